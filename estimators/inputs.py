@@ -1,0 +1,69 @@
+"""What every estimator takes in, and the three operations that it offers."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Result_co = TypeVar("Result_co", covariant=True)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """One frame, in kelvin or in counts that are linear in kelvin.
+
+    Counts stay as they came, since converting a frame costs more than an estimator's whole intake.
+    A pixel is unusable if it is not finite, reaches `saturation`, or is an integer 0.
+    `view` tells the pictures of one tube from several sides apart.
+    """
+
+    time_s: float
+    values: Array
+    kelvin_per_count: float = 1.0
+    offset_k: float = 0.0
+    saturation: float = math.inf
+    view: int = 0
+
+    def kelvin(self) -> Array:
+        """The frame in kelvin, NaN where a pixel is unusable."""
+        usable = np.isfinite(self.values) & (self.values < self.saturation)
+        if self.values.dtype.kind in "ui":
+            usable &= self.values != 0
+        return np.where(usable, self.values.astype(np.float64) * self.kelvin_per_count + self.offset_k, np.nan)
+
+
+@dataclass(frozen=True)
+class Region:
+    """A named box of pixels. Both ranges are half-open."""
+
+    name: str
+    rows: tuple[int, int]
+    columns: tuple[int, int]
+
+    @property
+    def box(self) -> tuple[slice, slice]:
+        """An index that cuts the region out of a frame."""
+        return slice(*self.rows), slice(*self.columns)
+
+
+class Estimator(Protocol[Result_co]):
+    """Takes data, gives a result, resets. A result depends on the data alone, not on how often one was asked for."""
+
+    def add_frame(self, picture: Picture) -> None:
+        """Take one frame. Times must not run backwards."""
+        ...
+
+    def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
+        """Take readings of one channel, such as `power_w`. Channels that the method has no use for are ignored."""
+        ...
+
+    def result(self) -> Result_co:
+        """The estimate over the present window. Data that cannot give one yields a reason, not an exception."""
+        ...
+
+    def reset(self) -> None:
+        """Forget all data."""
+        ...

@@ -1,0 +1,126 @@
+"""The monitor's heartbeat: all that a viewer, a driver or a plant output needs besides the results."""
+
+from typing import Literal
+
+import msgspec
+
+from .results import Priority, Verdict
+
+HEARTBEAT_S = 0.25
+STALE_S = 2.0
+"""A station whose heartbeat is older than this must be taken as stalled."""
+
+
+class Box(msgspec.Struct, frozen=True):
+    """A region as the rig gives it. Ranges are half-open."""
+
+    name: str
+    rows: tuple[int, int]
+    columns: tuple[int, int]
+
+
+class Layout(msgspec.Struct, frozen=True):
+    """The rig in use. `shift` is how far the present part sits from the regions, in rows and columns."""
+
+    name: str
+    method: str
+    regions: tuple[Box, ...] = ()
+    shift: tuple[int, int] = (0, 0)
+    flow_towards: str | None = None
+    flow_tolerance: float | None = None
+    htc_tolerance: float | None = None
+    recipe: str | None = None
+    recipes: tuple[str, ...] = ()
+    by_part: bool = False
+    simulated: bool = False
+    editable: bool = False
+
+
+class PartState(msgspec.Struct, frozen=True):
+    """The part in the station, or the last one. `verdict` is None while it is being measured."""
+
+    number: int
+    serial: str
+    started_ns: int
+    elapsed_s: float
+    limit_s: float
+    verdict: Verdict | None = None
+    flagged: tuple[str, ...] = ()
+
+
+class Tally(msgspec.Struct, frozen=True):
+    """Verdicts of all parts in the store."""
+
+    passed: int = 0
+    failed: int = 0
+    unknown: int = 0
+
+
+class Alarm(msgspec.Struct, frozen=True):
+    """An alarm that is active, unacknowledged or shelved. Times are the host's Unix time."""
+
+    id: str
+    priority: Priority
+    text: str
+    since_ns: int
+    active: bool
+    acknowledged: bool
+    shelved_until_ns: int | None = None
+    region: str | None = None
+
+
+class SourceHealth(msgspec.Struct, frozen=True):
+    """One source's counts since the monitor started. `bad` frames arrived but could not be used."""
+
+    name: str
+    rate_hz: float = 0.0
+    received: int = 0
+    lost: int = 0
+    bad: int = 0
+    silent_s: float = 0.0
+    silent: bool = False
+    ended: bool = False
+    fault: str | None = None
+
+
+class Health(msgspec.Struct, frozen=True):
+    """How the station itself is doing. `latency_s` runs from a window's last frame to its published result."""
+
+    sources: tuple[SourceHealth, ...] = ()
+    malformed: int = 0
+    latency_s: float | None = None
+    clock_offset_s: float | None = None
+    disk_free_bytes: int | None = None
+    disk_total_bytes: int | None = None
+    store_fault: str | None = None
+
+
+class Playback(msgspec.Struct, frozen=True):
+    """Where a replay stands. `speed` is None at full speed."""
+
+    position_s: float
+    duration_s: float
+    speed: float | None
+    paused: bool
+
+
+class State(msgspec.Struct, frozen=True):
+    """Sent every `HEARTBEAT_S` and whenever a part starts or ends.
+
+    `phase` is `waiting` before the first frame, `stalled` while a source is silent, and `ended` after a recording.
+    In `waiting` and `stalled` no verdict may be shown as current. `hottest_k` is the hottest spot in the regions
+    of the latest frame. `last_parts` runs from the newest back.
+    """
+
+    layout: Layout
+    phase: Literal["waiting", "running", "stalled", "ended"]
+    wall_ns: int
+    time_ns: int = 0
+    health: Health = Health()
+    alarms: tuple[Alarm, ...] = ()
+    part: PartState | None = None
+    last_parts: tuple[PartState, ...] = ()
+    tally: Tally = Tally()
+    hottest_k: float | None = None
+    playback: Playback | None = None
+    store: str | None = None
