@@ -1,15 +1,18 @@
 """What a driver is: a table of the rig file that yields messages."""
 
 import importlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from types import ModuleType
-from typing import ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from ..stream.errors import InputError
 from ..stream.messages import Message
 from ..stream.state import State
 from .settings import CameraKeys, Table
+
+if TYPE_CHECKING:
+    from .simulator.scene import Scene
 
 
 class Link(Protocol):
@@ -31,6 +34,7 @@ class Bench:
     source: str
     camera: "Camera"
     frequency_hz: float | None = None
+    scene: "Callable[[], Scene] | None" = None
 
 
 class Driver(Table):
