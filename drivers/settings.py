@@ -1,12 +1,17 @@
 """The base of every table in a rig file, and the keys that all cameras share."""
 
+import difflib
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic_core import PydanticCustomError
 
 
 def _beside_the_rig(path: Path, info: ValidationInfo) -> Path:
+    if not str(path).isprintable():
+        raise ValueError("a backslash in double quotes starts an escape; write the path with / or in single quotes")
     # Rigs move between Windows and Linux, so either slash separates folders.
     return Path((info.context or {}).get("folder", "")) / Path(str(path).replace("\\", "/")).expanduser()
 
@@ -21,10 +26,28 @@ Celsius = Annotated[float, Field(gt=-273.15, lt=3000, strict=True)]
 Port = Annotated[int, Field(ge=1, le=65535, strict=True)]
 
 
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The cure for a misspelt name: the nearest known one, or all of them."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.55)
+    return f"did you mean {nearest[0]}?" if nearest else f"the known ones are {', '.join(names)}"
+
+
 class Table(BaseModel):
     """A table of the rig file: unknown keys, NaN and infinity are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _knows_its_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict) and cls.model_config.get("extra") == "forbid":
+            known = {field.alias or name for name, field in cls.model_fields.items()}
+            for key in given:
+                if key not in known:
+                    context = {"key": key, "cure": suggestion(str(key), known)}
+                    raise PydanticCustomError("unknown_key", "unknown key; {cure}", context)
+        return given
 
 
 class CameraKeys(Table):

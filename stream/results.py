@@ -120,4 +120,6 @@ class Event(msgspec.Struct, frozen=True):
     region: str | None = None
     user: str | None = None
     until_ns: int | None = None
+    part: int | None = None
+    serial: str | None = None
     number: int = 0

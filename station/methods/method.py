@@ -22,6 +22,7 @@ class Reading:
 
     `capacity_rate` is ṁ c in W/K, and stands in for the flow where the fluid is unknown.
     `gain` is the surface's response against what the model expects: 1 for good paint and a fair share of current.
+    `blocked` says that the fluid is surely at rest: the tube is then `starved`, whatever its neighbours get.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Reading:
     capacity_rate: Value | None = None
     gain: Value | None = None
     problem: str | None = None
+    blocked: bool = False
     details: Mapping[str, Figure] = field(default_factory=dict)
 
 

@@ -1,0 +1,74 @@
+"""Stored tables as files for other programs."""
+
+import csv
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TextIO
+
+import pyarrow as pa
+
+from .errors import InputError
+
+_ROW_GROUP = 65_536
+
+
+def as_text_cell(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    risky = isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r"))
+    return f"'{value}" if risky else value
+
+
+def write_csv(batches: Iterable[pa.RecordBatch], schema: pa.Schema, file: TextIO) -> int:
+    """Write a header and rows, and return the number of rows."""
+    writer = csv.writer(file)
+    writer.writerow(schema.names)
+    count = 0
+    for batch in batches:
+        columns = (map(as_text_cell, column.to_pylist()) for column in batch.columns)
+        writer.writerows(zip(*columns, strict=True))
+        count += len(batch)
+    return count
+
+
+def csv_bytes(table: pa.Table) -> bytes:
+    """A table as CSV, in UTF-8 with the mark that Excel needs."""
+    text = io.StringIO()
+    write_csv(table.to_batches(), table.schema, text)
+    return text.getvalue().encode("utf-8-sig")
+
+
+def export(batches: Iterable[pa.RecordBatch], schema: pa.Schema, path: Path) -> int:
+    """Write `.parquet` or `.csv`, under its name only once it is whole. Returns the number of rows."""
+    kind = path.suffix.lower()
+    if kind not in (".parquet", ".csv"):
+        raise InputError(f"{path}: cannot export as {kind or 'that'}; end the name in .parquet or .csv")
+    scratch = path.with_name(f".{path.name}.partial")
+    try:
+        if kind == ".csv":
+            with scratch.open("w", encoding="utf-8-sig", newline="") as file:
+                count = write_csv(batches, schema, file)
+        else:
+            count = _write_parquet(batches, schema, scratch)
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}); choose another place") from error
+    finally:
+        scratch.unlink(missing_ok=True)
+    return count
+
+
+def _write_parquet(batches: Iterable[pa.RecordBatch], schema: pa.Schema, path: Path) -> int:
+    import pyarrow.parquet as pq
+
+    group: list[pa.RecordBatch] = []
+    count = written = 0
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
+        for batch in batches:
+            group.append(batch)
+            count += len(batch)
+            if count - written >= _ROW_GROUP or len(group) >= 1000:
+                writer.write_table(pa.Table.from_batches(group, schema))
+                group, written = [], count
+        writer.write_table(pa.Table.from_batches(group, schema))
+    return count

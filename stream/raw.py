@@ -1,0 +1,137 @@
+"""The raw stream on disk: every message in the order in which the monitor took it, with the cues between them."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from . import wire
+from .errors import InputError
+from .messages import End, Frame, Message, Notice, Samples
+from .segments import SegmentWriter, read_batches, segments_in
+
+_SCHEMA = pa.schema([("time_ns", pa.int64()), ("topic", pa.binary()), ("header", pa.binary()), ("data", pa.binary())])
+_SEGMENT_BYTES = 64 * 2**20
+_SPARE_BYTES = 256 * 2**20
+
+
+class Cue(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Something other than data that steers the measurement, and that a replay must therefore repeat.
+
+    `begin` starts afresh with the stored `rig`. `start_part` names the rig of its recipe. `abort` has its `reason`.
+    """
+
+    kind: Literal["begin", "start_part", "abort", "finish"]
+    rig: str = ""
+    serial: str | None = None
+    recipe: str | None = None
+    reason: str = ""
+
+
+class RawWriter:
+    """Records within a quota by deleting its own oldest segments, and leaves the disk's last room to the results."""
+
+    def __init__(self, folder: Path, quota_bytes: int) -> None:
+        self._folder, self._quota_bytes = folder / "raw", quota_bytes
+        self._segment_bytes = min(_SEGMENT_BYTES, quota_bytes // 8)
+        self._writer = SegmentWriter(self._folder, compress=False, segment_bytes=2**62)
+        self._written = self._segment_bytes
+        self._time_ns = 0
+        self._begin: Cue | None = None
+
+    def add(self, entry: Message | Cue) -> None:
+        """Raises OSError when there is no room; a later call tries again."""
+        if isinstance(entry, Cue) and entry.kind == "begin":
+            self._begin = entry
+        if self._written >= self._segment_bytes:
+            self._rotate()
+        if isinstance(entry, Cue):
+            self._append(b"cue", msgspec.msgpack.encode(entry), b"")
+        else:
+            if isinstance(entry, Frame):
+                self._time_ns = entry.stamp.time_ns
+            self._append(*wire.encode(entry))
+
+    def _rotate(self) -> None:
+        self._writer.close()
+        self._folder.mkdir(exist_ok=True)
+        sizes = {path: path.stat().st_size for path in segments_in(self._folder)}
+        excess = sum(sizes.values()) + self._segment_bytes - self._quota_bytes
+        for path, size in sizes.items():
+            if excess > 0:
+                path.unlink()
+                excess -= size
+        if shutil.disk_usage(self._folder).free < _SPARE_BYTES + self._segment_bytes:
+            raise OSError(f"under {_SPARE_BYTES >> 20} MiB would be left for the results")
+        self._written = 0
+        if self._begin:
+            # Whichever segment comes to be the oldest must say which rig was in use.
+            self._append(b"rig", msgspec.msgpack.encode(self._begin), b"")
+
+    def _append(self, *parts: wire.Part) -> None:
+        columns = [pa.array([self._time_ns], pa.int64()), *map(_one_value, parts)]
+        self._writer.append(pa.RecordBatch.from_arrays(columns, schema=_SCHEMA))
+        self._written += sum(map(len, parts)) + 400
+
+    def close(self) -> None:
+        """Close the open segment."""
+        self._writer.close()
+
+
+def _one_value(content: wire.Part) -> pa.Array:
+    offsets = pa.py_buffer(np.array([0, len(content)], np.int32))
+    return pa.Array.from_buffers(pa.binary(), 1, [None, offsets, pa.py_buffer(content)])
+
+
+class RawReader:
+    """A recorded stream."""
+
+    def __init__(self, folder: Path) -> None:
+        self._paths = segments_in(folder / "raw")
+        opening = (entry for entry in self.entries() if isinstance(entry, Cue | Frame))
+        begin = next(opening, None)
+        first = next((entry for entry in opening if isinstance(entry, Frame)), None)
+        if not isinstance(begin, Cue) or first is None:
+            raise InputError(f"{folder}: holds no raw frames; run with --record to make a store that can be replayed")
+        self.rig = begin.rig
+        self.start_ns = first.stamp.time_ns
+        tails = ([batch["time_ns"][0].as_py() for batch, _ in read_batches(path)] for path in reversed(self._paths))
+        self.duration_s = max(0.0, (next(times for times in tails if times)[-1] - self.start_ns) / 1e9)
+
+    def entries(self, from_ns: int | None = None) -> Iterator[Message | Cue]:
+        """Everything, or what follows the first frame at or after `from_ns`. A `begin` cue comes first."""
+        begin: Cue | None = None
+        under_way = False
+        for path in self._paths[self._segment_before(from_ns) :]:
+            for batch, _ in read_batches(path):
+                topic, entry = self._entry(batch, path)
+                if under_way:
+                    if topic != b"rig":
+                        yield entry
+                elif isinstance(entry, Cue) and entry.kind == "begin":
+                    begin = entry
+                elif begin and (from_ns is None or (isinstance(entry, Frame) and entry.stamp.time_ns >= from_ns)):
+                    under_way = True
+                    yield from (begin, entry)
+
+    def _segment_before(self, time_ns: int | None) -> int:
+        if time_ns is None:
+            return 0
+        firsts = (next(read_batches(path), None) for path in self._paths)
+        return max((i for i, first in enumerate(firsts) if first and 0 < first[0][0][0].as_py() < time_ns), default=0)
+
+    @staticmethod
+    def _entry(batch: pa.RecordBatch, path: Path) -> tuple[bytes, Message | Cue]:
+        topic, header, data = (batch[name][0].as_py() for name in ("topic", "header", "data"))
+        try:
+            if topic in (b"cue", b"rig"):
+                return topic, msgspec.msgpack.decode(header, type=Cue)
+            if isinstance(message := wire.decode([topic, header, data]), Frame | Samples | Notice | End):
+                return topic, message
+        except (wire.MalformedError, msgspec.DecodeError):
+            pass
+        raise InputError(f"{path}: a recorded message is damaged; move that file away to replay the rest")

@@ -1,0 +1,55 @@
+"""Small pictures of a part, kept beside its verdict."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from .calibration import Array
+
+_LONGEST_SIDE_PX = 160
+_LEVELS = 254
+_SCHEMA = pa.schema(
+    [
+        ("part", pa.int64()),
+        ("map", pa.string()),
+        *((name, pa.int32()) for name in ("step", "columns")),
+        *((name, pa.float64()) for name in ("low", "high")),
+        ("levels", pa.binary()),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Maps by name, such as `temperature_k` and `h_w_m2k`, at every `step`th pixel and good to 1/254 of their range."""
+
+    maps: Mapping[str, Array]
+    step: int
+
+
+def snapshot_batch(part: int, maps: Mapping[str, Array]) -> pa.RecordBatch:
+    """A row for each map that has any value. Level 0 stands for no value."""
+    step = math.ceil(max((max(whole.shape) for whole in maps.values()), default=1) / _LONGEST_SIDE_PX)
+    rows = []
+    for name, whole in maps.items():
+        small = whole[::step, ::step].astype(np.float64)
+        seen = np.isfinite(small)
+        if seen.any():
+            low, high = np.percentile(small[seen], [0.2, 99.8])
+            levels = np.where(seen, 1 + np.rint(np.clip((small - low) / (high - low or 1), 0, 1) * _LEVELS), 0)
+            fields = part, name, step, small.shape[1], low, high, levels.astype(np.uint8).tobytes()
+            rows.append(dict(zip(_SCHEMA.names, fields, strict=True)))
+    return pa.RecordBatch.from_pylist(rows, schema=_SCHEMA)
+
+
+def snapshot_of(batch: pa.RecordBatch) -> Snapshot:
+    """The pictures in one part's batch."""
+    maps = {}
+    for row in batch.to_pylist():
+        levels = np.frombuffer(row["levels"], np.uint8).reshape(-1, row["columns"])
+        values = row["low"] + (levels - 1.0) / _LEVELS * (row["high"] - row["low"])
+        maps[row["map"]] = np.where(levels > 0, values, np.nan)
+    return Snapshot(maps, batch["step"][0].as_py())

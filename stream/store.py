@@ -1,0 +1,106 @@
+"""Reading a run's folder, also while a station writes to it."""
+
+import bisect
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from .errors import InputError
+from .results import Event, Result
+from .schemas import EVENTS, FORMAT_VERSION, RESULTS, events_of, results_of
+from .segments import read_batches, segments_in
+from .snapshots import Snapshot, snapshot_of
+
+TableName = Literal["results", "parts", "events"]
+MANIFEST = "store.json"
+
+
+class Manifest(msgspec.Struct, frozen=True):
+    """What `store.json` holds: the format's version, the release that made the store, and its unique id."""
+
+    format: int
+    software: str
+    id: str
+    created: str
+
+
+class Store:
+    """A run's folder. It is only read here, and may be shared between threads."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        path = self.folder / MANIFEST
+        try:
+            manifest = msgspec.json.decode(path.read_bytes(), type=Manifest)
+        except (FileNotFoundError, NotADirectoryError):
+            cure = "give the folder that was named with --store"
+            raise InputError(f"{self.folder}: not a tubewatch store, as it has no {MANIFEST}; {cure}") from None
+        except (OSError, msgspec.DecodeError) as error:
+            raise InputError(f"{path}: cannot be read ({error}); restore it from a copy") from error
+        if manifest.format > FORMAT_VERSION:
+            raise InputError(
+                f"{self.folder}: store format {manifest.format} is newer than this release's {FORMAT_VERSION}; "
+                f"install tubewatch {manifest.software} or later"
+            )
+        self.id = manifest.id
+        self._lock = threading.Lock()
+        self._index: dict[Path, list[tuple[int, int]]] = {}
+
+    def batches(self, table: TableName) -> Iterator[pa.RecordBatch]:
+        """A whole table, one batch at a time."""
+        for path in segments_in(self.folder / table):
+            for batch, _ in read_batches(path):
+                yield batch
+
+    def results(self, since_ns: int | None = None, until_ns: int | None = None) -> pa.Table:
+        """The rows of every result, interim ones too, between two acquisition times, both included."""
+        low, high = -np.inf if since_ns is None else since_ns, np.inf if until_ns is None else until_ns
+        chosen = []
+        for batch in self.batches("results"):
+            times = batch["time_ns"].to_numpy()
+            if (inside := (times >= low) & (times <= high)).any():
+                chosen.append(batch.filter(inside))
+        return pa.Table.from_batches(chosen, RESULTS)
+
+    def parts(self, after: int = 0) -> list[Result]:
+        """The one verdict of each part numbered above `after`."""
+        found = (part for batch in self._after("parts", "part", after) for part in results_of(batch))
+        return [part for part in found if (part.part or 0) > after]
+
+    def events(self, after: int = 0) -> list[Event]:
+        """The events numbered above `after`."""
+        rows = pa.Table.from_batches(self._after("events", "number", after), EVENTS)
+        return [event for event in events_of(rows) if event.number > after]
+
+    def picture(self, part: int) -> Snapshot | None:
+        """A part's pictures, if it has any."""
+        batch = next(self._after("pictures", "part", part - 1), None)
+        return snapshot_of(batch) if batch is not None and batch["part"][0].as_py() == part else None
+
+    def rig(self, name: str) -> str:
+        """The text of the rig file that a result names."""
+        try:
+            return self.rig_path(name).read_text(encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"{self.folder}: the stored rig {name} cannot be read ({error.strerror})") from error
+
+    def rig_path(self, name: str) -> Path:
+        """Where a stored rig lies. The files that it refers to lie beside it."""
+        return self.folder / "rigs" / Path(name).name / "rig.toml"
+
+    def _after(self, table: str, column: str, after: int) -> Iterator[pa.RecordBatch]:
+        """Batches in which a rising column passes `after`. Their places are kept, so that polling costs little."""
+        for path in segments_in(self.folder / table):
+            with self._lock:
+                index = self._index.setdefault(path, [(-1, 0)])
+                if path.stat().st_size > index[-1][1]:
+                    index += [(batch[column][-1].as_py(), end) for batch, end in read_batches(path, index[-1][1])]
+                passed = max(bisect.bisect_right(index, after, key=lambda entry: entry[0]), 1)
+                start, stop = index[passed - 1][1], index[-1][1]
+            if start < stop:
+                yield from (batch for batch, end in read_batches(path, start) if end <= stop)

@@ -1,0 +1,170 @@
+"""Publishing, subscribing, and requests to the monitor."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import msgspec
+import zmq
+
+from . import wire
+from .messages import End, Frame, Message, Notice, Samples, Stamper
+from .requests import Reply, Request
+from .sockets import Endpoint, Keys
+
+__all__ = ["Addresses", "Client", "Keys", "Publisher", "Server", "Subscriber"]
+
+# A subscription that matches no topic. It tells a lossless publisher that its one true reader has joined.
+_READER = b"\xffreader"
+
+
+@dataclass(frozen=True)
+class Addresses:
+    """Where a station's publishers listen. `feeds` has one address for each driver, the camera's first."""
+
+    results: str
+    details: str
+    preview: str
+    requests: str
+    feeds: tuple[str, ...] = ()
+
+
+class Publisher(Endpoint):
+    """Sends to all subscribers. One that is `queue` messages behind misses what follows, unless `lossless`."""
+
+    def __init__(self, address: str, keys: Keys | None = None, *, lossless: bool = False, queue: int = 1000) -> None:
+        super().__init__(zmq.XPUB, address, keys, bind=True, queue=queue)
+        self.socket.xpub_verbose = 1
+        if lossless:
+            self.socket.xpub_nodrop = 1
+            self.socket.sndtimeo = 100
+        self._lossless = lossless
+        self._topics: set[bytes] = set()
+        self._joined = False
+        self._stamper = Stamper("monitor")
+
+    def send(self, message: Message | wire.Report) -> bool:
+        """Send a copy. A lossless publisher waits a moment for its reader, and returns False if it must try again."""
+        self._listen(0)
+        if self._lossless and _READER not in self._topics:
+            self._listen(100)
+            return False
+        if isinstance(message, Frame | Samples | Notice | End):
+            parts = wire.encode(message)
+        else:
+            parts = wire.encode_report(message, self._stamper.stamp(message.time_ns))
+        try:
+            self.socket.send_multipart(parts)
+        except zmq.Again:
+            return False
+        return True
+
+    def watched(self) -> bool:
+        """Whether anyone subscribes."""
+        self._listen(0)
+        return bool(self._topics)
+
+    def joined(self) -> bool:
+        """Whether someone has subscribed since the last call."""
+        self._listen(0)
+        joined, self._joined = self._joined, False
+        return joined
+
+    def _listen(self, timeout_ms: int) -> None:
+        if timeout_ms:
+            self.socket.poll(timeout_ms)
+        while self.socket.getsockopt(zmq.EVENTS) in (zmq.POLLIN, zmq.POLLIN | zmq.POLLOUT):
+            note = self.socket.recv()
+            if note[:1] == b"\x01":
+                self._topics.add(note[1:])
+                self._joined = True
+            else:
+                self._topics.discard(note[1:])
+
+
+class Subscriber(Endpoint):
+    """Receives a publisher's messages, or only those of some `topics`. It connects whenever the publisher is there.
+
+    Malformed messages are dropped, and counted in `malformed`. A lossless publisher waits for a `reader`.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        keys: Keys | None = None,
+        *,
+        topics: Iterable[str] = ("",),
+        queue: int = 200,
+        reader: bool = False,
+    ) -> None:
+        super().__init__(zmq.SUB, address, keys, bind=False, queue=queue)
+        for topic in topics:
+            self.socket.subscribe(topic)
+        if reader:
+            self.socket.subscribe(_READER)
+        self.malformed = 0
+
+    def receive(self, timeout_s: float) -> Message | wire.Report | None:
+        """The next message, or None if none came in time."""
+        deadline = time.monotonic() + timeout_s
+        while True:
+            try:
+                parts = self.socket.recv_multipart(zmq.NOBLOCK, copy=False)
+                return wire.decode([part.buffer for part in parts])
+            except zmq.Again:
+                pass
+            except wire.MalformedError:
+                self.malformed += 1
+            left = deadline - time.monotonic()
+            if left <= 0 or not self.socket.poll(max(1, round(left * 1000))):
+                return None
+
+    def reconnect(self) -> None:
+        """Dial again. ZeroMQ gives up for good on a peer that sent a part past the size limit."""
+        with contextlib.suppress(zmq.ZMQError):
+            self.socket.disconnect(self.address)
+        self.socket.connect(self.address)
+
+
+class _Envelope(msgspec.Struct):
+    version: int
+    request: Request
+
+
+class Client:
+    """Asks things of the monitor. Safe to share between threads."""
+
+    def __init__(self, address: str, keys: Keys | None = None) -> None:
+        self._address, self._keys = address, keys
+
+    def ask(self, request: Request, timeout_s: float = 5.0) -> Reply:
+        """The monitor's reply. If it is away, the reply says so, and the request is not kept for its return."""
+        with Endpoint(zmq.REQ, self._address, self._keys, bind=False) as line:
+            line.socket.send(msgspec.json.encode(_Envelope(wire.WIRE_VERSION, request)))
+            if not line.socket.poll(round(timeout_s * 1000)):
+                return Reply(ok=False, text="the monitor did not answer")
+            return msgspec.json.decode(line.socket.recv(), type=Reply)
+
+
+class Server(Endpoint):
+    """The monitor's end of the requests."""
+
+    def __init__(self, address: str, keys: Keys | None = None) -> None:
+        super().__init__(zmq.ROUTER, address, keys, bind=True, queue=100)
+
+    def answer(self, handle: Callable[[Request], Reply]) -> None:
+        """Answer one waiting request, if there is one."""
+        try:
+            *route, body = self.socket.recv_multipart(zmq.NOBLOCK)
+        except zmq.Again:
+            return
+        try:
+            envelope = msgspec.json.decode(body, type=_Envelope)
+            if envelope.version != wire.WIRE_VERSION:
+                raise ValueError(f"wire version {envelope.version}, where this release reads {wire.WIRE_VERSION}")
+        except (msgspec.DecodeError, ValueError, RecursionError) as error:
+            reply = Reply(ok=False, text=f"malformed request: {error}")
+        else:
+            reply = handle(envelope.request)
+        self.socket.send_multipart([*route, msgspec.json.encode(reply)])
