@@ -1,0 +1,36 @@
+"""The `[dashboard]` table: where the pages are served, and to whom."""
+
+import ipaddress
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from ...drivers.settings import Port, Table
+from .secrets import Secret
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class DashboardTable(Table):
+    """`[dashboard]`. `host_names` are the DNS names, besides this machine's own, by which browsers reach it."""
+
+    host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
+    port: Port = 8050
+    password: Secret | None = None
+    token: Secret | None = None
+    allow_unauthenticated: Annotated[bool, Field(strict=True)] = False
+    host_names: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _is_guarded_when_exposed(self) -> Self:
+        if not (_is_loopback(self.host) or self.password or self.token or self.allow_unauthenticated):
+            raise ValueError(
+                f'host = "{self.host}" lets other machines start parts, silence alarms and change limits; '
+                'add password = {env = "TUBEWATCH_PASSWORD"} or a token, or say allow_unauthenticated = true'
+            )
+        return self
