@@ -1,0 +1,168 @@
+"""Steps and slow drifts of a positive quantity against its own baseline, by two EWMA charts.
+
+The charts work on the logarithm, and count time in independent readings: a result that shares nine tenths of its
+window with the one before is worth a tenth of a reading.
+"""
+
+import math
+from dataclasses import dataclass
+
+from scipy.special import chdtri
+
+_CLEARS_AT = 0.6
+"""The fraction of its limit that a chart must come back to."""
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What has been learnt from independent readings, in logarithms.
+
+    `variance` is half the mean square of `differences` successive differences, which a slow drift does not inflate.
+    """
+
+    level: float = 0.0
+    readings: int = 0
+    variance: float = 0.0
+    differences: int = 0
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How a chart judges. Counts and memories are in independent readings.
+
+    A change counts once it is over both `smallest`, a fraction, and `sigmas` standard deviations of the chart.
+    The baseline is the mean of the first `baseline` readings, and judging begins after `judges_after` of them.
+    With `outliers`, it takes three readings in a row to move the chart, however far off they are.
+    """
+
+    smallest: float
+    sigmas: float = 5.0
+    baseline: int = 5
+    judges_after: int = 1
+    outliers: bool = False
+
+
+@dataclass(frozen=True)
+class Change:
+    """A chart's finding, as fractions of the baseline. `moved` is None between raising and clearing."""
+
+    fraction: float
+    limit: float
+    moved: bool | None
+
+
+class Overlap:
+    """Weighs a series of rolling windows by how much of each is new."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """The window is filling again."""
+        self._origin_s = math.nan
+        self._time_s = math.nan
+        self._window_s = 0.0
+        self._full = False
+
+    def weight(self, time_s: float, window_s: float) -> float:
+        """The new fraction of the window that ends at `time_s`, or 0 while its start has not begun to move."""
+        step_s, start_s = time_s - self._time_s, time_s - window_s
+        if not step_s >= 0 or window_s < self._window_s / 2:
+            self._origin_s, self._full = start_s, False
+        elif start_s - self._origin_s > 0.1 * window_s:
+            self._full = True
+        self._time_s, self._window_s = time_s, window_s
+        if not self._full:
+            return 0.0
+        return 1.0 if step_s >= window_s else step_s / window_s
+
+
+class DriftChart:
+    """A fast EWMA for steps and a slow one for drifts that the noise hides.
+
+    The noise is learnt from the readings. A stated uncertainty includes model error, which is the same in every
+    reading and drops out of a change, so it serves only as a ceiling while readings are few.
+    """
+
+    def __init__(self, tuning: Tuning, baseline: Baseline | None = None) -> None:
+        self.baseline = baseline or Baseline()
+        self._tuning = tuning
+        self._memories = (3.0, 12.0) if tuning.outliers else (0.5, 8.0)
+        self._fast: float | None = None
+        self._slow = 0.0
+        self._last_reading: float | None = None
+        self._since_reading = 1.0
+        self._bound_scatter()
+
+    @property
+    def judging(self) -> bool:
+        """Whether there is enough of a baseline to judge by."""
+        return self.baseline.readings >= self._tuning.judges_after
+
+    @property
+    def learnt(self) -> bool:
+        """Whether the baseline's level is fixed."""
+        return self.baseline.readings >= self._tuning.baseline
+
+    def add(self, value: float, std: float, weight: float = 1.0) -> Change | None:
+        """Take a value, its standard uncertainty and its new fraction of a reading. None until it can judge."""
+        if not (0 < value < math.inf and 0 <= std < math.inf and 0 < weight <= 1):
+            raise ValueError("a chart needs a positive value, a finite uncertainty and a weight above 0 and up to 1")
+        level = math.log(value)
+        noise = max(self._scatter, min(std / value, self._most_scatter))
+        change = self._judge(level - self.baseline.level, noise, weight) if self.judging else None
+        self._since_reading += weight
+        if self._since_reading > 1 - 1e-9:
+            self._since_reading = 0.0
+            self._learn(level, noise)
+        return change
+
+    def _limit(self, noise: float, memory: float) -> float:
+        # tanh(1 / 2 memory) is an EWMA's variance on independent readings, and bounds it on overlapping ones.
+        spread = noise * math.sqrt(math.tanh(0.5 / memory) + 1 / self.baseline.readings)
+        return max(self._tuning.smallest, self._tuning.sigmas * spread)
+
+    def _judge(self, deviation: float, noise: float, weight: float) -> Change:
+        fast_memory, slow_memory = self._memories
+        fast_limit, slow_limit = self._limit(noise, fast_memory), self._limit(noise, slow_memory)
+        if self._tuning.outliers:
+            deviation = min(max(deviation, -1.8 * fast_limit), 1.8 * fast_limit)
+        fast = deviation if self._fast is None else self._fast
+        if self._fast is None and self._tuning.outliers:
+            fast = 0.0
+        self._fast = fast = fast - math.expm1(-weight / fast_memory) * (deviation - fast)
+        slow = self._slow - math.expm1(-weight / slow_memory) * (deviation - self._slow)
+        # Tied to the fast chart, the slow one does not remember a large step for long after it has gone.
+        leash = self._tuning.sigmas * noise
+        self._slow = slow = min(max(slow, fast - leash), fast + leash)
+        level, limit = max((fast, fast_limit), (slow, slow_limit), key=lambda pair: abs(pair[0]) / pair[1])
+        moved = True if abs(level) > limit else False if abs(level) < _CLEARS_AT * limit else None
+        return Change(math.expm1(level), limit, moved)
+
+    def _learn(self, level: float, noise: float) -> None:
+        old = self.baseline
+        mean, readings, variance, differences = old.level, old.readings, old.variance, old.differences
+        # Neither the level nor the noise may learn from a step.
+        usual = self._limit(noise, self._memories[0]) / 2 if self.judging else math.inf
+        if not self.learnt and abs(level - mean) < usual:
+            readings += 1
+            mean += (level - mean) / readings
+        if self._last_reading is not None:
+            step = abs(level - self._last_reading)
+            if self.judging:
+                step = min(step, max(4 * noise, self._tuning.smallest / 4))
+            differences += 1
+            variance += (step**2 / 2 - variance) / min(differences, 200)
+        self._last_reading = level
+        self.baseline = Baseline(mean, readings, variance, differences)
+        self._bound_scatter()
+
+    def _bound_scatter(self) -> None:
+        # Successive differences share their readings, so n of them have about 2n/3 degrees of freedom.
+        freedom = 2 * min(self.baseline.differences, 200) / 3
+        if not freedom:
+            self._scatter, self._most_scatter = 0.0, math.inf
+            return
+        scatter = math.sqrt(self.baseline.variance)
+        self._scatter = scatter * (1 + 1 / math.sqrt(2 * freedom))
+        self._most_scatter = scatter * math.sqrt(freedom / float(chdtri(freedom, 0.99)))

@@ -1,0 +1,35 @@
+"""What the watchers tell the register."""
+
+from dataclasses import dataclass
+
+from ...stream.results import Priority
+
+
+@dataclass(frozen=True)
+class Abnormal:
+    """The alarm's condition holds. It is raised once that has been so for `delay_s`."""
+
+    alarm: str
+    priority: Priority
+    text: str
+    delay_s: float = 0.0
+    region: str | None = None
+
+
+@dataclass(frozen=True)
+class Normal:
+    """The alarm's condition is gone. It clears once that has been so for `delay_s`."""
+
+    alarm: str
+    text: str
+    delay_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Unsure:
+    """Nothing can be said: the alarm stays as it is, and its delays start again."""
+
+    alarm: str
+
+
+Condition = Abnormal | Normal | Unsure

@@ -1,0 +1,141 @@
+"""The life of alarms: raised, acknowledged, shelved, cleared.
+
+Every change of state is an event applied to the register, so the audit trail alone restores it.
+"""
+
+from collections.abc import Callable, Iterable
+
+from msgspec.structs import replace
+
+from ...stream.errors import InputError
+from ...stream.results import Event, EventKind
+from ...stream.state import Alarm
+from .condition import Abnormal, Condition, Normal
+
+_RANK = {"high": 0, "medium": 1, "low": 2}
+
+
+class Register:
+    """The alarms that are active, unacknowledged or shelved."""
+
+    def __init__(self, clock: Callable[[], int]) -> None:
+        self._clock = clock
+        self._alarms: dict[str, Alarm] = {}
+        self._pending_since_ns: dict[str, int] = {}
+
+    def alarms(self) -> tuple[Alarm, ...]:
+        """The most urgent first: in service before shelved, active before cleared, then by priority and newest."""
+        return tuple(
+            sorted(
+                self._alarms.values(),
+                key=lambda a: (a.shelved_until_ns is not None, not a.active, _RANK[a.priority], -a.since_ns),
+            )
+        )
+
+    def active(self) -> set[str]:
+        """The ids of the active alarms."""
+        return {alarm.id for alarm in self._alarms.values() if alarm.active}
+
+    def apply(self, event: Event) -> None:
+        """Change state as this event says."""
+        if event.alarm is None:
+            return
+        alarm = self._alarms.get(event.alarm)
+        if event.kind == "raised":
+            priority = event.priority or "medium"
+            alarm = Alarm(event.alarm, priority, event.text, event.wall_ns, True, False, event.until_ns, event.region)
+        elif alarm is None:
+            return
+        elif event.kind == "cleared":
+            # What comes and goes on the shelf asks nobody for an acknowledgement.
+            shelved = alarm.shelved_until_ns is not None
+            alarm = replace(alarm, active=False, acknowledged=alarm.acknowledged or shelved)
+        elif event.kind == "acknowledged":
+            alarm = replace(alarm, acknowledged=True)
+        elif event.kind == "shelved":
+            alarm = replace(alarm, shelved_until_ns=event.until_ns)
+        elif event.kind == "unshelved":
+            alarm = replace(alarm, shelved_until_ns=None, acknowledged=alarm.acknowledged and not alarm.active)
+        if alarm.active or not alarm.acknowledged or alarm.shelved_until_ns is not None:
+            self._alarms[alarm.id] = alarm
+        else:
+            del self._alarms[alarm.id]
+
+    def see(self, conditions: Iterable[Condition], time_ns: int) -> list[Event]:
+        """Raise and clear the alarms whose conditions have outlasted their delays."""
+        events = []
+        for condition in conditions:
+            alarm = self._alarms.get(condition.alarm)
+            standing = alarm if alarm and alarm.active else None
+            if isinstance(condition, Abnormal) and not standing:
+                if self._has_lasted(condition, time_ns):
+                    events.append(self._raise(condition, alarm, time_ns))
+            elif isinstance(condition, Normal) and standing:
+                if self._has_lasted(condition, time_ns):
+                    events.append(self._record("cleared", standing, condition.text, time_ns))
+            else:
+                self._pending_since_ns.pop(condition.alarm, None)
+                if isinstance(condition, Abnormal) and standing:
+                    self._alarms[standing.id] = replace(standing, text=condition.text)
+        return events
+
+    def acknowledge(self, name: str | None, user: str, time_ns: int) -> list[Event]:
+        """Acknowledge one alarm, or all."""
+        alarms = self.alarms() if name is None else (self._find(name),)
+        return [
+            self._record("acknowledged", alarm, f"Acknowledged: {alarm.text}", time_ns, user)
+            for alarm in alarms
+            if not alarm.acknowledged
+        ]
+
+    def shelve(self, name: str, seconds: float, user: str, time_ns: int) -> list[Event]:
+        """Shelve an alarm, or with zero seconds put it back in service."""
+        alarm = self._find(name)
+        if seconds:
+            alarm = replace(alarm, shelved_until_ns=self._clock() + round(seconds * 1e9))
+            return [self._record("shelved", alarm, f"Shelved for {seconds:g} s: {alarm.text}", time_ns, user)]
+        return [] if alarm.shelved_until_ns is None else [self._unshelve(alarm, time_ns, user)]
+
+    def expire(self, time_ns: int) -> list[Event]:
+        """Put back the alarms whose shelving is over."""
+        now_ns = self._clock()
+        over = [a for a in self._alarms.values() if a.shelved_until_ns is not None and a.shelved_until_ns <= now_ns]
+        return [self._unshelve(alarm, time_ns) for alarm in over]
+
+    def _find(self, name: str) -> Alarm:
+        if name not in self._alarms:
+            standing = ", ".join(self._alarms) or "none"
+            raise InputError(f"There is no alarm {name[:100]!r}. Standing alarms: {standing}.")
+        return self._alarms[name]
+
+    def _has_lasted(self, condition: Abnormal | Normal, time_ns: int) -> bool:
+        # A clock that steps back starts the delay again.
+        since_ns = min(self._pending_since_ns.pop(condition.alarm, time_ns), time_ns)
+        if time_ns - since_ns >= condition.delay_s * 1e9:
+            return True
+        self._pending_since_ns[condition.alarm] = since_ns
+        return False
+
+    def _raise(self, condition: Abnormal, before: Alarm | None, time_ns: int) -> Event:
+        until_ns = before.shelved_until_ns if before else None
+        alarm = Alarm(condition.alarm, condition.priority, condition.text, 0, True, False, until_ns, condition.region)
+        return self._record("raised", alarm, condition.text, time_ns)
+
+    def _unshelve(self, alarm: Alarm, time_ns: int, user: str | None = None) -> Event:
+        text = f"Off the shelf, and {'still active' if alarm.active else 'no longer active'}: {alarm.text}"
+        return self._record("unshelved", replace(alarm, shelved_until_ns=None), text, time_ns, user)
+
+    def _record(self, kind: EventKind, alarm: Alarm, text: str, time_ns: int, user: str | None = None) -> Event:
+        event = Event(
+            kind,
+            text,
+            time_ns,
+            self._clock(),
+            alarm=alarm.id,
+            priority=alarm.priority,
+            region=alarm.region,
+            user=user,
+            until_ns=alarm.shelved_until_ns,
+        )
+        self.apply(event)
+        return event

@@ -1,0 +1,78 @@
+"""All of a station's alarms, as pure logic."""
+
+import time
+from collections.abc import Callable, Iterable
+
+from ...stream.errors import InputError
+from ...stream.requests import Acknowledge, Shelve
+from ...stream.results import Event, Result
+from ...stream.state import Alarm, Health
+from ..rig.alarms import AlarmsTable, DriftTable
+from .baselines import Baselines
+from .condition import Normal
+from .health import HealthWatch
+from .register import Register
+from .tubes import TubeConditions
+
+_LONGEST_USER = 64
+
+
+class Watch:
+    """Turns results, health and operators' requests into events, which the caller stores.
+
+    `history` is the whole audit trail and `parts` the latest parts' results, both oldest first. `clock` gives the
+    host's Unix time in nanoseconds; only shelvings run on it, and all delays on acquisition time.
+    """
+
+    def __init__(
+        self,
+        alarms: AlarmsTable,
+        drift: DriftTable,
+        history: Iterable[Event],
+        parts: Iterable[Result] = (),
+        clock: Callable[[], int] = time.time_ns,
+    ) -> None:
+        self._table = alarms
+        self._watches_drift = drift.enabled
+        self._register = Register(clock)
+        self._health = HealthWatch(alarms)
+        self._baselines = Baselines(drift, clock)
+        self._measured: set[str] = set()
+        for event in history:
+            self._register.apply(event)
+            self._baselines.restore(event)
+        self._baselines.catch_up(parts)
+
+    def see_result(self, result: Result) -> list[Event]:
+        """Take a result of continuous monitoring, or a part's final one."""
+        if not result.regions:
+            return []
+        drift, events = self._baselines.see(result)
+        self._measured.update(region.name for region in result.regions if region.status != "no_data")
+        active = self._register.active()
+        conditions = TubeConditions(self._table, result, drift, self._watches_drift, active, self._measured)
+        return events + self._register.see(conditions, result.time_ns)
+
+    def see_health(self, health: Health, time_ns: int) -> list[Event]:
+        """Take the station's health at this acquisition time, and end the shelvings that are over."""
+        conditions = list(self._health.conditions(health, time_ns))
+        if health.sources:
+            unnamed = self._register.active() - {condition.alarm for condition in conditions}
+            gone = sorted(alarm for alarm in unnamed if alarm.startswith(("source:", "lost:")))
+            conditions += [Normal(alarm, "The rig no longer has this source") for alarm in gone]
+        return self._register.expire(time_ns) + self._register.see(conditions, time_ns)
+
+    def act(self, request: Acknowledge | Shelve, time_ns: int) -> list[Event]:
+        """Carry out an operator's request, or raise `InputError`."""
+        if not 0 < len(request.user) <= _LONGEST_USER:
+            raise InputError(f"The audit trail needs a user's name of 1 to {_LONGEST_USER} characters.")
+        if isinstance(request, Acknowledge):
+            return self._register.acknowledge(request.alarm, request.user, time_ns)
+        longest_s = self._table.longest_shelving_s
+        if not 0 <= request.seconds <= longest_s:
+            raise InputError(f"An alarm can be shelved for 0 to {longest_s:g} s (alarms.longest_shelving_s).")
+        return self._register.shelve(request.alarm, request.seconds, request.user, time_ns)
+
+    def alarms(self) -> tuple[Alarm, ...]:
+        """The alarms that are active, unacknowledged or shelved, the most urgent first."""
+        return self._register.alarms()
