@@ -108,7 +108,7 @@ class Event(msgspec.Struct, frozen=True):
     """One line of the audit trail. The first five kinds concern the alarm named in `alarm`.
 
     `time_ns` is acquisition time; `wall_ns` and `until_ns` (the end of a shelving) are the host's Unix time.
-    The store gives each event its `number`, rising from 1.
+    The store gives each event its `number`, rising from 1. `data` is JSON for programs.
     """
 
     kind: EventKind
@@ -122,4 +122,5 @@ class Event(msgspec.Struct, frozen=True):
     until_ns: int | None = None
     part: int | None = None
     serial: str | None = None
+    data: str | None = None
     number: int = 0

@@ -65,6 +65,7 @@ EVENTS = pa.schema(
         _time("until_ns"),
         pa.field("part", pa.int64()),
         pa.field("serial", pa.string()),
+        _json("data"),
     ],
     metadata=_VERSION,
 )

@@ -1,0 +1,63 @@
+"""The command line."""
+
+import importlib
+import importlib.metadata
+import io
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from ..stream.errors import InputError
+
+COMMANDS = (
+    "demo", "run", "replay", "analyze", "init", "check", "inspect", "plan",
+    "calibrate", "report", "export", "wilson", "batch", "keygen",
+)  # fmt: skip
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"tubewatch {importlib.metadata.version('tubewatch')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Infrared inspection of heat-exchanger tubes. To see it at work: tubewatch demo"""
+
+
+def application(only: str | None = None) -> typer.Typer:
+    """The commands, or for a quick start just the one that is asked for."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_options)
+    for name in [only] if only in COMMANDS else COMMANDS:
+        app.command(name)(getattr(importlib.import_module(f".commands.{name}", __package__), str(name)))
+    return app
+
+
+def prepare_process() -> None:
+    """What every tubewatch process needs before numpy is imported."""
+    # The matrices are small, and idle BLAS threads spin on cores that the other processes need.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # Not every Windows code page has λ or ².
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("tubewatch").setLevel(logging.INFO)
+
+
+def main() -> None:
+    """Run a command. Bad input ends in one message and exit code 2."""
+    prepare_process()
+    try:
+        application(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="tubewatch")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,75 @@
+"""The tables of drivers and methods. Each is imported only when a rig names it."""
+
+import importlib
+import importlib.metadata
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pydantic import ValidationInfo
+from pydantic_core import PydanticCustomError
+
+from ...drivers.settings import Table, suggestion
+from ...drivers.source import Camera, Driver
+from ..methods.method import Method
+
+METHODS = {
+    "lock-in": "station.methods.lock_in:LockInMethod",
+    "periodic": "station.methods.periodic:PeriodicMethod",
+    "cooling": "station.methods.cooling:CoolingMethod",
+    "inverse": "station.methods.inverse:InverseMethod",
+    "fin": "station.methods.fin:FinMethod",
+    "exchanger": "station.methods.exchanger:ExchangerMethod",
+}
+CAMERAS = {
+    "file": "drivers.files.camera:FileCamera",
+    "simulator": "drivers.simulator.camera:SimulatedCamera",
+    "gige": "drivers.cameras.gige:GigeCamera",
+    "external": "drivers.passive:ExternalCamera",
+}
+METERS = {
+    "file": "drivers.files.log:FileLog",
+    "simulator": "drivers.passive:SimulatedMeter",
+    "constant": "drivers.passive:ConstantPower",
+    "scpi": "drivers.instruments.scpi:ScpiMeter",
+    "modbus": "drivers.instruments.modbus:ModbusMeter",
+}
+PLUGIN_GROUP = "tubewatch.drivers"
+
+
+def _chooser(key: str, kinds: Mapping[str, str], base: type[Table]) -> Callable[[Any, ValidationInfo], Any]:
+    def problem(text: str) -> PydanticCustomError:
+        return PydanticCustomError("bad_kind", "{text}", {"key": key, "text": text})
+
+    def plugin(name: str) -> type[Table]:
+        plugins = importlib.metadata.entry_points(group=PLUGIN_GROUP if key == "driver" else "")
+        if name not in plugins.names:
+            raise problem(f'"{name}" is not known; {suggestion(name, [*kinds, *plugins.names])}')
+        try:
+            found = plugins[name].load()
+        except Exception as error:  # Another package's code.
+            raise problem(f'the package behind "{name}" does not load ({error}); reinstall it') from error
+        if not (isinstance(found, type) and issubclass(found, base)):
+            raise problem(f'"{name}" is not a {base.__name__.lower()}; {suggestion("", kinds)}')
+        return found
+
+    def choose(given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, base):
+            return given
+        if not isinstance(given, dict):
+            raise ValueError("must be a table, written as [name] with its keys below")
+        if not isinstance(given.get(key), str):
+            raise problem(f"missing; add it with one of {', '.join(kinds)}")
+        name = given[key].strip().lower()
+        if name in kinds:
+            module, _, attribute = kinds[name].partition(":")
+            table = getattr(importlib.import_module(f"...{module}", __package__), attribute)
+        else:
+            table = plugin(name := given[key])
+        return table.model_validate(given | {key: name}, context=info.context)
+
+    return choose
+
+
+method_table = _chooser("kind", METHODS, Method)
+camera_table = _chooser("driver", CAMERAS, Camera)
+meter_table = _chooser("driver", METERS, Driver)

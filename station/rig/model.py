@@ -1,0 +1,110 @@
+"""The whole rig."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator, PrivateAttr
+
+from ...drivers.passive import ConstantPower, SimulatedMeter
+from ...drivers.settings import RigPath, Table
+from ...drivers.source import Camera, Driver
+from ...stream.errors import InputError
+from ..methods.method import Method
+from . import kinds
+from .alarms import AlarmsTable, DriftTable
+from .dashboard import DashboardTable
+from .fin import FinTable
+from .operation import LimitsTable, NetworkTable, PartsTable, StoreTable
+from .outputs import OutputsTable
+from .simulator import SimulatorTable
+from .specimen import FinsTable, FluidTable, RegionTable, TubeTable, ViewTable, WallTable
+from .tolerances import TolerancesTable
+
+MOST_REGIONS = 500
+Meter = Annotated[Driver, PlainValidator(kinds.meter_table)]
+
+
+class Rig(Table):
+    """A station as its rig file describes it."""
+
+    name: str = "tubewatch"
+    camera: Annotated[Camera, PlainValidator(kinds.camera_table)]
+    electrical: Meter | None = None
+    sensors: Annotated[tuple[Meter, ...], Field(max_length=16)] = ()
+    method: Annotated[Method, PlainValidator(kinds.method_table)]
+    tube: TubeTable | None = None
+    fins: FinsTable | None = None
+    fin: FinTable | None = None
+    wall: WallTable | None = None
+    fluid: FluidTable | None = None
+    regions: Annotated[tuple[RegionTable, ...], Field(max_length=MOST_REGIONS)] = ()
+    views: tuple[ViewTable, ...] = ()
+    limits: LimitsTable = Field(default_factory=LimitsTable)
+    tolerances: TolerancesTable = Field(default_factory=TolerancesTable)
+    simulator: SimulatorTable = Field(default_factory=SimulatorTable)
+    parts: PartsTable | None = None
+    recipes: dict[str, RigPath] = Field(default_factory=dict)
+    alarms: AlarmsTable = Field(default_factory=AlarmsTable)
+    drift: DriftTable = Field(default_factory=DriftTable)
+    outputs: OutputsTable = Field(default_factory=OutputsTable)
+    store: StoreTable = Field(default_factory=StoreTable)
+    network: NetworkTable = Field(default_factory=NetworkTable)
+    dashboard: DashboardTable = Field(default_factory=DashboardTable)
+
+    _path: Path = PrivateAttr(Path("rig.toml"))
+    _text: str = PrivateAttr("")
+
+    def model_post_init(self, context: Any, /) -> None:
+        """Remember where the rig came from."""
+        if context:
+            self._path, self._text = context.get("path", self._path), context.get("text", "")
+
+    @property
+    def path(self) -> Path:
+        """The rig file."""
+        return self._path
+
+    @property
+    def text(self) -> str:
+        """The rig file's text."""
+        return self._text
+
+    def need(self, key: str) -> Any:
+        """The value of a table or key, such as `wall.density_kg_m3`, that the method cannot do without."""
+        table, _, name = key.partition(".")
+        value = getattr(self, table)
+        if name and value is not None:
+            value = getattr(value, name)
+        if value is None or value == ():
+            heading = f"[[{table}]]" if value == () and not name else f"[{table}]"
+            what = f"{name} under {heading}" if name else heading
+            raise InputError(f"{self.path}: the {self.method.kind} method needs {what}; add it")
+        return value
+
+    def drivers(self) -> dict[str, Driver]:
+        """The sources that publish on a feed of their own, by name, the camera first."""
+        meters = {"electrical": self.electrical} | {f"sensor{i + 1}": s for i, s in enumerate(self.sensors)}
+        own = {name: m for name, m in meters.items() if m and not isinstance(m, ConstantPower | SimulatedMeter)}
+        return {"camera": self.camera} | own
+
+    def check(self) -> None:
+        """Raise `InputError` where tables contradict each other."""
+        meters = (self.electrical, *self.sensors)
+        if repeated := [name for name, count in Counter(r.name for r in self.regions).items() if count > 1]:
+            raise InputError(f'two [[regions]] are named "{repeated[0]}"; give each its own name')
+        if len({driver.live for driver in self.drivers().values()}) > 1:
+            raise InputError("live devices and recordings share no clock; use one kind for the camera and all meters")
+        if any(isinstance(meter, SimulatedMeter) for meter in meters) and self.camera.driver != "simulator":
+            raise InputError('a meter with driver = "simulator" needs the same driver under [camera]')
+        if any(isinstance(sensor, ConstantPower) for sensor in self.sensors):
+            raise InputError('driver = "constant" belongs under [electrical], not [[sensors]]')
+        if self.views and (self.camera.driver != "file" or self.method.kind != "inverse"):
+            raise InputError('[[views]] need driver = "file" under [camera] and kind = "inverse" under [method]')
+        if self.parts and not self.limits.any:
+            raise InputError("[parts] needs [limits], or no part could pass or fail")
+        if self.parts and self.parts.trigger == "heating" and isinstance(self.electrical, ConstantPower | None):
+            raise InputError('trigger = "heating" under [parts] needs a meter under [electrical]')
+        if self.recipes and not self.parts:
+            raise InputError("[recipes] are switched between parts, so they need [parts]")
+        self.method.check(self)

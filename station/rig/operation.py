@@ -1,0 +1,100 @@
+"""The tables that say how a station judges, cycles, stores and connects."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ...drivers.settings import Fraction, NotNegative, Positive, RigPath, Table
+from ...stream.sockets import Keys, is_loopback
+from .secrets import Secret
+
+
+class LimitsTable(Table):
+    """`[limits]`. Tolerances are fractions of the bank's median, or of the reference part's same tube."""
+
+    flow_tolerance: Fraction | None = None
+    htc_tolerance: Fraction | None = None
+    flow_min_kg_s: Positive | None = None
+    flow_max_kg_s: Positive | None = None
+    htc_min_w_m2k: Positive | None = None
+    htc_max_w_m2k: Positive | None = None
+    reference: RigPath | None = None
+    reference_flow_tolerance: Fraction | None = None
+    reference_htc_tolerance: Fraction | None = None
+    time_limit_s: Positive = 20.0
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        for low, high in (("flow_min_kg_s", "flow_max_kg_s"), ("htc_min_w_m2k", "htc_max_w_m2k")):
+            if getattr(self, low) and getattr(self, high) and getattr(self, low) >= getattr(self, high):
+                raise ValueError(f"{low} must be less than {high}")
+        own = self.reference_flow_tolerance or self.reference_htc_tolerance
+        if own and not self.reference:
+            raise ValueError("a reference tolerance needs reference, a result saved by: tubewatch analyze --json")
+        if self.reference and not (own or self.flow_tolerance or self.htc_tolerance):
+            raise ValueError("reference needs reference_flow_tolerance or reference_htc_tolerance")
+        return self
+
+    @property
+    def any(self) -> bool:
+        """Whether there is anything to judge by."""
+        return any(value for key, value in self if key != "time_limit_s")
+
+
+class PartsTable(Table):
+    """`[parts]`, which turns continuous monitoring into a part cycle."""
+
+    trigger: Literal["request", "heating"] = "request"
+    heating_above_w: Positive = 1.0
+    gap_s: Positive = 0.5
+    search_px: Annotated[int, Field(ge=0, le=50, strict=True)] = 4
+
+
+class StoreTable(Table):
+    """`[store]`."""
+
+    folder: RigPath | None = None
+    record: bool = False
+    raw_quota_gb: Annotated[NotNegative, Field(ge=0.001)] = 20.0
+
+
+def _address(address: str) -> str:
+    tcp = re.fullmatch(r"tcp://[\w.*-]+:(\d{1,5})", address)
+    if not (address.startswith("ipc://") or (tcp and 0 < int(tcp[1]) < 65536)):
+        raise ValueError('an address looks like "tcp://127.0.0.1:5561"')
+    return address
+
+
+Address = Annotated[str, AfterValidator(_address)]
+
+
+class NetworkTable(Table):
+    """`[network]`: where each process listens, which is also where the others look for it."""
+
+    camera: Address | None = None
+    preview: Address | None = None
+    electrical: Address | None = None
+    sensors: tuple[Address, ...] = ()
+    results: Address | None = None
+    details: Address | None = None
+    requests: Address | None = None
+    curve_secret_key: Secret | None = None
+    curve_clients: tuple[Annotated[str, Field(min_length=40, max_length=40)], ...] = ()
+    allow_unencrypted: bool = False
+
+    @model_validator(mode="after")
+    def _is_closed_to_strangers(self) -> Self:
+        given = self.camera, self.preview, self.electrical, *self.sensors, self.results, self.details, self.requests
+        for address in filter(None, given):
+            exposed = address.startswith("tcp://") and not is_loopback(address[6:].rpartition(":")[0])
+            if exposed and not (self.curve_secret_key or self.allow_unencrypted):
+                raise ValueError(
+                    f"{address} is open to other hosts, so it needs curve_secret_key (see: tubewatch keygen), "
+                    "or allow_unencrypted = true"
+                )
+        return self
+
+    def keys(self) -> Keys | None:
+        """The station's CURVE keys, if it has any."""
+        return Keys(self.curve_secret_key.reveal(), clients=self.curve_clients) if self.curve_secret_key else None
