@@ -1,0 +1,91 @@
+"""The wall of a multiport tube in two dimensions, for webs too thick or too poorly conducting to count as a slab.
+
+A quarter of one port's cell is meshed with bilinear finite elements, graded towards the wetted faces, and projected
+once on a few dozen of its own solutions. After that a response costs one small eigenproblem and a sum over modes.
+"""
+
+import functools
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from ..inputs import Array
+from ..materials import Wall
+
+_ELEMENTS = 14
+"""Along each of the four stretches of the mesh. Twice as many change a steel cell's G and R by under 0.02% at 1 Hz."""
+_SNAPSHOT_RATES = (0.1j, 2j, 10j, 50j, 300j, 2e3j, 2e4j)
+_SNAPSHOT_BIOTS = (0.0, 3.0)
+_LEAST_BIOT = 1e-7
+"""Keeps the slowest mode off zero, so that s = 0 has an answer."""
+
+
+class MultiportCell:
+    """One port with its share of the webs and walls. Lengths are in metres; `web` is a web's whole thickness."""
+
+    def __init__(self, port_width: float, port_height: float, wall: float, web: float, material: Wall) -> None:
+        if not min(port_width, port_height, wall, web) > 0:
+            raise ValueError("a multiport cell needs a port width, port height, wall and web above zero")
+        self._material = material
+        # Lengths are in units of the metal's mean thickness, which keeps the matrices well scaled.
+        area = (port_width + web) * (port_height + 2 * wall) - port_width * port_height
+        self._scale = area / (2 * (port_width + port_height))
+        sizes = (size / self._scale for size in (port_width / 2, port_height / 2, wall, web / 2))
+        self._conduction, self._film, self._means = _reduced(*sizes)
+
+    def response(self, s: Array | complex, h: float = 0.0) -> tuple[Array, Array]:
+        """G in W/m²K and R at the complex frequencies `s`, which are jω for a steady oscillation.
+
+        G is the heat that enters the wall per wetted area and per kelvin of the wetted faces' mean, and R the outer
+        face's mean over that mean. The wetted faces are not at one temperature, so both depend a little on `h`:
+        with the tube's own h they are exact, and with 0 they are those of a uniform flux.
+        """
+        biot = max(h * self._scale / self._material.conductivity, _LEAST_BIOT)
+        rates, modes = np.linalg.eigh(self._conduction + biot * self._film)
+        whole, wetted, outer = self._means @ modes
+        s = np.asarray(s, dtype=np.complex128)
+        excited = wetted / (s[..., None] * self._scale**2 / self._material.diffusivity + rates)
+        at_wetted = excited @ wetted
+        stored = s * self._material.volumetric_capacity * self._scale * (excited @ whole)
+        return stored / at_wetted, excited @ outer / at_wetted
+
+
+@functools.lru_cache(maxsize=32)
+def _reduced(half_width: float, half_height: float, wall: float, half_web: float) -> tuple[Array, Array, Array]:
+    """The conduction and film matrices, and the means over metal, wetted and outer faces, in a basis of unit mass."""
+    mass, conduction, film, top = _assemble(half_width, half_height, wall, half_web)
+    means = np.array([np.asarray(matrix.sum(axis=0)).ravel() / matrix.sum() for matrix in (mass, film, top)])
+    snapshots = [np.ones(mass.shape[0])]
+    for rate in _SNAPSHOT_RATES:
+        for biot in _SNAPSHOT_BIOTS:
+            solution = splu((rate * mass + conduction + biot * film).tocsc()).solve(means[1] + 0j)
+            snapshots += [part / np.abs(part).max() for part in (solution.real, solution.imag)]
+    basis = linalg.orth(np.transpose(snapshots), rcond=1e-9)
+    basis = linalg.solve_triangular(linalg.cholesky(basis.T @ (mass @ basis)), basis.T, trans="T").T
+    return basis.T @ (conduction @ basis), basis.T @ (film @ basis), means @ basis
+
+
+def _assemble(half_width: float, half_height: float, wall: float, half_web: float) -> list[sparse.csr_matrix]:
+    """Mass, conduction, wetted-face and outer-face matrices, as sums of products of one-dimensional ones."""
+    port_x, web_x = _stretches(half_width, half_web)
+    port_y, wall_y = _stretches(half_height, wall)
+    blocks = (port_x, wall_y), (web_x, wall_y), (web_x, port_y)
+    mass = sum(sparse.kron(x[0], y[0]) for x, y in blocks)
+    conduction = sum(sparse.kron(x[1], y[0]) + sparse.kron(x[0], y[1]) for x, y in blocks)
+    corner, last = (sparse.diags(np.eye(2 * _ELEMENTS + 1)[node]) for node in (_ELEMENTS, -1))
+    film = sparse.kron(port_x[0], corner) + sparse.kron(corner, port_y[0])
+    top = sparse.kron(port_x[0] + web_x[0], last)
+    matrices = [sparse.csr_matrix(matrix) for matrix in (mass, conduction, film, top)]
+    metal = matrices[0].diagonal() > 0
+    return [matrix[metal][:, metal] for matrix in matrices]
+
+
+def _stretches(port: float, metal: float) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """Mass and conduction matrices of the two stretches of one axis, whose elements shrink to the port's corner."""
+    grading = np.diff(np.linspace(0.0, 1.0, _ELEMENTS + 1) ** 2)
+    matrices = np.zeros((2, 2, 2 * _ELEMENTS + 1, 2 * _ELEMENTS + 1))
+    for element, length in enumerate(np.concatenate([port * grading[::-1], metal * grading])):
+        local = np.array([[2, 1], [1, 2]]) * length / 6, np.array([[1, -1], [-1, 1]]) / length
+        matrices[element // _ELEMENTS, :, element : element + 2, element : element + 2] += local
+    return (matrices[0, 0], matrices[0, 1]), (matrices[1, 0], matrices[1, 1])
