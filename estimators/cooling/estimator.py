@@ -1,0 +1,226 @@
+"""The cooling-curve method: h from the rate at which a warmed fin returns to the air's temperature.
+
+After Sanhaji et al., "Infrared thermography study of the local heat transfer coefficient in front of a single finned
+tube".
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..fin.balance import biot, typical
+from ..fin.intake import Bin, Probe
+from ..fin.regions import RegionMean, region_mean, whole_fin
+from ..fin.shape import Outline, Radiation, Sheet
+from ..inputs import Array, Picture, Region
+from ..value import Value
+from .centre_line import CentreLine, Side, centre_line
+from .finder import CoolingFinder, Descent
+from .regression import free_cooling, regress
+from .transfer import PLAIN_BIOT_LIMIT, CoolingBalance, Transfer
+
+_HISTORY_POINTS = 1200
+_HISTORY_STEP_S = 0.2
+_LEAST_H = 0.5
+"""W/m²K. Still air alone takes several times this, so a slower fall is a drifting heater."""
+_LARGEST_CHANGE = 0.25
+
+
+@dataclass(frozen=True)
+class CoolingSettings:
+    """Temperatures in K. Without `air_k`, coolings are found but give no h.
+
+    `plain` asks for the two-instant formula. The first `settle_s` of a cooling are not fitted, and its result stands
+    for `hold_s` after the fit's last frame. `noise_k` is one frame's.
+    """
+
+    air_k: float | None = None
+    plain: bool = False
+    min_fall_k: float = 1.0
+    min_difference_k: float = 2.0
+    settle_s: float = 0.0
+    hold_s: float = 600.0
+    radiation: Radiation | None = None
+    flow_towards: Side | None = None
+    noise_k: float | None = None
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """What one cooling gave, in SI units. With a `problem` there is no h.
+
+    `fitted_s` is the first and last time of the fit, `curve` the times and temperatures of its bins, and `rate` the
+    fin's mean decay in 1/s. `flux` is the convection from one face at the fit's mean temperature.
+    """
+
+    regions: tuple[RegionMean, ...]
+    problem: str | None = None
+    warnings: tuple[str, ...] = ()
+    start_s: float | None = None
+    fall_k: float | None = None
+    fitted_s: tuple[float, float] | None = None
+    curve: Array | None = None
+    rate: float | None = None
+    mean_h: Value | None = None
+    h: Array | None = None
+    flux: Array | None = None
+    biot: Array | None = None
+    width: float | None = None
+    noise_k: float | None = None
+    centre_line: CentreLine | None = None
+
+
+@dataclass(frozen=True)
+class CoolingResult:
+    """The latest cooling, with the count of all and the starts of the last twenty.
+
+    Times run from the first frame. `history` holds recent times and the fin's mean temperature at each.
+    """
+
+    cooling: Cooling
+    count: int
+    starts_s: tuple[float, ...]
+    now_s: float
+    history: Array
+
+
+class CoolingCurve:
+    """Finds each cooling in a stream of frames, and maps h over the latest. Without a `sheet` it only finds them."""
+
+    def __init__(
+        self, outline: Outline, sheet: Sheet | None, settings: CoolingSettings, regions: Sequence[Region] = ()
+    ) -> None:
+        self._outline, self._sheet, self._settings = outline, sheet, settings
+        self._regions = tuple(regions) or (whole_fin(outline.shape),)
+        self._balance = None
+        if sheet and settings.air_k is not None:
+            self._balance = CoolingBalance(
+                outline, sheet, settings.air_k, settings.min_difference_k, settings.radiation, settings.noise_k
+            )
+        boxed = np.zeros(outline.shape, bool)
+        for region in self._regions:
+            boxed[region.box] = True
+        clear = outline.clear()
+        self._watched = clear & boxed if (clear & boxed).any() else clear
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all data."""
+        self._probe, self._finder = Probe(self._watched), CoolingFinder(self._settings.min_fall_k)
+        self._history: deque[tuple[float, float]] = deque(maxlen=_HISTORY_POINTS)
+        self._origin_s: float | None = None
+        self._now_s = 0.0
+        self._fitted: tuple[list[tuple[float, int]], Cooling] | None = None
+
+    def add_frame(self, picture: Picture) -> None:
+        """Take one frame."""
+        sample = self._probe.sample(picture)
+        if self._origin_s is None:
+            self._origin_s = picture.time_s
+        self._now_s = picture.time_s - self._origin_s
+        if sample is None:
+            return
+        sample.time_s = self._now_s
+        self._finder.add(sample)
+        if not self._history or self._now_s - self._history[-1][0] >= _HISTORY_STEP_S - 1e-6:
+            self._history.append((self._now_s, sample.level_k))
+
+    def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
+        """The method needs no meter."""
+
+    def result(self) -> CoolingResult:
+        """The cooling in progress once there is enough of it, or else the one before."""
+        finder, settings = self._finder, self._settings
+        descent = finder.present if finder.present and finder.present.is_cooling else finder.previous
+        if descent is None:
+            cooling = self._refusal(
+                Cooling(()), f"no cooling yet: the fin has not fallen smoothly by {settings.min_fall_k:g} K"
+            )
+        else:
+            cooling = self._describe(descent)
+            if cooling.fitted_s and (age := self._now_s - cooling.fitted_s[1]) > settings.hold_s:
+                problem = f"the last cooling ended {age:.0f} s ago, and its result stands for {settings.hold_s:g} s"
+                cooling = self._refusal(Cooling((), start_s=cooling.start_s, fall_k=cooling.fall_k), problem)
+        history = np.array(self._history).reshape(-1, 2).T
+        return CoolingResult(cooling, finder.count, finder.starts_s(), self._now_s, history)
+
+    def _refusal(self, seen: Cooling, problem: str) -> Cooling:
+        regions = tuple(RegionMean(region.name, problem=problem) for region in self._regions)
+        return replace(seen, regions=regions, problem=problem)
+
+    def _describe(self, descent: Descent) -> Cooling:
+        settings, start_s = self._settings, descent.start_s()
+        seen = Cooling((), start_s=start_s, fall_k=descent.fall_k)
+        if self._balance is None or settings.air_k is None:
+            return self._refusal(seen, "h needs the fin's thickness and properties, and the air's temperature")
+        from_s = start_s + max(settings.settle_s, self._balance.settling_s)
+        bins = free_cooling(descent.bins, settings.air_k, from_s, settings.min_difference_k)
+        if not bins:
+            if descent.peak_k - settings.air_k < settings.min_difference_k + settings.min_fall_k:
+                problem = f"too little temperature difference: the fin began {descent.peak_k - settings.air_k:.2g} K"
+                return self._refusal(seen, f"{problem} above the air; warm it further")
+            return self._refusal(seen, "too little of the cooling has run at one rate to be fitted")
+        # A finished cooling, or the tail of one, is asked for again and again.
+        key = [(part.first[0], part.count) for part in bins]
+        if self._fitted is None or self._fitted[0] != key:
+            self._fitted = key, self._fit(bins, self._balance, settings.air_k)
+        return replace(self._fitted[1], start_s=start_s, fall_k=descent.fall_k)
+
+    def _fit(self, bins: Sequence[Bin], balance: CoolingBalance, air_k: float) -> Cooling:
+        regression = regress(bins, air_k, self._outline.shape)
+        curve = np.array([(part.time_s, part.level_k) for part in bins]).T
+        seen = Cooling((), fitted_s=(bins[0].first[0], bins[-1].last[0]), curve=curve, rate=regression.rate)
+        found = balance.transfer(regression, self._settings.plain)
+        survey = found.survey
+        seen = replace(seen, biot=found.biot, width=found.width, noise_k=found.noise_k)
+        if typical(survey.h) < _LEAST_H:
+            return self._refusal(seen, "the fall is too slow to be a free cooling; is the heater still on?")
+        if abs(found.change) > _LARGEST_CHANGE:
+            return self._refusal(
+                seen,
+                f"the cooling is not exponential: h differs by {found.change:+.0%} between its halves; "
+                "check the air's temperature, and that the heater is off and the flow steady",
+            )
+        whole = self._region_mean(found, whole_fin(self._outline.shape))
+        regions = tuple(self._region_mean(found, region) for region in self._regions)
+        if whole.h is None and all(region.h is None for region in regions):
+            return replace(seen, regions=regions, problem=whole.problem)
+        h = survey.h.copy()
+        if self._settings.plain and whole.h is None:
+            h[found.biot > PLAIN_BIOT_LIMIT] = np.nan
+        line = None
+        if tube := self._outline.tube:
+            noise = typical(np.abs(survey.noise)) / 0.6745
+            line = centre_line(h, tube, self._settings.flow_towards, noise)
+        warnings = self._warnings(found) + (() if whole.h else (f"no mean for the whole fin: {whole.problem}",))
+        return replace(
+            seen, regions=regions, warnings=warnings, mean_h=whole.h, h=h, flux=h * found.excess, centre_line=line
+        )
+
+    def _region_mean(self, found: Transfer, region: Region) -> RegionMean:
+        mean = region_mean(found.survey, region)
+        if self._settings.plain and mean.h and self._sheet:
+            # The paper holds the mean Biot number to this limit, not each pixel's.
+            number = biot(mean.h.value, self._sheet.thickness, self._sheet.conductivity)
+            if number > PLAIN_BIOT_LIMIT:
+                problem = f"the Biot number is {number:.2g}, above the plain formula's limit of {PLAIN_BIOT_LIMIT}"
+                return replace(mean, h=None, problem=problem)
+        return mean
+
+    def _warnings(self, found: Transfer) -> tuple[str, ...]:
+        mapped = found.survey.weight > 0
+        warnings = [
+            f"{reason} on {share:.0%} of the map, which has no h there"
+            for reason, pixels in found.survey.gaps
+            if (share := np.mean(pixels[mapped])) > 0.005
+        ]
+        if self._settings.plain and (share := np.mean(found.biot[mapped] > PLAIN_BIOT_LIMIT)) > 0.005:
+            warnings.append(f"the plain formula reads low on the {share:.0%} of the fin with Bi above {PLAIN_BIOT_LIMIT}")
+        if math.fabs(found.change) > 0.05:
+            warnings.append(
+                f"h differs by {found.change:+.0%} between the halves of the cooling; check the air's temperature"
+            )
+        return tuple(warnings)

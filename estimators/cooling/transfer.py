@@ -1,0 +1,163 @@
+"""From each pixel's rate of cooling to its heat transfer coefficient."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fin.balance import BIOT_LIMIT, LAPLACIAN_GAIN, biot, laplacian, mended, pixel_noise, surface_h, typical
+from ..fin.regions import Survey
+from ..fin.shape import STEFAN_BOLTZMANN, Outline, Radiation, Sheet
+from ..fin.smoothing import smooth, white_noise
+from ..inputs import Array
+from .regression import Decay, Regression
+
+PLAIN_BIOT_LIMIT = 0.058
+_MODEL_ERROR = 0.003
+_QUIET = 0.01
+"""A map with less relative noise than this is not smoothed, which keeps its narrow peaks whole."""
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """A cooling's map of h and what goes with it.
+
+    `excess` is the mean T - T_air of the fit, and `width` the smoothing window's standard deviation in m.
+    `change` is the relative rise in h from the first half of the cooling to the second.
+    """
+
+    survey: Survey
+    biot: Array
+    excess: Array
+    width: float
+    noise_k: float
+    change: float
+
+
+class CoolingBalance:
+    """The heat balance of a fin that cools freely on both faces."""
+
+    def __init__(
+        self,
+        outline: Outline,
+        sheet: Sheet,
+        air_k: float,
+        min_difference_k: float,
+        radiation: Radiation | None,
+        noise_k: float | None,
+    ) -> None:
+        if sheet.volumetric_capacity is None:
+            raise ValueError("a cooling gives h only with the fin's density and heat capacity")
+        self._sheet, self._air_k, self._min_difference_k = sheet, air_k, min_difference_k
+        self._radiation, self._noise_k = radiation, noise_k
+        self._diffusivity = sheet.conductivity / sheet.volumetric_capacity
+        self._lateral = self._diffusivity / sheet.pixel**2
+        self._lumped = sheet.volumetric_capacity * sheet.thickness / 2
+        self._clear = outline.clear()
+        self._mapped = outline.depth() > 1.75 + 3 * outline.blur
+        self._draws = white_noise(outline.shape, 0), np.nan_to_num(laplacian(white_noise(outline.shape, 1)))
+
+    @property
+    def settling_s(self) -> float:
+        """How long the second mode through the thickness takes to die out: four of its time constants."""
+        return (self._sheet.thickness / math.pi) ** 2 / self._diffusivity
+
+    def transfer(self, regression: Regression, plain: bool) -> Transfer:
+        """The corrected map, or with `plain` that of the two-instant formula."""
+        sheet, whole = self._sheet, regression.whole
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # A stuck pixel shows no cooling at all, and would pass for a spot that the air does not reach.
+            stuck = np.abs(regression.rate - whole.slope / whole.mean) < 0.02 * regression.rate
+            mean, slope = (mended(np.where(stuck, np.nan, field), self._clear) for field in (whole.mean, whole.slope))
+            excess = mean * float(whole.weights @ whole.remaining)
+            noise_k = max(pixel_noise(slope) / whole.slope_gain, self._noise_k or 0.0, 1e-5)
+            slope_noise = noise_k * whole.slope_gain
+            mean_noise = max(noise_k * whole.mean_gain, pixel_noise(mean))
+            if plain:
+                rate = mended(np.where(stuck, np.nan, regression.two_instants), self._clear)
+                noise, doubt, width = 2 * slope_noise * self._draws[0] / mean, 0.0, 0.0
+                h = self._lumped * rate
+            else:
+                rate, noise, doubt, width = self._corrected_rate(regression.rate, mean, slope, mean_noise, slope_noise)
+                h = surface_h(rate / self._diffusivity, sheet)
+            biots = np.asarray(biot(h, sheet.thickness, sheet.conductivity))
+            gaps = [
+                ("the camera gives no usable value, or the surface does not cool", ~np.isfinite(h + mean)),
+                (f"the fin is within {self._min_difference_k:g} K of the air", excess < self._min_difference_k),
+                (f"the Biot number is above {BIOT_LIMIT}", biots > BIOT_LIMIT),
+            ]
+            if self._radiation and not plain:
+                h = h - self._radiative_h(self._radiation, whole, mean)
+            h = np.where(self._mapped & ~np.any([pixels for _, pixels in gaps], axis=0), h, np.nan)
+            valid = np.isfinite(h)
+            change = self._change(regression, valid)
+            # The plain formula reads low by a third of the Biot number, and keeps the radiation that it ignores.
+            doubt = self._lumped * doubt + (h * biots / 3 if plain else np.zeros_like(h))
+            if self._radiation and plain:
+                doubt = np.hypot(doubt, self._radiative_h(self._radiation, whole, mean))
+        common = math.hypot(_MODEL_ERROR, change / 2, regression.scatter)
+        grain = max(4 * math.pi * width**2, 1.0)
+        survey = Survey(h, self._mapped.astype(np.float32), tuple(gaps), self._lumped * noise, grain, doubt, common)
+        return Transfer(survey, np.where(self._mapped, biots, np.nan), excess, width * sheet.pixel, noise_k, change)
+
+    def _corrected_rate(
+        self, rate: float, mean: Array, slope: Array, mean_noise: float, slope_noise: float
+    ) -> tuple[Array, Array, Array | float, float]:
+        """The rate with lateral conduction put back, one draw of its noise, its doubt, and the width in pixels."""
+        own = rate * mean - slope
+        conducted_noise = self._lateral * mean_noise
+        draw = slope_noise * self._draws[0] + conducted_noise * self._draws[1]
+        signal = max(typical(np.abs(own)), 1e-12)
+        if math.hypot(slope_noise, LAPLACIAN_GAIN * conducted_noise) < _QUIET * signal:
+            return self._up_to_border(own, mean), draw / mean, 0.0, 0.0
+        fit = smooth(
+            own + self._lateral * laplacian(mean),
+            mean,
+            draw,
+            self._mapped & (mean > 0),
+            lambda width: math.hypot(0.45 * slope_noise / width, 1.3 * conducted_noise / width**3) / signal,
+        )
+        return fit.ratio, fit.noise, fit.doubt, fit.width
+
+    def _up_to_border(self, own: Array, mean: Array) -> Array:
+        """The unsmoothed rate. A picture's border is either the fin's insulated edge or a cut through it.
+
+        Each side is taken as the one that makes the rate run on more smoothly from inside.
+        """
+        bends = []
+        for field in (mean, mean.T):
+            bend = np.full(field.shape, np.nan, field.dtype)
+            bend[1:-1] = field[2:] + field[:-2] - 2 * field[1:-1]
+            bends.append(bend)
+        inside = (own + self._lateral * (np.nan_to_num(bends[0]) + np.nan_to_num(bends[1]).T)) / mean
+        for field, bend, rate in ((mean, bends[0], inside), (mean.T, bends[1], inside.T)):
+            for side in (slice(None), slice(None, None, -1)) if len(field) >= 5 else ():
+                edge, bent, rates = field[side], bend[side], rate[side]
+                missing = (3 * rates[1] - 3 * rates[2] + rates[3] - rates[0]) * edge[0] / self._lateral
+                bent[0] = min(edge[1] - edge[0], bent[1], key=lambda guess: np.nansum((guess - missing) ** 2))
+        return (own + self._lateral * (bends[0] + bends[1].T)) / mean
+
+    def _radiative_h(self, radiation: Radiation, decay: Decay, mean: Array) -> Array:
+        """εσ (T⁴ - T_surroundings⁴) / θ under the regression's own weights, as a polynomial in U."""
+        terms = [
+            math.comb(4, power) * self._air_k ** (4 - power) * float(decay.weights @ decay.remaining ** (power - 1))
+            for power in range(5)
+        ]
+        terms[0] *= 1 - (radiation.surroundings_k / self._air_k) ** 4
+        return radiation.emissivity * STEFAN_BOLTZMANN * np.polyval(terms[::-1], mean) / mean
+
+    def _change(self, regression: Regression, valid: Array) -> float:
+        """How far the fin's mean rate differs between the halves, beyond what noise explains."""
+        decays = (regression.early, regression.late)
+        rates = np.array([(self._lateral * laplacian(d.mean) - d.slope) / d.mean for d in decays])
+        difference = rates[1] - rates[0]
+        if self._radiation:
+            early, late = (self._radiative_h(self._radiation, d, d.mean) for d in decays)
+            difference -= (late - early) / self._lumped
+        valid = valid & np.isfinite(difference)
+        if not valid.any():
+            return 0.0
+        # A Laplacian's noise cancels in a sum, all but that of the outermost pixels.
+        change, count = float(np.mean(difference[valid])), np.count_nonzero(valid)
+        noise = float(np.std(difference[valid])) / count**0.75
+        return math.copysign(max(abs(change) - 2 * noise, 0.0), change) / regression.rate

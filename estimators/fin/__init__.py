@@ -1,0 +1,1 @@
+"""Thin fins: their shape, their heat balance, and the steady method."""

@@ -1,0 +1,161 @@
+"""The work done for every frame: adding it to a bin, and following the fin's mean temperature."""
+
+import math
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+
+from ..inputs import Array, Picture
+
+REFERENCE_K = 300.0
+"""Bins sum temperatures above this, which keeps single precision good to 0.1 mK."""
+
+_PROBES = 1024
+_NATIVE = (np.dtype(np.uint16), np.dtype(np.float32), np.dtype(np.float64))
+
+
+@numba.njit(cache=True, nogil=True)
+def _accumulate(
+    values: Array, scale: float, offset: float, floor: float, ceiling: float, sums: Array, fresh: bool
+) -> None:
+    gain, shift, low, high = np.float32(scale), np.float32(offset), np.float32(floor), np.float32(ceiling)
+    nan = np.float32(np.nan)
+    if fresh:
+        for i in range(values.size):
+            value = np.float32(values[i])
+            sums[i] = value * gain + shift if (value > low) & (value < high) else nan
+    else:
+        for i in range(values.size):
+            value = np.float32(values[i])
+            sums[i] += value * gain + shift if (value > low) & (value < high) else nan
+
+
+@numba.njit(cache=True, nogil=True)
+def _probe(
+    values: Array, scale: float, offset: float, floor: float, ceiling: float, pixels: Array, last: Array
+) -> tuple[float, float, bool]:
+    """The probes' mean, their mean change since the last frame, and whether any changed."""
+    total = change = 0.0
+    seen = twice = 0
+    moved = False
+    for i in range(pixels.size):
+        value = values[pixels[i]]
+        kelvin = value * scale + offset if floor < value < ceiling else np.nan
+        if not np.isnan(kelvin):
+            total += kelvin
+            seen += 1
+            if not np.isnan(last[i]):
+                change += kelvin - last[i]
+                twice += 1
+                moved |= kelvin != last[i]
+        last[i] = kelvin
+    return total / seen if seen else np.nan, change / twice if twice else np.nan, moved or twice == 0
+
+
+@dataclass(slots=True)
+class Sample:
+    """A frame as the kernels take it, with the fin's mean temperature. `repeated` marks a frozen camera."""
+
+    time_s: float
+    level_k: float
+    repeated: bool
+    values: Array
+    scale: float
+    offset: float
+    floor: float
+    ceiling: float
+
+
+class Probe:
+    """Follows the mean temperature of a fixed scatter of the fin's pixels.
+
+    It adds up changes rather than taking means, so a pixel that drops out or comes back makes no step.
+    """
+
+    def __init__(self, watched: Array) -> None:
+        pixels = np.flatnonzero(watched)
+        if pixels.size > _PROBES:
+            pixels = np.sort(np.random.default_rng(0).choice(pixels, _PROBES, replace=False))
+        self._pixels, self._shape = pixels, watched.shape
+        self._last = np.full(pixels.size, np.nan)
+        self._level_k = math.nan
+        self._time_s = -math.inf
+
+    def sample(self, picture: Picture) -> Sample | None:
+        """The frame with its level, or None if it shows nothing of the fin."""
+        if picture.values.shape != self._shape:
+            raise ValueError(f"a frame of {picture.values.shape} pixels where {self._shape} was expected")
+        if not picture.time_s >= self._time_s:
+            raise ValueError("frame times must not run backwards")
+        self._time_s = picture.time_s
+        if picture.values.dtype not in _NATIVE:
+            picture = Picture(picture.time_s, picture.kelvin())
+        # Always flat and read-only, so that each kernel is compiled once for each dtype.
+        values = np.ascontiguousarray(picture.values).reshape(-1)
+        values.flags.writeable = False
+        floor = 0.0 if values.dtype.kind == "u" else -math.inf
+        scaling = float(picture.kelvin_per_count), float(picture.offset_k), floor, float(picture.saturation)
+        mean, change, moved = _probe(values, *scaling, self._pixels, self._last)
+        if math.isnan(mean):
+            return None
+        self._level_k = mean if math.isnan(change) else self._level_k + change
+        return Sample(picture.time_s, self._level_k, not moved, values, *scaling)
+
+
+class Bin:
+    """The sum of consecutive frames. A pixel that is unusable in any of them is NaN.
+
+    `first` and `last` are the time and level of its outermost frames. `sums` is a buffer to take over.
+    """
+
+    def __init__(self, sample: Sample, sums: Array | None = None) -> None:
+        self.sums = np.empty(sample.values.size, np.float32) if sums is None else sums
+        self.first = self.last = (sample.time_s, sample.level_k)
+        self.count = 0
+        self._time = self._square = self._level = 0.0
+        self.add(sample)
+
+    def add(self, sample: Sample) -> None:
+        """Take the next frame."""
+        offset = sample.offset - REFERENCE_K
+        _accumulate(sample.values, sample.scale, offset, sample.floor, sample.ceiling, self.sums, self.count == 0)
+        elapsed = sample.time_s - self.first[0]
+        self.count += 1
+        self._time += elapsed
+        self._square += elapsed * elapsed
+        self._level += sample.level_k
+        self.last = (sample.time_s, sample.level_k)
+
+    def absorb(self, later: "Bin") -> None:
+        """Take in the bin that follows this one."""
+        lead = later.first[0] - self.first[0]
+        self.sums += later.sums
+        self._square += later._square + 2 * lead * later._time + later.count * lead * lead
+        self._time += later._time + later.count * lead
+        self._level += later._level
+        self.count += later.count
+        self.last = later.last
+
+    @property
+    def time_s(self) -> float:
+        """The mean time of its frames."""
+        return self.first[0] + self._time / self.count
+
+    @property
+    def time_variance(self) -> float:
+        """The variance of its frames' times, in s²."""
+        return self._square / self.count - (self._time / self.count) ** 2
+
+    @property
+    def level_k(self) -> float:
+        """The mean level of its frames."""
+        return self._level / self.count
+
+
+def warm_up() -> None:
+    """Compile or load the kernels for every kind of frame."""
+    for dtype in _NATIVE:
+        sample = Probe(np.ones((2, 2), bool)).sample(Picture(0.0, np.ones((2, 2), dtype)))
+        assert sample is not None
+        Bin(sample)

@@ -1,0 +1,144 @@
+"""Smoothing of a heat balance that respects the metal's edge, at a width chosen from the noise.
+
+The balance reads `drive = ratio x excess` in every pixel, and `drive` holds the Laplacian of a noisy picture.
+Round each point, `ratio` is fitted as a quadratic under a Gaussian window that fades out towards every edge.
+Summed under a smooth window, a Laplacian's noise cancels; and as the temperature itself is never fitted, its steep
+rise at the tube leaves no bias.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy import sparse
+
+from ..inputs import Array
+
+_TERMS = ((0, 0), (0, 1), (1, 0), (0, 2), (1, 1), (2, 0))
+_STEP = 1.3
+_NARROWEST = 1.0
+_ROUGH, _FINE = 0.02, 0.002
+"""The search for a width starts and stops where the noise is these fractions of the ratio."""
+_FADE = 0.7
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """The fitted ratio, carried on to the metal's edge, and the window's standard deviation in pixels.
+
+    `noise` is what one draw of the picture's noise does to it; `doubt` is what another width does.
+    """
+
+    ratio: Array
+    noise: Array
+    doubt: Array
+    width: float
+
+
+def smooth(drive: Array, excess: Array, draw: Array, judged: Array, noise_at: Callable[[float], float]) -> Smoothed:
+    """Fit the ratio, widening the window until that changes the `judged` pixels by more than their noise explains.
+
+    `draw` is a sample of the noise in `drive`, and `noise_at(width)` roughly the relative noise that a width leaves.
+    """
+    usable = np.isfinite(drive) & (excess > 0)
+    fields = np.where(usable, np.stack([excess, drive, np.nan_to_num(draw)]), 0.0).astype(np.float64)
+    widest = max(_half_span(usable) / 2, _NARROWEST)
+    width = _NARROWEST
+    while noise_at(width) > _ROUGH and width * _STEP**2 <= widest:
+        width *= _STEP
+    ratio, noise = _fit(fields, usable, width)
+    while True:
+        wider, wider_noise = _fit(fields, usable, width * _STEP)
+        doubt = wider - ratio
+        scale = np.abs(wider[judged]) + 0.1 * _size(wider[judged])
+        spread = _size(noise[judged] / scale)
+        # Noise falls as width^-3 and bias grows as width^4. Their sum is least where a step changes the map this much.
+        if width * _STEP > widest or not spread > _FINE or _size(doubt[judged] / scale) > 1.1 * spread:
+            return Smoothed(ratio, noise, doubt, width)
+        ratio, noise, width = wider, wider_noise, width * _STEP
+
+
+def _size(values: Array) -> float:
+    finite = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(finite**2))) if finite.size else np.nan
+
+
+def _half_span(usable: Array) -> float:
+    """Twice the area over the perimeter: about the width of a strip or a ring, and half the side of a square."""
+    padded = np.pad(usable, 1)
+    edges = np.count_nonzero(padded[1:] != padded[:-1]) + np.count_nonzero(padded[:, 1:] != padded[:, :-1])
+    return 2 * np.count_nonzero(usable) / max(edges, 1)
+
+
+def _fit(fields: Array, usable: Array, width: float) -> tuple[Array, Array]:
+    """The ratio and its noise at one width. Wide windows are fitted on a coarser grid, and interpolated."""
+    (down, from_rows), (across, from_columns) = (_windows(size, width) for size in usable.shape)
+    inside = _blurring(usable.shape[0], width) @ usable.astype(np.float32) @ _blurring(usable.shape[1], width)
+    window = np.clip((inside - 0.5) / 0.5, 0, None) ** 2
+
+    def moments(field: Array, degree: int) -> Array:
+        sums = np.zeros((across[0].shape[0], down[0].shape[0], degree + 1, degree + 1))
+        for i in range(degree + 1):
+            partial = np.ascontiguousarray((down[i] @ field).T)
+            for j in range(degree + 1 - i):
+                sums[:, :, i, j] = across[j] @ partial
+        return sums
+
+    excess, drive, draw = fields * window
+    ratio, noise = _solve(moments(excess, 4), moments(drive, 2), moments(draw, 2))
+    return from_rows @ (from_columns @ ratio).T, from_rows @ (from_columns @ noise).T
+
+
+def _blurring(size: int, width: float) -> Array:
+    offsets = np.arange(size, dtype=np.float32) / np.float32(_FADE * width)
+    bell = np.where(offsets < 5, np.exp(-np.minimum(offsets, 5) ** 2 / 2), 0)
+    return (bell / (2 * bell.sum() - 1))[np.abs(np.arange(size)[:, None] - np.arange(size))]
+
+
+def _windows(size: int, width: float) -> tuple[list[sparse.csr_array], sparse.csr_array]:
+    """Along one axis: the window times each power of the offset, at every node; and the way back to the pixels."""
+    nodes = np.linspace(0, size - 1, max(int(np.ceil((size - 1) / max(width / 2, 1))), 1) + 1)
+    offsets = (np.arange(size) - nodes[:, None]) / width
+    rows, columns = np.nonzero(np.abs(offsets) < 5.5)
+    near = offsets[rows, columns]
+    bell = np.exp(-(near**2) / 2)
+    windows = [sparse.csr_array((bell * near**power, (rows, columns)), shape=offsets.shape) for power in range(5)]
+    return windows, sparse.csr_array(np.clip(1 - np.abs(offsets.T) * width / max(nodes[1], 1e-9), 0, None))
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _solve(weights: Array, drive: Array, draw: Array) -> Array:
+    """The quadratic's value at each node for both right-hand sides, by elimination. NaN far from any metal."""
+    found = np.full((2, weights.shape[0], weights.shape[1]), np.nan)
+    system = np.empty((6, 8))
+    for x in range(weights.shape[0]):
+        for y in range(weights.shape[1]):
+            total = weights[x, y, 0, 0]
+            if total < 1e-6:
+                continue
+            for a in range(6):
+                i, j = _TERMS[a]
+                for b in range(6):
+                    system[a, b] = weights[x, y, i + _TERMS[b][0], j + _TERMS[b][1]]
+                system[a, 6], system[a, 7] = drive[x, y, i, j], draw[x, y, i, j]
+                # Where the data lie to one side, curvature is poorly known; this lets the fit fall back on a plane.
+                if a:
+                    system[a, a] += total * (0.05 if a > 2 else 1e-4)
+            for pivot in range(5, 0, -1):
+                for a in range(pivot):
+                    factor = system[a, pivot] / system[pivot, pivot]
+                    for b in range(8):
+                        system[a, b] -= factor * system[pivot, b]
+            found[0, x, y], found[1, x, y] = system[0, 6] / system[0, 0], system[0, 7] / system[0, 0]
+    return found
+
+
+def white_noise(shape: tuple[int, ...], seed: int) -> Array:
+    """Unit noise that is the same every time, so that a result depends on its data alone."""
+    return np.random.default_rng(seed).standard_normal(shape, np.float32)
+
+
+def warm_up() -> None:
+    """Compile or load the kernel."""
+    _solve(np.zeros((1, 1, 5, 5)), np.zeros((1, 1, 3, 3)), np.zeros((1, 1, 3, 3)))
