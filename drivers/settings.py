@@ -50,6 +50,12 @@ class Table(BaseModel):
         return given
 
 
+def _infrared(band: tuple[float, float]) -> tuple[float, float]:
+    if not 1 <= band[0] < band[1] <= 30:
+        raise ValueError("give the shortest and the longest wavelength, between 1 and 30")
+    return band
+
+
 class CameraKeys(Table):
     """The `[camera]` keys that hold whatever the driver."""
 
@@ -58,6 +64,7 @@ class CameraKeys(Table):
     calibration: RigPath | None = None
     emissivity: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
     reflected_temperature_c: Celsius | None = None
+    band_um: Annotated[tuple[Positive, Positive], AfterValidator(_infrared)] = (8.0, 14.0)
     blur_sigma_px: Positive | None = None
     noise_k: Positive | None = None
     bad_pixels: tuple[tuple[int, int], ...] = ()

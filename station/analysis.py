@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from pathlib import Path
 
-import msgspec
-
 from ..stream.errors import InputError
 from ..stream.messages import Frame, Notice, Samples
 from ..stream.results import Result
@@ -39,5 +37,4 @@ def last_outcome(rig: Rig, until_s: float | None = None, advance: Callable[[floa
                 window.add_samples(message)
             case Notice(_, "warning" | "fault", text):
                 window.note(text)
-    outcome = window.measure(deciding=True)
-    return Outcome(msgspec.structs.replace(outcome.result, final=True), outcome.measurement, outcome.picture)
+    return window.measure(deciding=True).labelled(final=True)

@@ -31,6 +31,10 @@ class Outcome:
     measurement: Measurement
     picture: Picture | None
 
+    def labelled(self, **fields: object) -> "Outcome":
+        """The same, with some of the result's fields set."""
+        return Outcome(msgspec.structs.replace(self.result, **fields), self.measurement, self.picture)
+
     def maps(self) -> dict[str, Array]:
         """The method's maps, and the last frame's temperatures."""
         return ({"temperature_k": self.picture.kelvin()} if self.picture else {}) | dict(self.measurement.maps())
@@ -58,7 +62,9 @@ class Window:
         self._power = np.array([rig.electrical.power_w]) if isinstance(rig.electrical, ConstantPower) else None
         self._gauge: Gauge[Any] | None = None
         self._shape: tuple[int, ...] | None = None
-        self._misfit: str | None = None
+        self._rig_shape: tuple[int, ...] = ()
+        self.misfit: str | None = None
+        """Why the frames that now come cannot be measured."""
         self._notes: dict[str, None] = {}
         self.reset()
 
@@ -66,7 +72,6 @@ class Window:
         """Forget all data."""
         if self._gauge:
             self._gauge.estimator.reset()
-        self._origin_ns: int | None = None
         self._first_ns: int | None = None
         self._last_ns = 0
         self._due_ns = 0
@@ -79,17 +84,12 @@ class Window:
             self._notes[warning] = None
 
     @property
-    def misfit(self) -> str | None:
-        """Why the frames that now come cannot be measured."""
-        return self._misfit
-
-    @property
     def elapsed_s(self) -> float:
         """The time from the first frame to the last."""
         return 0.0 if self._first_ns is None else (self._last_ns - self._first_ns) / 1e9
 
     def add_frame(self, frame: Frame, shift: tuple[int, int] = (0, 0)) -> None:
-        """Take a frame whose part sits `shift` pixels off. A first frame that cannot suit the rig is an `InputError`."""
+        """Take a frame whose part sits `shift` pixels off. Raises `InputError` if the first does not suit the rig."""
         if frame.view == 0 or self._shape is None:
             self._fit_shape(frame.counts.shape)
         time_ns = frame.stamp.time_ns
@@ -125,24 +125,21 @@ class Window:
     def measure(self, deciding: bool = False) -> Outcome:
         """Measure and judge. Past the rig's time limit, the estimates always decide."""
         if self._gauge is None or self._picture is None:
-            return self.nothing(self._misfit or "no usable frame has come")
+            return self.nothing(self.misfit or "no usable frame has come")
         return self._judged(self._gauge.measure(), deciding or self.elapsed_s >= self.rig.limits.time_limit_s)
 
-    def nothing(self, reason: str) -> Outcome:
-        """The result that says why nothing was measured."""
+    def nothing(self, reason: str, aborted: bool = False) -> Outcome:
+        """The result that says why nothing was measured. An `aborted` one says nothing about the tubes."""
         readings = tuple(Reading(region.name, problem=reason) for region in self.rig.regions)
-        return self._judged(Measurement(readings, warnings=(reason,)), deciding=False)
+        return self._judged(Measurement(readings, {"aborted": True} if aborted else {}, (reason,)), deciding=False)
 
     def _judged(self, measurement: Measurement, deciding: bool) -> Outcome:
         result = judge(measurement, self._limits, self.rig.method.kind, deciding)
-        warnings = (*self._notes, *result.warnings)
-        result = msgspec.structs.replace(result, time_ns=self._last_ns, rig=self.rig_name, warnings=warnings)
-        return Outcome(result, measurement, self._picture)
+        outcome = Outcome(result, measurement, self._picture)
+        return outcome.labelled(time_ns=self._last_ns, rig=self.rig_name, warnings=(*self._notes, *result.warnings))
 
     def _seconds(self, time_ns: Any) -> Any:
-        if self._origin_ns is None:
-            self._origin_ns = self._first_ns
-        return (time_ns - self._origin_ns) / 1e9
+        return (time_ns - self._first_ns) / 1e9
 
     def _give(self, gauge: Gauge[Any], samples: Samples) -> None:
         times_s = self._seconds(samples.times_ns)
@@ -160,8 +157,8 @@ class Window:
         self.reset()
         self._shape = shape
         changed = "the frame size changed from {} x {} to {} x {}; set it back, or restart with a rig that suits it"
-        self._misfit = None if shape == self._rig_shape else changed.format(*self._rig_shape, *shape)
-        self._gauge = None if self._misfit else self.gauge_for(shape)
+        self.misfit = None if shape == self._rig_shape else changed.format(*self._rig_shape, *shape)
+        self._gauge = None if self.misfit else self.gauge_for(shape)
 
     def gauge_for(self, shape: tuple[int, ...]) -> Gauge[Any]:
         """A fresh gauge for frames of this shape. Raises `InputError` if the rig does not suit them."""
@@ -171,6 +168,10 @@ class Window:
             return self.rig.method.gauge(self.rig, (shape[0], shape[1]))
         except ValueError as error:
             raise named(self.rig.path, error) from error
+
+    def suits(self, shape: tuple[int, ...]) -> bool:
+        """Whether every region lies within frames of this shape."""
+        return not any(self._outside(shape))
 
     def _outside(self, shape: tuple[int, ...]) -> Iterator[str]:
         for region in self.rig.regions if not self.rig.views else ():

@@ -22,11 +22,13 @@ _SPARE_BYTES = 256 * 2**20
 class Cue(msgspec.Struct, frozen=True, omit_defaults=True):
     """Something other than data that steers the measurement, and that a replay must therefore repeat.
 
-    `begin` starts afresh with the stored `rig`. `start_part` names the rig of its recipe. `abort` has its `reason`.
+    `begin` starts afresh with the stored `rig`, on sources that are `live` or not. `start_part` names the rig of its
+    recipe. `abort` has its `reason`. From `hurry` to `resume` the monitor was behind, and put off interim results.
     """
 
-    kind: Literal["begin", "start_part", "abort", "finish"]
+    kind: Literal["begin", "start_part", "abort", "hurry", "resume", "finish"]
     rig: str = ""
+    live: bool = False
     serial: str | None = None
     recipe: str | None = None
     reason: str = ""

@@ -1,10 +1,11 @@
 """Reading a run's folder, also while a station writes to it."""
 
 import bisect
+import contextlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -29,6 +30,15 @@ class Manifest(msgspec.Struct, frozen=True):
     created: str
 
 
+class _Span(NamedTuple):
+    """Where a batch lies in its file, and the range of the column that it is looked up by."""
+
+    start: int
+    stop: int
+    lowest: int
+    highest: int
+
+
 class Store:
     """A run's folder. It is only read here, and may be shared between threads."""
 
@@ -49,7 +59,7 @@ class Store:
             )
         self.id = manifest.id
         self._lock = threading.Lock()
-        self._index: dict[Path, list[tuple[int, int]]] = {}
+        self._index: dict[Path, list[_Span]] = {}
 
     def batches(self, table: TableName) -> Iterator[pa.RecordBatch]:
         """A whole table, one batch at a time."""
@@ -57,15 +67,26 @@ class Store:
             for batch, _ in read_batches(path):
                 yield batch
 
-    def results(self, since_ns: int | None = None, until_ns: int | None = None) -> pa.Table:
+    def results(self, since_ns: int | None = None, until_ns: int | None = None, region: str | None = None) -> pa.Table:
         """The rows of every result, interim ones too, between two acquisition times, both included."""
         low, high = -np.inf if since_ns is None else since_ns, np.inf if until_ns is None else until_ns
         chosen = []
-        for batch in self.batches("results"):
-            times = batch["time_ns"].to_numpy()
-            if (inside := (times >= low) & (times <= high)).any():
+        for path in segments_in(self.folder / "results"):
+            spans = [span for span in self._spans(path, "time_ns") if span.highest >= low and span.lowest <= high]
+            for batch in _read(path, spans):
+                times = batch["time_ns"].to_numpy()
+                inside = (times >= low) & (times <= high)
+                if region is not None:
+                    inside &= batch["region"].to_numpy(zero_copy_only=False) == region
                 chosen.append(batch.filter(inside))
         return pa.Table.from_batches(chosen, RESULTS)
+
+    def last_result(self) -> Result | None:
+        """The newest result."""
+        for path in reversed(segments_in(self.folder / "results")):
+            for batch in _read(path, self._spans(path, "time_ns")[-1:]):
+                return results_of(batch)[-1]
+        return None
 
     def parts(self, after: int = 0) -> list[Result]:
         """The one verdict of each part numbered above `after`."""
@@ -94,13 +115,28 @@ class Store:
         return self.folder / "rigs" / Path(name).name / "rig.toml"
 
     def _after(self, table: str, column: str, after: int) -> Iterator[pa.RecordBatch]:
-        """Batches in which a rising column passes `after`. Their places are kept, so that polling costs little."""
+        """Batches in which a rising column passes `after`."""
         for path in segments_in(self.folder / table):
-            with self._lock:
-                index = self._index.setdefault(path, [(-1, 0)])
-                if path.stat().st_size > index[-1][1]:
-                    index += [(batch[column][-1].as_py(), end) for batch, end in read_batches(path, index[-1][1])]
-                passed = max(bisect.bisect_right(index, after, key=lambda entry: entry[0]), 1)
-                start, stop = index[passed - 1][1], index[-1][1]
-            if start < stop:
-                yield from (batch for batch, end in read_batches(path, start) if end <= stop)
+            spans = self._spans(path, column)
+            yield from _read(path, spans[bisect.bisect_right(spans, after, key=lambda span: span.highest) :])
+
+    def _spans(self, path: Path, column: str) -> list[_Span]:
+        """A file's batches. Their places are kept, so that polling reads only what is new."""
+        with self._lock:
+            spans = self._index.setdefault(path, [])
+            start = spans[-1].stop if spans else 0
+            with contextlib.suppress(FileNotFoundError):
+                for batch, stop in read_batches(path, start) if path.stat().st_size > start else ():
+                    values = batch[column].to_numpy()
+                    spans.append(_Span(start, stop, int(values.min()), int(values.max())))
+                    start = stop
+            return spans
+
+
+def _read(path: Path, spans: Sequence[_Span]) -> Iterator[pa.RecordBatch]:
+    """The batches from the first of these spans to the last."""
+    if spans:
+        for batch, stop in read_batches(path, spans[0].start):
+            yield batch
+            if stop >= spans[-1].stop:
+                return

@@ -88,6 +88,11 @@ class Rig(Table):
         own = {name: m for name, m in meters.items() if m and not isinstance(m, ConstantPower | SimulatedMeter)}
         return {"camera": self.camera} | own
 
+    def without_plant(self) -> "Rig":
+        """The rig for a replay, which takes none of the station's addresses, secrets or outputs."""
+        local = {"network": NetworkTable(), "outputs": OutputsTable(), "dashboard": DashboardTable()}
+        return self.model_copy(update=local)
+
     def check(self) -> None:
         """Raise `InputError` where tables contradict each other."""
         meters = (self.electrical, *self.sensors)

@@ -1,0 +1,37 @@
+"""`tubewatch demo`."""
+
+import importlib.resources
+from typing import Annotated
+
+import typer
+
+from ...stream.errors import InputError
+from . import station
+from .run import run
+
+
+def demo(
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="periodic, continuous, lock-in, cooling, inverse, fin or exchanger.")
+    ] = "periodic",
+    store: station.Store = None,
+    port: station.Port = None,
+    no_dashboard: station.NoDashboard = False,
+    record: station.Record = False,
+) -> None:
+    """Watch a simulated line of tube banks, some of them faulty."""
+    from ...drivers.settings import suggestion
+
+    shipped = importlib.resources.files("tubewatch.replay_data") / "demo"
+    scenes = {file.name.removesuffix(".toml"): file for file in shipped.iterdir()}
+    if method not in scenes:
+        raise InputError(f"--method {method}: there is no such demo; {suggestion(method, scenes)}")
+    folder = store or station.run_folder("demo")
+    rig = folder / f"demo-{method}.toml"  # A copy, which the Set-up view may change.
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not rig.exists():
+            rig.write_bytes(scenes[method].read_bytes())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot store there ({error.strerror}); give another --store") from error
+    run(rig, folder, port, no_dashboard, record=record)

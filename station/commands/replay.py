@@ -1,0 +1,45 @@
+"""`tubewatch replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...stream.errors import InputError
+from . import station
+
+
+def replay(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run that was made with --record.")],
+    rig: Annotated[Path | None, typer.Option(help="Measure with this rig, not the stored one.")] = None,
+    store: station.Store = None,
+    port: station.Port = None,
+    no_dashboard: station.NoDashboard = False,
+    speed: station.Speed = "1",
+    exit_at_end: station.Exit = False,
+) -> None:
+    """Run a recorded stream again, into a new store. Nothing goes to the plant."""
+    from ...stream.raw import RawReader
+    from ...stream.store import Store
+    from ..launch import Launch, addresses_for
+    from ..rig import load_rig
+    from ..rig_book import stored_rig
+
+    source = Store(folder)
+    recording = RawReader(folder)
+    loaded = (load_rig(rig) if rig else stored_rig(source, recording.rig)).without_plant()
+    target = store or station.run_folder(f"{folder.resolve().name}-replay")
+    if target.resolve() == folder.resolve():
+        raise InputError(f"{folder}: a replay cannot be stored in the run that it plays; give another --store")
+    launch = Launch(
+        str(loaded.path),
+        loaded.text,
+        addresses_for(loaded, whole=True, replaying=True),
+        str(target),
+        station.port_of(port, loaded),
+        station.speed_of(speed),
+        replay=str(folder),
+        stored_rig=None if rig else recording.rig,
+    )
+    roles = ["monitor"] + ["dashboard"] * (not no_dashboard)
+    station.supervise(launch, loaded, roles, exit_at_end, recording.duration_s)

@@ -1,0 +1,51 @@
+"""Finding where a part sits before any of its frames is measured."""
+
+from ..estimators.finding import has_contrast, locate
+from ..stream.messages import Frame, Samples
+from .window import UNUSABLE, Window
+
+_LOOK_EVERY_NS = 250_000_000
+_PATIENCE_NS = 3_000_000_000
+_MOST_HELD_BYTES = 256 * 2**20
+
+
+class Placing:
+    """Holds a part's messages until heating has drawn its tubes. Then `shift` or `refusal` is set."""
+
+    def __init__(self, window: Window, reach_px: int) -> None:
+        self._window, self._reach_px = window, reach_px
+        self._regions = [table.region() for table in window.rig.regions]
+        self._first_ns: int | None = None
+        self._heated_ns: int | None = None
+        self._next_ns = 0
+        self._bytes = 0
+        self.held: list[Frame | Samples] = []
+        self.shift: tuple[int, int] | None = None if reach_px and self._regions else (0, 0)
+        self.refusal: str | None = None
+
+    def hold(self, message: Frame | Samples, heated: bool) -> None:
+        """Keep a message, and now and then look for the tubes in one."""
+        self.held.append(message)
+        if not isinstance(message, Frame) or self.shift is not None:
+            return
+        now_ns = message.stamp.time_ns
+        self._bytes += message.counts.nbytes
+        self._first_ns = now_ns if self._first_ns is None else self._first_ns
+        self._heated_ns = now_ns if heated and self._heated_ns is None else self._heated_ns
+        last_look = (
+            (self._heated_ns is not None and now_ns - self._heated_ns >= _PATIENCE_NS)
+            or now_ns - self._first_ns >= self._window.rig.limits.time_limit_s * 1e9
+            or self._bytes >= _MOST_HELD_BYTES
+        )
+        if last_look or (self._heated_ns is not None and now_ns >= self._next_ns):
+            self._next_ns = now_ns + _LOOK_EVERY_NS
+            self._look(message, last_look)
+
+    def _look(self, frame: Frame, last: bool) -> None:
+        kelvin = None if frame.stamp.flags & UNUSABLE else self._window.radiometry.picture(frame, 0.0).kelvin()
+        if kelvin is not None and self._window.suits(kelvin.shape) and has_contrast(kelvin):
+            self.shift = locate(kelvin, self._regions, self._reach_px)
+            if self.shift is None and last:
+                self.refusal = f"the part is not within {self._reach_px} pixels of its regions; seat it again"
+        elif last:
+            self.shift = (0, 0)  # With nothing to see, the estimator gives the better reason.
