@@ -34,8 +34,8 @@ class Fins:
 class Design:
     """What all tubes of a bank share, in SI units. z runs downstream from the upstream electrode.
 
-    Capacities are per volume, and `fluid_heat_capacity` per mass. h goes as (1 + `entrance` / z)^(1/3), scaled so
-    that its mean over `view` is the tube's. A boiling fluid stays at its inlet temperature.
+    Capacities are per volume, and `fluid_heat_capacity` per mass. h goes as (1 + a / z)^(1/3), with a = `entrance`
+    x the tube's flow, and its mean over `view` is the tube's. A boiling fluid stays at its inlet temperature.
     """
 
     section: Section
@@ -136,7 +136,7 @@ class Bank:
 
     def _h_along(self, tube: Tube) -> Array:
         def shape(z: Array) -> Array:
-            return np.cbrt(1 + self._design.entrance / np.where(z > 0, z, np.inf))
+            return np.cbrt(1 + self._design.entrance * tube.flow / np.where(z > 0, z, np.inf))
 
         start, stop = self._design.view
         h = tube.h * shape(self.z) / shape(start + (stop - start) * (np.arange(1000) + 0.5) / 1000).mean()

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import statistics
 from typing import TYPE_CHECKING, Any
 
 from ...drivers.simulator import sections
@@ -93,7 +94,7 @@ def _design(rig: "Rig", view: View, frequency: float) -> Design:
         fluid_capacity=fluid.density * fluid.heat_capacity,
         fluid_heat_capacity=fluid.heat_capacity,
         boiling=bool(rig.fluid and rig.fluid.boiling),
-        entrance=table.entrance_mm / 1e3,
+        entrance=table.entrance_mm / 1e3 / statistics.fmean(table.flow_kg_s),
         room_loss=table.room_loss_w_m2k,
         fins=Fins(fins.height_mm / 1e3, fins.thickness_mm * fins.depth_mm / fins.pitch_mm / 1e3) if fins else None,
     )
