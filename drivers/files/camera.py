@@ -30,7 +30,7 @@ def _clock_text(value: object) -> str:
 
 
 @lru_cache(maxsize=8)
-def _opened(path: Path, options: Options, version: tuple[int, int] | None) -> Recording:
+def _opened(path: Path, options: Options, version: tuple[int, int]) -> Recording:
     # Opening walks the whole file, and the progress bar, the log and the camera each need the result.
     return open_recording(path, options)
 
@@ -65,9 +65,10 @@ class FileCamera(Camera):
         if self.path is None:
             raise InputError('[camera] needs the recording to read: add path = "...".')
         options = Options(self.dataset, self.frame_axis, self.byte_order)
-        if not self.path.is_file():
+        try:
+            status = self.path.stat()
+        except OSError:
             return open_recording(self.path, options)
-        status = self.path.stat()
         return _opened(self.path, options, (status.st_mtime_ns, status.st_size))
 
     def timeline(self, recording: Recording | None = None) -> Timeline:

@@ -1,6 +1,8 @@
 """What every reader gives back, and the limits that all of them keep."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -107,3 +109,27 @@ def without_unit(path: Path, dtype: np.dtype) -> Calibration:
     if dtype.kind not in "uif" or dtype.itemsize > 8:
         raise InputError(f"{path} holds values of type {dtype}. Save counts as integers, or temperatures as floats.")
     return UNSTATED if dtype.kind == "f" else RAW_COUNTS
+
+
+def colour_picture(path: Path, kind: str) -> InputError:
+    """The error for a picture that was made to be looked at."""
+    return InputError(
+        f"{path} is a palette, colour or 8-bit {kind}, which holds no temperatures. "
+        "Export the frames as 16-bit or floating-point TIFF, or as CSV."
+    )
+
+
+@contextmanager
+def library_errors(path: Path) -> Iterator[None]:
+    """Report whatever another library raises on a file as damage: none of them keeps to one kind of error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise damaged(path, " ".join(str(error).split())[:200] or type(error).__name__) from error
+
+
+def natural_order(name: str) -> list[str | int]:
+    """A sorting key by which frame2 comes before frame10."""
+    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d+)", name.casefold()))]

@@ -1,6 +1,7 @@
 """Opens a recording by what is in it, whatever its name."""
 
 import importlib
+import os
 import re
 from pathlib import Path
 
@@ -48,7 +49,7 @@ _REFUSED = (
 def open_recording(path: Path | str, options: Options | None = None) -> Recording:
     """Open a file of any format that we read, or a folder of them. Pixels are read when they are asked for."""
     path = Path(path)
-    module = "folder" if path.is_dir() else _module_for(path)
+    module = "folder" if os.path.isdir(path) else _module_for(path)  # noqa: PTH112 (Path.is_dir may raise)
     return getattr(importlib.import_module(f".{module}", __package__), f"open_{module}")(path, options or Options())
 
 

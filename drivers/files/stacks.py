@@ -1,23 +1,27 @@
-"""Arrays of frames in general-purpose containers: which array it is, which way round, and its times."""
+"""Frames out of an array of any axis order, without holding the whole array."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from ...stream.calibration import Array
 from ...stream.errors import InputError
-from .clock import SECOND_NS, Clock
-from .recording import check_size
-from .timing import MAX_SECONDS
-from .units import name_and_unit, unit_named
+from .recording import check_size, damaged
 
 _BLOCK_BYTES = 1 << 26
-_TIME_NAMES = {"t", "time", "times", "timestamp", "timestamps", "time_stamps", "frame_time", "frame_times"}
+_PIECE_BYTES = 1 << 22
 
-Shapes = Mapping[str, tuple[int, ...]]
+
+class Bytes(Protocol):
+    """A file, or an unpacked stream within one."""
+
+    def seek(self, offset: int, /) -> int: ...
+
+    def read(self, size: int, /) -> bytes: ...
 
 
 @dataclass(frozen=True)
@@ -42,58 +46,40 @@ def layout(path: Path, shape: tuple[int, ...], frame_axis: str) -> Stack:
     return Stack(count, check_size(path, rows, columns, count), frame_axis == "last")
 
 
-def frames_of(block: Callable[[slice], Array], stack: Stack, itemsize: int, indices: Iterable[int]) -> Iterator[Array]:
-    """Frames from a source that is only quick when it is read many frames at a time."""
-    step = max(1, _BLOCK_BYTES // (math.prod(stack.shape) * itemsize))
+def frames_of(
+    block: Callable[[slice], Array], stack: Stack, itemsize: int, indices: Iterable[int], most: int | None = None
+) -> Iterator[Array]:
+    """Frames from a source that is only quick when it is read many frames at a time, up to `most`."""
+    step = min(max(1, _BLOCK_BYTES // (math.prod(stack.shape) * itemsize)), most or stack.count)
     first, held = 0, np.empty(0)
     for index in indices:
         if not first <= index < first + len(held):
-            first, held = index, block(slice(index, index + step))
+            first = index - index % step
+            held = block(slice(first, first + step))
         yield held[index - first].copy()
 
 
-def choose_array(path: Path, shapes: Shapes, wanted: str | None) -> str:
-    """The name of the array that holds the frames."""
-    listing = ", ".join(f"{name} {shape}" for name, shape in list(shapes.items())[:12]) or "none"
-    if wanted is not None:
-        if wanted.strip("/") not in shapes:
-            raise InputError(f"{path} has no array {wanted!r}. Its arrays of numbers are: {listing}.")
-        return wanted.strip("/")
-    stacks = [name for name, shape in shapes.items() if len(shape) >= 3]
-    pictures = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
-    if len(found := stacks or pictures) != 1:
-        raise InputError(
-            f"{path} has {'several arrays that may be the' if found else 'no array of'} frames. Its arrays of numbers "
-            f'are: {listing}. Name one with dataset = "..." in [camera], or with --dataset.'
+def stored_frames(
+    path: Path, file: Bytes, offset: int, dtype: np.dtype, fortran: bool, stack: Stack, indices: Iterable[int]
+) -> Iterator[Array]:
+    """Frames of an array whose values begin at `offset`, in C or Fortran order."""
+    order, pixels = "F" if fortran else "C", math.prod(stack.shape)
+
+    def values(first: int, count: int) -> Array:
+        file.seek(offset + first * dtype.itemsize)
+        if len(data := file.read(count * dtype.itemsize)) < count * dtype.itemsize:
+            raise damaged(path, "it ends before its array does")
+        return np.frombuffer(data, dtype)
+
+    def from_histories(wanted: slice) -> Array:
+        step = max(1, _PIECE_BYTES // (stack.count * dtype.itemsize))
+        pieces = (
+            values(first * stack.count, min(step, pixels - first) * stack.count) for first in range(0, pixels, step)
         )
-    return found[0]
+        return np.concatenate([piece.reshape(-1, stack.count)[:, wanted].copy() for piece in pieces]).T
 
-
-def time_array(shapes: Shapes, lengths: Iterable[int]) -> str | None:
-    """The name of a vector of times that has one of these lengths."""
-    for name, shape in shapes.items():
-        is_vector = bool(shape) and math.prod(shape) == max(shape) > 1 and max(shape) in lengths
-        if is_vector and name_and_unit(name.rpartition("/")[2])[0] in _TIME_NAMES:
-            return name
-    return None
-
-
-def frame_axis_of(shape: tuple[int, ...], times: tuple[int, ...] | None, usual: str) -> str:
-    """The axis that is as long as the vector of times, or else the container's usual one."""
-    if times and shape[0] != shape[-1]:
-        return "first" if max(times) == shape[0] else "last"
-    return usual
-
-
-def times_from(name: str, values: Array, unit_text: str = "") -> tuple[Array | None, Clock | None]:
-    """Nanoseconds, and for Unix times the clock at the first. Values are seconds unless a unit is stated."""
-    unit = unit_named(unit_text or name_and_unit(name.rpartition("/")[2])[1] or "s")
-    if unit is None or unit.suffix != "s":
-        return None, None
-    seconds = values.ravel().astype(np.float64) * unit.scale
-    if not (np.abs(seconds) < MAX_SECONDS).all():
-        return None, None
-    if seconds[0] < 5e8:
-        return np.rint(seconds * SECOND_NS).astype(np.int64), None
-    start = Clock.from_unix(round(seconds[0] * 1e6) * 1000)
-    return np.rint((seconds - seconds[0]) * SECOND_NS).astype(np.int64), start
+    if stack.count > 1 and stack.frames_last != fortran:
+        flat = frames_of(from_histories, stack, dtype.itemsize, indices)
+    else:
+        flat = (values(index * pixels, pixels) for index in indices)
+    return (frame.reshape(stack.shape, order=order) for frame in flat)

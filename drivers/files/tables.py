@@ -45,7 +45,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Row:
-    """A row of data, with one cell for every column. `line` counts from 1. A `torn` row is cut off by the file's end."""
+    """A row with one cell for every column. `line` counts from 1. A `torn` row is cut off by the end of the file."""
 
     line: int
     cells: list[str]

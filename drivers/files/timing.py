@@ -19,7 +19,7 @@ MAX_SECONDS = 4e9
 
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "clock", "seconds", "epoch", "unix"}
 _TIME_WORDS |= {"zeit", "uhrzeit", "zeitstempel", "temps", "heure", "tempo", "tiempo", "hora", "tijd", "tid", "czas"}
-_UNIX_S = 5e8  # 1985: no test lasts that long
+UNIX_SECONDS = 5e8  # 1985: no test lasts that long
 _MINUTES = re.compile(r"(\d\d):([0-5]\d[.,]\d+)")
 
 
@@ -59,8 +59,8 @@ class TimeColumn:
                 "Use s, ms, us, ns, min or h."
             )
         else:
-            self._scale_ns /= next((per_s for per_s in (1e9, 1e6, 1e3) if value > _UNIX_S * per_s), 1)
-        if _UNIX_S < value * self._scale_ns / SECOND_NS < MAX_SECONDS:
+            self._scale_ns /= next((per_s for per_s in (1e9, 1e6, 1e3) if value > UNIX_SECONDS * per_s), 1)
+        if UNIX_SECONDS < value * self._scale_ns / SECOND_NS < MAX_SECONDS:
             self._origin = value
             self.start = Clock.from_unix(round(value * self._scale_ns / 1000) * 1000)
 
