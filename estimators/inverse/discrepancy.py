@@ -1,0 +1,92 @@
+"""Morozov's discrepancy principle: the λ at which the residual is as large as the noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..inputs import Array
+from .basis import Basis
+
+_CLASSES = 4096
+_SPAN = 1e-18  # of strengths; weaker modes share the last class
+_LEAST_NOISE_K = 1e-5
+
+
+@dataclass(frozen=True)
+class Choice:
+    """λ in K m²/W, the noise that it was matched to and the rms residual that it leaves, both in K."""
+
+    weight: float
+    noise: float
+    residual: float
+
+
+class Discrepancy:
+    """Finds λ for spectra in one basis.
+
+    Modes are pooled into classes of nearly equal strength. One pass over the spectrum then serves the whole root
+    search, which is so cheap that it needs no memory of the last λ.
+    """
+
+    def __init__(self, basis: Basis) -> None:
+        strongest = float(basis.strength.ravel()[1:].max())
+        logs = np.log(np.clip(basis.strength.ravel(), strongest * _SPAN, strongest))
+        self._classes = ((logs - logs.min()) / np.ptp(logs) * (_CLASSES - 1)).astype(np.intp)
+        self._basis = basis
+        copies = np.broadcast_to(basis.copies, basis.strength.shape).flatten()
+        copies[0] = 0
+        counts = np.bincount(self._classes, copies, _CLASSES)
+        self._used = counts > 0
+        self._counts = counts[self._used]
+        self._strengths = np.exp(np.bincount(self._classes, copies * logs, _CLASSES)[self._used] / self._counts)
+        self._bounds = math.log(self._strengths[0] / 1e3), math.log(strongest * 1e3)
+
+    def choose(self, spectrum: Array, seen: int, noise: float | None, exact: bool) -> Choice:
+        """λ for a map of which `seen` cells are data and the rest smooth filling.
+
+        An error of 1% in the noise moves λ a long way. So unless `noise` is to be taken as `exact`, it gives way
+        to the level of the modes that the wall cannot pass, which also holds the camera's fixed pattern. Only
+        noise that is far from white, as in a smoothed picture, shows less there; then `noise` stands.
+        """
+        squares = (spectrum.real**2 + spectrum.imag**2) * self._basis.copies
+        squares[0, 0] = 0
+        power = np.bincount(self._classes, squares.ravel(), _CLASSES)[self._used]
+        if noise is not None and exact:
+            return self._match(power, seen, noise)
+
+        counts, powers = np.cumsum(self._counts), np.cumsum(power)
+        levels = np.sqrt(powers / counts * counts[-1] / seen)
+        fewest, half = np.searchsorted(counts, (counts[-1] / 5, counts[-1] / 2))
+        choice = self._match(power, seen, levels[half])
+        for _ in range(3):
+            blocked = np.searchsorted(self._strengths, choice.weight / 10) - 1
+            choice = self._match(power, seen, levels[max(fewest, min(blocked, len(levels) - 2))])
+
+        # Unwrapping moves noise into the low modes round the tube, but leaves it white along the tube.
+        columns = self._basis.shape[1]
+        first = min(max(self._basis.reach(choice.weight / 10)[1], columns // 4), columns * 4 // 5)
+        along = math.sqrt(squares[:, first:].sum() / (columns - first) * columns / seen)
+        along *= 1 - math.sqrt(0.5 / seen * first / (columns - first))  # less its own sampling error
+        if along > choice.noise:
+            choice = self._match(power, seen, along)
+        if noise is not None and choice.noise < 0.8 * noise:
+            return self._match(power, seen, noise)
+        return choice
+
+    def _match(self, power: Array, seen: int, noise: float) -> Choice:
+        noise = max(float(noise), _LEAST_NOISE_K)
+
+        def excess(log_weight: float) -> float:
+            rejected = 1 / (1 + (self._strengths / math.exp(log_weight)) ** 2)
+            return math.sqrt(power @ rejected**2 / seen) - noise
+
+        low, high = self._bounds
+        if excess(high) <= 0:
+            root = high
+        elif excess(low) >= 0:
+            root = low
+        else:
+            root = float(brentq(excess, low, high, xtol=1e-9))  # pyright: ignore[reportArgumentType]
+        return Choice(math.exp(root), noise, excess(root) + noise)

@@ -1,0 +1,248 @@
+"""The inverse method on a stream of frames."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..inputs import Array, Picture
+from .basis import SMALLEST_MAP, from_modes
+from .flux_map import FluxMap
+from .tikhonov import Solution, Tikhonov
+from .unwrap import Unwrapper, View, half_angle_for
+from .wall import HeatedTube
+from .window import Average, FrameWindow, ReadingWindow
+
+_STEADY_CHANGE = 0.02  # of the wall's rise above the fluid
+_STEADY_STORAGE = 0.02  # of the heating
+_WILD_CELL = 8.0  # noise levels
+_NOISY_FLUX, _USELESS_FLUX = 0.05, 0.25  # rms noise of a cell, as a share of q0
+
+
+@dataclass(frozen=True)
+class InverseSettings:
+    """Lengths in m, temperatures in K and angles in radians.
+
+    With no `views`, frames are unwrapped maps. With `vertical`, rows and columns change places. `span` limits the
+    pixels along the tube, and `bulk_rise_per_watt` is how much the fluid warms from one of them to the next.
+    The bulk temperature is `bulk`, or else comes from `bulk_channel` in °C. `frame_noise` is the noise of one
+    frame, and a guide only; `map_noise` is that of the averaged map, and is obeyed.
+    `wall_capacity` is ρc in J/m³K, for judging steadiness; steel's is about the highest of any metal.
+    """
+
+    tube: HeatedTube
+    pixel: float
+    bulk: float | None = None
+    bulk_channel: str | None = None
+    bulk_rise_per_watt: float = 0.0
+    views: Sequence[View] = ()
+    half_angle: float | None = None
+    vertical: bool = False
+    span: tuple[int, int] | None = None
+    order: int = 2
+    open_ends: bool = True
+    window_s: float = 10.0
+    frame_noise: float | None = None
+    map_noise: float | None = None
+    least_rise: float = 0.5
+    wall_capacity: float = 4e6
+
+
+@dataclass(frozen=True)
+class InverseResult:
+    """The maps over the window, or the `problem` that stands in their way."""
+
+    found: FluxMap | None = None
+    problem: str | None = None
+    warnings: tuple[str, ...] = ()
+    frames: int = 0
+    window_s: float = 0.0
+    power: float | None = None
+
+
+class _UnmeasurableError(Exception):
+    """An assumption of the method does not hold."""
+
+
+class InverseEstimator:
+    """Inner flux, wall temperature and h of a steadily heated tube, from frames and the channel `power_w`.
+
+    A frame costs one addition into a rolling mean. A result unwraps that mean and solves it in the spectral basis.
+    """
+
+    def __init__(self, settings: InverseSettings, shape: tuple[int, int]) -> None:
+        self.settings = settings
+        height, self._width = shape[::-1] if settings.vertical else shape
+        self._span = slice(*(settings.span or (0, self._width)))
+        if not 0 <= self._span.start <= self._span.stop - SMALLEST_MAP <= self._width - SMALLEST_MAP:
+            raise ValueError(f"the span along the tube needs {SMALLEST_MAP} or more of the {self._width} pixels")
+        if settings.bulk is None and settings.bulk_channel is None:
+            raise ValueError("the fluid's bulk temperature, or a channel that gives it, is needed")
+        self.unwrapper = None
+        self.half_angle = None
+        if settings.views:
+            self.half_angle = settings.half_angle or half_angle_for(settings.views)
+            radius = settings.tube.outer_diameter / 2
+            self.unwrapper = Unwrapper(settings.views, height, radius, settings.pixel, self.half_angle)
+        self._rows_read = [self.unwrapper.rows_read(i) for i in range(len(settings.views))] if self.unwrapper else []
+        self._rows_read = self._rows_read or [slice(0, height)]
+        self.shape = (self.unwrapper.rows if self.unwrapper else height, self._width)
+        self._solver = self._new_solver(self._span.stop - self._span.start)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all data."""
+        self._frames = [FrameWindow(self.settings.window_s) for _ in self._rows_read]
+        channels = filter(None, ("power_w", self.settings.bulk_channel))
+        self._readings = {channel: ReadingWindow(self.settings.window_s) for channel in channels}
+        self._misfits: set[int] = set()
+
+    def add_frame(self, picture: Picture) -> None:
+        """Take one frame of any view."""
+        values = picture.values.T if self.settings.vertical else picture.values
+        rows = self._rows_read[picture.view]
+        if values.shape[1] != self._width or values.shape[0] < rows.stop:
+            self._misfits.add(picture.view)
+            return
+        self._frames[picture.view].add(replace(picture, values=values[rows, self._span]))
+        for readings in self._readings.values():
+            readings.forget_before(picture.time_s)
+
+    def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
+        """Take readings of `power_w` or of the bulk temperature."""
+        if channel in self._readings:
+            self._readings[channel].add(times_s, values)
+
+    def result(self) -> InverseResult:
+        """The maps over the present window."""
+        averages = {view: average for view, window in enumerate(self._frames) if (average := window.average())}
+        if self._misfits:
+            return InverseResult(problem=f"the pictures of view {min(self._misfits) + 1} differ in size from the rest")
+        if not averages:
+            return InverseResult(problem="no frame has come")
+        latest = max(averages.values(), key=lambda average: average.last_s)
+        means = {name: readings.mean(latest.first_s, latest.last_s) for name, readings in self._readings.items()}
+        frames = sum(average.frames for average in averages.values())
+        result = InverseResult(frames=frames, window_s=latest.last_s - latest.first_s, power=means["power_w"])
+        warnings: list[str] = []
+        try:
+            found = self._solve(averages, self._power(result.power), self._bulk(means), warnings)
+        except _UnmeasurableError as error:
+            return replace(result, problem=str(error))
+        return replace(result, found=found, warnings=tuple(warnings))
+
+    def _power(self, power: float | None) -> float:
+        if power is None:
+            raise _UnmeasurableError("there is no reading of the heating power in the window")
+        if power <= 0:
+            raise _UnmeasurableError(f"the tube is not heated: the power is {power:.3g} W")
+        return power
+
+    def _bulk(self, means: dict[str, float | None]) -> float:
+        if self.settings.bulk is not None:
+            return self.settings.bulk
+        if (celsius := means[str(self.settings.bulk_channel)]) is None:
+            raise _UnmeasurableError(f"there is no reading of {self.settings.bulk_channel} in the window")
+        return celsius + 273.15
+
+    def _solve(self, averages: dict[int, Average], power: float, bulk: float, warnings: list[str]) -> FluxMap:
+        settings = self.settings
+        outer, noise = self._merged(averages, warnings)
+        columns = np.flatnonzero(np.isfinite(outer).any(axis=0))
+        outer = outer[:, columns[0] : columns[-1] + 1] if len(columns) else outer
+        if len(columns) < SMALLEST_MAP or (np.isfinite(outer).mean(axis=1) >= 0.25).sum() < 4:
+            raise _UnmeasurableError("too few pixels on the tube were usable all through the window")
+        plain = settings.tube.plain_flux(power)
+        rise = float(np.nanmean(outer)) - settings.tube.plain_drop(plain) - bulk
+        self._check_steady(list(averages.values()), rise, plain, warnings)
+        if rise < settings.least_rise:
+            raise _UnmeasurableError(
+                f"too little temperature difference: the inner wall is {rise:+.2f} K from the fluid, and "
+                f"{settings.least_rise:g} K is needed; check the heating and the fluid's temperature"
+            )
+
+        if outer.shape != self._solver.basis.shape:
+            self._solver = self._new_solver(outer.shape[1])
+        solution = self._solve_tamed(outer, power, noise, warnings)
+        flux_noise = self._solver.flux_noise(solution)
+        self._check_noise(solution, noise, flux_noise / plain, warnings)
+
+        first = self._span.start + columns[0]
+        along = np.arange(self._width) - (self._span.start + self._span.stop - 1) / 2
+        margins = ((0, 0), (first, self._width - first - outer.shape[1]))
+        outer = np.where(np.isfinite(solution.flux), outer, np.nan)
+        return FluxMap(
+            *(np.pad(m, margins, constant_values=np.nan) for m in (outer, solution.flux, solution.inner_temperature)),
+            bulk=bulk + settings.bulk_rise_per_watt * power * along,
+            plain_flux=plain,
+            plain_drop=settings.tube.plain_drop(plain),
+            weight=solution.weight,
+            noise=solution.noise,
+            flux_noise=flux_noise,
+            resolution=self._solver.resolution(solution),
+            columns=slice(first, first + outer.shape[1]),
+            variance=self._solver.flux_variance(solution),
+            inner_response=self._solver.basis.inner,
+            least_rise=settings.least_rise,
+        )
+
+    def _merged(self, averages: dict[int, Average], warnings: list[str]) -> tuple[Array, float | None]:
+        """The outer temperature map, and its noise as far as the frames or the settings tell it."""
+        noises = {}
+        for view, average in averages.items():
+            frame_noise = average.scatter or self.settings.frame_noise or 0.0
+            noises[view] = frame_noise / math.sqrt(average.frames)
+        if self.unwrapper is None:
+            return averages[0].kelvin, noises[0] or None
+        merged, noise, step = self.unwrapper.merge({view: a.kelvin for view, a in averages.items()}, noises)
+        if step > 0.1:
+            warnings.append(f"the views differ by up to {step:.2f} K where they overlap, and were levelled")
+        return merged, noise or None
+
+    def _check_steady(self, averages: list[Average], rise: float, plain: float, warnings: list[str]) -> None:
+        change, rate = max(average.change for average in averages), max(average.rate for average in averages)
+        stored = rate * self.settings.wall_capacity * self.settings.tube.metal_per_wetted_area
+        if change > _STEADY_CHANGE * max(rise, self.settings.least_rise) or stored > _STEADY_STORAGE * plain:
+            raise _UnmeasurableError(f"not steady: the wall's temperature changed by {change:.2g} K within the window")
+        if any(average.frames == 1 for average in averages):
+            warnings.append("a single frame cannot show whether the tube is steady")
+
+    def _solve_tamed(self, outer: Array, power: float, noise: float | None, warnings: list[str]) -> Solution:
+        """Solve without the cells that stand out alone. No flux can cause those, and each would ring far around."""
+        stated = self.settings.map_noise
+        outer, before = outer.copy(), np.isfinite(outer).sum()
+        solution = self._solver.solve(outer, power, stated or noise, exact=stated is not None)
+        for _ in range(3):
+            residual = np.nan_to_num(outer - from_modes(solution.fitted, self._solver.basis.shape))
+            spike = np.abs(ndimage.correlate1d(residual, [-0.5, 1, -0.5], axis=1, mode="mirror"))
+            if stated or spike.max() <= _WILD_CELL * solution.noise:
+                break
+            peaks = (spike > _WILD_CELL * solution.noise) & (spike == ndimage.maximum_filter1d(spike, 3, axis=1))
+            outer[ndimage.binary_dilation(peaks, np.ones((5 if self.unwrapper else 1, 1), bool))] = np.nan
+            solution = self._solver.solve(outer, power, noise)
+        if wild := before - np.isfinite(outer).sum():
+            warnings.append(f"{wild} cells of the map were left out for stray pixels; check the camera and the paint")
+        return solution
+
+    def _check_noise(self, solution: Solution, expected: float | None, flux_noise: float, warnings: list[str]) -> None:
+        stated = self.settings.map_noise
+        if stated and solution.residual < 0.8 * stated:
+            raise _UnmeasurableError(
+                f"no λ meets the stated noise of {stated:.2g} K: the whole map varies by only {solution.residual:.2g} K"
+            )
+        if flux_noise > _USELESS_FLUX:
+            cure = "the stated noise may be too low" if stated else "heat more, or lengthen the window"
+            raise _UnmeasurableError(f"no λ meets the noise of {solution.noise:.2g} K and leaves a usable flux; {cure}")
+        if flux_noise > _NOISY_FLUX:
+            warnings.append(f"the flux map is noisy, by {flux_noise:.0%} in each cell")
+        if not stated and expected and solution.noise > 2 * expected:
+            warnings.append(
+                f"the map's noise is {solution.noise * 1e3:.2g} mK where averaging should leave {expected * 1e3:.2g}: "
+                "a fixed pattern of the camera or the paint limits the resolution"
+            )
+
+    def _new_solver(self, columns: int) -> Tikhonov:
+        settings = self.settings
+        return Tikhonov(settings.tube, (self.shape[0], columns), settings.pixel, settings.order, settings.open_ends)

@@ -1,0 +1,136 @@
+"""From pictures of a round tube to one map whose rows go once round it."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..inputs import Array
+from .basis import SMALLEST_MAP
+from .filling import bridged
+
+DIFFUSE_ANGLE = math.radians(30)
+"""Paint emits evenly within this angle of the camera's axis (Bozzoli et al.)."""
+WIDEST_ANGLE = math.radians(60)
+_OVERLAP = math.radians(4)  # beyond the angle in use, where neighbouring views are compared
+_MOST_ROWS = 360
+
+
+@dataclass(frozen=True)
+class View:
+    """A picture of a horizontal tube, in which (row - `axis_row`) x pixel = outer radius x sin(θ - `angle`)."""
+
+    angle: float
+    axis_row: float
+
+
+def half_angle_for(views: Sequence[View]) -> float:
+    """30°, or more if that lets too few views close the ring."""
+    angles = np.sort([view.angle % math.tau for view in views])
+    needed = float(np.diff(angles, append=angles[0] + math.tau).max()) / 2
+    return needed if DIFFUSE_ANGLE + 1e-6 < needed <= WIDEST_ANGLE + 1e-6 else DIFFUSE_ANGLE
+
+
+@dataclass(frozen=True)
+class _Strip:
+    """One view's part of the map: `resample` takes the picture's `rows` to the map's."""
+
+    rows: slice
+    resample: Array
+    weight: Array
+    compared: Array
+    picture_row: Array
+
+
+class Unwrapper:
+    """Merges views. Row i of the map lies at the angle (i + 0.5) x 2π / `rows`; lengths are in m."""
+
+    def __init__(self, views: Sequence[View], height: int, radius: float, pixel: float, half_angle: float) -> None:
+        if not 0 < half_angle <= WIDEST_ANGLE + 1e-6:
+            raise ValueError("the half angle of a view must lie between 0 and 60°")
+        self._views, self._height, self._radius_px = views, height, radius / pixel
+        self._half_angle = half_angle
+        around = round(math.tau * self._radius_px)
+        self._samples = math.ceil(around / _MOST_ROWS) or 1  # per row of the map, so that fine pixels are averaged
+        self.rows = round(around / self._samples)
+        if 2 * self._radius_px * math.sin(half_angle) < 4 or self.rows < SMALLEST_MAP:
+            raise ValueError(f"the tube is only {2 * self._radius_px:.1f} pixels wide; move the camera closer")
+        self._strips = [self._strip(view) for view in views]
+
+    def rows_read(self, view: int) -> slice:
+        """The rows of a view's pictures that `merge` takes."""
+        return self._strips[view].rows
+
+    def rows_within(self, first: int, last: int) -> Array:
+        """Which rows of the map some view shows between these picture rows, the last excluded."""
+        inside = [(s.weight > 0) & (s.picture_row >= first - 0.5) & (s.picture_row < last - 0.5) for s in self._strips]
+        return np.any(inside, axis=0)
+
+    def merge(self, pictures: Mapping[int, Array], noises: Mapping[int, float]) -> tuple[Array, float, float]:
+        """The map, its rms noise, and the largest step between two views that was levelled out, all in K.
+
+        `pictures` holds the `rows_read` of each view that has any, and `noises` their noise.
+        """
+        maps, weights = {}, {}
+        for view, picture in pictures.items():
+            strip, missing = self._strips[view], np.isnan(picture)
+            maps[view] = strip.resample @ np.nan_to_num(bridged(bridged(picture).T).T)
+            maps[view][np.abs(strip.resample) @ missing > 0.25] = np.nan
+            weights[view] = strip.weight[:, None] * np.isfinite(maps[view])
+        offsets = self._offsets(maps)
+        total = np.sum(list(weights.values()), axis=0)
+        seen = total > 0
+        merged, variance = np.where(seen, 0.0, np.nan), 0.0
+        for view, values in maps.items():
+            share = weights[view] / np.where(seen, total, 1)
+            merged += share * np.nan_to_num(values - offsets[view])
+            variance += noises[view] ** 2 * (share**2).sum(axis=1) @ (self._strips[view].resample ** 2).sum(axis=1)
+        return merged, math.sqrt(variance / max(seen.sum(), 1)), float(np.ptp(list(offsets.values())))
+
+    def as_seen(self, field: Array) -> Array:
+        """A map as the first view's camera sees it, NaN off the arc in use."""
+        view = self._views[0]
+        sine = (np.arange(self._height) - view.axis_row) / self._radius_px
+        place = (view.angle + np.arcsin(np.clip(sine, -1, 1))) / math.tau * self.rows - 0.5
+        below = np.floor(place).astype(int)
+        share = (place - below)[:, None]
+        first, second = field[below % self.rows], field[(below + 1) % self.rows]
+        between = first + share * (second - first)
+        between = np.where(np.isnan(between), np.where(share < 0.5, first, second), between)
+        return np.where((np.abs(sine) <= math.sin(self._half_angle))[:, None], between, np.nan)
+
+    def _strip(self, view: View) -> _Strip:
+        fine = self.rows * self._samples
+        turn = ((np.arange(fine) + 0.5) * math.tau / fine - view.angle + math.pi) % math.tau - math.pi
+        centre = turn.reshape(self.rows, self._samples)[:, 0] + (self._samples - 1) * math.pi / fine
+        # A pixel on the outline is part background, so stay a whole pixel inside it.
+        reach = min(self._radius_px * math.sin(self._half_angle + _OVERLAP) + 2, self._radius_px - 1)
+        first, last = max(math.ceil(view.axis_row - reach), 0), min(math.floor(view.axis_row + reach), self._height - 1)
+        if last - first < 3 or not 0 <= view.axis_row <= self._height - 1:
+            raise ValueError(
+                f"an axis at {view.axis_row:g} puts the tube outside a picture {self._height} pixels across"
+            )
+        angles = np.arcsin((np.arange(first, last + 1) - view.axis_row) / self._radius_px)
+        resample = CubicSpline(angles, np.eye(len(angles)))(turn).reshape(self.rows, self._samples, -1).mean(axis=1)
+        picture_row = view.axis_row + self._radius_px * np.sin(centre)
+        compared = (np.abs(centre) <= self._half_angle + _OVERLAP) & (
+            np.abs(picture_row - (first + last) / 2) <= (last - first + 1) / 2
+        )
+        used = compared & (np.abs(centre) <= self._half_angle + 1e-6)
+        weight = used * (np.cos(centre / self._half_angle * math.pi / 2) ** 2 + 1e-3)
+        return _Strip(slice(first, last + 1), resample * compared[:, None], weight, compared, picture_row)
+
+    def _offsets(self, maps: Mapping[int, Array]) -> dict[int, float]:
+        """A camera drifts while it is moved, and the step at a seam would read as a line of flux."""
+        views = list(maps)
+        pairs, steps = [np.ones(len(views))], [0.0]
+        for (i, first), (j, second) in itertools.combinations(enumerate(views), 2):
+            shared = self._strips[first].compared & self._strips[second].compared
+            step = maps[first][shared] - maps[second][shared]
+            if np.isfinite(step).any():
+                pairs.append(np.eye(len(views))[i] - np.eye(len(views))[j])
+                steps.append(float(np.nanmedian(step)))
+        return dict(zip(views, np.linalg.lstsq(np.array(pairs), np.array(steps))[0], strict=True))
