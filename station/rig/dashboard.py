@@ -1,19 +1,12 @@
 """The `[dashboard]` table: where the pages are served, and to whom."""
 
-import ipaddress
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from ...drivers.settings import Port, Table
+from ...stream.sockets import is_loopback
 from .secrets import Secret
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 class DashboardTable(Table):
@@ -28,7 +21,7 @@ class DashboardTable(Table):
 
     @model_validator(mode="after")
     def _is_guarded_when_exposed(self) -> Self:
-        if not (_is_loopback(self.host) or self.password or self.token or self.allow_unauthenticated):
+        if not (is_loopback(self.host) or self.password or self.token or self.allow_unauthenticated):
             raise ValueError(
                 f'host = "{self.host}" lets other machines start parts, silence alarms and change limits; '
                 'add password = {env = "TUBEWATCH_PASSWORD"} or a token, or say allow_unauthenticated = true'

@@ -1,0 +1,180 @@
+"""The HTTP API. The pages act through the same routes as the plant does."""
+
+import asyncio
+import io
+import tempfile
+from collections.abc import Awaitable, Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import StreamingResponse
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+
+from ..stream import requests
+from ..stream.errors import InputError
+from ..stream.export import write_csv
+from ..stream.schemas import EVENTS, RESULTS
+from .archive import Archive, Search
+from .feed import Feed
+from .metrics import StationMetrics
+from .pictures import Pictures, readings
+from .selection import read_selection, search_of
+from .services import Services
+
+ACTIONS: dict[str, Any] = {
+    "/api/parts/start": requests.StartPart,
+    "/api/parts/abort": requests.AbortPart,
+    "/api/alarms/acknowledge": requests.Acknowledge,
+    "/api/alarms/shelve": requests.Shelve,
+    "/api/setup": requests.SaveSetup,
+    "/api/playback": requests.Play,
+}
+_TABLES = {"parts": RESULTS, "results": RESULTS, "events": EVENTS}
+
+
+def _json(content: Any, status: int = 200) -> Response:
+    return Response(msgspec.json.encode(content), status, {"Cache-Control": "no-store"}, "application/json")
+
+
+def _refusal(status: int, text: str) -> Response:
+    return _json({"ok": False, "text": text}, status)
+
+
+def _attachment(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="tubewatch-{name}"'}
+
+
+def _read_action(body: bytes, kind: Any) -> requests.Request:
+    """A mistyped key must not pass for an absent one, which might mean "all alarms"."""
+    fields = msgspec.json.decode(body.strip() or b"{}", type=dict[str, Any])
+    if unknown := sorted(set(fields) - set(kind.__struct_fields__)):
+        raise ValueError(f"unknown key {unknown[0]!r}; the keys are: {', '.join(kind.__struct_fields__) or 'none'}")
+    return msgspec.convert(fields, kind)
+
+
+class Api:
+    """The routes. Those that are not `async` run on worker threads, as they read the store or compute."""
+
+    def __init__(self, feed: Feed, archive: Archive, services: Services) -> None:
+        self._feed, self._archive, self._services = feed, archive, services
+        self._pictures = Pictures(feed)
+        self._registry = CollectorRegistry()
+        self._registry.register(StationMetrics(feed.snapshot, lambda: self._pictures.encodings))
+
+    def add_to(self, server: FastAPI) -> None:
+        """Serve the routes."""
+        server.add_exception_handler(InputError, lambda _, error: _refusal(404, str(error)))
+        server.add_api_websocket_route("/pictures", self._pictures.serve)
+        server.get("/healthz")(self.healthz)
+        server.get("/metrics")(self.metrics)
+        server.get("/api/status")(self.status)
+        server.get("/api/state")(self.state)
+        server.get("/api/parts/{number:int}")(self.part)
+        server.get("/api/report.html")(self.report)
+        server.get("/api/{table}.csv")(self.table)
+        server.post("/api/setup/find")(self.find_tubes)
+        for path, kind in ACTIONS.items():
+            server.post(path)(self._action(kind))
+        server.get("/api/{rest:path}")(self.no_such_route)
+
+    async def no_such_route(self) -> Response:
+        """Dash would answer with its front page."""
+        return _refusal(404, "There is no such route to GET.")
+
+    async def healthz(self) -> Response:
+        """Open to all, so it tells nothing but whether the monitor's heartbeat arrives."""
+        snapshot = self._feed.snapshot()
+        alive = snapshot.state is not None and not snapshot.silent
+        return _json({"ok": alive}, 200 if alive else 503)
+
+    async def metrics(self) -> Response:
+        """Prometheus metrics."""
+        return Response(generate_latest(self._registry), media_type=CONTENT_TYPE_LATEST)
+
+    async def status(self) -> Response:
+        """The latest result."""
+        return _json(self._services.result_json(self._feed.snapshot().current()))
+
+    async def state(self) -> Response:
+        """The monitor's heartbeat, with the alarms and their ids."""
+        snapshot = self._feed.snapshot()
+        if snapshot.state is None or snapshot.silent:
+            return _refusal(503, snapshot.trouble or "")
+        return _json(snapshot.state)
+
+    def part(self, number: int) -> Response:
+        """A part's one verdict."""
+        snapshot = self._feed.snapshot()
+        result, state = snapshot.result, snapshot.state
+        if not (result and result.final and result.part == number):
+            result = self._archive.reader(state).part(number)
+        if result:
+            return _json(self._services.result_json(result))
+        # A part that has just been started may be ahead of the last heartbeat.
+        present = state.part.number if state and state.part else 0
+        if number in (present, present + 1):
+            return _json({"part": number, "verdict": "unknown", "final": False}, 202)
+        return _refusal(404, f"There is no part {number}.")
+
+    def _search(self, request: Request) -> Search:
+        return search_of(read_selection(dict(request.query_params)))
+
+    def report(self, request: Request) -> Response:
+        """The printable report of a part or a period."""
+        folder: Path = self._archive.reader(self._feed.snapshot().state).store.folder
+        try:
+            search, part = self._search(request), int(request.query_params.get("part") or 0) or None
+        except ValueError as error:
+            return _refusal(400, str(error))
+        page = self._services.report_html(folder, part=part, since_ns=search.since_ns, until_ns=search.until_ns)
+        name = f"part-{part}.html" if part else "report.html"
+        return Response(page, media_type="text/html", headers=_attachment(name))
+
+    def table(self, table: str, request: Request) -> Response:
+        """Stored rows as CSV."""
+        if table not in _TABLES:
+            return _refusal(404, f"The tables are {', '.join(_TABLES)}.")
+        reader = self._archive.reader(self._feed.snapshot().state)
+        try:
+            search = self._search(request)
+        except ValueError as error:
+            return _refusal(400, str(error))
+
+        def chunks() -> Iterator[bytes]:
+            with io.TextIOWrapper(tempfile.TemporaryFile(), encoding="utf-8-sig", newline="") as text:
+                write_csv(reader.rows(table, search), _TABLES[table], text)
+                text.seek(0)
+                yield from iter(lambda: text.buffer.read(1 << 20), b"")
+
+        return StreamingResponse(chunks(), media_type="text/csv", headers=_attachment(f"{table}.csv"))
+
+    def find_tubes(self) -> Response:
+        """Regions for the tubes in the recent frames. Nothing is saved."""
+        frames = self._feed.stills()
+        if not frames:
+            return _refusal(409, "No picture has come from the camera yet.")
+        stack = np.stack([readings(frame)[0].astype(np.float32) for frame in frames])
+        try:
+            boxes = self._services.find_tubes(stack)
+        except ValueError as error:
+            return _refusal(409, str(error))
+        if not boxes:
+            return _refusal(409, "No tubes stand out in the picture. Heat them and try again, or draw the regions.")
+        return _json({"ok": True, "regions": boxes})
+
+    def _action(self, kind: Any) -> Callable[[Request], Awaitable[Response]]:
+        async def act(request: Request) -> Response:
+            try:
+                action = _read_action(await request.body(), kind)
+            except (msgspec.DecodeError, ValueError, RecursionError) as error:
+                return _refusal(400, f"The request cannot be read: {error}")
+            snapshot = self._feed.snapshot()
+            if snapshot.silent:
+                return _refusal(503, snapshot.trouble or "")
+            reply = await asyncio.to_thread(self._services.ask, action)
+            return _json(reply, 200 if reply.ok else 409)
+
+        return act

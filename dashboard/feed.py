@@ -1,0 +1,116 @@
+"""The dashboard's subscriptions. They are the same for one viewer as for fifty, and none can hold up the station."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, Self
+
+from ..stream.messages import Frame, Quality
+from ..stream.results import Detail, Result
+from ..stream.state import STALE_S, State
+from ..stream.transport import Addresses, Keys, Subscriber
+from .snapshot import Snapshot
+from .trend import Trend, extended
+
+_POLL_S = 0.2
+_DETAILS_LINGER_S = 5.0
+_UNUSABLE = Quality.INCOMPLETE | Quality.SHUTTER
+
+
+class Feed:
+    """The station's latest messages. Inside a `with` block, threads keep them fresh."""
+
+    def __init__(self, addresses: Addresses, keys: Keys | None, clock: Callable[[], float] = time.monotonic) -> None:
+        self._addresses, self._keys, self._clock = addresses, keys, clock
+        self._lock = threading.Lock()
+        self._stop = threading.Event()
+        self._threads: list[threading.Thread] = []
+        self._state: State | None = None
+        self._heard_at = 0.0
+        self._result: Result | None = None
+        self._detail: Detail | None = None
+        self._details_wanted_until = 0.0
+        self._trend: Trend = ()
+        self._stills: deque[Frame] = deque(maxlen=24)
+        self.frame: Frame | None = None
+
+    def __enter__(self) -> Self:
+        addresses, keys = self._addresses, self._keys
+        for subscriber in (Subscriber(addresses.results, keys), Subscriber(addresses.preview, keys, queue=2)):
+            self._threads.append(threading.Thread(target=self._follow, args=(subscriber, lambda: True), daemon=True))
+        self._threads.append(threading.Thread(target=self._follow_details, daemon=True))
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        for thread in self._threads:
+            thread.join()
+
+    def _follow(self, subscriber: Subscriber, wanted: Callable[[], bool]) -> None:
+        with subscriber:
+            while wanted() and not self._stop.is_set():
+                self.take(subscriber.receive(_POLL_S))
+
+    def _follow_details(self) -> None:
+        """The monitor computes maps and plots only while someone subscribes, so subscribe only while they are seen."""
+
+        def wanted() -> bool:
+            return self._clock() < self._details_wanted_until
+
+        while not self._stop.wait(0.05):
+            if wanted():
+                self._follow(Subscriber(self._addresses.details, self._keys, queue=2), wanted)
+                self._detail = None
+
+    def want_details(self) -> None:
+        """Ask for maps and plots for the next few seconds."""
+        self._details_wanted_until = self._clock() + _DETAILS_LINGER_S
+
+    def take(self, message: Any) -> None:
+        """Take in one message from the station."""
+        with self._lock:
+            if isinstance(message, State):
+                self._take_state(message)
+            elif isinstance(message, Result):
+                self._result = message
+                if message.part is None:
+                    self._trend = extended(self._trend, message)
+            elif isinstance(message, Detail):
+                self._detail = message
+            elif isinstance(message, Frame) and message.view == 0 and not message.stamp.flags & _UNUSABLE:
+                self.frame = message
+                if not self._stills or abs(message.stamp.time_ns - self._stills[-1].stamp.time_ns) >= 1e9:
+                    self._stills.append(message)
+
+    def _take_state(self, state: State) -> None:
+        # What was measured before a break, or with other regions or limits, says nothing of what follows.
+        before = self._state
+        broke = state.phase in ("waiting", "stalled") and not (before and before.phase == state.phase)
+        changed = before is not None and before.layout != state.layout
+        if (broke or changed) and self._result and not self._result.final:
+            self._result = self._detail = None
+        self._state, self._heard_at = state, self._clock()
+
+    def stills(self) -> list[Frame]:
+        """Recent frames of the present size, a second or more apart."""
+        with self._lock:
+            return [frame for frame in self._stills if frame.counts.shape == self._stills[-1].counts.shape]
+
+    def snapshot(self) -> Snapshot:
+        """The station now. Silence is timed on this host's clock, which need not agree with the monitor's."""
+        with self._lock:
+            state, result, detail = self._state, self._result, self._detail
+            if state is None:
+                return Snapshot(frame=self.frame)
+            if state.layout.by_part:
+                if not (state.part and result and result.part == state.part.number):
+                    result = None
+                if not (state.part and detail and detail.time_ns >= state.part.started_ns):
+                    detail = None
+            elif result and result.final and state.phase != "ended":
+                result = None  # a replay has been wound back
+            silent = self._clock() - self._heard_at > STALE_S
+            return Snapshot(state, result, detail, self.frame, self._trend, silent)

@@ -1,0 +1,93 @@
+"""One viewer's loop: ask the browser what it looks at, and send it the panels that have changed.
+
+Waiting for the browser's answer before each round is the back-pressure: a slow viewer skips states, and none queue.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from dash import ctx, dcc, html, set_props
+from dash.exceptions import WebsocketDisconnected
+from plotly.io.json import to_json_plotly
+
+from ..stream.state import HEARTBEAT_S
+from .archive import Archive
+from .charts import Chart
+from .feed import Feed
+from .page import VIEWS
+from .selection import Selection, read_selection
+from .views import shell
+from .widgets import Panels
+
+_ROUND_S = 0.08
+_GRAPH = {
+    "displaylogo": False,
+    "modeBarButtons": [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
+    "showTips": False,
+    "doubleClick": "autosize",
+}
+log = logging.getLogger(__name__)
+
+
+class Screen:
+    """What one browser has been sent."""
+
+    def __init__(self, slots: list[str]) -> None:
+        # After a reconnection the page holds anything at all, so the first round writes every slot.
+        self._shown: dict[str, tuple[Any, str]] = dict.fromkeys(slots, (object(), ""))
+
+    def changes(self, panels: Panels) -> Iterator[tuple[str, dict[str, Any]]]:
+        """The properties to set, by component. Slots that are not in `panels` are emptied."""
+        for name in self._shown | panels:
+            content = panels.get(name)
+            before, text_before = self._shown.get(name, (None, "null"))
+            if content is before:
+                continue
+            if isinstance(content, Chart):
+                self._shown[name] = (content, "")
+                if isinstance(before, Chart):  # the graph stays mounted, and so keeps its zoom
+                    yield f"{name}-graph", {"figure": content.figure()}
+                    if before.title != content.title:
+                        yield f"{name}-title", {"children": content.title}
+                else:
+                    graph = dcc.Graph(f"{name}-graph", figure=content.figure(), config=_GRAPH, responsive=True)  # pyright: ignore[reportArgumentType]
+                    yield name, {"children": [html.H2(content.title, id=f"{name}-title"), graph]}
+            else:
+                self._shown[name] = (content, str(to_json_plotly(content)))
+                if self._shown[name][1] != text_before:
+                    yield name, {"children": content}
+
+
+async def push(feed: Feed, archive: Archive, slots: list[str]) -> None:
+    """Run until the viewer leaves."""
+    socket, screen = ctx.websocket, Screen(slots)
+    drawn: tuple[Selection, float] = (Selection(), 0.0)
+    complaint = ""
+    while socket and not socket.is_shutdown:
+        try:
+            selection = read_selection(await socket.get_prop("selection", "data"))
+        except TimeoutError:
+            continue  # a sleeping tablet; it is served again when it wakes
+        except WebsocketDisconnected:
+            return
+        if selection != drawn[0] or time.monotonic() - drawn[1] >= HEARTBEAT_S - _ROUND_S / 2:
+            drawn = (selection, time.monotonic())
+            view = VIEWS.get(selection.view, VIEWS["line"])
+            if selection.view in ("tube", "maps"):
+                feed.want_details()
+            snapshot = feed.snapshot()
+            panels = shell.panels(snapshot)
+            try:
+                panels |= view.panels(snapshot, selection, archive)
+            except Exception as error:  # one bad figure must not take the verdict off the screen
+                if complaint != repr(error):
+                    log.exception("the %s view could not be drawn", selection.view)
+                complaint = repr(error)
+                panels["banner"] = html.P(f"This view could not be drawn: {error}")
+            for name, properties in screen.changes(panels):
+                set_props(name, properties)
+            set_props("beat", {"title": f"{'stale' if snapshot.trouble else 'live'} {time.monotonic():.3f}"})
+        await asyncio.sleep(_ROUND_S)

@@ -1,0 +1,40 @@
+"""What one viewer has chosen to look at. The browser keeps it, so it outlives the server."""
+
+import msgspec
+
+from .archive import Search
+from .wording import read_moment
+
+
+class Selection(msgspec.Struct, frozen=True):
+    """The view, the tube and map on show, and History's search as it was typed."""
+
+    view: str = "line"
+    tube: str = ""
+    map: str = ""
+    serial: str = ""
+    verdict: str = ""
+    since: str = ""
+    until: str = ""
+    part: str = ""
+    page: str = ""
+
+
+def read_selection(data: object) -> Selection:
+    """The browser's selection, or the default if it makes no sense."""
+    try:
+        return msgspec.convert(data, Selection)
+    except msgspec.ValidationError:
+        return Selection()
+
+
+def search_of(selection: Selection) -> Search:
+    """History's search. Raises ValueError, in words for the page, if a time cannot be read."""
+    since, until = read_moment(selection.since), read_moment(selection.until, end=True)
+    return Search(selection.serial, selection.verdict, since, until)
+
+
+def page_of(selection: Selection, entries: int, size: int) -> int:
+    """The chosen page, counted from 0, among those that there are."""
+    page = int(selection.page) if selection.page.isdecimal() and len(selection.page) < 9 else 0
+    return min(page, max(0, entries - 1) // size)

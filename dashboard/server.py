@@ -1,0 +1,54 @@
+"""Serving the application until told to stop."""
+
+import errno
+import socket
+import threading
+from collections.abc import Callable
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from ..stream.errors import InputError
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """A listening socket, or an InputError that says what to change."""
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            cure = "stop the program that holds it, or choose another with --port"
+            raise InputError(f"the dashboard's port {port} is in use; {cure}") from error
+        cure = "check host and port under [dashboard]"
+        raise InputError(f"the dashboard cannot listen on {host}, port {port} ({error.strerror}); {cure}") from error
+
+
+def serve(app: ASGIApp, listener: socket.socket, stop: threading.Event, ready: Callable[[], None]) -> None:
+    """Call `ready` once requests are answered, and return once `stop` is set."""
+    config = uvicorn.Config(
+        app,
+        loop="asyncio",
+        log_config=None,
+        log_level="error",
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        ws_max_size=1 << 20,
+        ws_per_message_deflate=False,  # it would compress each picture again for each viewer
+        timeout_graceful_shutdown=2,
+    )
+    server = uvicorn.Server(config)
+    # Off the main thread, uvicorn leaves signals to the supervisor.
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    thread.start()
+    try:
+        while thread.is_alive() and not server.started and not stop.wait(0.01):
+            pass
+        if server.started:
+            ready()
+        while not stop.wait(0.2):
+            if not thread.is_alive():
+                raise RuntimeError("the dashboard's server has stopped")
+    finally:
+        server.should_exit = True
+        thread.join(5)

@@ -1,0 +1,130 @@
+"""Charts of a figure against time or against the parts made."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..stream.calibration import Array
+from ..stream.results import FAILING, Result
+from . import wording
+from .archive import TubeRecord
+from .charts import BAD, DOUBT, INK, MUTED, Chart, axis, line, packed, points, time_axis
+from .reuse import reused
+from .trend import Trend
+
+MOST_CURVES = 5
+FEWEST_FOR_LIMITS = 8
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_RANGE_TO_SIGMA = 1 / 1.128  # d2 for ranges of two, as in an individuals chart
+
+
+def quantity(key: str) -> tuple[str, str, float, float]:
+    """As `wording.shown_as`, with shares in percent."""
+    return ("Flow", "% of median", 100.0, 0.0) if key == "flow_share" else wording.shown_as(key)
+
+
+def trend_keys(trend: Trend) -> list[str]:
+    """The two figures most worth following: flow and h, or else the method's first ones."""
+    keys = dict.fromkeys(key for point in trend[-20:] for key in point.values)
+    if own := [key for key in ("flow_share", "h_w_m2k") if key in keys and any(_names(trend, key))]:
+        return own
+    telling = [key for key in keys if "_std" not in key and wording.caption(key)[1] not in ("", "Hz", "s", "mm")]
+    return (telling or list(keys))[:2]
+
+
+def _names(trend: Trend, key: str) -> list[str]:
+    names = list(dict.fromkeys(name for point in trend[-20:] for name in point.values.get(key, ())))
+    return [name for name in names if name] or names
+
+
+def _values(trend: Trend, key: str, names: Sequence[str]) -> Array:
+    _, _, factor, offset = quantity(key)
+    rows = [[row.get(name, np.nan) for name in names] for point in trend for row in [point.values.get(key, {})]]
+    return np.array(rows, dtype=float).reshape(len(trend), len(names)).T * factor + offset
+
+
+def _limit_lines(result: Result | None, key: str, name: str | None = None) -> list[dict[str, Any]]:
+    """The limits that a region has now. With no name, those that all regions share."""
+    found = set()
+    for r in result.regions if result else ():
+        if name in (None, r.name):
+            if key == "h_w_m2k":
+                found.add((r.h_min_w_m2k, r.h_max_w_m2k))
+            elif key == "flow_share" and r.flow_share and r.flow_kg_s:
+                scale = 100 * r.flow_share / r.flow_kg_s
+                found.add(tuple(limit and round(limit * scale, 3) for limit in (r.flow_min_kg_s, r.flow_max_kg_s)))
+    return [_level(limit, "dash") for limit in found.pop() if limit] if len(found) == 1 else []
+
+
+def _level(y: float, dash: str) -> dict[str, Any]:
+    style = {"color": MUTED, "dash": dash, "width": 1.5}
+    return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y, "line": style, "layer": "below"}
+
+
+@reused
+def trend_chart(trend: Trend, key: str, result: Result | None, only: str | None = None) -> Chart:
+    """One figure against time. Flagged regions get a curve each, and the others a band with their median."""
+    names = _names(trend, key) if only is None else [only]
+    values = _values(trend, key, names)
+    x, x_axis = time_axis([point.time_ns for point in trend])
+    failing = {region.name for region in result.regions if region.status in FAILING} if result else set()
+    apart = names if len(names) <= 2 else [name for name in names if name in failing][:MOST_CURVES]
+    traces = []
+    if others := [i for i, name in enumerate(names) if name not in apart]:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a time with no values is a gap
+            low, middle, high = (find(values[others], axis=0) for find in (np.nanmin, np.nanmedian, np.nanmax))
+        edge = {"width": 0, "showlegend": False, "hoverinfo": "skip"}
+        traces += [
+            line("", x, packed(low), MUTED, **edge),
+            line("", x, packed(high), MUTED, fill="tonexty", fillcolor="rgba(163,170,179,0.25)", **edge),
+            line("Others" if apart else "Median", x, packed(middle), INK),
+        ]
+    for name, dash in zip(apart, _DASHES, strict=False):
+        traces.append(line(name, x, packed(values[names.index(name)]), BAD if name in failing else INK, dash))
+    if len(trend) == 1:
+        traces = [trace | {"mode": "markers"} for trace in traces]
+    name, unit, _, _ = quantity(key)
+    layout = {
+        "xaxis": x_axis,
+        "yaxis": axis(unit, nticks=6),
+        "showlegend": len(names) > 1,
+        "shapes": _limit_lines(result, key, only),
+    }
+    return Chart(f"{name} trend", traces, layout, only or "")
+
+
+def control_limits(values: Array) -> tuple[float, float] | None:
+    """Centre and σ of an individuals chart, or None for too few values. One wild part must not widen the limits,
+    so moving ranges beyond their own control limit (3.267 times their mean) are left out."""
+    finite = values[np.isfinite(values)]
+    if finite.size < FEWEST_FOR_LIMITS:
+        return None
+    ranges = np.abs(np.diff(finite))
+    return float(np.median(finite)), float(ranges[ranges <= 3.267 * ranges.mean()].mean() * _RANGE_TO_SIGMA)
+
+
+@reused
+def control_chart(record: TubeRecord, key: str) -> Chart | None:
+    """One tube position's values with control limits, which come from independent results in which it did not fail."""
+    name, unit, factor, offset = quantity(key)
+    values, failed = record.values[key] * factor + offset, record.failed
+    if not np.isfinite(values).any():
+        return None
+    x, x_axis = (record.parts, axis("Part", tickformat="d")) if record.parts else time_axis(record.times_ns)
+    if 0 < len(record.parts) < 10:
+        x_axis["dtick"] = 1
+    mode = "lines+markers" if len(values) <= 100 else "lines"
+    traces = [line(record.tube, x, packed(values), INK, width=1.5, mode=mode, marker={"size": 6}, showlegend=False)]
+    shapes, beyond = [], np.zeros_like(failed)
+    if limits := control_limits(values[record.independent & ~failed]):
+        centre, sigma = limits
+        shapes = [_level(centre, "solid"), _level(centre - 3 * sigma, "dot"), _level(centre + 3 * sigma, "dot")]
+        beyond = ~failed & (np.abs(values - centre) > 3 * sigma)
+    for label, chosen, colour, symbol in (("Failed", failed, BAD, "x"), ("Beyond 3σ", beyond, DOUBT, "diamond")):
+        if chosen.any():
+            size = 12 if chosen.sum() < 30 else 7
+            traces.append(points(label, x, packed(np.where(chosen, values, np.nan)), colour, symbol, size))
+    layout = {"xaxis": x_axis, "yaxis": axis(unit, nticks=6), "shapes": shapes, "showlegend": len(traces) > 1}
+    return Chart(f"{name} of {record.tube}" + (", centre ± 3σ" if limits else ""), traces, layout)

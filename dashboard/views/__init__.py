@@ -1,0 +1,1 @@
+"""One module for each view: its fixed layout, and a pure function from a snapshot to its panels."""

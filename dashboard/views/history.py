@@ -1,0 +1,131 @@
+"""History: find a part, follow a tube position, and take the records away."""
+
+from typing import Any
+from urllib.parse import urlencode
+
+from dash import dcc, html
+
+from ...stream.results import Result
+from .. import wording
+from ..archive import CHARTED, Archive, PartRow, Search, StoreReader, TubeRecord
+from ..reuse import reused
+from ..selection import Selection, page_of, search_of
+from ..snapshot import Snapshot
+from ..trend_charts import control_chart, trend_chart, trend_keys
+from ..widgets import Panels, empty, link, pager, slot, status_badge, table, verdict_badge
+from ..widgets import choices as choice_links
+from .tube import regions_of
+
+TITLE = "History"
+_PAGE = 25
+
+
+def layout() -> list[Any]:
+    """The search above; the parts found and the chosen one; control charts below."""
+
+    def field(label: str, name: str, hint: str, classes: str = "") -> html.Label:
+        box = dcc.Input(id=f"find-{name}", name=name, placeholder=hint, autoComplete="off", maxLength=200)
+        return html.Label([label, box], className=classes)
+
+    search = [
+        field("Serial", "serial", "any part of it", "of-parts"),
+        field("From", "since", "YYYY-MM-DD hh:mm"),
+        field("To", "until", "YYYY-MM-DD hh:mm"),
+        slot("find-verdict"),
+        slot("downloads"),
+    ]
+    return [
+        html.Div(search, id="search", className="card toolbar"),
+        html.Div([slot("found", "card"), slot("found-part", "card")], className="found"),
+        slot("history-tubes"),
+        html.Div([slot(f"control-{i}", "card chart") for i in range(2)], className="charts"),
+    ]
+
+
+def _download(label: str, name: str, **query: object) -> html.A:
+    address = f"/api/{name}?{urlencode({key: value for key, value in query.items() if value})}"
+    return html.A(label, href=address.rstrip("?"), download="", className="button")
+
+
+@reused
+def _found(rows: tuple[PartRow, ...], total: int, page: int, chosen: int) -> list[Any]:
+    lines = [
+        [
+            html.A(
+                str(row.number),
+                href=link("history", part=row.number),
+                className="row" + " chosen" * (row.number == chosen),
+            ),
+            row.serial,
+            html.Time(wording.moment(row.time_ns)),
+            verdict_badge(row.verdict),
+            ", ".join(row.flagged[:4]) + (" …" if len(row.flagged) > 4 else ""),
+        ]
+        for row in rows
+    ]
+    content = table(["Part", "Serial", "Time", "Verdict", "Flagged"], lines) if rows else empty("No part matches.")
+    top = html.Div([html.H2(wording.count(total, "part")), pager("history", page, total, _PAGE)], className="toolbar")
+    return [top, html.Div(content, className="scroll")]
+
+
+@reused
+def _part(part: Result) -> list[Any]:
+    rows = [
+        [
+            html.A(r.name, href=link("history", tube=r.name), className="row", title=r.reason or ""),
+            status_badge(r.status),
+            wording.measured(r.flow_share, r.flow_share_std, 100),
+            wording.measured(r.flow_kg_s, r.flow_std_kg_s, 1000),
+            wording.measured(r.h_w_m2k, r.h_std_w_m2k),
+        ]
+        for r in part.regions
+    ]
+    title = html.H2(f"Part {part.part} · {part.serial}" + (f" · {part.recipe}" if part.recipe else ""))
+    top = [title, verdict_badge(part.verdict), _download("Part report", "report.html", part=part.part)]
+    tubes = table(["Tube", "Status", "Flow, % of median", "Flow, g/s", "h, W/m²K"], rows, (2, 3, 4)) if rows else None
+    notes = [html.P(warning, className="note") for warning in part.warnings]
+    return [html.Div(top, className="toolbar"), html.Div([tubes, *notes], className="scroll")]
+
+
+def _parts(snapshot: Snapshot, selection: Selection, archive: Archive, search: Search) -> Panels:
+    verdicts = [(verdict.title() or "All", verdict) for verdict in ("", "pass", "fail", "unknown")]
+    options = [(label, link("history", verdict=v, page="", part=""), v == selection.verdict) for label, v in verdicts]
+    shown: Panels = {"find-verdict": choice_links(options)}
+    rows = archive.ask(snapshot.state, StoreReader.parts, search)
+    if not isinstance(rows, tuple):
+        return shown | {"found": empty(rows or "")}
+    page = page_of(selection, len(rows), _PAGE)
+    visible = rows[page * _PAGE : (page + 1) * _PAGE]
+    chosen = int(selection.part) if selection.part.isdecimal() and len(selection.part) < 16 else 0
+    part = archive.ask(snapshot.state, StoreReader.part, chosen) if chosen else "Choose a part to see its tubes."
+    shown["found-part"] = _part(part) if isinstance(part, Result) else empty(part or f"There is no part {chosen}.")
+    return shown | {"found": _found(visible, len(rows), page, chosen)}
+
+
+def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:
+    """The History view now."""
+    state = snapshot.state
+    try:
+        search = search_of(selection)
+    except ValueError as error:
+        return {"control-0": empty(str(error))}
+    by_part = bool(state and state.layout.by_part)
+    shown = _parts(snapshot, selection, archive, search) if by_part else {}
+    period = {"since": selection.since, "until": selection.until}
+    which = {"serial": selection.serial, "verdict": selection.verdict} if by_part else {}
+    shown["downloads"] = [
+        _download("Report of the period", "report.html", **period),
+        _download("CSV", "parts.csv" if by_part else "results.csv", **period, **which),
+    ]
+    names = [region.name for region in regions_of(snapshot)]
+    tube = selection.tube if selection.tube in names else next(iter(names), "")
+    if len(names) > 1:
+        shown["history-tubes"] = choice_links((name, link("history", tube=name), name == tube) for name in names)
+    question = StoreReader.across_parts if by_part else StoreReader.over_time
+    record = archive.ask(state, question, tube, Search(since_ns=search.since_ns, until_ns=search.until_ns))
+    if not isinstance(record, TubeRecord):
+        return shown | {"control-0": empty(record or "")}
+    charts: list[Any] = [chart for key in CHARTED if (chart := control_chart(record, key))]
+    if not charts and not (selection.since or selection.until):
+        charts = [trend_chart(snapshot.trend, key, snapshot.result) for key in trend_keys(snapshot.trend)]
+    return shown | {f"control-{i}": one for i, one in enumerate(charts or [empty("There are no values to chart.")])}

@@ -1,0 +1,235 @@
+"""Line: the verdict, and what is behind it, for the operator two metres away."""
+
+from typing import Any
+
+from dash import dcc, html
+
+from ...stream.results import FAILING, RegionResult, Result
+from ...stream.state import Layout, PartState, State, Tally
+from .. import wording
+from ..archive import Archive
+from ..bars import bar_chart, flow_bars, h_bars
+from ..reuse import reused
+from ..selection import Selection
+from ..snapshot import Snapshot
+from ..trend_charts import trend_chart, trend_keys
+from ..widgets import Panels, button, card, data, empty, figure_list, link, meter, picture, slot, table, tone, variables
+from . import shell
+from .alarms import priority_badge
+
+TITLE = "Line"
+_ARROWS = {"top": "↑", "bottom": "↓", "left": "←", "right": "→"}
+_MOST_FINDINGS = 30
+
+
+def layout() -> list[Any]:
+    """Verdict and words on the left; picture, bars and the recent past on the right."""
+    serial = dcc.Input(id="serial", name="serial", placeholder="Serial number", autoComplete="off", maxLength=200)
+    start = html.Form([serial, slot("line-start")], id="start-form")
+    offline = html.Div(
+        [html.P("No data", className="word long"), html.P("No verdict is current")], className="verdict stale"
+    )
+    return [
+        html.Div(
+            [
+                slot("verdict"),
+                html.Div(offline, className="when-offline"),
+                html.Div([slot("line-part"), start], id="part-card", className="card"),
+                card("Findings", slot("findings", "scroll"), classes="grow perishable"),
+                slot("line-alarms", "card perishable"),
+            ],
+            className="stack side",
+        ),
+        html.Section(
+            [slot("line-picture-title"), picture("line-picture", slot("line-regions", "overlay"))],
+            className="card bank perishable",
+        ),
+        html.Div(
+            [slot(name, "card perishable") for name in ("flow-bars", "h-bars", "line-figures")],
+            className="stack gauges",
+        ),
+        html.Div(
+            [slot("last-parts", "card"), slot("yield", "card"), *(slot(f"trend-{i}", "card chart") for i in range(2))],
+            className="past",
+        ),
+    ]
+
+
+def _verdict(snapshot: Snapshot) -> html.Div:
+    now, state = shell.headline(snapshot), snapshot.state
+    word = html.P([html.Span(now.sign), now.word], className="word long" if len(now.word) > 5 else "word")
+    ended = state and state.phase == "ended" and not snapshot.trouble
+    final = html.P("Final result: the recording has ended", className="final") if ended else None
+    return html.Div([word, html.P(now.remark), final], className=f"verdict {now.tone}", role="status")
+
+
+def _part(part: PartState | None, measuring: bool) -> list[Any]:
+    if part is None:
+        return [html.H2("Part"), html.P("None yet", className="serial"), meter(0)]
+    clock = (
+        f"{part.elapsed_s:.0f} of at most {part.limit_s:.0f} s" if measuring else f"in {wording.span(part.elapsed_s)}"
+    )
+    return [
+        html.H2([f"Part {part.number}", html.Span(clock if measuring else f"judged {clock}", className="aside")]),
+        html.P(part.serial, className="serial", title=part.serial),
+        meter(part.elapsed_s / part.limit_s if measuring and part.limit_s else 1),
+    ]
+
+
+def _start(rig: Layout, measuring: bool) -> list[Any]:
+    names = [html.Option(name, value=name) for name in rig.recipes if name != rig.recipe]
+    recipes = html.Select([html.Option(rig.recipe or "Recipe", value=""), *names], name="recipe", title="Recipe")
+    return [
+        recipes if rig.recipes else None,
+        html.Button("Start", type="submit", className="primary", disabled=measuring),
+        button("Abort", "/api/parts/abort") if measuring else None,
+    ]
+
+
+def finding(region: RegionResult) -> html.A:
+    """A region's status in words, as a link to it."""
+    content = [html.B(wording.STATUS_SIGNS[region.status]), html.Span(wording.explanation(region))]
+    return html.A(content, href=link("tube", tube=region.name), className=f"finding {tone(region.status)}")
+
+
+def _note(text: str) -> html.P:
+    return html.P([html.B("i"), html.Span(text)], className="finding remark")
+
+
+@reused
+def findings(result: Result | None, provisional: bool) -> list[Any]:
+    """Flagged tubes, the worst first, and then the result's warnings."""
+    if result is None:
+        return [empty("Nothing has been measured yet.")]
+    hidden = ("ok", "undecided", "no_data") if provisional else ("ok",)
+    flagged = [region for region in result.regions if region.status not in hidden]
+    flagged.sort(key=lambda r: (r.status not in FAILING, r.status != "no_data", r.margin or 0))
+    lines: list[Any] = []
+    reasons = {(region.reason or "").replace(region.name, "").strip(" :") for region in flagged}
+    if len(flagged) == len(result.regions) > 2 and len(reasons) == 1:
+        lines.append(_note(f"All {len(flagged)} regions: {reasons.pop() or flagged[0].status}"))
+    else:
+        lines += [finding(region) for region in flagged[:_MOST_FINDINGS]]
+        lines += [_note(f"and {len(flagged) - _MOST_FINDINGS} more")] if len(flagged) > _MOST_FINDINGS else []
+    told = [region.reason for region in flagged if region.reason]
+    lines += [_note(warning) for warning in result.warnings if not any(reason in warning for reason in told)]
+    return lines or [empty("None so far." if provisional else "Nothing needs attention.")]
+
+
+def _alarms(state: State | None) -> list[Any]:
+    alarms = shell.calling(state)
+    rows = [
+        html.A([priority_badge(alarm), html.Span(alarm.text)], href=link("alarms"), className="alarm-line")
+        for alarm in alarms[:3]
+    ]
+    more = html.A(f"{len(alarms) - 3} more ›", href=link("alarms"), className="aside") if len(alarms) > 3 else None
+    return [html.H2(["Alarms", more]), *(rows or [empty("No active alarms.")])]
+
+
+@reused
+def _regions(rig: Layout, result: Result | None, provisional: bool) -> html.Div | None:
+    if not rig.regions:
+        return None
+    statuses = {region.name: region.status for region in result.regions} if result else {}
+    marks = []
+    for box in rig.regions:
+        status = statuses.get(box.name)
+        if provisional and status in ("no_data", "undecided"):
+            status = None
+        (top, bottom), (left, right) = box.rows, box.columns
+        sign = wording.STATUS_SIGNS[status] if status else ""
+        marks.append(
+            html.A(
+                html.Span(box.name, **data(sign=sign)),
+                href=link("tube", tube=box.name),
+                title=f"{box.name}: {wording.STATUS_WORDS[status]}" if status else box.name,
+                className=f"region {tone(status) if status else 'open'}",
+                style=variables(top=top + rig.shift[0], left=left + rig.shift[1], tall=bottom - top, wide=right - left),
+                **data(tube=box.name, status=status or ""),
+            )
+        )
+    # These stand in for the picture's size until a picture has come.
+    extent = variables(bottom=max(b.rows[1] for b in rig.regions), right=max(b.columns[1] for b in rig.regions))
+    return html.Div(marks, style=extent)
+
+
+def _region_figures(result: Result) -> html.Table | None:
+    described = [(region.name, wording.figures(region.details)[:3]) for region in result.regions if region.details]
+    if not described:
+        return None
+    head = [f"{name}, {unit}" if unit else name for name, _, unit in described[0][1]]
+    rows = [[name, *(value for _, value, _ in own)] for name, own in described if len(own) == len(head)]
+    return table(["Region", *head], rows, numbers=(1, 2, 3))
+
+
+@reused
+def _gauges(result: Result | None, rig: Layout | None, provisional: bool) -> Panels:
+    if result is None or rig is None:
+        return {"line-figures": [html.H2("Measurements"), empty("They appear with the first result.")]}
+    flow = bar_chart("Flow", "% of median", flow_bars(result, rig.flow_tolerance), provisional)
+    h = bar_chart("Heat transfer h", "W/m²K", h_bars(result), provisional)
+    if flow and h:
+        return {"flow-bars": flow, "h-bars": h}
+    if len(result.regions) == 1 and result.regions[0].margin is None and result.summary:
+        h = None  # a lone bar with no limits says less than its number
+    own = [("h", wording.measured(r.h_w_m2k, r.h_std_w_m2k), "W/m²K") for r in result.regions if r.h_w_m2k and not h]
+    entries = [*own, *wording.figures(result.summary)]
+    listed = [None if h else _region_figures(result), figure_list(entries) if entries else None]
+    content = html.Div(listed, className="scroll") if any(one is not None for one in listed) else empty("None yet.")
+    return {"flow-bars": flow, "h-bars": h, "line-figures": [html.H2("Measurements"), content]}
+
+
+@reused
+def _last_parts(parts: tuple[PartState, ...]) -> list[Any]:
+    tiles = [
+        html.A(
+            [
+                html.B(f"{wording.VERDICT_SIGNS[part.verdict]} {part.verdict.title()}"),
+                html.Span(part.serial),
+                html.Small(", ".join(part.flagged) or f"Part {part.number}"),
+            ],
+            href=link("history", part=part.number),
+            title=part.serial,
+            className=f"part {part.verdict}",
+        )
+        for part in parts[:12]
+        if part.verdict
+    ]
+    content = html.Div(tiles, className="parts") if tiles else empty("No part has been judged yet.")
+    return [html.H2(["Last parts", html.Span("newest first", className="aside")]), content]
+
+
+def _yield(tally: Tally) -> list[Any]:
+    total = tally.passed + tally.failed + tally.unknown
+    share = f"{1000 * tally.passed // total / 10:.1f}" if total else wording.NOTHING  # never rounded up to 100
+    counts = f"{tally.passed} pass · {tally.failed} fail · {tally.unknown} unknown"
+    return [html.H2("Yield"), html.P([share, html.Small(" %")], className="value"), html.P(counts, className="note")]
+
+
+def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:
+    """The Line view now."""
+    state, result, measuring = snapshot.state, snapshot.result, snapshot.measuring
+    rig = state.layout if state else None
+    arrow = _ARROWS.get(rig.flow_towards or "") if rig else None
+    hottest = state and state.hottest_k and f"hottest {wording.figure('temperature_k', state.hottest_k)[1]} °C"
+    notes = " · ".join(note for note in (arrow and f"flow {arrow}", hottest) if note)
+    shown: Panels = {
+        "verdict": _verdict(snapshot),
+        "findings": findings(result, measuring),
+        "line-alarms": _alarms(state),
+        "line-picture-title": html.H2(["Thermal picture", html.Span(notes, className="aside")]),
+        **_gauges(result, rig, measuring),
+    }
+    if state is None:
+        return shown
+    shown["line-regions"] = _regions(state.layout, result, measuring)
+    if state.layout.by_part:
+        return shown | {
+            "line-part": _part(state.part, measuring),
+            "line-start": _start(state.layout, measuring),
+            "last-parts": _last_parts(state.last_parts),
+            "yield": _yield(state.tally),
+        }
+    charts = [trend_chart(snapshot.trend, key, result) for key in trend_keys(snapshot.trend)]
+    charts = charts or [[html.H2("Trends"), empty("They begin with the first measured value.")]]
+    return shown | {f"trend-{i}": chart for i, chart in enumerate(charts)}

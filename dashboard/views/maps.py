@@ -1,0 +1,83 @@
+"""Maps: any per-pixel quantity with the value under the cursor, beside the method's own plots."""
+
+import time
+from typing import Any
+
+from dash import html
+
+from ...stream.messages import Frame
+from ...stream.results import Detail, Result
+from .. import wording
+from ..archive import Archive
+from ..charts import Chart, map_chart, method_charts
+from ..pictures import readings
+from ..reuse import reused
+from ..selection import Selection
+from ..snapshot import Snapshot
+from ..widgets import Panels, choices, empty, figure_list, link, slot
+
+TITLE = "Maps"
+LIVE = "live"
+_PLOTS = 8
+_PIXELS_A_SECOND = 400_000  # a map travels as exact values, four bytes a pixel
+
+
+def layout() -> list[Any]:
+    """The choice of map above; the map beside a column of plots and figures."""
+    plots = [slot(f"map-plot-{i}", "card chart") for i in range(_PLOTS)]
+    return [
+        slot("map-choices"),
+        slot("map", "card chart perishable"),
+        html.Div([*plots, slot("map-figures", "card")], className="charts perishable"),
+    ]
+
+
+class _Paced:
+    """Holds each chart for as long as its size demands."""
+
+    def __init__(self) -> None:
+        self._held: dict[str, tuple[Any, Chart, float]] = {}
+
+    def chart(self, key: str, source: Frame | Detail) -> Chart:
+        held = self._held.get(key)
+        if held is None or (held[0] is not source and time.monotonic() >= held[2]):
+            if isinstance(source, Frame):
+                values, unit = readings(source)
+                name = "Temperature" if unit == "°C" else "Signal"
+            else:
+                name, unit, factor, offset = wording.shown_as(key)
+                values = source.maps[key] * factor + offset
+            due = time.monotonic() + max(0.4, values.size / _PIXELS_A_SECOND)
+            held = self._held[key] = (source, map_chart(name, unit, values), due)
+        return held[1]
+
+
+_paced = _Paced()
+
+
+@reused
+def _summary(result: Result | None) -> list[Any] | None:
+    if result is None or not result.summary:
+        return None
+    return [html.H2("Summary"), html.Div(figure_list(wording.figures(result.summary)), className="scroll")]
+
+
+def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:
+    """The Maps view now."""
+    detail, frame = snapshot.detail, snapshot.frame
+    names = {LIVE: "Live picture"} if frame else {}
+    names |= {
+        key: wording.caption(key)[0] for key, values in (detail.maps if detail else {}).items() if values.ndim == 2
+    }
+    # A chosen map stays chosen through the moments in which a new part has none.
+    chosen = selection.map if selection.map in names or (selection.map and not detail) else next(iter(names), "")
+    if chosen and chosen not in names:
+        names[chosen] = wording.caption(chosen)[0]
+    source = frame if chosen == LIVE else detail
+    plots = method_charts(detail.plots, None) if detail else []
+    return {
+        "map-choices": choices((name, link("maps", map=key), key == chosen) for key, name in names.items()),
+        "map": _paced.chart(chosen, source) if source and chosen else empty(snapshot.trouble or "Waiting for a map…"),
+        "map-figures": _summary(snapshot.result),
+        **{f"map-plot-{i}": chart for i, chart in enumerate(plots[:_PLOTS])},
+    }

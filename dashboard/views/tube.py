@@ -1,0 +1,101 @@
+"""Tube: one region's figures, the fit behind them, and its past."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dash import html
+
+from ...stream.results import RegionResult
+from .. import wording
+from ..archive import CHARTED, Archive, Search, StoreReader, TubeRecord
+from ..charts import Chart, method_charts
+from ..reuse import reused
+from ..selection import Selection
+from ..snapshot import Snapshot
+from ..trend_charts import control_chart, trend_chart, trend_keys
+from ..widgets import Panels, empty, figure_list, slot, status_badge, tube_choices
+
+TITLE = "Tube"
+_CHARTS = 10
+
+
+def layout() -> list[Any]:
+    """The choice of tube above; its figures beside a grid of charts."""
+    charts = [slot(f"tube-chart-{i}", "card chart") for i in range(_CHARTS)]
+    return [
+        slot("tube-choices", "perishable"),
+        slot("tube-figures", "card perishable"),
+        html.Div([*charts, slot("tube-note", "card")], className="charts perishable"),
+    ]
+
+
+def regions_of(snapshot: Snapshot) -> Sequence[RegionResult]:
+    """The result's regions, or while there is none the rig's."""
+    if snapshot.result and snapshot.result.regions:
+        return snapshot.result.regions
+    boxes = snapshot.state.layout.regions if snapshot.state else ()
+    return [RegionResult(box.name, "undecided", reason="Waiting for a result") for box in boxes]
+
+
+def _limits(low: float | None, high: float | None, factor: float = 1.0) -> str | None:
+    below, above = (None if limit is None else wording.number(limit * factor) for limit in (low, high))
+    if below and above:
+        return f"{below} to {above}"
+    return f"at least {below}" if below else f"at most {above}" if above else None
+
+
+@reused
+def _figures(region: RegionResult, about: str) -> list[Any]:
+    r = region
+    entries = [
+        ("h", wording.measured(r.h_w_m2k, r.h_std_w_m2k), "W/m²K"),
+        ("Limits of h", _limits(r.h_min_w_m2k, r.h_max_w_m2k), "W/m²K"),
+        ("h against median", wording.measured(r.h_share, r.h_share_std, 100), "%"),
+        ("Flow", wording.measured(r.flow_kg_s, r.flow_std_kg_s, 1000), "g/s"),
+        ("Limits of flow", _limits(r.flow_min_kg_s, r.flow_max_kg_s, 1000), "g/s"),
+        ("Flow against median", wording.measured(r.flow_share, r.flow_share_std, 100), "%"),
+        ("Surface gain", wording.number(r.gain), ""),
+    ]
+    main = figure_list((name, value, unit) for name, value, unit in entries if value and value != wording.NOTHING)
+    own = [html.H2("From the fit"), figure_list(wording.figures(r.details))] if r.details else []
+    return [
+        html.H1([html.Span(r.name), status_badge(r.status)]),
+        html.P(wording.explanation(r), className="reason") if r.reason else None,
+        html.P(about, className="note"),
+        html.Div([main, *own], className="scroll"),
+    ]
+
+
+def _history(snapshot: Snapshot, name: str, archive: Archive) -> list[Chart]:
+    if not (snapshot.state and snapshot.state.layout.by_part):
+        keys = [key for key in trend_keys(snapshot.trend) if any(name in p.values.get(key, ()) for p in snapshot.trend)]
+        return [trend_chart(snapshot.trend, key, snapshot.result, name) for key in keys]
+    record = archive.ask(snapshot.state, StoreReader.across_parts, name, Search())
+    charts = [control_chart(record, key) for key in CHARTED] if isinstance(record, TubeRecord) else []
+    return [chart for chart in charts if chart]
+
+
+def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:
+    """The Tube view now."""
+    regions, result = regions_of(snapshot), snapshot.result
+    if not regions:
+        why = snapshot.trouble or "This rig has no regions. Its plots are under Maps, and Set-up adds regions."
+        return {"tube-note": empty(why)}
+    region = next((one for one in regions if one.name == selection.tube), regions[0])
+    about = ""
+    if result:
+        part = f"Part {result.serial}{', provisional' if snapshot.measuring else ''}. " if result.serial else ""
+        about = f"{part}From {wording.span(result.window_s)} of data; ± is one standard uncertainty."
+    plots = snapshot.detail.plots if snapshot.detail else ()
+    own = method_charts(plots, region.name) or (method_charts(plots, None) if len(regions) == 1 else [])
+    shown: Panels = {
+        "tube-choices": tube_choices("tube", regions, region.name),
+        "tube-figures": _figures(region, about),
+    }
+    # The past has slots of its own, so that it keeps its zoom while a new part's plots are awaited.
+    shown |= {f"tube-chart-{i}": chart for i, chart in enumerate(own[: _CHARTS - 2])}
+    past = _history(snapshot, region.name, archive)
+    shown |= {f"tube-chart-{_CHARTS - 2 + i}": chart for i, chart in enumerate(past)}
+    if not own and not past:
+        shown["tube-note"] = empty("There are no plots of this region." if snapshot.detail else "Waiting for plots…")
+    return shown

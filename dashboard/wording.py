@@ -1,0 +1,168 @@
+"""Numbers, units, times and statuses as people read them."""
+
+import math
+from datetime import datetime
+
+from ..stream.calibration import ZERO_CELSIUS_K
+from ..stream.results import Figure, RegionResult, Status, Verdict
+
+NOTHING = "–"
+YEAR_2000_NS = 946_684_800 * 10**9
+"""Earlier times are a recording's own seconds, and no date."""
+
+STATUS_WORDS: dict[Status, str] = {
+    "no_data": "No data",
+    "starved": "Starved",
+    "overfed": "Overfed",
+    "low_htc": "Low h",
+    "high_htc": "High h",
+    "undecided": "Undecided",
+    "surface": "Surface",
+    "ok": "OK",
+}
+STATUS_SIGNS: dict[Status, str] = {
+    "no_data": "?",
+    "starved": "▼",
+    "overfed": "▲",
+    "low_htc": "▽",
+    "high_htc": "△",
+    "undecided": "…",
+    "surface": "◆",
+    "ok": "✓",
+}
+VERDICT_SIGNS: dict[Verdict, str] = {"pass": "✓", "fail": "✕", "unknown": "?"}
+
+# The first ending that fits is taken, so the longer of two stands first.
+_UNITS = {
+    "_w_m2k": "W/m²K", "_m2k_w": "m²K/W", "_w_m2": "W/m²", "_w_mk": "W/m K", "_w_k": "W/K", "_k_w": "K/W",
+    "_kg_s": "kg/s", "_m_s": "m/s", "_per_s": "1/s", "_k_s": "K/s", "_hz": "Hz", "_mm": "mm", "_m2": "m²", "_m": "m",
+    "_px": "px", "_rad": "rad", "_deg": "°", "_percent": "%", "_ms": "ms", "_s": "s", "_w": "W", "_k": "K", "_c": "°C",
+}  # fmt: skip
+_TERMS = {
+    "h": "h", "q": "heat flux", "u": "U", "ua": "UA", "cv": "CV", "lmtd": "LMTD", "rms": "RMS", "std": "uncertainty",
+    "re": "Re", "nu": "Nu", "pr": "Pr", "lambda": "λ", "chi2": "χ²", "biot": "Biot", "reynolds": "Reynolds",
+    "nusselt": "Nusselt", "prandtl": "Prandtl", "gnielinski": "Gnielinski", "hausen": "Hausen", "colburn": "Colburn",
+    "edwards": "Edwards", "dittus": "Dittus", "boelter": "Boelter", "wilson": "Wilson",
+}  # fmt: skip
+
+
+def caption(key: str) -> tuple[str, str]:
+    """The name and the unit that a key stands for.
+
+    >>> caption("mean_h_w_m2k")
+    ('Mean h', 'W/m²K')
+    """
+    ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
+    name = " ".join(_TERMS.get(word, word) for word in key.removesuffix(ending).split("_"))
+    if name.split(" ")[0] not in ("h", "λ", "χ²"):
+        name = name[:1].upper() + name[1:]
+    return name, _UNITS.get(ending, "")
+
+
+def shown_as(key: str) -> tuple[str, str, float, float]:
+    """A key's name, the unit in which it is shown, and the factor and offset that lead there."""
+    name, unit = caption(key)
+    if unit == "rad":
+        return name, "°", 180 / math.pi, 0.0
+    if unit == "kg/s":
+        return name, "g/s", 1000.0, 0.0
+    if key.endswith("temperature_k"):
+        return name, "°C", 1.0, -ZERO_CELSIUS_K
+    return name, unit, 1.0, 0.0
+
+
+def known(value: float | None) -> float | None:
+    """The value, unless it is NaN or infinite."""
+    return value if value is not None and math.isfinite(value) else None
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """A number to so many significant digits, though never rounded before the decimal point."""
+    if (value := known(value)) is None:
+        return NOTHING
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def measured(value: float | None, std: float | None, factor: float = 1.0) -> str:
+    """A value and its standard uncertainty, both ending at the uncertainty's second digit.
+
+    >>> measured(0.00612345, 0.000051, factor=1000)
+    '6.123 ± 0.051'
+    """
+    if (value := known(value)) is None:
+        return NOTHING
+    if not (std := known(std)):
+        return number(value * factor)
+    places = min(6, max(0, 1 - math.floor(math.log10(abs(std * factor)))))
+    return f"{value * factor:.{places}f} ± {std * factor:.{places}f}"
+
+
+def figure(key: str, value: Figure, std: Figure = None) -> tuple[str, str, str]:
+    """The name, value and unit of one entry of a summary."""
+    name, unit, factor, offset = shown_as(key)
+    if value is None:
+        return name, NOTHING, ""
+    if isinstance(value, bool):
+        return name, "yes" if value else "no", ""
+    if isinstance(value, str) or (isinstance(value, int) and not unit):
+        return name, str(value), ""
+    if isinstance(std, float):
+        return name, measured(value * factor + offset, std * factor), unit
+    return name, number(value * factor + offset, 4 if unit == "°C" else 3), unit
+
+
+def figures(entries: dict[str, Figure]) -> list[tuple[str, str, str]]:
+    """A summary's entries, each joined with its `_std` entry where there is one."""
+    partners = {key.replace("_std", "", 1): key for key in entries if "_std" in key}
+    joined = {std for key, std in partners.items() if key in entries}
+    return [figure(key, entries[key], entries.get(partners.get(key, ""))) for key in entries if key not in joined]
+
+
+def explanation(region: RegionResult) -> str:
+    """Why a region has its status, as a sentence that names it."""
+    reason = region.reason or STATUS_WORDS[region.status].lower()
+    return reason if region.name in reason else f"{region.name}: {reason}"
+
+
+def moment(time_ns: int, date: bool = True) -> str:
+    """The station's local time, or the seconds into a recording."""
+    if time_ns < YEAR_2000_NS:
+        return f"{time_ns / 1e9:.1f} s"
+    return datetime.fromtimestamp(time_ns / 1e9).strftime("%Y-%m-%d %H:%M:%S" if date else "%H:%M:%S")
+
+
+def read_moment(text: str, end: bool = False) -> int | None:
+    """The inverse of `moment`; None for no text. With `end`, a bare date, minute or second counts to its end."""
+    if not (text := text.strip()):
+        return None
+    try:
+        seconds = float(text.removesuffix("s"))
+    except ValueError:
+        try:
+            seconds = datetime.fromisoformat(text).timestamp()
+        except (ValueError, OverflowError, OSError):
+            seconds = math.nan
+        seconds += {0: 86400, 1: 60}.get(text.count(":"), 1) if end else 0
+    if not abs(seconds) < 9e9:
+        raise ValueError(f"“{text[:40]}” is not a time. Write it as 2026-03-31 14:05, or as seconds into a recording.")
+    return round(seconds * 1e9)
+
+
+def span(seconds: float | None) -> str:
+    """A duration in the unit that suits it."""
+    if (seconds := known(seconds)) is None:
+        return NOTHING
+    if abs(seconds) < 1:
+        return f"{seconds * 1000:.0f} ms"
+    if abs(seconds) < 600:
+        return f"{seconds:.1f} s" if abs(seconds) < 20 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if abs(seconds) < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def count(n: int, noun: str) -> str:
+    """So many of a thing: `1 tube`, `2 tubes`."""
+    return f"{n} {noun}{'' if n == 1 else 's'}"
