@@ -88,7 +88,7 @@ class DriftChart:
         self.baseline = baseline or Baseline()
         self._tuning = tuning
         self._memories = (3.0, 12.0) if tuning.outliers else (0.5, 8.0)
-        self._fast: float | None = None
+        self._fast = 0.0 if tuning.outliers else None
         self._slow = 0.0
         self._last_reading: float | None = None
         self._since_reading = 1.0
@@ -112,7 +112,9 @@ class DriftChart:
         noise = max(self._scatter, min(std / value, self._most_scatter))
         change = self._judge(level - self.baseline.level, noise, weight) if self.judging else None
         self._since_reading += weight
-        if self._since_reading > 1 - 1e-9:
+        if change and change.moved:
+            self._last_reading = None
+        elif self._since_reading > 1 - 1e-9:
             self._since_reading = 0.0
             self._learn(level, noise)
         return change
@@ -127,14 +129,12 @@ class DriftChart:
         fast_limit, slow_limit = self._limit(noise, fast_memory), self._limit(noise, slow_memory)
         if self._tuning.outliers:
             deviation = min(max(deviation, -1.8 * fast_limit), 1.8 * fast_limit)
+        # After a restart the chart starts from its first value, or it would call a standing fault gone.
         fast = deviation if self._fast is None else self._fast
-        if self._fast is None and self._tuning.outliers:
-            fast = 0.0
         self._fast = fast = fast - math.expm1(-weight / fast_memory) * (deviation - fast)
         slow = self._slow - math.expm1(-weight / slow_memory) * (deviation - self._slow)
-        # Tied to the fast chart, the slow one does not remember a large step for long after it has gone.
-        leash = self._tuning.sigmas * noise
-        self._slow = slow = min(max(slow, fast - leash), fast + leash)
+        # A step is the fast chart's business. The slow one would remember it for long after it had gone.
+        self._slow = slow = slow if abs(fast - slow) < fast_limit else 0.0
         level, limit = max((fast, fast_limit), (slow, slow_limit), key=lambda pair: abs(pair[0]) / pair[1])
         moved = True if abs(level) > limit else False if abs(level) < _CLEARS_AT * limit else None
         return Change(math.expm1(level), limit, moved)
@@ -142,7 +142,7 @@ class DriftChart:
     def _learn(self, level: float, noise: float) -> None:
         old = self.baseline
         mean, readings, variance, differences = old.level, old.readings, old.variance, old.differences
-        # Neither the level nor the noise may learn from a step.
+        # Neither the level nor the noise may learn much from the start of a step.
         usual = self._limit(noise, self._memories[0]) / 2 if self.judging else math.inf
         if not self.learnt and abs(level - mean) < usual:
             readings += 1
@@ -150,7 +150,7 @@ class DriftChart:
         if self._last_reading is not None:
             step = abs(level - self._last_reading)
             if self.judging:
-                step = min(step, max(4 * noise, self._tuning.smallest / 4))
+                step = min(step, max(4 * noise, self._tuning.smallest / 5))
             differences += 1
             variance += (step**2 / 2 - variance) / min(differences, 200)
         self._last_reading = level

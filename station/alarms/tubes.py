@@ -101,7 +101,9 @@ class TubeConditions:
         already_told = isinstance(limit, Abnormal) and alarm not in self.active
         if with_the_bank or already_told or (self.drift.bank_flow and self.drift.bank_flow.moved):
             return Unsure(alarm)
-        return Abnormal(alarm, self.table.priorities.drift, f"{region.name}: {self._moved('h', change)}", 0, region.name)
+        return Abnormal(
+            alarm, self.table.priorities.drift, f"{region.name}: {self._moved('h', change)}", 0, region.name
+        )
 
     def _moved(self, quantity: str, change: Change) -> str:
         where = "" if self.result.part is None else " over the last parts"

@@ -1,23 +1,16 @@
 """The `[outputs]` tables."""
 
-import ipaddress
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ...drivers.settings import Port, RigPath, Table
 from ...stream.results import Priority, Verdict
+from ...stream.sockets import is_loopback
 from .secrets import Secret
 
 Flag = Annotated[bool, Field(strict=True)]
 Host = Annotated[str, Field(min_length=1, max_length=253)]
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 class MqttTable(Table):
@@ -34,7 +27,7 @@ class MqttTable(Table):
     ca_file: RigPath | None = None
     certificate: RigPath | None = None
     private_key: RigPath | None = None
-    insecure: Flag = False
+    allow_unencrypted: Flag = False
 
     @field_validator("topic")
     @classmethod
@@ -51,8 +44,10 @@ class MqttTable(Table):
             raise ValueError("ca_file and certificate need tls = true")
         if self.private_key and not self.certificate:
             raise ValueError("private_key needs certificate")
-        if self.password and not (self.tls or self.insecure or _is_loopback(self.host)):
-            raise ValueError("the password would cross the network in clear; set tls = true, or insecure = true")
+        if self.password and not (self.tls or self.allow_unencrypted or is_loopback(self.host)):
+            raise ValueError(
+                "the password would cross the network in clear; set tls = true, or allow_unencrypted = true"
+            )
         return self
 
 
@@ -65,7 +60,7 @@ class OpcUaTable(Table):
     password: Secret | None = None
     certificate: RigPath | None = None
     private_key: RigPath | None = None
-    insecure: Flag = False
+    allow_unauthenticated: Flag = False
 
     @model_validator(mode="after")
     def _is_guarded(self) -> Self:
@@ -73,10 +68,10 @@ class OpcUaTable(Table):
             raise ValueError("give both username and password, or neither")
         if bool(self.certificate) != bool(self.private_key):
             raise ValueError("give both certificate and private_key, or neither")
-        if not (_is_loopback(self.host) or self.insecure or (self.password and self.certificate)):
+        if not (is_loopback(self.host) or self.allow_unauthenticated or (self.password and self.certificate)):
             raise ValueError(
                 f"listening on {self.host} needs username, password, certificate and private_key; "
-                "to do without, set insecure = true"
+                "to do without, set allow_unauthenticated = true"
             )
         return self
 
@@ -87,14 +82,14 @@ class ModbusTable(Table):
     host: Host = "127.0.0.1"
     port: Port = 5020
     word_order: Literal["big", "little"] = "big"
-    insecure: Flag = False
+    allow_unauthenticated: Flag = False
 
     @model_validator(mode="after")
     def _is_guarded(self) -> Self:
-        if not (_is_loopback(self.host) or self.insecure):
+        if not (is_loopback(self.host) or self.allow_unauthenticated):
             raise ValueError(
                 f"Modbus has no passwords, so whoever reaches {self.host} could start parts; "
-                "to allow that, set insecure = true"
+                "to allow that, set allow_unauthenticated = true"
             )
         return self
 

@@ -1,0 +1,72 @@
+"""The start, busy, done, pass handshake with a PLC."""
+
+from dataclasses import dataclass
+
+from ...stream.requests import Reply
+from ...stream.results import Verdict
+from .view import View
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What the PLC reads. `part` is the number of the part that they concern, or 0."""
+
+    ready: bool = False
+    busy: bool = False
+    done: bool = False
+    refused: bool = False
+    verdict: Verdict | None = None
+    part: int = 0
+
+
+class Handshake:
+    """Ties `done` and the verdict to the part that was started, so that an earlier pass is never taken for it."""
+
+    def __init__(self) -> None:
+        self._asking = False
+        self._refused = False
+        self._started: int | None = None
+        self._taken: int | None = None
+
+    def start(self) -> None:
+        """Start has risen, and the monitor is being asked."""
+        self._asking, self._refused, self._started = True, False, None
+
+    def answer(self, reply: Reply) -> None:
+        """The monitor has answered."""
+        self._asking, self._refused, self._started = False, not reply.ok, reply.part
+
+    def release(self, view: View) -> None:
+        """Start has fallen. If the verdict was there, the PLC has taken it."""
+        signals = self.signals(view)
+        if signals.done:
+            # After a refusal, an earlier part's verdict must not come to light.
+            earlier = view.part.number if view.part and view.part.verdict else 0
+            self._taken = max(self._taken or 0, earlier if self._refused else signals.part)
+            self._refused, self._started = False, None
+
+    def signals(self, view: View) -> Signals:
+        """The signals at this moment."""
+        part = view.part
+        if self._taken is None and view.state:
+            # A verdict from before this server started belongs to no handshake of ours.
+            self._taken = 0 if part is None else part.number - (part.verdict is None)
+        if self._asking:
+            return Signals(busy=True)
+        if self._refused:
+            return Signals(ready=view.ready, done=True, refused=True, verdict="unknown")
+        if not view.by_part:
+            return Signals(verdict=view.verdict)
+        if self._started is not None and (part is None or part.number < self._started):
+            return Signals(busy=True, part=self._started)
+        if part is None or (self._started is None and part.number <= (self._taken or 0)):
+            return Signals(ready=view.ready, verdict=None if view.live else "unknown")
+        number, verdict = part.number, part.verdict
+        if self._started is not None and number != self._started:
+            # Someone else has started another part since.
+            earlier = view.state.last_parts if view.state else ()
+            number = self._started
+            verdict = next((p.verdict for p in earlier if p.number == number), None) or "unknown"
+        if verdict is None:
+            return Signals(busy=True, part=number)
+        return Signals(ready=view.ready, done=True, verdict=verdict if view.live else "unknown", part=number)

@@ -1,0 +1,52 @@
+"""What an output is, and what it is given."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ...stream.requests import Reply, Request
+from ...stream.results import Event, Result
+from ...stream.store import Store
+from .outbox import Letter
+from .view import View
+
+
+class OutputError(Exception):
+    """The other end is away or refuses. The message is logged, so it holds no secret."""
+
+
+@dataclass(frozen=True)
+class Station:
+    """The station from an output's side. `store` gives None until the monitor has made it. Any thread may call."""
+
+    name: str
+    view: Callable[[], View]
+    ask: Callable[[Request], Reply]
+    store: Callable[[], Store | None]
+
+
+class Output:
+    """One way to the plant, driven by a thread of its own.
+
+    The constructor raises `InputError` for what only the user can mend. After an error from any other method the
+    output is closed, and opened again a little later.
+    """
+
+    name: str
+    batch = 1
+    """The most letters in one delivery. An output with 0 takes none."""
+
+    def open(self) -> None:
+        """Connect, or begin to listen."""
+
+    def show(self, view: View) -> None:
+        """Show the present state. Called about ten times a second."""
+
+    def wants(self, content: Result | Event) -> bool:
+        """Whether this verdict or alarm event is for this output."""
+        return True
+
+    def deliver(self, letters: Sequence[Letter]) -> None:
+        """Return only once the other end has these letters."""
+
+    def close(self) -> None:
+        """Let go of whatever `open` took, even if it failed halfway."""

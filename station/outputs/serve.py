@@ -1,0 +1,92 @@
+"""The outputs' process: one listener to the monitor, and one thread for each output."""
+
+import importlib
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...drivers.source import import_extra
+from ...stream.results import Event, Result
+from ...stream.state import State
+from ...stream.store import MANIFEST, Store
+from ...stream.transport import Addresses, Client, Keys, Subscriber
+from ..rig.outputs import OutputsTable
+from .courier import Courier
+from .output import Output, Station
+from .view import Lookout
+
+if TYPE_CHECKING:
+    from ..rig import Rig
+
+# The key under [outputs]: its module, its class, and the extra that it needs.
+_OUTPUTS = {
+    "mqtt": ("mqtt", "MqttOutput", "mqtt"),
+    "opcua": ("opcua", "OpcUaOutput", "opcua"),
+    "modbus": ("modbus", "ModbusOutput", "modbus"),
+    "webhooks": ("webhook", "WebhookOutput", None),
+    "notifications": ("notification", "NotificationOutput", "notify"),
+}
+_OPENING_S = 3.0
+_LAST_DELIVERIES_S = 3.0
+
+
+def serve_outputs(
+    rig: "Rig", folder: Path, addresses: Addresses, keys: Keys | None, stop: threading.Event, ready: Callable[[], None]
+) -> None:
+    """Serve the rig's outputs from the store in `folder` until `stop` is set.
+
+    A missing extra, secret or certificate is an `InputError` before `ready`. A peer that is away, or a port in use,
+    is logged and tried again.
+    """
+    lookout = Lookout()
+    station = Station(rig.name, lookout.view, Client(addresses.requests, keys).ask, _opener(folder))
+    couriers = [Courier(output, station) for output in _outputs(rig.outputs, station)]
+    with Subscriber(addresses.results, keys) as subscriber:
+        for courier in couriers:
+            courier.start()
+        try:
+            ready_at_s = time.monotonic() + _OPENING_S
+            while time.monotonic() < ready_at_s and not all(courier.tried.is_set() for courier in couriers):
+                _listen(subscriber, lookout, couriers)
+            ready()
+            while not stop.is_set():
+                _listen(subscriber, lookout, couriers)
+        finally:
+            for courier in couriers:
+                courier.finish()
+            end_s = time.monotonic() + _LAST_DELIVERIES_S
+            while time.monotonic() < end_s and any(courier.is_alive() for courier in couriers):
+                _listen(subscriber, lookout, couriers)
+
+
+def _listen(subscriber: Subscriber, lookout: Lookout, couriers: list[Courier]) -> None:
+    message = subscriber.receive(0.05)
+    if isinstance(message, State | Result):
+        lookout.hear(message)
+    if isinstance(message, Event) or (isinstance(message, Result) and message.final):
+        for courier in couriers:
+            courier.wake()
+
+
+def _opener(folder: Path) -> Callable[[], Store | None]:
+    store: Store | None = None
+
+    def opened() -> Store | None:
+        nonlocal store
+        if store is None and (folder / MANIFEST).exists():
+            store = Store(folder)
+        return store
+
+    return opened
+
+
+def _outputs(table: OutputsTable, station: Station) -> Iterator[Output]:
+    for key, (module, name, extra) in _OUTPUTS.items():
+        if not (given := getattr(table, key)):
+            continue
+        path = f"{__package__}.{module}"
+        kind = getattr(import_extra(path, extra) if extra else importlib.import_module(path), name)
+        for settings in given if isinstance(given, tuple) else (given,):
+            yield kind(settings, station)

@@ -1,0 +1,87 @@
+import math
+import socket
+import struct
+
+import pytest
+
+from support.plant import ModbusRefusal, Plc, free_port, until
+from tubewatch.stream.requests import Acknowledge, StartPart
+from tubewatch.stream.state import Alarm, Tally
+
+
+@pytest.fixture
+def plc(monitor):
+    port = free_port()
+    with monitor.outputs(f"modbus.port = {port}"), Plc(port, unit=255) as client:
+        client.wait(ready=1)
+        yield client
+
+
+def test_a_plc_starts_parts_and_reads_their_verdicts(monitor, plc):
+    for number, (verdict, code) in enumerate([("pass", 1), ("fail", 2), ("unknown", 3)], 1):
+        plc.start("Nr é/1 ".encode(), recipe=2)
+        assert plc.status().items() >= {"ready": 0, "busy": 1, "done": 0, "passed": 0, "verdict": 0}.items()
+        plc.wait(part=number)
+        assert plc.read(500, ">H") == (0,)
+        monitor.finish(verdict)
+        plc.wait(busy=0, done=1, passed=verdict == "pass", verdict=code, part=number)
+        assert plc.read(500, ">2H") == (1, 0)
+        assert plc.read(1000, ">2f", function=4) == pytest.approx((2400, math.nan), nan_ok=True)
+        assert plc.read(2000, ">f") == pytest.approx((0.0125,))
+        plc.write(100, 0)
+        assert plc.status().items() >= {"done": 0, "passed": 0}.items()
+    assert monitor.requests == [StartPart("Nr é/1", "large")] * 3
+
+
+def test_a_start_written_again_and_again_starts_one_part_which_can_be_aborted(monitor, plc):
+    for _ in range(5):
+        plc.write(100, 1)
+    plc.write(101, 1)
+    plc.wait(done=1, verdict=3, part=1)
+    assert monitor.requests.count(StartPart()) == 1
+
+
+def test_a_stalled_or_silent_monitor_takes_the_pass_away(monitor, plc):
+    monitor.part("pass")
+    plc.wait(passed=1)
+    monitor.change(phase="stalled")
+    assert plc.wait(phase=3)["passed"] == 0
+    monitor.change(phase="running")
+    plc.wait(passed=1)
+    monitor.beating = False
+    frozen = plc.wait(phase=0)
+    assert (frozen["passed"], frozen["ready"], frozen["verdict"]) == (0, 0, 3)
+    assert plc.status()["heartbeat"] == frozen["heartbeat"]
+    assert math.isnan(plc.read(1000, ">f")[0])
+
+
+@pytest.mark.parametrize(("serial", "recipe"), [(b"\xff\xfe", 0), (b"A1", 3)])
+def test_a_start_that_makes_no_sense_is_refused_and_done(monitor, plc, serial, recipe):
+    plc.start(serial, recipe)
+    plc.wait(done=1, refused=1, passed=0, verdict=3)
+    assert monitor.requests == []
+
+
+def test_only_the_command_registers_can_be_written(plc):
+    for function, data, code in [(6, (5, 1), 2), (6, (136, 1), 2), (5, (100, 0xFF00), 1), (3, (2999, 5), 2)]:
+        with pytest.raises(ModbusRefusal, match=f"^{code}$"):
+            plc.ask(function, struct.pack(">HH", *data))
+
+
+def test_alarms_are_counted_and_acknowledged(monitor, plc):
+    alarms = Alarm("a", "medium", "", 0, True, False), Alarm("b", "high", "", 0, True, False, shelved_until_ns=1)
+    monitor.change(alarms=alarms, tally=Tally(70_000, 2, 1))
+    until(lambda: plc.read(10, ">4H3I") == (1, 1, 2, 2, 70_000, 2, 1))
+    plc.write(102, 1)
+    assert until(lambda: monitor.requests) == [Acknowledge(user="modbus")]
+
+
+def test_a_port_in_use_is_reported_and_taken_once_it_is_free(monitor, caplog):
+    monitor.change(tally=Tally(passed=0x10002))
+    with socket.create_server(("127.0.0.1", 0)) as squatter:
+        port = squatter.getsockname()[1]
+        with monitor.outputs(f"modbus = {{port = {port}, word_order = 'little'}}"):
+            until(lambda: f"cannot listen on 127.0.0.1:{port}" in caplog.text)
+            squatter.close()
+            with Plc(port) as plc:
+                until(lambda: plc.read(14, ">2H") == (2, 1))

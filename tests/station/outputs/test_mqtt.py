@@ -1,0 +1,119 @@
+import json
+import multiprocessing
+import subprocess
+from types import SimpleNamespace
+
+import pytest
+
+from support.plant import Broker, Listener, make_certificate, until
+from tubewatch.station.outputs import serve_outputs
+from tubewatch.station.rig.outputs import MqttTable, OutputsTable
+from tubewatch.stream.errors import InputError
+from tubewatch.stream.requests import StartPart
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Broker(tmp_path) as started:
+        yield started
+
+
+@pytest.mark.parametrize("version", ["5", "3.1.1"])
+def test_state_verdicts_alarms_and_regions_are_published(monitor, broker, version):
+    with Listener(broker.port) as plant:
+        with monitor.outputs(f"mqtt = {{port = {broker.port}, version = '{version}'}}"):
+            until(lambda: plant.state().get("ready"))
+            monitor.part("pass", serial="a/#\n")
+            monitor.event()
+            until(lambda: plant.on("tubewatch/alarms") and plant.state()["verdict"] == "pass")
+            until(lambda: plant.on("tubewatch/regions/a%2F%2B%23%3Bns%3D1%3A%C3%A9"))
+            monitor.change(phase="stalled")
+            until(lambda: plant.state()["verdict"] == "unknown")
+            monitor.part("fail")
+        until(lambda: plant.state()["phase"] == "offline")
+        first, at_the_stop = plant.on("tubewatch/verdicts")
+    assert (first["id"], first["serial"], first["station"]) == (f"{monitor.store.id}-part-1", "a/#\n", "Line 1")
+    assert first["regions"][0]["h_w_m2k"] == 2400
+    assert at_the_stop["verdict"] == "fail"
+    assert plant.on("tubewatch/alarms")[0]["id"] == f"{monitor.store.id}-event-1"
+    assert {m.qos for m in plant.messages if "regions" not in m.topic} == {1}
+    with Listener(broker.port, "latecomer") as late:
+        assert until(late.state)["verdict"] == "unknown"
+
+
+def test_verdicts_wait_on_disk_through_an_outage_and_a_restart(monitor, broker):
+    rig = f"mqtt.port = {broker.port}"
+    with Listener(broker.port) as plant:
+        with monitor.outputs(rig):
+            monitor.part("pass")
+            until(lambda: plant.on("tubewatch/verdicts") and (monitor.folder / "outputs/mqtt.json").exists())
+            broker.stop()
+            monitor.part("fail")
+        monitor.part("unknown")
+        with monitor.outputs(rig):
+            broker.start()
+            until(lambda: len(plant.on("tubewatch/verdicts")) >= 3)
+        assert [v["verdict"] for v in plant.on("tubewatch/verdicts")] == ["pass", "fail", "unknown"]
+
+
+def test_the_will_takes_the_pass_away_when_the_process_is_killed(monitor, broker):
+    monitor.part("pass")
+    rig = SimpleNamespace(name="Line 1", outputs=OutputsTable(mqtt=MqttTable(port=broker.port)))
+    spawn = multiprocessing.get_context("spawn")
+    stop = spawn.Event()
+    process = spawn.Process(target=serve_outputs, args=(rig, monitor.folder, monitor.addresses, None, stop, bool))
+    with Listener(broker.port) as plant:
+        process.start()
+        try:
+            until(lambda: plant.state().get("verdict") == "pass")
+        finally:
+            process.kill()
+            process.join()
+        until(lambda: plant.state()["phase"] == "offline")
+        assert plant.state()["verdict"] == "unknown"
+
+
+def test_commands_start_parts_and_bad_or_retained_ones_do_not(monitor, broker):
+    with Listener(broker.port) as plant:
+        plant.client.publish("tubewatch/commands", '{"type": "start_part"}', 1, retain=True).wait_for_publish(60)
+        with monitor.outputs(f"mqtt = {{port = {broker.port}, commands = true}}"):
+            until(plant.state)
+            bad = [b"\xff", "[" * 4000, " " * 9999, '{"type": "play"}', '{"type": "start_part", "serail": "A1"}']
+            for command in [*bad, json.dumps({"type": "start_part", "serial": "A1", "id": 7})]:
+                plant.client.publish("tubewatch/commands", command, 1)
+            until(lambda: len(plant.on("tubewatch/replies")) == 6)
+    *refusals, reply = plant.on("tubewatch/replies")
+    assert [refusal["ok"] for refusal in refusals] == [False] * 5
+    assert "unknown key serail" in refusals[-1]["text"]
+    assert reply == {"id": 7, "ok": True, "text": "", "part": 1}
+    assert monitor.requests == [StartPart("A1")]
+
+
+def test_tls_password_and_the_broker_s_permissions_are_heeded(monitor, tmp_path, monkeypatch, caplog):
+    certificate, key = make_certificate(tmp_path, "broker")
+    make_certificate(tmp_path, "other")
+    subprocess.run(["mosquitto_passwd", "-c", "-b", tmp_path / "users", "line", "s3cret"], check=True)
+    subprocess.run(["mosquitto_passwd", "-b", tmp_path / "users", "guest", "s3cret"], check=True)
+    (tmp_path / "acl").write_text("user line\ntopic #\nuser guest\ntopic tubewatch/state\n")
+    settings = f"certfile {certificate}\nkeyfile {key}\npassword_file {tmp_path}/users\nacl_file {tmp_path}/acl"
+    monitor.part("pass")
+    with Broker(tmp_path, settings) as broker, Listener(broker.port, "plant", ("line", "s3cret"), certificate) as plant:
+
+        def serve(ca, user, password):
+            monkeypatch.setenv("MQTT_PASSWORD", password)
+            keys = f"port = {broker.port}\ntls = true\nca_file = '{ca}.pem'\nusername = '{user}'"
+            return monitor.outputs(f"[mqtt]\n{keys}\npassword.env = 'MQTT_PASSWORD'")
+
+        for *given, complaint in [
+            ("other", "line", "s3cret", "certificate verify failed"),
+            ("broker", "line", "s3cret-not", "refused the connection"),
+            ("broker", "guest", "s3cret", "refused a message to tubewatch/verdicts"),
+        ]:
+            with serve(*given):
+                until(lambda complaint=complaint: complaint in caplog.text)
+        assert plant.on("tubewatch/verdicts") == []
+        with serve("broker", "line", "s3cret"):
+            assert until(lambda: plant.on("tubewatch/verdicts"))[0]["part"] == 1
+        with pytest.raises(InputError, match=r"outputs\.mqtt\.ca_file.*absent\.pem"), serve("absent", "line", "s3cret"):
+            pass
+    assert "s3cret" not in caplog.text
