@@ -66,7 +66,7 @@ def free_ports(count: int) -> list[int]:
 
 
 def addresses_for(rig: Rig, whole: bool, replaying: bool = False) -> Addresses:
-    """The rig's addresses. Those that it leaves out are fixed ports, or free ones if the `whole` station starts here."""
+    """The rig's addresses. Those left out are fixed ports, or free ones if the `whole` station starts here."""
     network = rig.network
     given = {name: getattr(network, name) for name in ("camera", "preview", "results", "details", "requests")}
     given |= {"electrical": network.electrical} | {f"sensor{i + 1}": None for i in range(len(rig.sensors))}

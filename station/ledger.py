@@ -63,6 +63,7 @@ class Ledger:
             case Notice(_, "fault" | "cleared" as level, text):
                 account.fault = text if level == "fault" else None
             case Frame() if stamp.flags & UNUSABLE:
+                account.received += 1
                 account.bad += 1
             case Frame() | Samples():
                 rows = len(message.times_ns) if isinstance(message, Samples) else 1

@@ -32,6 +32,9 @@ def load_recipes(rig: Rig) -> dict[str, Rig]:
     for recipe in recipes.values():
         if not recipe.limits.any:
             raise InputError(f"{recipe.path}: a recipe needs [limits], or no part could pass or fail")
+        frequencies = {getattr(each.method, "frequency_hz", None) for each in (rig, recipe)} - {None}
+        if len(frequencies) > 1 and getattr(rig.electrical, "excitation", None):
+            raise InputError(f"{recipe.path}: the supply keeps the frequency_hz of {rig.path}; give the same here")
     return recipes
 
 

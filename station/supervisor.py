@@ -9,7 +9,6 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import msgspec
 
@@ -36,11 +35,11 @@ class _Child:
 
     def start(self, launch: Launch) -> None:
         # In a group of its own a process is spared the terminal's Ctrl-C, and is stopped when its turn comes.
-        apart: dict[str, Any] = {"start_new_session": True}
-        if sys.platform == "win32":
-            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+        group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
         command = [sys.executable, "-P", "-m", f"{__package__}.process", self.role]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **apart)
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True, creationflags=group
+        )
         self.ready, self.start_at = False, time.monotonic()
         threading.Thread(target=self._attend, args=[self.process, launch], daemon=True).start()
 

@@ -106,7 +106,7 @@ class Store:
     def rig(self, name: str) -> str:
         """The text of the rig file that a result names."""
         try:
-            return self.rig_path(name).read_text(encoding="utf-8")
+            return self.rig_path(name).read_bytes().decode()
         except OSError as error:
             raise InputError(f"{self.folder}: the stored rig {name} cannot be read ({error.strerror})") from error
 

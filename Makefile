@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench system
+
+demo: .venv/core
+	$(BIN)/tubewatch demo $(ARGS)
+
+test: .venv/dev system
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/basedpyright
+
+bench: .venv/dev system
+	$(BIN)/python benchmarks/all.py $(ARGS)
+
+system: .venv/dev
+	sh .ci/system-packages $(BIN)/python
+
+$(BIN)/pip:
+	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'tubewatch needs Python 3.11 or later')"
+	$(PYTHON) -m venv .venv
+
+.venv/core: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --disable-pip-version-check -c constraints.txt -e .
+	touch $@
+
+.venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --disable-pip-version-check --quiet -c constraints.txt -e ".[dev]"
+	touch $@ .venv/core
