@@ -86,5 +86,7 @@ def _pooled(clock: Array, values: Array, starts: Array) -> tuple[Array, Array]:
     variance = np.add.reduceat(counts * (variances + apart**2), starts) / total
     weights = np.isfinite(values) * counts[:, None]
     with np.errstate(invalid="ignore"):
-        pooled = np.add.reduceat(np.where(weights > 0, values, 0.0) * weights, starts) / np.add.reduceat(weights, starts)
+        pooled = np.add.reduceat(np.where(weights > 0, values, 0.0) * weights, starts) / np.add.reduceat(
+            weights, starts
+        )
     return np.column_stack([mean, variance, total, segments[starts]]), pooled

@@ -1,0 +1,208 @@
+"""Lets the data choose the model: a laminar entrance, a step in h, an uneven current, a gain common to the bank."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..inputs import Array
+from .bank import Options
+from .fit import FIXED, OWN, SHARED, Problem, State, minimise
+from .model import Column, Model
+from .observations import Observations
+from .sections import hydraulic_diameter
+from .start import first_problem, rate_scale
+
+_LAMINAR_REYNOLDS = 2300
+_CURRENT_ODDS = (1 / 15, 3.0)
+"""That a low gain, and a high one, come from the tube's current and not from its paint, before the data speak."""
+_CLEAR = 20.0
+"""The fall in χ² for which one more parameter is believed. Chance gives it once in 100,000 times."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The fit that was chosen, and the variance of log h and log rate, [tube, 2], from doubt about that choice."""
+
+    state: State
+    doubt: Array
+
+
+def choose(model: Model, seen: Observations, options: Options) -> Choice:
+    """Fit the plainest model, and add to it what the data ask for."""
+    problem, x = first_problem(model, seen, options)
+    state = _anchored(minimise(problem, x, enough=5.0))
+    doubt = np.zeros((len(x), 2))
+    if not model.bank.boiling and options.developing is not False:
+        state, doubt = _with_entrance(state, bool(options.developing))
+    state, share_doubt = _with_shares(state)
+    state = _with_common_gain(state)
+    if (settled := _repaired(state, options)) is not state:
+        state = _with_common_gain(_anchored(settled))
+    return Choice(state, doubt + share_doubt)
+
+
+def _refit(state: State, problem: Problem, x: Array | None = None, most: int = 25) -> State:
+    if x is None and problem.anchor is state.problem.anchor:
+        return minimise(problem, state.under(problem), most=most)
+    return minimise(problem, state.x if x is None else x, state.field, most)
+
+
+def _anchored(state: State) -> State:
+    """Tie the bank's gain to the tubes around the median, leaving out those with odd paint or a poor fit."""
+    problem, gains = state.problem, state.x[:, Column.GAIN] + state.x[:, Column.SHARE]
+    sound = problem.seen.weights.any(axis=1) & (problem.ties[:, Column.GAIN] == OWN)
+    sound &= state.trust >= 0.3 * np.median(state.trust[sound])
+    away = np.abs(gains - np.median(gains[sound]))
+    usual = sound & (away <= max(4.5 * np.median(away[sound]), 0.02))
+    if sound.sum() == 2 and away[sound][0] > 0.04:
+        usual = sound & (gains == gains[sound].max())  # paint wears, and seldom improves
+    if not np.array_equal(usual, problem.anchor > 0):
+        problem = replace(problem, anchor=usual / usual.sum())
+    return _refit(state, problem)
+
+
+def _with_entrance(state: State, surely: bool) -> tuple[State, Array]:
+    """One entrance for all laminar tubes, if it is likelier than none. The other's odds go into the uncertainty."""
+    problem, bank = state.problem, state.problem.model.bank
+    rates = np.exp(state.x[:, Column.RATE])
+    laminar = np.ones(len(rates), bool)
+    if bank.fluid and not surely:
+        per_rate = hydraulic_diameter(bank.section) / (bank.section.flow_area * bank.fluid.viscosity)
+        laminar = rates / bank.fluid.heat_capacity * per_rate < _LAMINAR_REYNOLDS
+    model = copy.copy(problem.model)
+    model.reference_rate = float(np.quantile(rates, 0.75))
+    plain = state.under(replace(problem, model=model))
+    if not laminar.any():
+        return plain, np.zeros((len(rates), 2))
+    freed = plain.under(plain.problem.tied(Column.ENTRANCE, SHARED, laminar))
+    covariance, step, fall = freed.linearised()
+    # The variance that the entrance adds to each h and rate is their covariance with it, squared, over its own.
+    slot = freed.problem.slots[np.argmax(laminar), Column.ENTRANCE]
+    added = (freed.problem.scattered(covariance[slot]) ** 2 / covariance[slot, slot])[:, : Column.RATE + 1]
+    # An entrance can move the flow by half. Data that pin it down far closer than that speak against it: Occam's factor.
+    threshold = 4 - 2 * math.log(min(5 * math.sqrt(np.median(added[laminar, Column.RATE])) + 1e-9, 1.0))
+    rises = step[np.argmax(laminar), Column.ENTRANCE] > 0
+    shift, fall = (step[:, : Column.RATE + 1], fall) if rises else (0.0, -fall)
+    if surely or (rises and fall > 2):
+        freed = minimise(freed.problem, freed)
+        shift, fall = (freed.x - plain.x)[:, : Column.RATE + 1], plain.cost - freed.cost
+    if surely:
+        return _anchored(freed), np.zeros_like(added)
+    odds = 0.5 + 0.5 * math.tanh((fall - threshold) / 4)
+    if odds > 0.5:
+        return _anchored(freed), (1 - odds) * shift**2
+    return plain, odds * (added + shift**2)
+
+
+def _with_shares(state: State) -> tuple[State, Array]:
+    """Put each odd gain down to paint or to current. With fins it matters, as only current warms the neighbours."""
+    problem, gains = state.problem, state.x[:, Column.GAIN]
+    unseen = ~problem.seen.weights.any(axis=1)
+    odd = (np.abs(gains) > 0.04) & (problem.anchor == 0) & ~unseen
+    doubt = np.zeros((len(gains), 2))
+    if not problem.model.joined or not np.any(odd | unseen):
+        return state, doubt
+    spread = problem.spread.copy()
+    spread[odd, Column.GAIN] = spread[odd, Column.SHARE] = 3.0
+    freed = state.under(replace(problem, spread=spread).tied(Column.SHARE, OWN, odd))
+    covariance, step, _ = freed.linearised()
+    current, x = np.zeros_like(odd), state.x.copy()
+    for tube in np.flatnonzero(odd):
+        slot, gain, share = freed.problem.slots[tube, Column.SHARE], gains[tube], step[tube, Column.SHARE]
+        evidence = (share**2 - (share - gain) ** 2) / (2 * covariance[slot, slot])
+        odds = 0.5 + 0.5 * math.tanh((evidence + math.log(_CURRENT_ODDS[int(gain > 0)])) / 2)
+        shift = freed.problem.scattered(covariance[slot])[:, : Column.RATE + 1] / covariance[slot, slot] * gain
+        doubt += min(odds, 1 - odds) * shift**2
+        if odds > 0.5:
+            current[tube], x[tube, Column.SHARE], x[tube, Column.GAIN] = True, gain, 0.0
+    if np.any(current | unseen):
+        problem = problem.tied(Column.SHARE, OWN, current | unseen).tied(Column.GAIN, FIXED, current)
+        state = _refit(state, problem, x)
+    return state, doubt
+
+
+def _with_common_gain(state: State) -> State:
+    """A sharp edge or strong harmonics can tell the bank's gain from the clock offset after all."""
+    if state.problem.ties[0, Column.COMMON] != FIXED:
+        return state
+    freed = state.under(state.problem.tied(Column.COMMON, SHARED))
+    _, step, fall = freed.linearised()
+    if fall < (_CLEAR if state.excess.sum() < _CLEAR else 4) or abs(step[0, Column.COMMON]) < 0.005:
+        return state
+    freed = minimise(freed.problem, freed)
+    return freed if state.cost - freed.cost > _CLEAR else state
+
+
+def _repaired(state: State, options: Options) -> State:
+    """Try other starts and other shapes of h on the tubes that do not fit."""
+    bank = state.problem.model.bank
+    single_phase = (_at_rest, _own_share, _own_entrance) if options.developing is not False else (_at_rest, _own_share)
+    for remedy in (_stepped, _tilted, _own_share) if bank.boiling else (*single_phase, _stepped):
+        wanting = state.excess > 0.5 * _CLEAR
+        if not wanting.any():
+            break
+        if (proposal := remedy(state, wanting)) is None:
+            continue
+        trial = _refit(state, *proposal, most=12)
+        helped = wanting & (state.squares - trial.squares > _CLEAR + 0.3 * state.excess)
+        # A dry-out or a false minimum may leave a smaller fault behind; any other remedy must cure the tube.
+        if remedy is not _at_rest and not bank.boiling:
+            helped &= trial.excess < _CLEAR + 0.1 * state.excess
+        if helped.any():
+            ties = np.where(helped[:, None], trial.problem.ties, state.problem.ties)
+            x = np.where(helped[:, None] | (ties == SHARED), trial.x, state.x)
+            state = _refit(trial, replace(state.problem, ties=ties), x)
+    return state
+
+
+def _at_rest(state: State, tubes: Array) -> tuple[Problem, Array] | None:
+    """Fluid at rest and a torrent both leave a tube evenly warm, so the search may have picked the wrong one."""
+    x = state.x.copy()
+    x[tubes, Column.H] = np.median(x[:, Column.H] if tubes.all() else x[~tubes, Column.H])
+    x[tubes, Column.RATE] = math.log(0.1 * rate_scale(state.problem.model.bank))
+    x[tubes, Column.GAIN] = 0.0
+    return (state.problem, x) if state.excess.max() > 10 * _CLEAR and not tubes.all() else None
+
+
+def _freed(state: State, tubes: Array, column: Column) -> tuple[Problem, Array] | None:
+    """The problem with a column of these tubes freed, if a first step promises to do much for any of them."""
+    freed = state.under(state.problem.tied(column, OWN, tubes))
+    covariance, step, _ = freed.linearised()
+    variance = freed.problem.scattered(np.diag(covariance))[tubes, column]
+    return (freed.problem, state.x) if np.any(step[tubes, column] ** 2 > 6 * variance) else None
+
+
+def _own_share(state: State, tubes: Array) -> tuple[Problem, Array] | None:
+    either = state.under(state.problem.tied(Column.GAIN, OWN, tubes))
+    return _freed(either, tubes, Column.SHARE) if state.problem.model.joined else None
+
+
+def _own_entrance(state: State, tubes: Array) -> tuple[Problem, Array] | None:
+    return _freed(state, tubes, Column.ENTRANCE)
+
+
+def _tilted(state: State, tubes: Array) -> tuple[Problem, Array] | None:
+    return _freed(state, tubes, Column.TILT)
+
+
+def _stepped(state: State, tubes: Array) -> tuple[Problem, Array] | None:
+    """Start a step in h where one, beside a straight line, best explains how warm each bin is against the fit."""
+    seen, edges = state.problem.seen, state.problem.model.edges
+    warmth = np.sum(seen.values * state.fitted, axis=-1) / (np.sum(state.fitted**2, axis=-1) + 1e-300)
+    x, stepped = state.x.copy(), np.zeros_like(tubes)
+    for tube in np.flatnonzero(tubes):
+        bins = np.flatnonzero(seen.weights[tube])
+        if len(bins) < 8:
+            continue
+        line = np.linalg.qr(np.vander(bins, 1 if state.problem.model.bank.boiling else 2))[0]
+        steps = np.tril(np.ones((len(bins), len(bins))))[:, 1:]
+        steps, level = steps - line @ (line.T @ steps), np.log(np.maximum(warmth[tube, bins], 0.05))
+        level -= line @ (line.T @ level)
+        heights = level @ steps / np.sum(steps**2, axis=0)
+        best = int(np.argmax(heights * (level @ steps)))
+        if heights[best] * (level @ steps[:, best]) > 0.3 * (level @ level):
+            x[tube, Column.PLACE], x[tube, Column.DROP], stepped[tube] = edges[bins[best + 1]], -heights[best], True
+    problem = state.problem.tied(Column.DROP, OWN, stepped).tied(Column.PLACE, OWN, stepped)
+    return (problem, x) if stepped.any() else None

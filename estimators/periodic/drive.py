@@ -1,0 +1,191 @@
+"""Turns the measured power into the time courses that the tubes' temperatures are made of.
+
+The bank is linear, so a temperature is the power passed through the model's transfer function. That function is
+evaluated at a few values of s, the nodes, and matched there by a sum of first-order lags. The power is run through
+those lags once. Any waveform, the switch-on and the steady state are then one and the same fit.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numba import njit
+
+from ..inputs import Array
+from ..lockin.power import UnusableError, find_frequency, phasors, varies
+from ..lockin.series import Bins
+
+Regime = Literal["transient", "steady"]
+_LAGS = 36
+_QUIET = 0.03  # of the peak power
+
+
+@njit(cache=True, nogil=True)
+def _lagged(power: Array, step_s: float, rates: Array) -> Array:
+    """Power through lags of unit gain that start at 0; exact where it is linear between the samples."""
+    out = np.zeros((power.size, rates.size))
+    gone = -np.expm1(-rates * step_s)
+    ramp = 1 - gone / (rates * step_s)
+    for i in range(1, power.size):
+        for m in range(rates.size):
+            out[i, m] = out[i - 1, m] + gone[m] * (power[i - 1] - out[i - 1, m]) + ramp[m] * (power[i] - power[i - 1])
+    return out
+
+
+def _resampled(log: Bins, at: Array) -> Array:
+    """The power between its readings, by cubics. Straight lines would shave 1% off a sine read 20 times a period."""
+    times, watts = log.times_s, log.values[:, 0]
+    slopes = np.gradient(watts, times)
+    left = np.clip(np.searchsorted(times, at) - 1, 0, len(times) - 2)
+    width = times[left + 1] - times[left]
+    u = np.clip((at - times[left]) / width, 0, 1)
+    rise = watts[left + 1] - watts[left]
+    return watts[left] + u * (
+        rise + (1 - u) * ((1 - u) * (slopes[left] * width - rise) + u * (rise - slopes[left + 1] * width))
+    )
+
+
+@dataclass(frozen=True)
+class Drive:
+    """`lagged` and `courses` are on an even grid of the meter's time, from `start_s` in steps of `step_s`.
+
+    A temperature is `courses` times the real and imaginary parts of the transfer function at `nodes`.
+    `opening_w` is power that was already on when the log began. `edge_s` is how well the readings place a sharp edge.
+    In the steady state `amplitude_w` is that of the lowest harmonic, whose node is the second.
+    """
+
+    regime: Regime
+    nodes: Array
+    rates: Array
+    start_s: float
+    step_s: float
+    lagged: Array
+    weights: Array
+    courses: Array
+    onset_s: float
+    opening_w: float
+    edge_s: float
+    frequency_hz: float | None
+    amplitude_w: float = 0.0
+
+    def lags_at(self, bins: Bins, offset_s: float, lead_s: float = 0.0) -> Array:
+        """The lags' outputs, averaged over each bin of the camera's time."""
+        return self._at(self.lagged, np.eye(_LAGS), bins, offset_s, lead_s)
+
+    def courses_at(self, bins: Bins, offset_s: float, lead_s: float = 0.0) -> Array:
+        """The time courses, averaged over each bin of the camera's time."""
+        return self._at(self.courses, self.weights, bins, offset_s, lead_s)
+
+    def _at(self, table: Array, weights: Array, bins: Bins, offset_s: float, lead_s: float) -> Array:
+        # Two points a standard deviation either side of a bin's mean time average any cubic exactly.
+        sides = np.array([[-1.0], [1.0]]) if bins.spread_s.any() else np.zeros((1, 1))
+        times = bins.times_s + offset_s + sides * bins.spread_s
+        place = np.clip((times - self.start_s) / self.step_s, 0, len(table) - 1.000001)
+        left = place.astype(np.int64)
+        part = (place - left)[..., None]
+        values = (table[left] * (1 - part) + table[left + 1] * part).mean(axis=0)
+        if self.opening_w:
+            since = np.maximum(times - self.onset_s + lead_s, 0)[..., None]
+            values -= self.opening_w * np.expm1(-self.rates * since).mean(axis=0) @ weights
+        return values
+
+
+def switch_on(log: Bins, frequency_hz: float | None) -> tuple[float, bool]:
+    """When the heating last began, and whether the log shows it. If not, the time is the log's first."""
+    times, watts = log.times_s, np.abs(log.values[:, 0])
+    on = np.flatnonzero(watts > _QUIET * watts.max())
+    noise = np.median(np.abs(np.diff(log.values[:, 0])))
+    if not on.size or (watts.max() < 10 * noise and not varies(log.values[:, 0]) and watts.min() < watts.max() / 2):
+        raise UnusableError("no excitation: the heating power is off")
+    pauses = np.flatnonzero(np.diff(times[on]) > (1.05 / frequency_hz if frequency_hz else math.inf))
+    first = on[pauses[-1] + 1] if pauses.size else on[0]
+    return float(times[max(first - 1, 0)]), bool(first)
+
+
+def _built(
+    regime: Regime,
+    log: Bins,
+    grid: Array,
+    power: Array,
+    nodes: Array,
+    onset_s: float,
+    opening_w: float,
+    hertz: float | None,
+) -> Drive:
+    sizes = np.abs(nodes)
+    rates = np.geomspace(sizes.min() / 30, sizes.max() * 60, _LAGS)
+    step_s = float(grid[1] - grid[0])
+    lagged = _lagged(power, step_s, rates)
+    at_nodes = np.ascontiguousarray(rates[:, None] / (nodes + rates[:, None])).view(np.float64)
+    weights = np.linalg.pinv(at_nodes, 1e-9).T
+    watts = log.values[log.times_s >= grid[0], 0]
+    sharp = len(watts) > 1 and np.abs(np.diff(watts)).max() > 0.6 * np.ptp(watts) > 0.1 * np.abs(watts).max()
+    edge_s = float(np.median(np.diff(log.times_s))) / math.sqrt(12) if sharp else 0.0
+    return Drive(
+        regime,
+        nodes,
+        rates,
+        float(grid[0]),
+        step_s,
+        lagged,
+        weights,
+        lagged @ weights,
+        onset_s,
+        opening_w,
+        edge_s,
+        hertz,
+    )
+
+
+def _grid(log: Bins, first_s: float, last_s: float) -> Array:
+    count = (last_s - first_s) / min(float(np.median(np.diff(log.times_s))) / 2, (last_s - first_s) / 2048)
+    return np.linspace(first_s, last_s, min(int(count), 16384))
+
+
+def transient(log: Bins, onset_s: float, seen: bool, last_s: float, frequency_hz: float | None) -> Drive:
+    """The drive of a bank that was at rest until `onset_s`, or until shortly before it if that was not `seen`."""
+    span_s = last_s - onset_s
+    grid = _grid(log, max(onset_s - 0.2 * span_s, log.times_s[0]), last_s + min(0.2 * span_s, 3.0))
+    opening_w = 0.0 if seen else float(log.values[0, 0])
+    slowest, fastest = 0.7 / span_s, min(200 / span_s, 30.0)
+    nodes = np.geomspace(slowest, max(fastest, 50 * slowest), 7) * np.exp(1j * math.radians(65))
+    return _built("transient", log, grid, _resampled(log, grid) - opening_w, nodes, onset_s, opening_w, frequency_hz)
+
+
+def steady(log: Bins, onset_s: float, first_s: float, last_s: float, frequency_hz: float) -> Drive:
+    """The drive of a bank under periodic heating, which is taken to have gone on before `onset_s` too."""
+    log = log[log.times_s >= onset_s]
+    frequency_hz, lines = spectrum(log[log.times_s >= first_s - 0.1 / frequency_hz], frequency_hz)
+    period_s = 1 / frequency_hz
+    recent = log.values[log.times_s > log.times_s[-1] - 1.1 * period_s, 0]
+    if np.ptp(recent) < 0.1 * lines.max():
+        raise UnusableError("no excitation: the heating power has stopped varying")
+    grid = _grid(log, first_s - period_s, last_s + 0.25 * period_s)
+    before = np.ceil(np.maximum(log.times_s[0] - grid, 0) / period_s)
+    after = np.ceil(np.maximum(grid - log.times_s[-1], 0) / period_s)
+    power = _resampled(log, grid + (before - after) * period_s)
+    strong = 1 + np.sort(np.argsort(-lines)[: min(4, np.sum(lines > 0.004 * lines.max()))])
+    multiples = np.concatenate([[0.35 + 0.2j], 1j * strong, [strong[-1] * (1.0 + 2.0j)]])
+    nodes = 2 * np.pi * frequency_hz * multiples
+    drive = _built("steady", log, grid, power - power.mean(), nodes, onset_s, 0.0, frequency_hz)
+    return replace(drive, amplitude_w=float(lines[strong[0] - 1]))
+
+
+def spectrum(log: Bins, frequency_hz: float) -> tuple[float, Array]:
+    """The power's frequency, which must be near the one given, and the amplitudes of its harmonics."""
+    times, watts = log.times_s - log.times_s[0], log.values[:, 0]
+    if len(times) < 6:
+        raise UnusableError("the electrical log does not cover the frames: it holds too few readings")
+    lines, left = phasors(times, watts, frequency_hz, 9)
+    if left > 0.1 * watts.var() and (found := find_frequency(times, watts)):
+        if abs(found / frequency_hz - 1) > 0.1:
+            raise UnusableError(
+                f"no excitation at {frequency_hz:.4g} Hz: the power varies at {found:.4g} Hz. "
+                "Correct frequency_hz, or leave it out"
+            )
+        frequency_hz = found
+        lines, left = phasors(times, watts, frequency_hz, 9)
+    if np.abs(lines).max() <= max(8 * math.sqrt(2 * left / len(times)), 1e-4 * np.abs(watts).max()):
+        raise UnusableError(f"no excitation: the power does not vary at {frequency_hz:.4g} Hz")
+    return frequency_hz, np.abs(lines)
