@@ -101,7 +101,7 @@ class Radiometry:
             )
         if done and isinstance(calibration, Linear) and self._camera.blur_sigma_px is None:
             return None
-        source, band, saturation = calibration, optics.LONG_WAVE_UM, _saturation(calibration, dtype)
+        source, band, saturation = calibration, self._camera.band_um, _saturation(calibration, dtype)
 
         def convert(counts: Array) -> Array:
             kelvin = source.kelvin(counts)

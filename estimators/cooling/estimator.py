@@ -4,7 +4,6 @@ After Sanhaji et al., "Infrared thermography study of the local heat transfer co
 tube".
 """
 
-import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -134,7 +133,7 @@ class CoolingCurve:
     def result(self) -> CoolingResult:
         """The cooling in progress once there is enough of it, or else the one before."""
         finder, settings = self._finder, self._settings
-        descent = finder.present if finder.present and finder.present.is_cooling else finder.previous
+        descent = finder.latest(self._now_s)
         if descent is None:
             cooling = self._refusal(
                 Cooling(()), f"no cooling yet: the fin has not fallen smoothly by {settings.min_fall_k:g} K"
@@ -218,8 +217,10 @@ class CoolingCurve:
             if (share := np.mean(pixels[mapped])) > 0.005
         ]
         if self._settings.plain and (share := np.mean(found.biot[mapped] > PLAIN_BIOT_LIMIT)) > 0.005:
-            warnings.append(f"the plain formula reads low on the {share:.0%} of the fin with Bi above {PLAIN_BIOT_LIMIT}")
-        if math.fabs(found.change) > 0.05:
+            warnings.append(
+                f"the plain formula reads low on the {share:.0%} of the fin with Bi above {PLAIN_BIOT_LIMIT}"
+            )
+        if abs(found.change) > 0.05:
             warnings.append(
                 f"h differs by {found.change:+.0%} between the halves of the cooling; check the air's temperature"
             )

@@ -59,6 +59,16 @@ class CoolingFinder:
         running = (self.present.start_s(),) if self.present and self.present.is_cooling else ()
         return (*self._starts_s, *running)
 
+    def latest(self, now_s: float) -> Descent | None:
+        """The cooling to report. A new one takes over when it has fallen half as far as the last, or should have."""
+        present, previous = self.present, self.previous
+        if present is None or not present.is_cooling:
+            return previous
+        if previous is None or present.fall_k >= previous.fall_k / 2:
+            return present
+        halfway = min(previous.bins, key=lambda part: abs(previous.peak_k - previous.fall_k / 2 - part.level_k))
+        return present if now_s - present.start_s() >= halfway.last[0] - previous.start_s() else previous
+
     def add(self, sample: Sample) -> None:
         """Take one frame."""
         descent, level = self.present, sample.level_k

@@ -92,7 +92,7 @@ def _fit(fields: Array, usable: Array, width: float) -> tuple[Array, Array]:
 
 def _blurring(size: int, width: float) -> Array:
     offsets = np.arange(size, dtype=np.float32) / np.float32(_FADE * width)
-    bell = np.where(offsets < 5, np.exp(-np.minimum(offsets, 5) ** 2 / 2), 0)
+    bell = np.where(offsets < 5, np.exp(-(np.minimum(offsets, 5) ** 2) / 2), 0)
     return (bell / (2 * bell.sum() - 1))[np.abs(np.arange(size)[:, None] - np.arange(size))]
 
 

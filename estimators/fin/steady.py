@@ -57,6 +57,7 @@ class SteadyResult:
     excess: Array | None = None
     h: Array | None = None
     flux: Array | None = None
+    biot: Array | None = None
     mean_h: Value | None = None
     heat: Value | None = None
     efficiency: Value | None = None
@@ -157,10 +158,11 @@ class SteadyFin:
             )
         if seen.drift is None:
             warnings += ("one picture cannot show that the fin is steady",)
+        biots = np.asarray(biot(h, sheet.thickness, sheet.conductivity))
         gaps = (
             ("the camera gives no usable value", ~np.isfinite(flux)),
             (f"the fin is within {settings.min_difference_k:g} K of the air", surface < settings.min_difference_k),
-            (f"the Biot number is above {BIOT_LIMIT}", np.asarray(biot(h, sheet.thickness, sheet.conductivity)) > BIOT_LIMIT),
+            (f"the Biot number is above {BIOT_LIMIT}", biots > BIOT_LIMIT),
         )
         convective = h
         if settings.radiation:
@@ -185,6 +187,7 @@ class SteadyFin:
             warnings=warnings,
             h=np.where(shown, convective, np.nan),
             flux=np.where(shown, flux, np.nan),
+            biot=np.where(self._mapped & np.isfinite(flux), biots, np.nan),
             mean_h=whole.h,
             width=fit.width * sheet.pixel,
             noise_k=noise,
@@ -209,7 +212,7 @@ class SteadyFin:
         """Add the heat shed and the efficiency, which is that heat over the heat of a fin all at root temperature."""
         assert found.excess is not None
         weight = np.where(np.isfinite(flux), self._cover, 0.0)
-        in_view = weight.sum() / self._outline.area
+        in_view = float(weight.sum()) / self._outline.area
         if in_view < _LEAST_IN_VIEW:
             warning = f"no heat shed or efficiency: only {in_view:.0%} of the fin is measured"
             return replace(found, warnings=(*found.warnings, warning))
