@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ..inputs import Region
+import numpy as np
+
+from ..inputs import Array, Region
 from ..materials import Fluid, Wall
 from .sections import Section
 
@@ -49,6 +51,12 @@ class View:
     def __post_init__(self) -> None:
         if not self.regions or len(self.power_shares) not in (0, len(self.regions)):
             raise ValueError("a view needs at least one region, and a power share for each or for none")
+
+    @property
+    def shares(self) -> Array:
+        """Each tube's fraction of the power."""
+        weights = np.array(self.power_shares or [1.0] * len(self.regions))
+        return weights / weights.sum()
 
     @property
     def vertical(self) -> bool:

@@ -81,7 +81,7 @@ def _with_entrance(state: State, surely: bool) -> tuple[State, Array]:
     # The variance that the entrance adds to each h and rate is their covariance with it, squared, over its own.
     slot = freed.problem.slots[np.argmax(laminar), Column.ENTRANCE]
     added = (freed.problem.scattered(covariance[slot]) ** 2 / covariance[slot, slot])[:, : Column.RATE + 1]
-    # An entrance can move the flow by half. Data that pin it down far closer than that speak against it: Occam's factor.
+    # Occam's factor: an entrance can move the flow by half, so data that pin it down far closer speak against it.
     threshold = 4 - 2 * math.log(min(5 * math.sqrt(np.median(added[laminar, Column.RATE])) + 1e-9, 1.0))
     rises = step[np.argmax(laminar), Column.ENTRANCE] > 0
     shift, fall = (step[:, : Column.RATE + 1], fall) if rises else (0.0, -fall)

@@ -26,8 +26,8 @@ from .start import LONGEST_LEAD_S, blank
 from .uncertainty import Spread, assess
 
 MOST_PERIODS = 100
-_BINS, _BOILING_BINS = 30, 60
-_STEADY_PERIODS = 1.5
+BINS, BOILING_BINS = 30, 60
+STEADY_PERIODS = 1.5
 _LEAST_FRAMES, _LEAST_HEATED_S = 6, 0.4
 _LEAST_SIGNAL = 8.0  # standard deviations
 _GAIN_RANGE = (0.2, 5.0)
@@ -49,8 +49,6 @@ class PeriodicEstimator:
             )
         if self._options.window_periods > MOST_PERIODS:
             raise ValueError(f"window_periods must be at most {MOST_PERIODS}")
-        shares = np.array(view.power_shares or [1.0] * len(view.regions))
-        self._shares = shares / shares.sum()
         self._lock_in = rolling.LockIn(self._options.frequency_hz, self._options.window_periods, needs_power=True)
         self.reset()
 
@@ -60,7 +58,7 @@ class PeriodicEstimator:
         self._begin()
 
     def _begin(self) -> None:
-        self._profiler = Profiler(self._view, _BOILING_BINS if self._bank.boiling else _BINS)
+        self._profiler = Profiler(self._view, BOILING_BINS if self._bank.boiling else BINS)
         time_bins = max(400, round(40 * self._options.window_periods))
         self._series = Series(self._profiler.covered.size, time_bins, LONGEST_SEARCH_S)
         self._segment = 0
@@ -120,7 +118,7 @@ class PeriodicEstimator:
             raise UnusableError("the heating has only just begun")
         first_s, last_s = heated.times_s[[0, -1]] + offset_s
         periods = (last_s - first_s) * (1 + 1 / len(heated)) * (frequency_hz or 0.0)
-        if not frequency_hz or (last_s - onset_s) * frequency_hz < _STEADY_PERIODS:
+        if not frequency_hz or (last_s - onset_s) * frequency_hz < STEADY_PERIODS:
             lead_in = bins[bins.times_s + offset_s > onset_s - 10.0]
             try:
                 found = self._fitted(drives.transient(log, onset_s, seen, last_s, frequency_hz), lead_in, notes)
@@ -136,7 +134,7 @@ class PeriodicEstimator:
         if offset_s is None:
             offset_s = 0.0 if drive.opening_w else rough_offset(drive, bins)
         seen, problems = self._observed(drive, bins, offset_s)
-        model = Model(self._bank, self._profiler.edges, drive.nodes, self._shares, self._profiler.covered)
+        model = Model(self._bank, self._profiler.edges, drive.nodes, self._view.shares, self._profiler.covered)
         choice = choose(model, seen, self._options)
         x = choice.state.x
         if drive.opening_w and (x[0, Column.LEAD] > LONGEST_LEAD_S or np.median(choice.state.trust) < 0.2):
