@@ -21,6 +21,7 @@ from ..stream.store import Store
 CHARTED = ("flow_share", "h_w_m2k")
 MOST_POINTS = 500
 MOST_EVENTS = 2000
+_SHIFT_NS = 8 * 3600 * 10**9
 Answer = TypeVar("Answer")
 log = logging.getLogger(__name__)
 
@@ -123,21 +124,13 @@ class StoreReader:
         return TubeRecord(tube, numbers, times, dict(zip(CHARTED, values.T, strict=True)), failed, np.ones_like(failed))
 
     def over_time(self, tube: str, search: Search) -> TubeRecord:
-        """A tube in continuous monitoring, thinned evenly."""
-        rows: list[dict[str, Any]] = []
-        seen, step = 0, 1
-        for batch in self.store.batches("results"):
-            for i in (i for i, name in enumerate(batch["region"].to_pylist()) if name == tube):
-                time_ns = batch["time_ns"][i].as_py()
-                if not Search(since_ns=search.since_ns, until_ns=search.until_ns).finds(None, None, time_ns):
-                    continue
-                while rows and rows[-1]["time_ns"] >= time_ns:  # a replay was wound back
-                    rows.pop()
-                if seen % step == 0:
-                    rows.append({key: batch[key][i].as_py() for key in (*CHARTED, "time_ns", "window_s", "status")})
-                seen += 1
-                if len(rows) > MOST_POINTS:
-                    rows, step = rows[::2], step * 2
+        """A tube in continuous monitoring, thinned evenly. With no start given, over one shift."""
+        last = self.store.last_result()
+        end_ns = search.until_ns if search.until_ns is not None else last.time_ns if last else 0
+        since_ns = end_ns - _SHIFT_NS if search.since_ns is None else search.since_ns
+        table = self.store.results(since_ns, search.until_ns, tube).select([*CHARTED, "time_ns", "window_s", "status"])
+        _, order = np.unique(table["time_ns"].to_numpy(), return_index=True)  # a replay may pass a time twice
+        rows = table.take(order[:: 1 + len(order) // MOST_POINTS]).to_pylist()
         independent, covered = np.zeros(len(rows), bool), -np.inf
         for i, row in enumerate(rows):
             if row["time_ns"] - row["window_s"] * 1e9 >= covered:

@@ -44,6 +44,7 @@ class Chart:
             "legend": {"font": {"size": 14}, "yanchor": "top", "y": 1},
             "hoverlabel": {"bgcolor": "#111316", "bordercolor": MUTED, "font": {"color": INK, "size": 16}},
             "modebar": {"bgcolor": "rgba(0,0,0,0)", "color": MUTED, "activecolor": INK},
+            "separators": ".\u2009",
             "uirevision": self.title + self.subject,
         }
         return {"data": list(self.traces), "layout": layout | dict(self.layout)}
@@ -110,7 +111,7 @@ def method_chart(plot: Plot) -> Chart:
         radial = {**grid, "rangemode": "tozero", "nticks": 4, "tickfont": {"size": 13}}
         layout["polar"] = {"bgcolor": "rgba(0,0,0,0)", "radialaxis": radial, "angularaxis": grid}
         layout["margin"] = {"l": 40, "r": 40, "t": 30, "b": 30}
-        return Chart(f"{plot.title}: {plot.y_label}", traces, layout, plot.region or "")
+        return Chart(f"{plot.title} · {plot.y_label}", traces, layout, plot.region or "")
     kind = {"type": "log", "minorloglabels": "complete"} if plot.axes == "log" else {"type": "linear"}
     layout |= {"xaxis": axis(plot.x_label, **kind), "yaxis": axis(plot.y_label, **kind)}
     return Chart(plot.title, traces, layout, plot.region or "")

@@ -11,7 +11,7 @@ from ..stream.results import Detail, Result
 from ..stream.state import STALE_S, State
 from ..stream.transport import Addresses, Keys, Subscriber
 from .snapshot import Snapshot
-from .trend import Trend, extended
+from .trend import Trend, extended, with_vitals
 
 _POLL_S = 0.2
 _DETAILS_LINGER_S = 5.0
@@ -31,7 +31,9 @@ class Feed:
         self._result: Result | None = None
         self._detail: Detail | None = None
         self._details_wanted_until = 0.0
+        self._last_part: Result | None = None
         self._trend: Trend = ()
+        self._vitals: Trend = ()
         self._stills: deque[Frame] = deque(maxlen=24)
         self.frame: Frame | None = None
 
@@ -78,6 +80,8 @@ class Feed:
                 self._result = message
                 if message.part is None:
                     self._trend = extended(self._trend, message)
+                elif message.final:
+                    self._last_part = message
             elif isinstance(message, Detail):
                 self._detail = message
             elif isinstance(message, Frame) and message.view == 0 and not message.stamp.flags & _UNUSABLE:
@@ -92,6 +96,7 @@ class Feed:
         changed = before is not None and before.layout != state.layout
         if (broke or changed) and self._result and not self._result.final:
             self._result = self._detail = None
+        self._vitals = with_vitals(self._vitals, state)
         self._state, self._heard_at = state, self._clock()
 
     def stills(self) -> list[Frame]:
@@ -113,4 +118,4 @@ class Feed:
             elif result and result.final and state.phase != "ended":
                 result = None  # a replay has been wound back
             silent = self._clock() - self._heard_at > STALE_S
-            return Snapshot(state, result, detail, self.frame, self._trend, silent)
+            return Snapshot(state, result, detail, self.frame, self._trend, silent, self._last_part, self._vitals)

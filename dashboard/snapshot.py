@@ -12,7 +12,10 @@ from .trend import Trend
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """`result` and `detail` are of the present part, or None. `silent` says that the heartbeat has stopped."""
+    """`result` and `detail` are of the present part, or None. `silent` says that the heartbeat has stopped.
+
+    `last_part` is the latest verdict on a part, which may be an earlier one. `vitals` is the station's own trend.
+    """
 
     state: State | None = None
     result: Result | None = None
@@ -20,6 +23,8 @@ class Snapshot:
     frame: Frame | None = None
     trend: Trend = ()
     silent: bool = False
+    last_part: Result | None = None
+    vitals: Trend = ()
 
     @property
     def trouble(self) -> str | None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..stream.results import Result
+from ..stream.state import State
 from .wording import known
 
 POINTS = 600
@@ -33,3 +34,13 @@ def extended(trend: Trend, result: Result) -> Trend:
                 values.setdefault(key, {})[name] = value
     earlier = [point for point in trend if point.time_ns < result.time_ns]
     return (*earlier[1 - POINTS :], Point(result.time_ns, values))
+
+
+def with_vitals(trend: Trend, state: State) -> Trend:
+    """The trend with the frame rate and the latency, about once a second."""
+    if trend and 0 <= state.wall_ns - trend[-1].time_ns < 1e9:
+        return trend
+    health = state.health
+    rates = {source.name: source.rate_hz for source in health.sources[:1]}
+    latency = {} if health.latency_s is None else {"monitor": health.latency_s * 1000}
+    return (*trend[1 - POINTS :], Point(state.wall_ns, {"frame_rate_hz": rates, "latency_ms": latency}))

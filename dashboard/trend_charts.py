@@ -95,6 +95,15 @@ def trend_chart(trend: Trend, key: str, result: Result | None, only: str | None 
     return Chart(f"{name} trend", traces, layout, only or "")
 
 
+@reused
+def vitals_chart(vitals: Trend, key: str) -> Chart:
+    """One of the station's own figures against time, from zero up."""
+    name, unit, _, _ = quantity(key)
+    x, x_axis = time_axis([point.time_ns for point in vitals])
+    traces = [line(name, x, packed(values), INK) for values in _values(vitals, key, _names(vitals, key))]
+    return Chart(name, traces, {"xaxis": x_axis, "yaxis": axis(unit, rangemode="tozero", nticks=6)})
+
+
 def control_limits(values: Array) -> tuple[float, float] | None:
     """Centre and σ of an individuals chart, or None for too few values. One wild part must not widen the limits,
     so moving ranges beyond their own control limit (3.267 times their mean) are left out."""

@@ -9,18 +9,21 @@ from .. import wording
 from ..archive import Archive
 from ..selection import Selection
 from ..snapshot import Snapshot
+from ..trend_charts import vitals_chart
 from ..widgets import Panels, card, empty, figure_list, slot, table, tile
 
 TITLE = "Health"
 _LOW_DISK = 0.05
+_VITALS = ("frame_rate_hz", "latency_ms")
 
 
 def layout() -> list[Any]:
-    """Large figures above the sources and the station's particulars."""
+    """Large figures above the sources and the station's particulars; trends below."""
     return [
         slot("health-tiles", "tiles perishable"),
         card("Sources", slot("sources", "scroll"), classes="perishable"),
         card("Station", slot("particulars")),
+        html.Div([slot(key, "card chart") for key in _VITALS], className="charts perishable"),
     ]
 
 
@@ -39,7 +42,7 @@ def _disk(health: Health) -> html.Div:
 
 def _tiles(health: Health) -> list[html.Div]:
     camera = health.sources[0] if health.sources else SourceHealth("camera")
-    lost = f"{100 * camera.lost / (camera.lost + camera.received):.2g}% of all" if camera.lost else "none"
+    lost = f"{100 * camera.lost / (camera.lost + camera.received):.2g}% of all" if camera.lost else "none lost"
     offset = "between camera and meter" if health.clock_offset_s is not None else "not estimated"
     return [
         tile("Frame rate", f"{camera.rate_hz:.1f}", "Hz", f"{camera.received} frames received"),
@@ -88,4 +91,5 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
         "health-tiles": _tiles(state.health),
         "sources": table(head, rows, (2, 3, 4, 5)) if rows else empty("No source has been heard from."),
         "particulars": figure_list(particulars),
+        **{key: vitals_chart(snapshot.vitals, key) for key in _VITALS},
     }

@@ -13,7 +13,22 @@ from ..reuse import reused
 from ..selection import Selection
 from ..snapshot import Snapshot
 from ..trend_charts import trend_chart, trend_keys
-from ..widgets import Panels, button, card, data, empty, figure_list, link, meter, picture, slot, table, tone, variables
+from ..widgets import (
+    Panels,
+    button,
+    card,
+    data,
+    empty,
+    figure_list,
+    link,
+    meter,
+    picture,
+    slot,
+    table,
+    tone,
+    variables,
+    verdict_badge,
+)
 from . import shell
 from .alarms import priority_badge
 
@@ -60,6 +75,9 @@ def _verdict(snapshot: Snapshot) -> html.Div:
     word = html.P([html.Span(now.sign), now.word], className="word long" if len(now.word) > 5 else "word")
     ended = state and state.phase == "ended" and not snapshot.trouble
     final = html.P("Final result: the recording has ended", className="final") if ended else None
+    last = next((part for part in state.last_parts if part.verdict), None) if state else None
+    if last and snapshot.measuring and not snapshot.trouble:
+        final = html.P([html.Span(f"Last part, {last.serial}"), verdict_badge(last.verdict)], className="final last")
     return html.Div([word, html.P(now.remark), final], className=f"verdict {now.tone}", role="status")
 
 
@@ -114,6 +132,14 @@ def findings(result: Result | None, provisional: bool) -> list[Any]:
     told = [region.reason for region in flagged if region.reason]
     lines += [_note(warning) for warning in result.warnings if not any(reason in warning for reason in told)]
     return lines or [empty("None so far." if provisional else "Nothing needs attention.")]
+
+
+@reused
+def _last_findings(part: Result | None) -> list[Any]:
+    """The next part may start before the operator has read why the last one failed."""
+    if part is None or part.verdict == "pass":
+        return []
+    return [html.Div([html.H2(f"Last part, {part.serial}"), *findings(part, False)], className="earlier")]
 
 
 def _alarms(state: State | None) -> list[Any]:
@@ -215,7 +241,7 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
     notes = " · ".join(note for note in (arrow and f"flow {arrow}", hottest) if note)
     shown: Panels = {
         "verdict": _verdict(snapshot),
-        "findings": findings(result, measuring),
+        "findings": findings(result, measuring) + (_last_findings(snapshot.last_part) if measuring else []),
         "line-alarms": _alarms(state),
         "line-picture-title": html.H2(["Thermal picture", html.Span(notes, className="aside")]),
         **_gauges(result, rig, measuring),

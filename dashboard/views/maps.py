@@ -65,7 +65,7 @@ def _summary(result: Result | None) -> list[Any] | None:
 def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:
     """The Maps view now."""
     detail, frame = snapshot.detail, snapshot.frame
-    names = {LIVE: "Live picture"} if frame else {}
+    names = {LIVE: "Live temperature"} if frame else {}
     names |= {
         key: wording.caption(key)[0] for key, values in (detail.maps if detail else {}).items() if values.ndim == 2
     }

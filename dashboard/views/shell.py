@@ -90,7 +90,7 @@ def panels(snapshot: Snapshot) -> Panels:
     if state is None:
         return shown
     tags = {
-        "Simulated": state.layout.simulated,
+        "Simulated": state.layout.simulated and "simulated" not in state.layout.name.lower(),
         "Recording ended": state.phase == "ended",
         "Paused": bool(state.playback and state.playback.paused),
     }

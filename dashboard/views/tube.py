@@ -87,7 +87,7 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
         part = f"Part {result.serial}{', provisional' if snapshot.measuring else ''}. " if result.serial else ""
         about = f"{part}From {wording.span(result.window_s)} of data; ± is one standard uncertainty."
     plots = snapshot.detail.plots if snapshot.detail else ()
-    own = method_charts(plots, region.name) or (method_charts(plots, None) if len(regions) == 1 else [])
+    own = method_charts(plots, region.name) or method_charts(plots, None)
     shown: Panels = {
         "tube-choices": tube_choices("tube", regions, region.name),
         "tube-figures": _figures(region, about),

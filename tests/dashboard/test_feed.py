@@ -1,0 +1,130 @@
+"""What counts as current, and what a viewer is sent, with a clock that the test moves."""
+
+import asyncio
+import io
+import json
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+from PIL import Image
+from plotly.io.json import to_json_plotly
+
+from tubewatch.dashboard.archive import Archive
+from tubewatch.dashboard.feed import Feed
+from tubewatch.dashboard.page import VIEWS, page, slots_of
+from tubewatch.dashboard.pictures import Pictures
+from tubewatch.dashboard.push import Screen
+from tubewatch.dashboard.selection import Selection
+from tubewatch.dashboard.snapshot import Snapshot
+from tubewatch.dashboard.trend import POINTS
+from tubewatch.dashboard.views.shell import headline
+from tubewatch.stream.calibration import Linear
+from tubewatch.stream.errors import InputError
+from tubewatch.stream.messages import Frame, Quality, Stamp
+from tubewatch.stream.results import RegionResult, Result
+from tubewatch.stream.state import Box, Layout, PartState, State
+from tubewatch.stream.transport import Addresses
+
+RUNNING = State(Layout("Bank", "periodic", (Box("T01", (0, 4), (0, 2)),)), "running", wall_ns=0)
+PASS = Result("periodic", "pass", (RegionResult("T01", "ok", h_w_m2k=2000.0),))
+BY_PART = replace(RUNNING, layout=replace(RUNNING.layout, by_part=True))
+
+
+def fed(*messages, clock=lambda: 0.0):
+    feed = Feed(Addresses("", "", "", ""), None, clock)
+    for message in messages:
+        feed.take(message)
+    return feed
+
+
+def told(feed):
+    """What the page and the API say."""
+    return headline(feed.snapshot()).word, feed.snapshot().current().verdict
+
+
+def test_a_pass_expires_with_the_heartbeat_well_within_three_seconds():
+    now = [0.0]
+    feed = fed(RUNNING, PASS, clock=lambda: now[0])
+    assert told(feed) == ("Pass", "pass")
+    now[0] = 2.5
+    assert told(feed) == ("No data", "unknown")
+
+
+@pytest.mark.parametrize("phase", ["waiting", "stalled"])
+def test_a_pass_from_before_a_break_never_comes_back(phase):
+    feed = fed(RUNNING, PASS, replace(RUNNING, phase=phase))
+    assert told(feed)[1] == "unknown"
+    feed.take(RUNNING)
+    assert told(feed) == ("Measuring", "unknown")
+    feed.take(PASS)
+    assert told(feed) == ("Pass", "pass")
+
+
+def test_a_pass_does_not_outlive_its_limits():
+    tightened = replace(RUNNING, layout=replace(RUNNING.layout, htc_tolerance=0.01))
+    assert told(fed(RUNNING, PASS, tightened)) == ("Measuring", "unknown")
+
+
+def test_one_part_s_pass_is_not_lent_to_the_next_nor_given_early():
+    first, second = PartState(1, "A", 0, 3.0, 5.0, "pass"), PartState(2, "B", 10, 0.0, 5.0)
+    feed = fed(replace(BY_PART, part=first), replace(PASS, part=1, final=True))
+    assert told(feed) == ("Pass", "pass")
+    feed.take(replace(BY_PART, part=second))
+    assert told(feed) == ("Measuring", "unknown")
+    assert feed.snapshot().current().regions == ()
+    feed.take(replace(PASS, part=2))
+    assert told(feed) == ("Measuring", "unknown")
+
+
+def test_the_trend_is_capped_and_follows_a_replay_back():
+    feed = fed(RUNNING, *(replace(PASS, time_ns=time) for time in range(3 * POINTS)))
+    assert [point.time_ns for point in feed.snapshot().trend] == list(range(2 * POINTS, 3 * POINTS))
+    feed.take(replace(PASS, time_ns=5))
+    assert [point.time_ns for point in feed.snapshot().trend] == [5]
+
+
+def test_a_picture_is_encoded_once_for_all_viewers_and_matches_its_scale():
+    kelvin = np.tile(np.linspace(293.15, 303.15, 101), (20, 1))
+    shutter = Frame(Stamp("camera", 1, 0, 1, Quality.SHUTTER), kelvin * 0, Linear())
+    pictures = Pictures(fed(Frame(Stamp("camera", 0, 0, 0), kelvin, Linear()), shutter))
+
+    async def three_viewers():
+        return await asyncio.gather(*(pictures.newest() for _ in range(3)))
+
+    (message,) = set(asyncio.run(three_viewers()))
+    header, _, image = message.partition(b"\n")
+    scale, grey = json.loads(header), np.asarray(Image.open(io.BytesIO(image)))
+    assert (pictures.encodings, scale["unit"]) == (1, "°C")
+    assert scale["low"] + grey / 255 * (scale["high"] - scale["low"]) == pytest.approx(kelvin - 273.15, abs=0.05)
+
+
+def test_a_viewer_is_sent_only_what_changed():
+    screen = Screen(["a", "b"])
+    assert dict(screen.changes({"a": ["x"]})) == {"a": {"children": ["x"]}, "b": {"children": None}}
+    assert dict(screen.changes({"a": ["x"], "b": "y"})) == {"b": {"children": "y"}}
+    assert dict(screen.changes({"b": "y"})) == {"a": {"children": None}}
+
+
+def _bank(tubes, value):
+    boxes = tuple(Box(f"T{i}", (3 * i, 3 * i + 2), (0, 50)) for i in range(tubes))
+    figures = dict.fromkeys(("h_w_m2k", "h_std_w_m2k", "flow_share", "flow_kg_s", "h_min_w_m2k"), value)
+    regions = tuple(RegionResult(box.name, "ok" if value else "no_data", **figures) for box in boxes)
+    state = replace(RUNNING, layout=replace(RUNNING.layout, regions=boxes))
+    return fed(state, Result("periodic", None, regions, {"heat_w": value})).snapshot()
+
+
+@pytest.mark.parametrize("view", VIEWS)
+def test_every_view_has_something_to_show_in_every_state(view):
+    slots = slots_of(page())
+    banks = [_bank(tubes, value) for tubes in (0, 1, 100) for value in (None, 0.0, -1.0, float("nan"), 1e-30, 2e3)]
+    for snapshot in (Snapshot(), fed(RUNNING).snapshot(), fed(BY_PART).snapshot(), *banks):
+        panels = VIEWS[view].panels(snapshot, Selection(view, "gone", "gone", part="²", page="-1"), Archive())
+        assert set(panels) <= set(slots)
+        assert any(panels.values()) or (view, snapshot.state) == ("setup", None)
+        assert "nan" not in to_json_plotly([change for _, change in Screen([]).changes(panels)]).replace("u002f", "")
+
+
+def test_history_says_when_the_store_is_on_another_host(tmp_path):
+    with pytest.raises(InputError, match="cannot be read on this host"):
+        Archive().reader(replace(RUNNING, store=str(tmp_path / "elsewhere")))
