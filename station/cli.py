@@ -6,6 +6,7 @@ import io
 import logging
 import os
 import sys
+import traceback
 from typing import Annotated
 
 import typer
@@ -61,3 +62,6 @@ def main() -> None:
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)
+    except Exception:  # Python's own exit code for this, 1, would read as a failed part.
+        traceback.print_exc()
+        sys.exit(70)

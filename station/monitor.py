@@ -55,7 +55,7 @@ class Monitor:
         self._ledger = Ledger(sources, self._live)
         self._parts = PartLog(writer.store)
         self._latency_s: float | None = None
-        self._stalled = self._hurrying = False
+        self._stalled = self._hurrying = self._measured = False
         self._beat_at = self._drained_at = self._measured_at = self._taken_at = time.monotonic()
         self._urgent = True
 
@@ -126,7 +126,13 @@ class Monitor:
             if behind != self._hurrying:
                 self._hurrying = behind
                 self._take(Cue("hurry" if behind else "resume"))
-            self._take(entry)
+            try:
+                self._take(entry)
+            except (InputError, ArithmeticError):
+                # A first frame that does not suit the rig is the rig's fault. A later one is the sender's.
+                if not self._live or not self._measured:
+                    raise
+                self._ledger.strays += 1
 
     def _take(self, entry: Message | Cue) -> None:
         self._recorder.add(entry)
@@ -146,6 +152,7 @@ class Monitor:
         if result.final and cycle and cycle.part:
             self._parts.add(cycle.part)
             self._urgent = True
+        self._measured |= outcome.picture is not None
         self._measured_at = time.monotonic()
         waited_s = max(0.0, (time.time_ns() - result.time_ns) / 1e9) if self._live else 0.0
         self._latency_s = max(waited_s, self._measured_at - self._taken_at)

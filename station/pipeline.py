@@ -74,6 +74,8 @@ class Pipeline:
             yield from self._abort(reason)
         if isinstance(message, Frame):
             self.time_ns = stamp.time_ns
+            if self.frame is None or message.calibration != self.frame.calibration:
+                self.window.radiometry.picture(message, 0.0)  # Refuse a useless calibration before anything keeps it.
             self.frame = self.frame if stamp.flags & UNUSABLE or message.view else message
         if self.cycle:
             yield from self.cycle.take(message, self._hurry)

@@ -1,6 +1,7 @@
 """The rigs in use, each under a name that its content gives it, and kept in the store under that name."""
 
 import hashlib
+import operator
 from pathlib import Path
 
 import msgspec
@@ -26,6 +27,17 @@ def stored_rig(store: Store, name: str) -> Rig:
     )
 
 
+def attachments(rig: Rig) -> dict[str, Path]:
+    """The small files that a rig refers to and that its results depend on, by key."""
+    paths = {key: operator.attrgetter(key)(rig) for key in _ATTACHED}
+    return {key: path for key, path in paths.items() if path}
+
+
+def fingerprint(rig: Rig) -> str:
+    """A name that changes with the rig's text and its attachments."""
+    return hashlib.sha256(b"\0".join(_files(rig).values())).hexdigest()[:12]
+
+
 def load_recipes(rig: Rig) -> dict[str, Rig]:
     """A rig's recipes by name."""
     recipes = {name: load_rig(path) for name, path in rig.recipes.items()}
@@ -41,7 +53,9 @@ def load_recipes(rig: Rig) -> dict[str, Rig]:
 class RigBook:
     """The main rig, which is the recipe None, and its recipes. A `replayed` store brings its own."""
 
-    def __init__(self, writer: StoreWriter, main: Rig, recipes: dict[str, Rig], replayed: Store | None = None) -> None:
+    def __init__(
+        self, writer: StoreWriter | None, main: Rig, recipes: dict[str, Rig], replayed: Store | None = None
+    ) -> None:
         self._writer, self._replayed = writer, replayed
         self._rigs: dict[str, Rig] = {}
         self._names = {recipe: self.add(rig) for recipe, rig in ({None: main} | recipes).items()}
@@ -49,13 +63,9 @@ class RigBook:
 
     def add(self, rig: Rig) -> str:
         """Store a rig, and return its name."""
-        files = {"rig.toml": rig.text.encode()}
-        for key in _ATTACHED:
-            table, _, name = key.partition(".")
-            if path := getattr(getattr(rig, table), name):
-                files[key] = _content(path)
-        name = hashlib.sha256(b"\0".join(files.values())).hexdigest()[:12]
-        self._writer.add_rig(name, files)
+        name = fingerprint(rig)
+        if self._writer:
+            self._writer.add_rig(name, _files(rig))
         self._rigs[name] = rig
         return name
 
@@ -94,6 +104,10 @@ class RigBook:
         except OSError as error:
             raise InputError(f"{path}: cannot be written ({error.strerror})") from error
         self._names[recipe] = self.add(edited)
+
+
+def _files(rig: Rig) -> dict[str, bytes]:
+    return {"rig.toml": rig.text.encode()} | {key: _content(path) for key, path in attachments(rig).items()}
 
 
 def _content(path: Path) -> bytes:
