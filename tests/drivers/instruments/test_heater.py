@@ -1,0 +1,221 @@
+"""Heating through a fake supply: the wave, and every way in which it must stop."""
+
+import contextlib
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from support.driving import Running, bench, heartbeat, wait_for
+from support.fake_instruments import FakeSupply
+from support.shared import ROOT
+from tubewatch.drivers.instruments.excitation import Excitation
+from tubewatch.drivers.instruments.interlock import Interlock
+from tubewatch.drivers.instruments.meter import Reading
+from tubewatch.drivers.instruments.scpi import ScpiMeter
+from tubewatch.stream.errors import InputError
+from tubewatch.stream.messages import Samples
+
+pytest.importorskip("pyvisa_py")
+
+LIMITS = {"max_voltage_v": 10.0, "max_current_a": 6.0, "max_wall_temperature_c": 60.0}
+FREQUENCY_HZ = 1.0
+
+
+def meter(supply, rate_hz=25, **excitation):
+    keys = {"rate_hz": rate_hz, "timeout_s": 0.2, "excitation": LIMITS | excitation}
+    return ScpiMeter(driver="scpi", resource=supply.resource, **keys)
+
+
+@contextlib.contextmanager
+def heating(supply, monitor=None, **excitation):
+    with Running(meter(supply, **excitation), bench("electrical", FREQUENCY_HZ), monitor or {}) as run:
+        run.until(lambda: supply.output_v() > 0)
+        yield run
+
+
+def off_and_read_back(supply):
+    commands = supply.commands[::-1]
+    return not supply.on and "OUTP?" in commands[: commands.index("OUTP OFF")]
+
+
+def harmonic(times_s, watts, order):
+    turns = 2 * np.pi * FREQUENCY_HZ * order * times_s
+    return 2 * np.trapezoid(watts * np.exp(-1j * turns), times_s) / np.ptp(times_s)
+
+
+@pytest.mark.parametrize(
+    ("keys", "fundamental_w", "third_w"),
+    [
+        ({}, 25.0, 0.0),
+        ({"control": "current", "max_current_a": 4.0, "depth": 0.5}, 8.0, 0.0),
+        ({"wave": "square"}, 100 / np.pi, 100 / np.pi / 3),
+    ],
+)
+def test_the_power_is_the_wave_and_the_samples_have_its_phase(keys, fundamental_w, third_w):
+    with FakeSupply() as supply, heating(supply, rate_hz=20, **keys) as run:
+        run.more_rows(46)
+    batches = [message for message in run.messages if isinstance(message, Samples)]
+    origin_s = supply.powers[1][0] + 0.1
+    grid_s = np.linspace(0, 2, 4001)
+    changes_s, watts = np.array(supply.powers).T
+    true = watts[np.searchsorted(changes_s - origin_s, grid_s) - 1]
+    sampled_s = np.concatenate([batch.times_ns for batch in batches]) / 1e9 - origin_s
+    reported = np.interp(grid_s, sampled_s, np.prod(run.rows(), axis=1))
+    assert abs(harmonic(grid_s, true, 1)) == pytest.approx(fundamental_w, rel=0.1)
+    assert abs(harmonic(grid_s, true, 2)) < 0.2 * fundamental_w
+    assert abs(harmonic(grid_s, true, 3)) == pytest.approx(third_w, abs=0.2 * fundamental_w)
+    # Read at the start of each step, the power would be 9 degrees early.
+    assert abs(np.angle(harmonic(grid_s, reported, 1) / harmonic(grid_s, true, 1), deg=True)) < 5
+    assert watts.max() <= 50.0
+    assert off_and_read_back(supply) and not supply.armed
+
+
+def test_the_output_follows_the_station_and_the_samples_never_stop():
+    with FakeSupply() as supply, heating(supply, {"phase": "stalled"}) as run:
+        for trouble in [
+            None,
+            {"silent": True},
+            {"fault": "gone"},
+            {"hottest_k": None},
+            {"hottest_k": 334.0},
+            {"by_part": True},
+            {"part": 1, "verdict": "fail"},
+        ]:
+            run.monitor = trouble
+            run.until(lambda: not supply.on and off_and_read_back(supply))
+            run.until(lambda: run.more_rows(1) == [(0.0, 0.0)])
+            run.monitor = {"phase": "waiting"}
+            run.until(lambda: supply.live)
+    assert ["60 °C" in fault for fault in run.notices("fault")] == [True]
+
+
+@pytest.mark.parametrize("ending", [RuntimeError, KeyboardInterrupt, SystemExit, GeneratorExit])
+def test_any_ending_switches_off_and_reads_back(ending):
+    frames = itertools.count()
+
+    class Link:
+        def wait(self, _seconds):
+            if supply.live and ending is not GeneratorExit:
+                raise ending
+            return True
+
+        def state(self):
+            return heartbeat(received=next(frames))
+
+    with FakeSupply() as supply:
+        messages = meter(supply).messages(bench("electrical", FREQUENCY_HZ), Link())
+        with contextlib.nullcontext() if ending is GeneratorExit else pytest.raises(ending):
+            next(message for message in messages if supply.live and ending is GeneratorExit)
+            messages.close()
+        assert "OUTP ON" in supply.commands and off_and_read_back(supply)
+
+
+def test_an_output_left_on_is_switched_off_and_nothing_heats_without_a_monitor():
+    with FakeSupply() as supply:
+        supply.volts, supply.amperes, supply.on = 5.0, 5.0, True
+        with Running(meter(supply), bench("electrical", FREQUENCY_HZ)) as run:
+            assert set(run.more_rows(5)) == {(0.0, 0.0)}
+            supply.on = True  # from its panel
+            run.until(lambda: not supply.on)
+    assert "OUTP ON" not in supply.commands
+
+
+def test_a_supply_that_obeys_but_stops_answering_is_switched_off():
+    with FakeSupply() as supply, heating(supply) as run:
+        supply.mute = True
+        assert "MAY STILL BE ON" in run.until(lambda: run.notices("fault"))[0]
+        assert not supply.on
+
+
+def test_an_output_that_stays_on_is_announced_and_left_to_the_watchdog(caplog):
+    with FakeSupply() as supply, heating(supply, watchdog_s=1) as run:
+        supply.stuck_on, run.monitor = True, None
+        assert "MAY STILL BE ON" in run.until(lambda: run.notices("fault"))[0]
+        assert supply.volts == 0
+        run.until(lambda: supply.tripped)
+    assert "MAY STILL BE ON" in caplog.text
+
+
+def test_a_supply_that_trips_is_not_switched_on_again_until_the_next_part():
+    with FakeSupply() as supply, heating(supply, {"part": 1}) as run:
+        supply.tripped = True
+        assert "its own protection" in run.until(lambda: run.notices("fault"))[0]
+        assert set(run.more_rows(5)) == {(0.0, 0.0)}
+        run.monitor = {"part": 2}
+        run.until(lambda: supply.live and run.notices("cleared"))
+
+
+@pytest.mark.parametrize("watchdog", ["OUTP:PROT:WDOG", "SYST:COMM:WATCH"])
+def test_a_killed_process_leaves_no_heater_on(watchdog):
+    with FakeSupply(watchdog=watchdog) as supply:
+        program = (
+            "import sys, time; from support.driving import Running, bench;"
+            "from tubewatch.drivers.instruments.scpi import ScpiMeter;"
+            "Running(ScpiMeter.model_validate_json(sys.argv[1]), bench('electrical', 1.0), {}).__enter__();"
+            "time.sleep(60)"
+        )
+        table = meter(supply, watchdog_s=1).model_dump_json()
+        with subprocess.Popen([sys.executable, "-c", program, table], cwd=ROOT / "tests") as process:
+            try:
+                wait_for(lambda: supply.output_v() > 0)
+            finally:
+                process.kill()
+        assert supply.on
+        wait_for(lambda: not supply.live)
+
+
+def test_a_supply_without_a_watchdog_heats_with_a_warning():
+    with FakeSupply(watchdog=None) as supply, heating(supply) as run:
+        assert "no watchdog" in run.notices("warning")[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "text"),
+    [
+        ({"require_watchdog": True}, "no watchdog"),
+        ({"commands": {"watchdog_on": "DOG {value}"}}, "refuses DOG 5"),
+        ({"max_voltage_v": 61.0}, "out of range.*max_voltage_v"),
+        ({"commands": {"on": "POWER 1"}}, "refuses POWER 1"),
+        ({"frequency_hz": 2.0}, "differs from the method's"),
+        ({"rate_hz": 5}, "rate_hz of 10 or more"),
+    ],
+)
+def test_what_the_supply_cannot_do_is_refused_without_heating(keys, text):
+    with FakeSupply(watchdog=None) as supply:
+        run = Running(meter(supply, **keys), bench("electrical", FREQUENCY_HZ), {})
+        with pytest.raises(InputError, match=text), run:
+            run.until(lambda: False)
+    assert len(supply.powers) == 1
+
+
+def decisions(steps):
+    """Whether heating is allowed at each of (time, heartbeat's arguments, amperes), after a healthy start."""
+    interlock = Interlock(Excitation(**LIMITS))
+    found = []
+    for frames, (time_s, monitor, amperes) in enumerate([(0.0, {}, 1.0), *steps]):
+        current = Reading(problem="overload") if amperes is None else Reading(amperes)
+        state = heartbeat(**{"received": frames} | monitor)
+        found.append(interlock.objection(state, {"voltage_v": Reading(1.0), "current_a": current}, time_s) is None)
+    return found[1:]
+
+
+def test_frames_that_arrive_but_cannot_be_used_do_not_keep_the_heater_on():
+    assert decisions([(1.0 * i, {"bad": i - 1}, 1.0) for i in range(1, 7)]) == [True] * 4 + [False] * 2
+
+
+def test_heating_stops_when_the_supply_gives_no_readings():
+    assert decisions([(1.0, {}, None), (3.5, {}, None), (4.0, {}, 1.0)]) == [True, False, True]
+
+
+def test_a_hot_wall_must_cool_before_heating_resumes_and_ends_a_parts_heating_for_good():
+    hottest = [333.0, 333.2, 330.0, float("nan"), 328.0]
+    assert decisions([(0.1, {"hottest_k": k}, 1.0) for k in hottest]) == [True, False, False, False, True]
+    steps = [{"part": 1, "hottest_k": 340.0}, {"part": 1}, {"part": 2}]
+    assert decisions([(0.1, monitor, 1.0) for monitor in steps]) == [False, False, True]
+
+
+def test_a_reading_over_its_limit_stops_the_heating_for_good():
+    assert decisions([(0.1, {}, 6.2), (0.2, {}, -6.4), (0.3, {}, 0.0)]) == [True, False, False]
