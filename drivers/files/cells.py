@@ -9,12 +9,16 @@ SPACES = " "
 """The delimiter that stands for any run of white space."""
 
 _MISSING = {"", "-", "--", "---", "—", "–", "na", "n/a", "#n/a", "nan", "null", "none", "ol", "ovld", "overload"}
-_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_MISSING |= {"inf", "+inf", "-inf", "infinity", "-infinity"}
+_NUMBER = re.compile(
+    r"[+-]?(\d+([.,]\d*)?|[.,]\d+|\d{1,3}(,\d{3})+(\.\d*)?|\d{1,3}(\.\d{3})+(,\d*)?)([eE][+-]?\d+)?", re.ASCII
+)
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+_WIDE = str.maketrans("０１２３４５６７８９．，－−＋", "0123456789.,--+")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -34,7 +38,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _plain(cell: str) -> str:
-    return _SPACED.sub("", cell.replace("−", "-").lstrip("'"))
+    return _SPACED.sub("", cell.translate(_WIDE).lstrip("'"))
 
 
 def is_missing(cell: str) -> bool:
@@ -69,7 +73,7 @@ def to_number(cell: str, mark: str) -> float:
     1234.5
     """
     if not _NUMBER.fullmatch(cell):
-        if is_missing(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"):
+        if is_missing(cell):
             return math.nan
         cell = _plain(cell)
         if not _NUMBER.fullmatch(cell):

@@ -17,7 +17,7 @@ from .text import read_lines
 
 _HEAD_LINES = 400
 _HEAD_CHARACTERS = 300_000
-_LABEL = re.compile(r"[^\W\d]{3,}[ _#]*(\d{1,9}):?")
+_LABEL = re.compile(r"(?:[^\W\d]{3,30}|[^\x00-\x7f\d]{1,2})[\s_#]*(\d{1,9}):?")
 
 
 @dataclass(frozen=True)
@@ -82,11 +82,12 @@ def _head(path: Path) -> list[str]:
     return lines
 
 
-def _is_pixels(cells: list[str]) -> bool:
-    """Whether a row is numbers, after a label if it has one. One bad cell in ten is reported later, by its place."""
+def _is_pixels(cells: list[str], share: float = 0.9) -> bool:
+    """Whether a row is mostly numbers, after a label if it has one. Bad cells are reported later, by their place."""
     values = cells[1:] if cells and (not cells[0] or _LABEL.fullmatch(cells[0])) else cells
     sample = [cell for cell in values[:40] if cell]
-    return bool(sample) and sum(is_number(cell) or is_missing(cell) for cell in sample) >= 0.9 * len(sample)
+    fitting = sum(is_number(cell) or is_missing(cell) or cell[0] in "<>" for cell in sample)
+    return bool(sample) and fitting >= share * len(sample) and sample[0] != "-"
 
 
 def _layout(path: Path, head: list[str]) -> tuple[_Layout, tuple[int, int] | None]:
@@ -107,11 +108,10 @@ def _layout(path: Path, head: list[str]) -> tuple[_Layout, tuple[int, int] | Non
         )
     widest = max(len(rows[index]) for index in numeric)
     first = next(index for index in numeric if len(rows[index]) > min(2, widest - 1))
+    # Rows just above that are mostly numbers are pixels with a fault in them, and not a title.
+    while first and len(rows[first - 1]) > max(2, widest / 2) and _is_pixels(rows[first - 1], 0.6):
+        first -= 1
     labelled = _LABEL.fullmatch(rows[first][0]) is not None
-    if not labelled:
-        # Rows just above that begin with a number are pixels with a fault in them, and not a title.
-        while first and len(rows[first - 1]) > 2 and is_number(rows[first - 1][0]):
-            first -= 1
     above = next((cells for cells in reversed(rows[:first]) if cells), [])
     if not labelled and len(above) == len(rows[first]) and not any(map(is_number, above)) and all(above[1:]):
         raise InputError(
@@ -146,8 +146,6 @@ def _blocks(path: Path, layout: _Layout) -> Iterator[_Block]:
     for number, line in islice(enumerate(read_lines(path), 1), layout.first_line - 1, None):
         cells = split(line, layout.delimiter)
         label = _LABEL.fullmatch(cells[0]) if layout.labelled and cells else None
-        if layout.labelled and layout.delimiter == SPACES and cells and not label:
-            cells.insert(0, "")
         if label and len(cells) > 1:
             if block:
                 yield block
@@ -158,7 +156,7 @@ def _blocks(path: Path, layout: _Layout) -> Iterator[_Block]:
                 block = None
             continue
         elif block is None:
-            if layout.labelled or not (is_number(cells[0]) or is_missing(cells[0])):
+            if layout.labelled or not _is_pixels(cells, 0.6):
                 continue
             block = _Block(None)
         block.lines.append(number)

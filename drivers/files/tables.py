@@ -20,6 +20,7 @@ MAX_COLUMNS = 1000
 _SAMPLE_LINES = 1000
 _CLOCK_OR_DATE = re.compile(r"(\d[\w/.,: -]*[ T])?\d+:\d\d[\d:.,]*\s*[\w+:.-]{0,9}|\d{1,4}([-/])\w{1,3}\2\d{2,4}")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min(imum)?|max(imum)?|std\w*)\W*", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _ONE_COLUMN = "\x1f"
 
 
@@ -97,7 +98,7 @@ class DataTable:
             cells = split(line, self.delimiter)
             if not cells or _is_comment(line) or cells in self.header_cells or _SUMMARY.fullmatch(cells[0]):
                 continue
-            if not any(_is_value(cell) or (cell and is_missing(cell)) for cell in cells):
+            if not any(map(_is_value, cells)) and not all(map(is_missing, cells)):
                 remark = remark or Row(number, cells)
                 continue
             if remark:
@@ -146,11 +147,12 @@ def read_table(path: Path) -> DataTable:
     """Find the table in a text file."""
     lines = list(islice(read_lines(path), _SAMPLE_LINES))
     delimiter = _delimiter(lines)
-    rows = [Row(number, split(line.lstrip("#%"), delimiter)) for number, line in enumerate(lines, 1)]
+    bare = (line.lstrip("#%") if _is_comment(line) else line for line in lines)
+    rows = [Row(number, split(line, delimiter)) for number, line in enumerate(bare, 1)]
     rows = [row for row in rows if row.cells and not lines[row.line - 1].lower().startswith("sep=")]
     comments = {row.line for row in rows if _is_comment(lines[row.line - 1])}
     headers, data = _split_off_titles(rows, comments)
-    if not data:
+    if not data or (not headers and len(data) < 3 and rows[-1].line > data[-1].line):
         raise InputError(f"{path} holds no rows of numbers. It should have a row of column names, then the values.")
     width = max(len(row.cells) for row in headers or data)
     if headers and min(len(row.cells) for row in data) > width and delimiter != ",":
@@ -162,7 +164,9 @@ def read_table(path: Path) -> DataTable:
     columns = []
     for index in range(width):
         name, *unit = [row.cells[index] if index < len(row.cells) else "" for row in headers] or [""]
-        header = f"{name} ({unit[0].strip('()[]')})" if name and any(unit) else name or f"column {index + 1}"
+        header = name or f"column {index + 1}"
+        if unit and not is_missing(unit[0].strip("()[]")) and not name_and_unit(name)[1]:
+            header += f" ({unit[0].strip('()[]')})"
         mark = _mark(cells[index], common, delimiter)
         columns.append(Column(index, header, words(header), *name_and_unit(header), mark))
     first_line = headers[-1].line + 1 if headers else data[0].line
@@ -170,7 +174,7 @@ def read_table(path: Path) -> DataTable:
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "//")) and not line.upper().startswith("#N/A")
+    return line.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _is_value(cell: str) -> bool:
@@ -230,16 +234,19 @@ def _split_off_titles(rows: list[Row], comments: set[int]) -> tuple[list[Row], l
     start = next(run[0].line for run in runs if len(run) >= min(3, max(map(len, runs))))
     above = [row for row in rows if row.line < start and is_header(row)]
     above = [row for row in above if row.line not in comments] or above
-    headers = above[-2:] if len(above) > 1 and _is_units(above[-1].cells) else above[-1:]
-    if len(headers) == 2 and len(headers[0].cells) < len(headers[1].cells):
-        headers = headers[1:]
+    headers = above[-1:]
+    names = next((row for row in reversed(above) if not _is_units(row.cells)), None)
+    below = next((row for row in rows if names and names.line < row.line < start), None)
+    if names and below and not places[below.line] and _is_units(below.cells) and len(names.cells) >= len(below.cells):
+        headers = [names, below]
     first = headers[-1].line if headers else runs[0][0].line - 1
     return headers, [row for row in rows if row.line > first and is_data(row)]
 
 
 def _is_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
-    return sum(cell[0] in "([" or (len(cell) < 8 and bool(unit_named(cell))) for cell in filled) > len(filled) / 2
+    units = sum(cell[0] in "([" or (len(cell) < 8 and bool(unit_named(cell))) for cell in filled)
+    return units > len(filled) / 2 or not filled
 
 
 def _mark(cells: list[str], common: str | None, delimiter: str) -> str | None:

@@ -15,7 +15,7 @@ from .packed import Packed
 from .recording import Image, Options, Recording, check_size, colour_picture, library_errors, torn, without_unit
 
 # What tifffile logs about a damaged file reaches the user as our warning or error instead.
-logging.getLogger("tifffile").addHandler(logging.NullHandler())
+logging.getLogger("tifffile").setLevel(logging.CRITICAL)
 
 
 def _planes(path: Path, page: tifffile.TiffPage) -> int:

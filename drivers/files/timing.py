@@ -108,8 +108,7 @@ def _is_date(cell: str) -> bool:
 
 
 def _time_column(table: DataTable, first: Row, key: str) -> Column:
-    filled = [column for column in table.columns if first.cells[column.index]]
-    usable = [column for column in filled if not _is_date(first.cells[column.index])]
+    usable = [column for column in table.columns if not _is_date(first.cells[column.index])]
     timed = [column for column in usable if column.unit and column.unit.suffix == "s"]
     named = [column for column in usable if column.key == "t" or _TIME_WORDS & set(column.key.split("_"))]
     clocks = [column for column in usable if parse_clock(first.cells[column.index])]
@@ -119,7 +118,7 @@ def _time_column(table: DataTable, first: Row, key: str) -> Column:
     if len(usable) == 1 and not table.has_header:
         return usable[0]
     raise InputError(
-        f"{table.path} has no time column that we recognise among {table.listing()}. "
+        f"{table.path} has no time column that we recognise among {table.listing()}, above line {first.line}. "
         f"Head it time_s, or name it with {key} in the rig."
     )
 
