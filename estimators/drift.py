@@ -5,12 +5,15 @@ window with the one before is worth a tenth of a reading.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy.special import chdtri
 
 _CLEARS_AT = 0.6
 """The fraction of its limit that a chart must come back to."""
+_FARTHEST = 4.0
+"""The most limits that a chart moves, so that it is back within one reading however large the fault was."""
+_NOISE_MEMORY = 200
 
 
 @dataclass(frozen=True)
@@ -18,12 +21,14 @@ class Baseline:
     """What has been learnt from independent readings, in logarithms.
 
     `variance` is half the mean square of `differences` successive differences, which a slow drift does not inflate.
+    `stated` is the relative uncertainty that the readings came with.
     """
 
     level: float = 0.0
     readings: int = 0
     variance: float = 0.0
     differences: int = 0
+    stated: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -44,9 +49,13 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Change:
-    """A chart's finding, as fractions of the baseline. `moved` is None between raising and clearing."""
+    """The chart's and the last value's change, and the chart's limit, as fractions of the baseline.
 
-    fraction: float
+    `moved` is None between the levels for raising and for clearing.
+    """
+
+    smoothed: float
+    latest: float
     limit: float
     moved: bool | None
 
@@ -105,18 +114,26 @@ class DriftChart:
         return self.baseline.readings >= self._tuning.baseline
 
     def add(self, value: float, std: float, weight: float = 1.0) -> Change | None:
-        """Take a value, its standard uncertainty and its new fraction of a reading. None until it can judge."""
+        """Take a value, its standard uncertainty and its new fraction of a reading.
+
+        None until the chart can judge, and for a value so much less certain than usual that it tells nothing.
+        """
         if not (0 < value < math.inf and 0 <= std < math.inf and 0 < weight <= 1):
             raise ValueError("a chart needs a positive value, a finite uncertainty and a weight above 0 and up to 1")
-        level = math.log(value)
-        noise = max(self._scatter, min(std / value, self._most_scatter))
-        change = self._judge(level - self.baseline.level, noise, weight) if self.judging else None
+        baseline, smallest = self.baseline, self._tuning.smallest
+        level, stated = math.log(value), std / value
+        # A window that straddles a change fits badly, and says so. That is no reason to widen the limits.
+        unusual = stated - baseline.stated if baseline.readings else 0.0
+        if 2 * unusual > max(abs(level - baseline.level), smallest):
+            return None
+        noise = max(self._scatter, min(baseline.stated, self._most_scatter))
+        change = self._judge(level - baseline.level, noise, weight) if self.judging else None
         self._since_reading += weight
         if change and change.moved:
             self._last_reading = None
         elif self._since_reading > 1 - 1e-9:
             self._since_reading = 0.0
-            self._learn(level, noise)
+            self._learn(level, stated, noise)
         return change
 
     def _limit(self, noise: float, memory: float) -> float:
@@ -127,42 +144,45 @@ class DriftChart:
     def _judge(self, deviation: float, noise: float, weight: float) -> Change:
         fast_memory, slow_memory = self._memories
         fast_limit, slow_limit = self._limit(noise, fast_memory), self._limit(noise, slow_memory)
-        if self._tuning.outliers:
-            deviation = min(max(deviation, -1.8 * fast_limit), 1.8 * fast_limit)
+        pull = _within(deviation, 1.8 * fast_limit) if self._tuning.outliers else deviation
         # After a restart the chart starts from its first value, or it would call a standing fault gone.
-        fast = deviation if self._fast is None else self._fast
-        self._fast = fast = fast - math.expm1(-weight / fast_memory) * (deviation - fast)
-        slow = self._slow - math.expm1(-weight / slow_memory) * (deviation - self._slow)
+        fast = pull if self._fast is None else self._fast
+        self._fast = fast = _within(fast - math.expm1(-weight / fast_memory) * (pull - fast), _FARTHEST * fast_limit)
+        slow = self._slow - math.expm1(-weight / slow_memory) * (pull - self._slow)
         # A step is the fast chart's business. The slow one would remember it for long after it had gone.
         self._slow = slow = slow if abs(fast - slow) < fast_limit else 0.0
         level, limit = max((fast, fast_limit), (slow, slow_limit), key=lambda pair: abs(pair[0]) / pair[1])
         moved = True if abs(level) > limit else False if abs(level) < _CLEARS_AT * limit else None
-        return Change(math.expm1(level), limit, moved)
+        return Change(math.expm1(level), math.expm1(deviation), limit, moved)
 
-    def _learn(self, level: float, noise: float) -> None:
-        old = self.baseline
-        mean, readings, variance, differences = old.level, old.readings, old.variance, old.differences
+    def _learn(self, level: float, stated: float, noise: float) -> None:
+        new = self.baseline
         # Neither the level nor the noise may learn much from the start of a step.
         usual = self._limit(noise, self._memories[0]) / 2 if self.judging else math.inf
-        if not self.learnt and abs(level - mean) < usual:
-            readings += 1
-            mean += (level - mean) / readings
+        if not self.learnt and abs(level - new.level) < usual:
+            count = new.readings + 1
+            # One bad fit among the first readings must not set the ceiling on the noise.
+            stated = min(stated, new.stated) if new.readings else stated
+            new = replace(new, level=new.level + (level - new.level) / count, stated=stated, readings=count)
         if self._last_reading is not None:
             step = abs(level - self._last_reading)
             if self.judging:
                 step = min(step, max(4 * noise, self._tuning.smallest / 5))
-            differences += 1
-            variance += (step**2 / 2 - variance) / min(differences, 200)
-        self._last_reading = level
-        self.baseline = Baseline(mean, readings, variance, differences)
+            count = min(new.differences + 1, _NOISE_MEMORY)
+            new = replace(new, variance=new.variance + (step**2 / 2 - new.variance) / count, differences=count)
+        self._last_reading, self.baseline = level, new
         self._bound_scatter()
 
     def _bound_scatter(self) -> None:
         # Successive differences share their readings, so n of them have about 2n/3 degrees of freedom.
-        freedom = 2 * min(self.baseline.differences, 200) / 3
+        freedom = 2 * self.baseline.differences / 3
         if not freedom:
             self._scatter, self._most_scatter = 0.0, math.inf
             return
         scatter = math.sqrt(self.baseline.variance)
         self._scatter = scatter * (1 + 1 / math.sqrt(2 * freedom))
         self._most_scatter = scatter * math.sqrt(freedom / float(chdtri(freedom, 0.99)))
+
+
+def _within(value: float, bound: float) -> float:
+    return min(max(value, -bound), bound)

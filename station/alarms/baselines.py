@@ -43,6 +43,7 @@ class Drift:
     tubes: Mapping[str, Change] = field(default_factory=dict)
     bank_h: Change | None = None
     bank_flow: Change | None = None
+    bank_has_baseline: bool = False
 
 
 class _Charts:
@@ -62,6 +63,11 @@ class _Charts:
         self._overlap = Overlap()
         self.saved_stage: tuple[int, int] | None = None
 
+    @property
+    def begun(self) -> bool:
+        """Whether any result has counted."""
+        return bool(self._tubes)
+
     def stage(self) -> tuple[int, int]:
         """How many charts can judge, and how many have their whole baseline."""
         charts = (*self._tubes.values(), self._bank_h, self._bank_flow)
@@ -73,35 +79,39 @@ class _Charts:
 
     def progress(self) -> str:
         learnt = sum(chart.learnt for chart in self._tubes.values())
-        return f"complete for {learnt} of {len(self._tubes)} regions"
+        return f"complete for {learnt} of {len(self._tubes)} regions" if learnt else "learning has begun"
 
-    def add(self, result: Result) -> Drift | None:
-        """None where the result adds nothing: it has no h, or its window is still filling."""
+    def add(self, result: Result) -> Drift:
+        """A result adds nothing where it has no h, or its window is still filling."""
         self.part = result.part
+        nothing = Drift(bank_has_baseline=self._bank_h.judging)
         seen = [
             (region, region.h_w_m2k, region.h_std_w_m2k or 0.0)
             for region in result.regions
             if region.status != "no_data" and region.h_w_m2k and 0 < region.h_w_m2k < math.inf
+            # A rejected tube says nothing about the good ones in its position.
+            if not (self.series.by_part and region.status in FAILING)
         ]
         if not seen:
-            return None
+            return nothing
         weight = 1.0 if self.series.by_part else self._overlap.weight(result.time_ns / 1e9, result.window_s)
         if not weight:
-            return None
+            return nothing
         tubes = {}
         for region, h, std in seen:
             if region.name not in self._tubes:
                 self._tubes[region.name] = DriftChart(self._tuning)
             chart = self._tubes[region.name]
-            # A fault is never a baseline, and a rejected part says nothing about the good ones.
-            if region.status in FAILING and (self.series.by_part or not chart.judging):
+            # A fault is never a baseline.
+            if region.status in FAILING and not chart.judging:
                 continue
             if change := chart.add(h, std, weight):
                 tubes[region.name] = change
         flows = [(r.flow_kg_s, r.flow_std_kg_s or 0.0) for r, _, _ in seen if r.flow_kg_s is not None]
         bank_h = _add_median(self._bank_h, [(h, std) for _, h, std in seen], len(result.regions), weight)
         flows = [(max(flow, _NO_FLOW_KG_S), std) for flow, std in flows]
-        return Drift(tubes, bank_h, _add_median(self._bank_flow, flows, len(result.regions), weight))
+        bank_flow = _add_median(self._bank_flow, flows, len(result.regions), weight)
+        return Drift(tubes, bank_h, bank_flow, nothing.bank_has_baseline)
 
 
 def _add_median(chart: DriftChart, values: list[tuple[float, float]], tubes: int, weight: float) -> Change | None:
@@ -137,7 +147,7 @@ class Baselines:
                 charts.add(result)
 
     def see(self, result: Result) -> tuple[Drift | None, list[Event]]:
-        """The drift after this result, and an event if the baselines have come a stage further."""
+        """The drift after this result, unless it is not watched, and an event if the baselines have come a stage further."""
         if not self._table.enabled:
             return None, []
         series = self._series(result)
@@ -145,7 +155,7 @@ class Baselines:
             self._charts[series] = _Charts(self._table, Saved(series, None, {}, Baseline(), Baseline()))
         charts = self._charts[series]
         drift = charts.add(result)
-        if drift is None or charts.stage() == charts.saved_stage:
+        if not charts.begun or charts.stage() == charts.saved_stage:
             return drift, []
         charts.saved_stage = charts.stage()
         text = f"Baselines of h{f' for recipe {series.recipe}' if series.recipe else ''}: {charts.progress()}"

@@ -11,6 +11,8 @@ from .baselines import SMALLEST_BANK, Drift
 from .condition import Abnormal, Condition, Normal, Unsure
 
 BANK = "bank"
+_NOT_WATCHED = "Drift is no longer watched"
+_BANK_IS_BACK = "The bank is back to normal"
 _WORDS = {
     "starved": "starved of flow",
     "overfed": "overfed",
@@ -20,20 +22,29 @@ _WORDS = {
 }
 
 
+def struck_together(result: Result, table: AlarmsTable) -> list[RegionResult]:
+    """The failing and unmeasured regions, if they are so many that they must have one cause."""
+    total = len(result.regions)
+    struck = [region for region in result.regions if region.status in _WORDS]
+    enough = total >= 2 and len(struck) >= min(total, SMALLEST_BANK) and len(struck) > table.common_fraction * total
+    return struck if enough else []
+
+
 @dataclass(frozen=True)
 class TubeConditions:
     """One result, read for alarms.
 
     `active` holds the alarms now active, and `measured` the regions that have had a value since the start.
-    `drift` is None while nothing can be said of it, and `watches_drift` is false where it is switched off.
+    `shaken` says that the window still holds a time when most tubes were struck together.
+    `drift` is None where it is not watched.
     """
 
     table: AlarmsTable
     result: Result
     drift: Drift | None
-    watches_drift: bool
     active: set[str]
     measured: set[str]
+    shaken: bool
 
     def __iter__(self) -> Iterator[Condition]:
         regions = self.result.regions
@@ -41,7 +52,11 @@ class TubeConditions:
         blind = any(alarm.startswith("source:") for alarm in self.active)
         common = self._common_cause()
         if common is None:
-            yield self._bank_drift()
+            # A drift of one recipe's parts must not be cleared by another's.
+            recipe = self.result.recipe
+            yield self._bank_drift(BANK if recipe is None else f"{BANK}/{recipe}")
+            if recipe is not None:
+                yield self._normal(BANK, _BANK_IS_BACK)
         else:
             yield Unsure(BANK) if blind else common
         named = set()
@@ -53,6 +68,8 @@ class TubeConditions:
         for alarm in sorted(self.active - named):
             if alarm.startswith(("limit:", "no_data:", self._drift_prefix())):
                 yield Normal(alarm, "The rig no longer has this region")
+            elif self.drift is None and alarm.startswith(("drift", f"{BANK}/")):
+                yield Normal(alarm, _NOT_WATCHED)
 
     def _on_delay_s(self, regions: list[RegionResult]) -> float:
         if self.result.final:
@@ -68,7 +85,11 @@ class TubeConditions:
         part = f" (part {self.result.serial})" if self.result.serial else ""
         text = f"{region.name} is {_WORDS[region.status]}{part}{f': {region.reason}' if region.reason else ''}"
         priority = getattr(self.table.priorities, kind)
-        return Abnormal(f"{kind}:{region.name}", priority, text, self._on_delay_s([region]), region.name)
+        delay_s = self._on_delay_s([region])
+        if not self.result.final and (self.shaken or BANK in self.active):
+            # While the pump runs down or up, single tubes cross their limits at random.
+            delay_s = max(delay_s, self.table.on_delay_s, self.result.window_s)
+        return Abnormal(f"{kind}:{region.name}", priority, text, delay_s, region.name)
 
     def _limit(self, region: RegionResult) -> Condition:
         alarm = f"limit:{region.name}"
@@ -89,15 +110,15 @@ class TubeConditions:
 
     def _drift(self, region: RegionResult, limit: Condition) -> Condition:
         alarm = self._drift_prefix() + region.name
-        if not self.watches_drift:
-            return Normal(alarm, "Drift is no longer watched")
-        change = self.drift.tubes.get(region.name) if self.drift else None
-        if self.drift is None or change is None or change.moved is None:
+        if self.drift is None:
+            return Normal(alarm, _NOT_WATCHED)
+        change = self.drift.tubes.get(region.name)
+        if change is None or change.moved is None:
             return Unsure(alarm)
         if not change.moved:
             return Normal(alarm, f"{region.name}: h is back at its baseline")
         bank = self.drift.bank_h
-        with_the_bank = bank and (bank.moved or abs(change.fraction - bank.fraction) < change.limit / 2)
+        with_the_bank = bank and (bank.moved or abs(change.smoothed - bank.smoothed) < change.limit / 2)
         already_told = isinstance(limit, Abnormal) and alarm not in self.active
         if with_the_bank or already_told or (self.drift.bank_flow and self.drift.bank_flow.moved):
             return Unsure(alarm)
@@ -107,25 +128,27 @@ class TubeConditions:
 
     def _moved(self, quantity: str, change: Change) -> str:
         where = "" if self.result.part is None else " over the last parts"
-        return f"{quantity} has {'risen' if change.fraction > 0 else 'fallen'} {abs(change.fraction):.0%}{where}"
+        way = "risen" if change.smoothed > 0 else "fallen"
+        return f"{quantity} has {way}{where}, to {1 + change.latest:.0%} of its baseline"
 
     def _common_cause(self) -> Abnormal | None:
-        total = len(self.result.regions)
-        struck = [region for region in self.result.regions if region.status in _WORDS]
-        if total < 2 or len(struck) < min(total, SMALLEST_BANK) or len(struck) <= self.table.common_fraction * total:
+        if not (struck := struck_together(self.result, self.table)):
             return None
+        total = len(self.result.regions)
         status, _ = Counter(region.status for region in struck).most_common(1)[0]
-        reason = next((f": {region.reason}" for region in struck if region.status == status and region.reason), "")
+        reasons = (region.reason for region in struck if region.status == status and region.reason)
         words = _WORDS[status] if all(region.status == status for region in struck) else "outside limits or unmeasured"
-        text = f"{len(struck)} of {total} tubes are {words}; check the pump and the heating{reason}"
+        text = f"{len(struck)} of {total} tubes are {words}: {next(reasons, 'check the pump and the heating')}"
         return Abnormal(BANK, self.table.priorities.bank, text, self._on_delay_s(struck))
 
-    def _bank_drift(self) -> Condition:
-        changes = {"flow": self.drift.bank_flow, "h": self.drift.bank_h} if self.drift else {}
+    def _bank_drift(self, alarm: str) -> Condition:
+        drift = self.drift or Drift()
+        changes = {"flow": drift.bank_flow, "h": drift.bank_h}
         for quantity, change in changes.items():
             if change and change.moved:
                 text = f"The whole bank's {self._moved(quantity, change)}; check the pump, the fluid and the heating"
-                return Abnormal(BANK, self.table.priorities.bank, text)
-        if any(change and change.moved is None for change in changes.values()):
-            return Unsure(BANK)
-        return self._normal(BANK, "The bank is back to normal")
+                return Abnormal(alarm, self.table.priorities.bank, text)
+        unseen = drift.bank_has_baseline and drift.bank_h is None
+        if self.shaken or unseen or any(change and change.moved is None for change in changes.values()):
+            return Unsure(alarm)
+        return self._normal(alarm, _BANK_IS_BACK)

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable, Iterable
 
+from msgspec.structs import replace
+
 from ...stream.errors import InputError
 from ...stream.requests import Acknowledge, Shelve
 from ...stream.results import Event, Result
@@ -12,7 +14,7 @@ from .baselines import Baselines
 from .condition import Normal
 from .health import HealthWatch
 from .register import Register
-from .tubes import TubeConditions
+from .tubes import TubeConditions, struck_together
 
 _LONGEST_USER = 64
 
@@ -33,11 +35,11 @@ class Watch:
         clock: Callable[[], int] = time.time_ns,
     ) -> None:
         self._table = alarms
-        self._watches_drift = drift.enabled
         self._register = Register(clock)
         self._health = HealthWatch(alarms)
         self._baselines = Baselines(drift, clock)
         self._measured: set[str] = set()
+        self._shaken_ns = range(0)
         for event in history:
             self._register.apply(event)
             self._baselines.restore(event)
@@ -49,9 +51,13 @@ class Watch:
             return []
         drift, events = self._baselines.see(result)
         self._measured.update(region.name for region in result.regions if region.status != "no_data")
+        if self._measured and struck_together(result, self._table):
+            self._shaken_ns = range(result.time_ns, result.time_ns + round(result.window_s * 1e9))
+        shaken = not result.final and result.time_ns in self._shaken_ns
         active = self._register.active()
-        conditions = TubeConditions(self._table, result, drift, self._watches_drift, active, self._measured)
-        return events + self._register.see(conditions, result.time_ns)
+        conditions = TubeConditions(self._table, result, drift, active, self._measured, shaken)
+        events += self._register.see(conditions, result.time_ns)
+        return [replace(event, part=result.part, serial=result.serial) for event in events]
 
     def see_health(self, health: Health, time_ns: int) -> list[Event]:
         """Take the station's health at this acquisition time, and end the shelvings that are over."""

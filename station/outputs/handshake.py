@@ -64,9 +64,14 @@ class Handshake:
         number, verdict = part.number, part.verdict
         if self._started is not None and number != self._started:
             # Someone else has started another part since.
-            earlier = view.state.last_parts if view.state else ()
-            number = self._started
-            verdict = next((p.verdict for p in earlier if p.number == number), None) or "unknown"
+            number, verdict = self._started, _earlier_verdict(view, self._started)
         if verdict is None:
             return Signals(busy=True, part=number)
         return Signals(ready=view.ready, done=True, verdict=verdict if view.live else "unknown", part=number)
+
+
+def _earlier_verdict(view: View, number: int) -> Verdict:
+    for part in view.state.last_parts if view.state else ():
+        if part.number == number and part.verdict:
+            return part.verdict
+    return "unknown"

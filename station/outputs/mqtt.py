@@ -1,7 +1,9 @@
 """MQTT: retained state with a last will, verdicts and alarms at QoS 1, and commands."""
 
+import hashlib
 import math
 import queue
+import socket
 import threading
 import time
 from collections.abc import Sequence
@@ -37,9 +39,9 @@ Command = StartPart | AbortPart | Acknowledge | Shelve
 class _Connection:
     """One connection, never resumed: paho would send its old messages again, and with them an old state."""
 
-    def __init__(self, version: str) -> None:
+    def __init__(self, version: str, client_id: str) -> None:
         protocol = paho.MQTTv5 if version == "5" else paho.MQTTv311
-        self.client = paho.Client(CallbackAPIVersion.VERSION2, protocol=protocol, reconnect_on_failure=False)
+        self.client = paho.Client(CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False)
         self.commands: queue.Queue[bytes] = queue.Queue()
         self._changed = threading.Condition()
         self._answers: dict[int, ReasonCode] = {}
@@ -78,7 +80,7 @@ class _Connection:
     def _on_message(self, _client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
         # A retained command is an old one, and would start a part at every connection.
         if message.payload and not message.retain and self.commands.qsize() < _WAITING_COMMANDS:
-            self.commands.put(message.payload[: _LONGEST_COMMAND + 1])
+            self.commands.put(bytes(message.payload[: _LONGEST_COMMAND + 1]))
 
 
 class MqttOutput(Output):
@@ -88,16 +90,20 @@ class MqttOutput(Output):
 
     def __init__(self, table: MqttTable, station: Station) -> None:
         self._table, self._station = table, station
+        # Brokers need only accept ids of 1 to 23 letters and digits. Keeping the id ends a half-open old connection,
+        # whose will would otherwise come later, over the new state.
+        digest = hashlib.sha256(repr((socket.gethostname(), station.name, table.topic)).encode()).hexdigest()
+        self._client_id = table.client_id or f"tubewatch{digest[:14]}"
         self._password = table.password.reveal() if table.password else None
         files = (table.ca_file, table.certificate, table.private_key)
         self._tls = client_context("outputs.mqtt", *files) if table.tls else None
-        self._line = _Connection(table.version)
+        self._line = _Connection(table.version, self._client_id)
         self._shown: tuple[dict[str, Any], float] = ({}, -math.inf)
         self._shown_result: Result | None = None
 
     def open(self) -> None:
         table = self._table
-        self._line = line = _Connection(table.version)
+        self._line = line = _Connection(table.version, self._client_id)
         self._shown = ({}, -math.inf)
         if self._tls:
             line.client.tls_set_context(self._tls)

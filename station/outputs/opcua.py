@@ -7,8 +7,11 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from asyncua import Node, Server, ua
+from asyncua import ua
+from asyncua.common.node import Node
 from asyncua.server.event_generator import EventGenerator
+from asyncua.server.server import Server
+from asyncua.ua.status_codes import StatusCodes
 
 from ...stream.requests import AbortPart, Acknowledge, StartPart
 from ...stream.results import Event, Result
@@ -186,7 +189,7 @@ class _AddressSpace:
         if path in self._values and self._values[path] == value:
             return
         self._values[path] = value
-        status = ua.StatusCode(ua.UInt32(ua.StatusCodes.BadNoData if value is None else ua.StatusCodes.Good))
+        status = ua.StatusCode(ua.UInt32(StatusCodes.BadNoData if value is None else StatusCodes.Good))
         variant = ua.Variant() if value is None else ua.Variant(value, kind)
         data = ua.DataValue(variant, status, SourceTimestamp=ua.DateTime.now(UTC))
         await self._server.write_attribute_value(self._names(path)[0], data)
@@ -196,7 +199,7 @@ class _AddressSpace:
         for field, of in fields.items():
             await kind.add_property(*self._names(f"{name}.{field}"), ua.Variant(ua.get_default_value(of), of))
         # Clients expect all of a server's events at its Server object, and the library does not pass them up.
-        sources = (root, self._server.nodes.server)
+        sources = (root.nodeid, self._server.nodes.server.nodeid)
         self._generators[content] = [await self._server.get_event_generator(kind, source) for source in sources]
 
     async def _add_method(
@@ -241,8 +244,8 @@ def _arguments(fields: _Fields) -> list[ua.Argument]:
 def _refusal(values: list[Any], kinds: list[ua.VariantType]) -> int | None:
     """The library passes a method whatever a client sends."""
     if len(values) != len(kinds):
-        return ua.StatusCodes.BadArgumentsMissing if len(values) < len(kinds) else ua.StatusCodes.BadTooManyArguments
+        return StatusCodes.BadArgumentsMissing if len(values) < len(kinds) else StatusCodes.BadTooManyArguments
     for value, kind in zip(values, kinds, strict=True):
         if not (isinstance(value, str | None) if kind == _TEXT else isinstance(value, int) and value >= 0):
-            return ua.StatusCodes.BadInvalidArgument
+            return StatusCodes.BadInvalidArgument
     return None

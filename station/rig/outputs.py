@@ -20,6 +20,7 @@ class MqttTable(Table):
     port: Port | None = None
     topic: Annotated[str, Field(min_length=1, max_length=200)] = "tubewatch"
     version: Literal["5", "3.1.1"] = "5"
+    client_id: Annotated[str, Field(min_length=1, max_length=128)] | None = None
     commands: Flag = False
     username: str | None = None
     password: Secret | None = None

@@ -8,14 +8,14 @@ from tubewatch.estimators.drift import Baseline, DriftChart, Overlap, Tuning
 
 def test_the_chart_is_the_exponentially_weighted_mean_under_any_spacing():
     random = np.random.default_rng(1)
-    weights, levels = random.uniform(0.01, 1, 60), random.normal(0.5, 0.01, 60)
-    chart = DriftChart(Tuning(0.05), Baseline(math.log(1000), 5, 1e-4, 100))
+    weights, levels = random.uniform(0.01, 1, 60), random.normal(np.linspace(0.1, 0.6, 60), 0.01)
+    chart = DriftChart(Tuning(0.2), Baseline(math.log(1000), 5, 1e-4, 100))
     chart.add(1000, 1)
     for count in range(1, 61):
         change = chart.add(1000 * math.exp(levels[count - 1]), 1, weights[count - 1])
         ages = np.append(np.cumsum(weights[:count][::-1])[::-1], 0)
         twin = np.diff(np.exp(-ages / 0.5)) @ levels[:count]
-        assert change.fraction == pytest.approx(math.expm1(twin))
+        assert change.smoothed == pytest.approx(math.expm1(twin))
 
 
 def test_the_baseline_is_the_geometric_mean_and_then_stays():
@@ -37,6 +37,13 @@ def test_a_large_constant_uncertainty_does_not_hide_a_step():
     for value in np.random.default_rng(3).normal(1000, 2, 8):
         chart.add(value, 100)
     assert chart.add(900, 100).moved
+
+
+def test_a_bad_fit_neither_moves_the_chart_nor_widens_its_limits():
+    chart = DriftChart(Tuning(0.05))
+    chart.add(1000, 3)
+    assert chart.add(40_000, 200_000) is None
+    assert chart.add(900, 20).moved
 
 
 def test_a_step_during_learning_is_not_learnt():

@@ -95,6 +95,11 @@ class Listener:
         """The JSON of all messages so far on a topic."""
         return [json.loads(message.payload) for message in list(self.messages) if message.topic == topic]
 
+    def settle(self):
+        """Return once the broker has this client's acknowledgements of all messages so far."""
+        for _ in range(2):
+            self.client.publish("settled", "0", qos=1).wait_for_publish(60)
+
     def state(self):
         return (self.on("tubewatch/state") or [{}])[-1]
 

@@ -76,6 +76,12 @@ def test_a_restart_neither_clears_a_drift_nor_learns_over_it_but_a_new_label_doe
     assert alarms_in(watch_over(fouled, trail, enabled=False)) == [("cleared", "drift:T03")]
 
 
+def test_a_drift_of_the_whole_bank_stands_while_the_window_refills_after_a_restart():
+    trail = watch_over(rolling_results(stepped(10 * WINDOW, 15 * WINDOW, 0.8, slice(None))))
+    assert alarms_in(trail) == [("raised", "bank")]
+    assert watch_over(rolling_results(np.full((5 * WINDOW, 6), 0.8), start_s=5000), trail) == []
+
+
 def test_a_tube_that_fouled_while_the_station_was_off_is_caught():
     trail = watch_over(rolling_results(np.ones((10 * WINDOW, 6))))
     fouled = rolling_results(stepped(0, 2 * WINDOW), start_s=5000)
@@ -110,6 +116,12 @@ def test_a_drift_at_one_position_is_caught_for_its_own_recipe_only():
     wearing[40:, 1] = np.linspace(1, 0.9, 160)
     mixed = zip(parts_of(wearing, "small"), parts_of(np.full((200, 6), 1.5), "large", 1000), strict=True)
     assert alarms_in(watch_over(part for pair in mixed for part in pair)) == [("raised", "drift/small:T02")]
+
+
+def test_one_recipe_s_parts_do_not_clear_another_s_drift():
+    worn = parts_of(stepped(40, 60, 0.85, slice(None)), "small")
+    mixed = zip(worn, parts_of(np.ones((60, 6)), "large", 1000), strict=True)
+    assert alarms_in(watch_over(part for pair in mixed for part in pair)) == [("raised", "bank/small")]
 
 
 def test_restarting_after_every_few_parts_changes_nothing():

@@ -147,7 +147,7 @@ def test_what_strikes_all_tubes_is_one_alarm(all_tubes):
     bench.run(5)
     assert bench.run(100, rest=all_tubes) == [("raised", "bank")]
     assert "6 of 6 tubes" in bench.trail[0].text
-    assert bench.run(10, STARVED) == [("raised", "limit:T1"), ("cleared", "bank")]
+    assert bench.run(10, STARVED) == [("cleared", "bank"), ("raised", "limit:T1")]
 
 
 def test_a_window_may_take_its_time_to_give_a_first_value_but_not_for_ever():

@@ -47,6 +47,7 @@ def test_verdicts_wait_on_disk_through_an_outage_and_a_restart(monitor, broker):
         with monitor.outputs(rig):
             monitor.part("pass")
             until(lambda: plant.on("tubewatch/verdicts") and (monitor.folder / "outputs/mqtt.json").exists())
+            plant.settle()
             broker.stop()
             monitor.part("fail")
         monitor.part("unknown")

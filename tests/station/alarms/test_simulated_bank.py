@@ -1,0 +1,37 @@
+"""Alarms on what the real estimator makes of the simulator. A window is 40 s, and each fault begins at 100 s."""
+
+import pytest
+
+from support.banks import bank
+from tubewatch.station.alarms import Watch
+from tubewatch.station.scenes.bank import bank_scene
+from tubewatch.station.window import Window
+from tubewatch.stream.messages import Frame, Samples
+
+
+def alarms_of(fault, seconds):
+    rig = bank(
+        4,
+        camera={"frame_rate_hz": 5.0, "meter_rate_hz": 10.0},
+        method={"frequency_hz": 0.1, "window_periods": 4, "update_s": 2.0},
+        simulator={"faults": [fault | {"from_s": 100.0}], "step_s": 0.05, "spread": 0.02},
+    )
+    window, watch, events = Window(rig), Watch(rig.alarms, rig.drift, ()), []
+    for message in rig.camera.record(bank_scene(rig), seconds):
+        if isinstance(message, Samples):
+            window.add_samples(message)
+        elif isinstance(message, Frame):
+            window.add_frame(message)
+            events += watch.see_result(window.measure().result) if window.due() else []
+    alarms = [event for event in events if event.alarm]
+    assert all(event.time_ns > 100e9 for event in alarms)
+    return [(event.kind, event.alarm) for event in alarms]
+
+
+def test_a_step_of_a_tenth_in_one_tube_raises_one_alarm_within_two_windows():
+    assert alarms_of({"tubes": "T03", "h": 0.9}, 180) == [("raised", "drift:T03")]
+
+
+@pytest.mark.parametrize("fault", [{"flow": 0.0}, {"current": 0.0}], ids=["pump stop", "no power"])
+def test_a_common_cause_is_one_alarm_from_start_to_end(fault):
+    assert alarms_of(fault | {"until_s": 150.0}, 280) == [("raised", "bank"), ("cleared", "bank")]
