@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from distributed import Client
 
-from support.recordings import recorded_bank
+from support.recorded import recorded_bank
 from support.station import TUBEWATCH, tubewatch, wait_until
 from tubewatch.station.analysis import analyze
 from tubewatch.station.launch import free_ports

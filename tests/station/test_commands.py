@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from support.recordings import recorded_bank
+from support.recorded import recorded_bank
 from support.station import tubewatch
 from tubewatch.station.analysis import analyze
 from tubewatch.stream.errors import InputError

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support.banks import bank, bank_text
-from support.recordings import statuses
+from support.recorded import statuses
 from support.station import Station, wait_until
 from tubewatch.station.pipeline import Pipeline
 from tubewatch.station.rig_book import RigBook

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from support.banks import bank_text
-from support.recordings import recorded_bank, statuses
+from support.recorded import recorded_bank, statuses
 from support.shared import reference
 from support.station import Station, tubewatch, wait_until
 from tubewatch.station.analysis import analyze
