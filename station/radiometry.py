@@ -34,10 +34,14 @@ def noise_k(camera: CameraKeys) -> float | None:
 
 
 class Radiometry:
-    """Applies the rig's `[camera]` corrections to each frame. Linear counts that need none pass through as they are."""
+    """Applies the rig's `[camera]` corrections to each frame. Linear counts that need none pass through as they are.
 
-    def __init__(self, camera: CameraKeys) -> None:
+    Without `sharpen` the camera's blur is left in, for a method that allows for it by itself.
+    """
+
+    def __init__(self, camera: CameraKeys, sharpen: bool = True) -> None:
         self._camera = camera
+        self._blur = camera.blur_sigma_px if sharpen else None
         self._stored = _stored(camera)
         self._curve = self._stored.curve.lookup() if self._stored.curve else None
         self._noise_k = camera.noise_k or self._stored.noise_k
@@ -63,8 +67,8 @@ class Radiometry:
         kelvin = self._convert(counts)
         if self._bad is not None:
             kelvin[self._bad] = np.nan
-        if self._camera.blur_sigma_px is not None:
-            kelvin = optics.deconvolve(kelvin, self._camera.blur_sigma_px, self._noise_k)
+        if self._blur is not None:
+            kelvin = optics.deconvolve(kelvin, self._blur, self._noise_k)
         return Picture(time_s, kelvin, view=frame.view)
 
     def _bad_pixels(self, shape: tuple[int, ...]) -> tuple[Array, Array] | None:
@@ -99,7 +103,7 @@ class Radiometry:
                 msgspec.structs.replace(calibration, emissivity=emissivity, reflected_k=reflected_k),
                 True,
             )
-        if done and isinstance(calibration, Linear) and self._camera.blur_sigma_px is None:
+        if done and isinstance(calibration, Linear) and self._blur is None:
             return None
         source, band, saturation = calibration, self._camera.band_um, _saturation(calibration, dtype)
 

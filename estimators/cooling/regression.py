@@ -40,11 +40,14 @@ def free_cooling(bins: Sequence[Bin], air_k: float, from_s: float, min_differenc
     rates = falls / np.maximum(np.diff(times), 1e-9)
     usual = float(np.median(rates))
     alike = np.abs(ndimage.median_filter(rates, 3, mode="mirror") - usual) < 0.4 * usual
+    jitter = float(np.median(np.abs(np.diff(rates))))
+    # A lone rate that is far off is a step, such as a shutter's. No fit may span it.
+    alike &= np.abs(rates - ndimage.median_filter(rates, 5, mode="mirror")) < 0.15 * usual + 6 * jitter
     runs = np.flatnonzero(np.diff(np.r_[0, alike, 0])).reshape(-1, 2)
     if not runs.size:
         return ()
     first, last = max(runs, key=lambda run: falls[run[0] : run[1]].sum())
-    tolerance = 0.02 * usual + 3 * float(np.median(np.abs(np.diff(rates))))
+    tolerance = 0.02 * usual + 3 * jitter
     while last - first >= LEAST_FITTED and abs(rates[first] - np.median(rates[first + 1 : last][:5])) > tolerance:
         first += 1
     while last - first >= LEAST_FITTED and abs(rates[last - 1] - np.median(rates[first : last - 1][-5:])) > tolerance:

@@ -4,17 +4,19 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ..fin.balance import BIOT_LIMIT, LAPLACIAN_GAIN, biot, laplacian, mended, pixel_noise, surface_h, typical
 from ..fin.regions import Survey
 from ..fin.shape import STEFAN_BOLTZMANN, Outline, Radiation, Sheet
 from ..fin.smoothing import smooth, white_noise
 from ..inputs import Array
+from .border import laplacian_to_border
 from .regression import Decay, Regression
 
 PLAIN_BIOT_LIMIT = 0.058
 _MODEL_ERROR = 0.003
-_QUIET = 0.01
+_QUIET = 0.006
 """A map with less relative noise than this is not smoothed, which keeps its narrow peaks whole."""
 
 
@@ -55,7 +57,7 @@ class CoolingBalance:
         self._lumped = sheet.volumetric_capacity * sheet.thickness / 2
         self._clear = outline.clear()
         self._mapped = outline.depth() > 1.75 + 3 * outline.blur
-        self._draws = white_noise(outline.shape, 0), np.nan_to_num(laplacian(white_noise(outline.shape, 1)))
+        self._draws = white_noise(outline.shape, 0), ndimage.laplace(white_noise(outline.shape, 1))
 
     @property
     def settling_s(self) -> float:
@@ -90,7 +92,7 @@ class CoolingBalance:
                 h = h - self._radiative_h(self._radiation, whole, mean)
             h = np.where(self._mapped & ~np.any([pixels for _, pixels in gaps], axis=0), h, np.nan)
             valid = np.isfinite(h)
-            change = self._change(regression, valid)
+            change = self._change(regression, valid, self._clear & ~stuck)
             # The plain formula reads low by a third of the Biot number, and keeps the radiation that it ignores.
             doubt = self._lumped * doubt + (h * biots / 3 if plain else np.zeros_like(h))
             if self._radiation and plain:
@@ -108,34 +110,21 @@ class CoolingBalance:
         conducted_noise = self._lateral * mean_noise
         draw = slope_noise * self._draws[0] + conducted_noise * self._draws[1]
         signal = max(typical(np.abs(own)), 1e-12)
+        gained, insulated = laplacian_to_border(mean, own / self._lateral, mean_noise)
+        drive = own + self._lateral * gained
         if math.hypot(slope_noise, LAPLACIAN_GAIN * conducted_noise) < _QUIET * signal:
-            return self._up_to_border(own, mean), draw / mean, 0.0, 0.0
+            return drive / mean, draw / mean, 0.0, 0.0
+        for border, closed in zip((drive[0], drive[-1], drive[:, 0], drive[:, -1]), insulated, strict=True):
+            border += 0 if closed else np.nan
         fit = smooth(
-            own + self._lateral * laplacian(mean),
+            drive,
             mean,
             draw,
             self._mapped & (mean > 0),
             lambda width: math.hypot(0.45 * slope_noise / width, 1.3 * conducted_noise / width**3) / signal,
+            insulated,
         )
         return fit.ratio, fit.noise, fit.doubt, fit.width
-
-    def _up_to_border(self, own: Array, mean: Array) -> Array:
-        """The unsmoothed rate. A picture's border is either the fin's insulated edge or a cut through it.
-
-        Each side is taken as the one that makes the rate run on more smoothly from inside.
-        """
-        bends = []
-        for field in (mean, mean.T):
-            bend = np.full(field.shape, np.nan, field.dtype)
-            bend[1:-1] = field[2:] + field[:-2] - 2 * field[1:-1]
-            bends.append(bend)
-        inside = (own + self._lateral * (np.nan_to_num(bends[0]) + np.nan_to_num(bends[1]).T)) / mean
-        for field, bend, rate in ((mean, bends[0], inside), (mean.T, bends[1], inside.T)):
-            for side in (slice(None), slice(None, None, -1)) if len(field) >= 5 else ():
-                edge, bent, rates = field[side], bend[side], rate[side]
-                missing = (3 * rates[1] - 3 * rates[2] + rates[3] - rates[0]) * edge[0] / self._lateral
-                bent[0] = min(edge[1] - edge[0], bent[1], key=lambda guess: np.nansum((guess - missing) ** 2))
-        return (own + self._lateral * (bends[0] + bends[1].T)) / mean
 
     def _radiative_h(self, radiation: Radiation, decay: Decay, mean: Array) -> Array:
         """εσ (T⁴ - T_surroundings⁴) / θ under the regression's own weights, as a polynomial in U."""
@@ -146,10 +135,10 @@ class CoolingBalance:
         terms[0] *= 1 - (radiation.surroundings_k / self._air_k) ** 4
         return radiation.emissivity * STEFAN_BOLTZMANN * np.polyval(terms[::-1], mean) / mean
 
-    def _change(self, regression: Regression, valid: Array) -> float:
+    def _change(self, regression: Regression, valid: Array, sound: Array) -> float:
         """How far the fin's mean rate differs between the halves, beyond what noise explains."""
         decays = (regression.early, regression.late)
-        rates = np.array([(self._lateral * laplacian(d.mean) - d.slope) / d.mean for d in decays])
+        rates = np.array([(self._lateral * laplacian(np.where(sound, d.mean, np.nan)) - d.slope) / d.mean for d in decays])
         difference = rates[1] - rates[0]
         if self._radiation:
             early, late = (self._radiative_h(self._radiation, d, d.mean) for d in decays)

@@ -12,6 +12,7 @@ REFERENCE_K = 300.0
 """Bins sum temperatures above this, which keeps single precision good to 0.1 mK."""
 
 _PROBES = 1024
+_WILD_K = 0.5
 _NATIVE = (np.dtype(np.uint16), np.dtype(np.float32), np.dtype(np.float64))
 
 
@@ -81,9 +82,11 @@ class Probe:
         self._last = np.full(pixels.size, np.nan)
         self._level_k = math.nan
         self._time_s = -math.inf
+        self._trusted: tuple[float, float, float] | None = None
+        self._doubted = False
 
     def sample(self, picture: Picture) -> Sample | None:
-        """The frame with its level, or None if it shows nothing of the fin."""
+        """The frame with its level, or None if it shows nothing of the fin or is wild."""
         if picture.values.shape != self._shape:
             raise ValueError(f"a frame of {picture.values.shape} pixels where {self._shape} was expected")
         if not picture.time_s >= self._time_s:
@@ -94,13 +97,28 @@ class Probe:
         # Always flat and read-only, so that each kernel is compiled once for each dtype.
         values = np.ascontiguousarray(picture.values).reshape(-1)
         values.flags.writeable = False
-        floor = 0.0 if values.dtype.kind == "u" else -math.inf
+        floor = 0.0 if values.dtype.kind == "u" else -picture.offset_k / picture.kelvin_per_count
         scaling = float(picture.kelvin_per_count), float(picture.offset_k), floor, float(picture.saturation)
         mean, change, moved = _probe(values, *scaling, self._pixels, self._last)
         if math.isnan(mean):
             return None
         self._level_k = mean if math.isnan(change) else self._level_k + change
+        if moved and self._is_wild(picture.time_s):
+            return None
         return Sample(picture.time_s, self._level_k, not moved, values, *scaling)
+
+    def _is_wild(self, time_s: float) -> bool:
+        """Whether the level jumps off its course. A real jump is believed from its second frame."""
+        rate = 0.0
+        if self._trusted:
+            before_s, level_k, rate = self._trusted
+            elapsed, change = time_s - before_s, self._level_k - level_k
+            self._doubted = not self._doubted and abs(change - rate * elapsed) > _WILD_K + abs(rate * elapsed)
+            if self._doubted:
+                return True
+            rate = change / elapsed if elapsed > 0 else rate
+        self._trusted = time_s, self._level_k, rate
+        return False
 
 
 class Bin:

@@ -6,12 +6,12 @@ Summed under a smooth window, a Laplacian's noise cancels; and as the temperatur
 rise at the tube leaves no bias.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numba
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ..inputs import Array
 
@@ -36,10 +36,11 @@ class Smoothed:
     width: float
 
 
-def smooth(drive: Array, excess: Array, draw: Array, judged: Array, noise_at: Callable[[float], float]) -> Smoothed:
+def smooth(drive: Array, excess: Array, draw: Array, judged: Array, noise_at: Callable[[float], float], insulated: Sequence[bool] = (False,) * 4) -> Smoothed:
     """Fit the ratio, widening the window until that changes the `judged` pixels by more than their noise explains.
 
     `draw` is a sample of the noise in `drive`, and `noise_at(width)` roughly the relative noise that a width leaves.
+    `insulated` marks the picture's top, bottom, left and right where no heat crosses, and the window need not fade.
     """
     usable = np.isfinite(drive) & (excess > 0)
     fields = np.where(usable, np.stack([excess, drive, np.nan_to_num(draw)]), 0.0).astype(np.float64)
@@ -47,9 +48,9 @@ def smooth(drive: Array, excess: Array, draw: Array, judged: Array, noise_at: Ca
     width = _NARROWEST
     while noise_at(width) > _ROUGH and width * _STEP**2 <= widest:
         width *= _STEP
-    ratio, noise = _fit(fields, usable, width)
+    ratio, noise = _fit(fields, usable, width, insulated)
     while True:
-        wider, wider_noise = _fit(fields, usable, width * _STEP)
+        wider, wider_noise = _fit(fields, usable, width * _STEP, insulated)
         doubt = wider - ratio
         scale = np.abs(wider[judged]) + 0.1 * _size(wider[judged])
         spread = _size(noise[judged] / scale)
@@ -71,10 +72,11 @@ def _half_span(usable: Array) -> float:
     return 2 * np.count_nonzero(usable) / max(edges, 1)
 
 
-def _fit(fields: Array, usable: Array, width: float) -> tuple[Array, Array]:
+def _fit(fields: Array, usable: Array, width: float, insulated: Sequence[bool]) -> tuple[Array, Array]:
     """The ratio and its noise at one width. Wide windows are fitted on a coarser grid, and interpolated."""
     (down, from_rows), (across, from_columns) = (_windows(size, width) for size in usable.shape)
-    inside = _blurring(usable.shape[0], width) @ usable.astype(np.float32) @ _blurring(usable.shape[1], width)
+    rows, columns = _blurring(usable.shape[0], width, *insulated[:2]), _blurring(usable.shape[1], width, *insulated[2:])
+    inside = rows @ usable.astype(np.float32) @ columns.T
     window = np.clip((inside - 0.5) / 0.5, 0, None) ** 2
 
     def moments(field: Array, degree: int) -> Array:
@@ -90,10 +92,13 @@ def _fit(fields: Array, usable: Array, width: float) -> tuple[Array, Array]:
     return from_rows @ (from_columns @ ratio).T, from_rows @ (from_columns @ noise).T
 
 
-def _blurring(size: int, width: float) -> Array:
-    offsets = np.arange(size, dtype=np.float32) / np.float32(_FADE * width)
+def _blurring(size: int, width: float, mirror_first: bool, mirror_last: bool) -> Array:
+    offsets = np.arange(2 * size + 1, dtype=np.float32) / np.float32(_FADE * width)
     bell = np.where(offsets < 5, np.exp(-(np.minimum(offsets, 5) ** 2) / 2), 0)
-    return (bell / (2 * bell.sum() - 1))[np.abs(np.arange(size)[:, None] - np.arange(size))]
+    bell /= 2 * bell.sum() - 1
+    matrix = linalg.toeplitz(bell[:size])
+    image = linalg.hankel(bell[1 : size + 1], bell[size : 2 * size])
+    return matrix + mirror_first * image + mirror_last * image[::-1, ::-1]
 
 
 def _windows(size: int, width: float) -> tuple[list[sparse.csr_array], sparse.csr_array]:

@@ -198,11 +198,13 @@ class SteadyFin:
 
     def _without_steps(self, theta: Array, noise: float) -> tuple[Array, tuple[str, ...]]:
         """Drop what no conduction could make: a hot or stuck pixel, or an edge that is not where the rig puts it."""
-        curvature = np.abs(laplacian(theta))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            steps = curvature > 6 * LAPLACIAN_GAIN * noise + 10 * typical(curvature / np.abs(theta)) * np.abs(theta)
+        usual = typical(np.abs(laplacian(theta) / (np.abs(theta) + noise)))
+        limit = 6 * LAPLACIAN_GAIN * noise + 10 * usual * np.maximum(np.abs(theta), typical(np.abs(theta)))
+        steps = np.abs(laplacian(theta)) > limit
         if not steps.any():
             return theta, ()
+        # The outermost pixels have no Laplacian of their own, so they share their neighbours' blame.
+        steps |= ndimage.binary_dilation(steps) & np.isnan(laplacian(theta)) & np.isfinite(theta)
         theta = mended(np.where(steps, np.nan, theta), self._clear)
         lost = np.count_nonzero(steps & np.isnan(theta))
         warning = f"{lost} pixels of the fin show sharp steps and were left out; check the outline, and the paint"

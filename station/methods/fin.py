@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -33,6 +33,9 @@ class FinMethod(Method):
     root_temperature_c: Celsius | None = None
     subtract_radiation: bool = True
     scene_keys: FinSceneTable = Field(default_factory=FinSceneTable, alias="scene")
+
+    sharpens: ClassVar[bool] = False
+    """Deconvolution rings at the rim, and ringing swamps a Laplacian. The estimator keeps out of the blur instead."""
 
     def check(self, rig: "Rig") -> None:
         """The balance needs the fin's thickness and conductivity, the pixel's size and the air's temperature."""
