@@ -8,7 +8,7 @@ from dash import html
 
 from ..stream.results import RegionResult, Result
 from . import wording
-from .widgets import data, link, tone, variables
+from .widgets import data, tone, tube_link, variables
 from .wording import known
 
 
@@ -57,7 +57,7 @@ def _ticks(highest: float) -> list[float]:
     return [step * i for i in range(math.ceil(highest / step) + 1)]
 
 
-def _column(bar: Bar, top: float, unit: str, label: int | None) -> html.A:
+def _column(bar: Bar, top: float, unit: str, label: int | None, href: str) -> html.A:
     """`label` counts the columns that are named, so that a narrow screen can drop every other name."""
     region, value, spread = bar.region, max(bar.value or 0, 0), 2 * (bar.std or 0)
     heights = {"value": value, "from": max(0, value - spread), "to": value + spread}
@@ -68,7 +68,7 @@ def _column(bar: Bar, top: float, unit: str, label: int | None) -> html.A:
     name = None if label is None else html.Span(region.name, className="odd" if label % 2 else "")
     return html.A(
         [html.B(text, className="wide" if len(text) > 3 else "", **data(sign=sign)), name],
-        href=link("tube", tube=region.name),
+        href=href,
         title=f"{region.name}: {wording.measured(bar.value, bar.std)} {unit}, {wording.STATUS_WORDS[region.status]}",
         className=" ".join(classes),
         style=variables(**{name: min(1, max(0, height / top)) for name, height in heights.items()}),
@@ -76,16 +76,21 @@ def _column(bar: Bar, top: float, unit: str, label: int | None) -> html.A:
     )
 
 
-def bar_chart(title: str, unit: str, bars: Sequence[Bar], provisional: bool) -> list[object] | None:
+def bar_chart(title: str, unit: str, bars: Sequence[Bar], result: Result) -> list[object] | None:
     """A card's content, or None if no region has the value."""
     if all(bar.value is None for bar in bars):
         return None
     ticks = _ticks(1.1 * max(max(bar.value or 0, bar.high or 0, bar.low or 0, 1e-9) for bar in bars))
     every = math.ceil(len(bars) / 20)
-    columns = [_column(bar, ticks[-1], unit, None if i % every else i // every) for i, bar in enumerate(bars)]
+    columns = [
+        _column(bar, ticks[-1], unit, None if i % every else i // every, tube_link(bar.region.name, result))
+        for i, bar in enumerate(bars)
+    ]
     limited = any(bar.low is not None or bar.high is not None for bar in bars)
-    early = html.Small(" · provisional") if provisional else None
+    whose = (
+        html.Small(f"· {result.serial if result.final else 'provisional'}", className="whose") if result.part else None
+    )
     key = [html.Span("limits", className="key limit") if limited else None, html.Span("±2σ", className="key spread")]
     axis = html.Div([html.Span(f"{tick:g}") for tick in reversed(ticks)], className="axis")
     field = html.Div(columns, className="columns", style=variables(steps=len(ticks) - 1))
-    return [html.H2([title, html.Small(f" {unit}"), early, *key]), html.Div([axis, field], className="bars")]
+    return [html.H2([title, html.Small(f" {unit}"), whose, *key]), html.Div([axis, field], className="bars")]

@@ -1,5 +1,6 @@
 """The dashboard's subscriptions. They are the same for one viewer as for fifty, and none can hold up the station."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -10,11 +11,12 @@ from ..stream.messages import Frame, Quality
 from ..stream.results import Detail, Result
 from ..stream.state import STALE_S, State
 from ..stream.transport import Addresses, Keys, Subscriber
-from .snapshot import Snapshot
+from .snapshot import Judged, Snapshot
 from .trend import Trend, extended, with_vitals
 
 _POLL_S = 0.2
-_DETAILS_LINGER_S = 5.0
+_LINGER_S = 5.0
+_KEPT_PARTS = 6  # their maps take some 10 MB each at 640 x 512
 _UNUSABLE = Quality.INCOMPLETE | Quality.SHUTTER
 
 
@@ -31,7 +33,9 @@ class Feed:
         self._result: Result | None = None
         self._detail: Detail | None = None
         self._details_wanted_until = 0.0
-        self._last_part: Result | None = None
+        self._judged: tuple[Judged, ...] = ()
+        self._held_until: dict[int | None, float] = {}
+        self._verdict_at = -math.inf
         self._trend: Trend = ()
         self._vitals: Trend = ()
         self._stills: deque[Frame] = deque(maxlen=24)
@@ -57,10 +61,15 @@ class Feed:
                 self.take(subscriber.receive(_POLL_S))
 
     def _follow_details(self) -> None:
-        """The monitor computes maps and plots only while someone subscribes, so subscribe only while they are seen."""
+        """The monitor computes maps and plots only while someone subscribes, so subscribe only while they are seen.
+
+        Those of a verdict are made in any case, and are fetched at once, before the next part replaces them.
+        """
 
         def wanted() -> bool:
-            return self._clock() < self._details_wanted_until
+            judged, now = self._judged, self._clock()
+            owed = bool(judged) and judged[0].detail is None and now < self._verdict_at + _LINGER_S
+            return owed or now < self._details_wanted_until
 
         while not self._stop.wait(0.05):
             if wanted():
@@ -69,7 +78,14 @@ class Feed:
 
     def want_details(self) -> None:
         """Ask for maps and plots for the next few seconds."""
-        self._details_wanted_until = self._clock() + _DETAILS_LINGER_S
+        self._details_wanted_until = self._clock() + _LINGER_S
+
+    def hold(self, part: int) -> None:
+        """Keep a part's maps and plots for the next few seconds, however many parts follow it."""
+        with self._lock:
+            now = self._clock()
+            self._held_until = {other: end for other, end in self._held_until.items() if end > now}
+            self._held_until[part] = now + _LINGER_S
 
     def take(self, message: Any) -> None:
         """Take in one message from the station."""
@@ -81,13 +97,28 @@ class Feed:
                 if message.part is None:
                     self._trend = extended(self._trend, message)
                 elif message.final:
-                    self._last_part = message
+                    self._take_verdict(message)
             elif isinstance(message, Detail):
                 self._detail = message
+                self._judged = tuple(
+                    Judged(one.result, message) if one.result.time_ns == message.time_ns else one
+                    for one in self._judged
+                )
             elif isinstance(message, Frame) and message.view == 0 and not message.stamp.flags & _UNUSABLE:
                 self.frame = message
                 if not self._stills or abs(message.stamp.time_ns - self._stills[-1].stamp.time_ns) >= 1e9:
                     self._stills.append(message)
+
+    def _take_verdict(self, result: Result) -> None:
+        if self._judged and self._judged[0].result == result:
+            return  # the monitor repeats it for each new subscriber
+        self._verdict_at = now = self._clock()
+        earlier = [one for one in self._judged if one.result.time_ns <= result.time_ns]  # a replay may go back
+        kept = [
+            one for i, one in enumerate(earlier, 1) if i < _KEPT_PARTS or self._held_until.get(one.result.part, 0) > now
+        ]
+        detail = self._detail if self._detail and self._detail.time_ns == result.time_ns else None
+        self._judged = (Judged(result, detail), *kept)
 
     def _take_state(self, state: State) -> None:
         # What was measured before a break, or with other regions or limits, says nothing of what follows.
@@ -118,4 +149,4 @@ class Feed:
             elif result and result.final and state.phase != "ended":
                 result = None  # a replay has been wound back
             silent = self._clock() - self._heard_at > STALE_S
-            return Snapshot(state, result, detail, self.frame, self._trend, silent, self._last_part, self._vitals)
+            return Snapshot(state, result, detail, self.frame, self._trend, silent, self._judged, self._vitals)

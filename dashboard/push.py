@@ -18,8 +18,9 @@ from .archive import Archive
 from .charts import Chart
 from .feed import Feed
 from .page import VIEWS
-from .selection import Selection, read_selection
+from .selection import Selection, read_selection, whole_number
 from .views import shell
+from .views.subject import follows_interim
 from .widgets import Panels
 
 _ROUND_S = 0.08
@@ -76,9 +77,11 @@ async def push(feed: Feed, archive: Archive, slots: list[str]) -> None:
         if selection != drawn[0] or time.monotonic() - drawn[1] >= HEARTBEAT_S - _ROUND_S / 2:
             drawn = (selection, time.monotonic())
             view = VIEWS.get(selection.view, VIEWS["line"])
-            if selection.view in ("tube", "maps"):
-                feed.want_details()
             snapshot = feed.snapshot()
+            if selection.view in ("tube", "maps") and follows_interim(snapshot, selection):
+                feed.want_details()
+            if held := whole_number(selection.held):
+                feed.hold(held)
             panels = shell.panels(snapshot)
             try:
                 panels |= view.panels(snapshot, selection, archive)

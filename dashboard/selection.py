@@ -7,11 +7,12 @@ from .wording import read_moment
 
 
 class Selection(msgspec.Struct, frozen=True):
-    """The view, the tube and map on show, and History's search as it was typed."""
+    """The view, the tube, map and part (`held`) on show, and History's search as it was typed."""
 
     view: str = "line"
     tube: str = ""
     map: str = ""
+    held: str = ""
     serial: str = ""
     verdict: str = ""
     since: str = ""
@@ -34,7 +35,11 @@ def search_of(selection: Selection) -> Search:
     return Search(selection.serial, selection.verdict, since, until)
 
 
+def whole_number(text: str) -> int:
+    """A number from the address, or 0 if it is none."""
+    return int(text) if text.isdecimal() and len(text) < 16 else 0
+
+
 def page_of(selection: Selection, entries: int, size: int) -> int:
     """The chosen page, counted from 0, among those that there are."""
-    page = int(selection.page) if selection.page.isdecimal() and len(selection.page) < 9 else 0
-    return min(page, max(0, entries - 1) // size)
+    return min(whole_number(selection.page), max(0, entries - 1) // size)

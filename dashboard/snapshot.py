@@ -11,10 +11,18 @@ from .trend import Trend
 
 
 @dataclass(frozen=True, eq=False)
+class Judged:
+    """A part's verdict, and the maps and plots behind it once they have come."""
+
+    result: Result
+    detail: Detail | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     """`result` and `detail` are of the present part, or None. `silent` says that the heartbeat has stopped.
 
-    `last_part` is the latest verdict on a part, which may be an earlier one. `vitals` is the station's own trend.
+    `judged` holds the last few parts, newest first. `vitals` is the station's own trend.
     """
 
     state: State | None = None
@@ -23,7 +31,7 @@ class Snapshot:
     frame: Frame | None = None
     trend: Trend = ()
     silent: bool = False
-    last_part: Result | None = None
+    judged: tuple[Judged, ...] = ()
     vitals: Trend = ()
 
     @property

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from dash import html
 from dash.development.base_component import Component
 
-from ..stream.results import FAILING, RegionResult, Status, Verdict
+from ..stream.results import FAILING, RegionResult, Result, Status, Verdict
 from . import wording
 
 Panels = dict[str, Any]
@@ -28,6 +28,11 @@ def variables(**values: float) -> dict[str, str]:
 def link(view: str, **choices: object) -> str:
     """The address of a view, with changes to the viewer's selection."""
     return f"#{view}?{urlencode(choices)}" if choices else f"#{view}"
+
+
+def tube_link(name: str, result: Result | None) -> str:
+    """The address of a tube. That of a judged part holds the part, which the line may be about to replace."""
+    return link("tube", tube=name, held=result.part if result and result.final and result.part else "")
 
 
 def tone(status: Status) -> str:

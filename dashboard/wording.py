@@ -116,16 +116,23 @@ def figure(key: str, value: Figure, std: Figure = None) -> tuple[str, str, str]:
 
 
 def figures(entries: dict[str, Figure]) -> list[tuple[str, str, str]]:
-    """A summary's entries, each joined with its `_std` entry where there is one."""
+    """A summary's entries that have a value, each joined with its `_std` entry where there is one."""
     partners = {key.replace("_std", "", 1): key for key in entries if "_std" in key}
     joined = {std for key, std in partners.items() if key in entries}
-    return [figure(key, entries[key], entries.get(partners.get(key, ""))) for key in entries if key not in joined]
+    keys = [key for key in entries if key not in joined and entries[key] is not None]
+    return [figure(key, entries[key], entries.get(partners.get(key, ""))) for key in keys]
 
 
 def explanation(region: RegionResult) -> str:
     """Why a region has its status, as a sentence that names it."""
     reason = region.reason or STATUS_WORDS[region.status].lower()
     return reason if region.name in reason else f"{region.name}: {reason}"
+
+
+def sentence(text: str) -> str:
+    """With a capital, unless it starts with a symbol or a key."""
+    first = text.partition(" ")[0]
+    return text[0].upper() + text[1:] if first.isalpha() and first not in ("h", "q") and first.isascii() else text
 
 
 def moment(time_ns: int, date: bool = True) -> str:

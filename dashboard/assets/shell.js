@@ -27,7 +27,8 @@ window.tubewatch = (() => {
     const view = VIEWS.includes(name) ? name : "line";
     if (history.state?.view) selection = {}; // Back and Forward restore a selection; a link changes one
     const page = view === selection.view ? {} : { page: "" };
-    select({ ...page, ...Object.fromEntries(new URLSearchParams(query)), view });
+    const held = view === "tube" || view === "maps" ? {} : { held: "" };
+    select({ ...page, ...held, ...Object.fromEntries(new URLSearchParams(query)), view });
     SEARCH.forEach((key) => setProps(`find-${key}`, { value: selection[key] ?? "" }));
   }
 

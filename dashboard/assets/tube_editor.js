@@ -81,8 +81,10 @@ window.tubewatch.onStart(() => {
   function readRig() {
     const text = byId("setup-rig").firstElementChild?.dataset.rig;
     if (!text) return;
+    const setUp = () => JSON.stringify([rig?.regions, rig?.editable, ...LIMITS.map((key) => rig?.[key])]);
+    const before = setUp();
     rig = JSON.parse(text);
-    if (!changed) revert();
+    if (!changed && before !== setUp()) revert();
   }
 
   // Positions are pixel edges, as [row, column].
@@ -136,7 +138,12 @@ window.tubewatch.onStart(() => {
 
   byId("setup-save").onclick = async () => {
     try {
-      if (!(await post("/api/setup", draft())).ok) return;
+      draft();
+      while (byId("setup-rig").firstElementChild?.dataset.busy === "True") {
+        byId("setup-state").textContent = "Waiting for the part's verdict…";
+        await new Promise((resolve) => setTimeout(resolve, 50));
+      }
+      if (!(await post("/api/setup", draft())).ok) return drawBoxes();
       changed = false;
       drawAll();
       toast("Saved. The station now measures with these regions and limits.", true);

@@ -52,7 +52,9 @@ def _row(alarm: Alarm) -> list[Any]:
         state = f"Shelved until {wording.moment(alarm.shelved_until_ns, date=False)}"
         actions = [button("Unshelve", shelve, alarm=alarm.id, seconds=0)]
     else:
-        state = f"{'Active' if alarm.active else 'Cleared'}, {'acknowledged' if alarm.acknowledged else 'new'}"
+        state = (
+            f"{'Active' if alarm.active else 'Cleared'}, {'acknowledged' if alarm.acknowledged else 'unacknowledged'}"
+        )
         actions = [
             None if alarm.acknowledged else button("Acknowledge", "/api/alarms/acknowledge", alarm=alarm.id),
             html.Span("Shelve"),

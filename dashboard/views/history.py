@@ -9,7 +9,7 @@ from ...stream.results import Result
 from .. import wording
 from ..archive import CHARTED, Archive, PartRow, Search, StoreReader, TubeRecord
 from ..reuse import reused
-from ..selection import Selection, page_of, search_of
+from ..selection import Selection, page_of, search_of, whole_number
 from ..snapshot import Snapshot
 from ..trend_charts import control_chart, trend_chart, trend_keys
 from ..widgets import Panels, empty, link, pager, slot, status_badge, table, verdict_badge
@@ -72,7 +72,7 @@ def _found(rows: tuple[PartRow, ...], total: int, page: int, chosen: int) -> lis
 def _part(part: Result) -> list[Any]:
     rows = [
         [
-            html.A(r.name, href=link("history", tube=r.name), className="row", title=r.reason or ""),
+            html.A(r.name, href=link("tube", tube=r.name, held=part.part), className="row", title=r.reason or ""),
             status_badge(r.status),
             wording.measured(r.flow_share, r.flow_share_std, 100),
             wording.measured(r.flow_kg_s, r.flow_std_kg_s, 1000),
@@ -83,7 +83,7 @@ def _part(part: Result) -> list[Any]:
     title = html.H2(f"Part {part.part} · {part.serial}" + (f" · {part.recipe}" if part.recipe else ""))
     top = [title, verdict_badge(part.verdict), _download("Part report", "report.html", part=part.part)]
     tubes = table(["Tube", "Status", "Flow, % of median", "Flow, g/s", "h, W/m²K"], rows, (2, 3, 4)) if rows else None
-    notes = [html.P(warning, className="note") for warning in part.warnings]
+    notes = [html.P(wording.sentence(warning), className="note") for warning in part.warnings]
     return [html.Div(top, className="toolbar"), html.Div([tubes, *notes], className="scroll")]
 
 
@@ -96,7 +96,7 @@ def _parts(snapshot: Snapshot, selection: Selection, archive: Archive, search: S
         return shown | {"found": empty(rows or "")}
     page = page_of(selection, len(rows), _PAGE)
     visible = rows[page * _PAGE : (page + 1) * _PAGE]
-    chosen = int(selection.part) if selection.part.isdecimal() and len(selection.part) < 16 else 0
+    chosen = whole_number(selection.part)
     part = archive.ask(snapshot.state, StoreReader.part, chosen) if chosen else "Choose a part to see its tubes."
     shown["found-part"] = _part(part) if isinstance(part, Result) else empty(part or f"There is no part {chosen}.")
     return shown | {"found": _found(visible, len(rows), page, chosen)}
@@ -117,7 +117,7 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
         _download("Report of the period", "report.html", **period),
         _download("CSV", "parts.csv" if by_part else "results.csv", **period, **which),
     ]
-    names = [region.name for region in regions_of(snapshot)]
+    names = [region.name for region in regions_of(snapshot, snapshot.result)]
     tube = selection.tube if selection.tube in names else next(iter(names), "")
     if len(names) > 1:
         shown["history-tubes"] = choice_links((name, link("history", tube=name), name == tube) for name in names)

@@ -4,8 +4,8 @@ from typing import Any
 
 from dash import dcc, html
 
-from ...stream.results import FAILING, RegionResult, Result
-from ...stream.state import Layout, PartState, State, Tally
+from ...stream.results import FAILING, Result
+from ...stream.state import Box, Layout, PartState, State, Tally
 from .. import wording
 from ..archive import Archive
 from ..bars import bar_chart, flow_bars, h_bars
@@ -26,6 +26,7 @@ from ..widgets import (
     slot,
     table,
     tone,
+    tube_link,
     variables,
     verdict_badge,
 )
@@ -104,52 +105,72 @@ def _start(rig: Layout, measuring: bool) -> list[Any]:
     ]
 
 
-def finding(region: RegionResult) -> html.A:
-    """A region's status in words, as a link to it."""
-    content = [html.B(wording.STATUS_SIGNS[region.status]), html.Span(wording.explanation(region))]
-    return html.A(content, href=link("tube", tube=region.name), className=f"finding {tone(region.status)}")
-
-
 def _note(text: str) -> html.P:
-    return html.P([html.B("i"), html.Span(text)], className="finding remark")
+    return html.P([html.B("i"), html.Span(wording.sentence(text))], className="finding remark")
 
 
 @reused
-def findings(result: Result | None, provisional: bool) -> list[Any]:
-    """Flagged tubes, the worst first, and then the result's warnings."""
-    if result is None:
-        return [empty("Nothing has been measured yet.")]
-    hidden = ("ok", "undecided", "no_data") if provisional else ("ok",)
+def _flagged(result: Result) -> list[Any]:
+    """Each status that needs attention in words, the worst first."""
+    hidden = ("ok", "undecided", "no_data") if result.part and not result.final else ("ok",)
     flagged = [region for region in result.regions if region.status not in hidden]
     flagged.sort(key=lambda r: (r.status not in FAILING, r.status != "no_data", r.margin or 0))
-    lines: list[Any] = []
     reasons = {(region.reason or "").replace(region.name, "").strip(" :") for region in flagged}
     if len(flagged) == len(result.regions) > 2 and len(reasons) == 1:
-        lines.append(_note(f"All {len(flagged)} regions: {reasons.pop() or flagged[0].status}"))
+        texts = [f"All {len(flagged)}: {reasons.pop() or wording.STATUS_WORDS[flagged[0].status]}"]
     else:
-        lines += [finding(region) for region in flagged[:_MOST_FINDINGS]]
-        lines += [_note(f"and {len(flagged) - _MOST_FINDINGS} more")] if len(flagged) > _MOST_FINDINGS else []
-    told = [region.reason for region in flagged if region.reason]
-    lines += [_note(warning) for warning in result.warnings if not any(reason in warning for reason in told)]
-    return lines or [empty("None so far." if provisional else "Nothing needs attention.")]
+        texts = [wording.explanation(region) for region in flagged[:_MOST_FINDINGS]]
+    lines = [
+        html.A(
+            [html.B(wording.STATUS_SIGNS[region.status]), html.Span(text)],
+            href=tube_link(region.name, result),
+            className=f"finding {tone(region.status)}",
+        )
+        for region, text in zip(flagged, texts, strict=False)
+    ]
+    return [*lines, _note(f"{len(flagged) - len(texts)} more")] if len(flagged) > len(texts) > 1 else lines
 
 
-@reused
-def _last_findings(part: Result | None) -> list[Any]:
-    """The next part may start before the operator has read why the last one failed."""
-    if part is None or part.verdict == "pass":
-        return []
-    return [html.Div([html.H2(f"Last part, {part.serial}"), *findings(part, False)], className="earlier")]
+def _findings(snapshot: Snapshot) -> list[Any]:
+    result = snapshot.result
+    lines = _flagged(result) if result else []
+    if snapshot.measuring:
+        # The next part may start before the operator has read why the last one failed.
+        last = snapshot.judged[0].result if snapshot.judged else None
+        if last and _flagged(last):
+            return [*lines, html.Div([html.H2(f"Last part, {last.serial}"), *_flagged(last)], className="earlier")]
+        return lines or [html.P([html.B("…"), "None so far"], className="finding quiet")]
+    if result is None:
+        return [empty("Nothing has been measured yet.")]
+    told = [region.reason for region in result.regions if region.reason]
+    notes = [_note(warning) for warning in result.warnings if not any(reason in warning for reason in told)]
+    if not lines and result.verdict == "pass":
+        lines = [html.P([html.B("✓"), "Nothing needs attention"], className="finding quiet")]
+    return [*lines, *notes] or [empty("Nothing to report.")]
 
 
 def _alarms(state: State | None) -> list[Any]:
     alarms = shell.calling(state)
+    active = [alarm for alarm in alarms if alarm.active]
     rows = [
         html.A([priority_badge(alarm), html.Span(alarm.text)], href=link("alarms"), className="alarm-line")
-        for alarm in alarms[:3]
+        for alarm in active[:2]
     ]
-    more = html.A(f"{len(alarms) - 3} more ›", href=link("alarms"), className="aside") if len(alarms) > 3 else None
-    return [html.H2(["Alarms", more]), *(rows or [empty("No active alarms.")])]
+    others = {"more active": len(active) - len(rows), "cleared, not acknowledged": len(alarms) - len(active)}
+    more = next((f"{number} {what} ›" for what, number in others.items() if number), "")
+    return [
+        html.H2(["Alarms", html.A(more, href=link("alarms"), className="aside")]),
+        *(rows or [empty("None active.")]),
+    ]
+
+
+def _room(box: Box, boxes: tuple[Box, ...]) -> float:
+    """The columns that a region's label and click may take: up to half way to its nearest neighbour at its side."""
+    beside = [
+        other for other in boxes if other is not box and other.rows[0] < box.rows[1] and box.rows[0] < other.rows[1]
+    ]
+    gaps = [max(other.columns[0] - box.columns[1], box.columns[0] - other.columns[1], 0) for other in beside]
+    return box.columns[1] - box.columns[0] + min(gaps, default=0)
 
 
 @reused
@@ -164,13 +185,14 @@ def _regions(rig: Layout, result: Result | None, provisional: bool) -> html.Div 
             status = None
         (top, bottom), (left, right) = box.rows, box.columns
         sign = wording.STATUS_SIGNS[status] if status else ""
+        place = {"top": top + rig.shift[0], "left": left + rig.shift[1], "tall": bottom - top, "wide": right - left}
         marks.append(
             html.A(
-                html.Span(box.name, **data(sign=sign)),
-                href=link("tube", tube=box.name),
+                html.Div(html.Span(box.name, className="short" if len(box.name) <= 3 else "", **data(sign=sign))),
+                href=tube_link(box.name, result),
                 title=f"{box.name}: {wording.STATUS_WORDS[status]}" if status else box.name,
                 className=f"region {tone(status) if status else 'open'}",
-                style=variables(top=top + rig.shift[0], left=left + rig.shift[1], tall=bottom - top, wide=right - left),
+                style=variables(**place, room=_room(box, rig.regions)),
                 **data(tube=box.name, status=status or ""),
             )
         )
@@ -188,21 +210,34 @@ def _region_figures(result: Result) -> html.Table | None:
     return table(["Region", *head], rows, numbers=(1, 2, 3))
 
 
+def _gauged(snapshot: Snapshot) -> Result | None:
+    """The present result; but the last part's bars, under its name, stay until the next has values of its own."""
+    result = snapshot.result
+    blank = result is None or all(region.status == "no_data" for region in result.regions)
+    return snapshot.judged[0].result if snapshot.measuring and snapshot.judged and blank else result
+
+
 @reused
-def _gauges(result: Result | None, rig: Layout | None, provisional: bool) -> Panels:
+def _gauges(result: Result | None, rig: Layout | None) -> Panels:
     if result is None or rig is None:
         return {"line-figures": [html.H2("Measurements"), empty("They appear with the first result.")]}
-    flow = bar_chart("Flow", "% of median", flow_bars(result, rig.flow_tolerance), provisional)
-    h = bar_chart("Heat transfer h", "W/m²K", h_bars(result), provisional)
+    flow = bar_chart("Flow", "% of median", flow_bars(result, rig.flow_tolerance), result)
+    h = bar_chart("Heat transfer h", "W/m²K", h_bars(result), result)
     if flow and h:
         return {"flow-bars": flow, "h-bars": h}
     if len(result.regions) == 1 and result.regions[0].margin is None and result.summary:
         h = None  # a lone bar with no limits says less than its number
     own = [("h", wording.measured(r.h_w_m2k, r.h_std_w_m2k), "W/m²K") for r in result.regions if r.h_w_m2k and not h]
+    if not (flow or h) and result.method == "periodic":
+        return {"line-figures": [html.H2("Flow and heat transfer"), empty("No tube has a value yet.")]}
     entries = [*own, *wording.figures(result.summary)]
     listed = [None if h else _region_figures(result), figure_list(entries) if entries else None]
     content = html.Div(listed, className="scroll") if any(one is not None for one in listed) else empty("None yet.")
-    return {"flow-bars": flow, "h-bars": h, "line-figures": [html.H2("Measurements"), content]}
+    return {
+        "flow-bars": flow,
+        "h-bars": h,
+        "line-figures": [html.H2(["Measurements", html.Small(result.serial)]), content],
+    }
 
 
 @reused
@@ -241,10 +276,10 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
     notes = " · ".join(note for note in (arrow and f"flow {arrow}", hottest) if note)
     shown: Panels = {
         "verdict": _verdict(snapshot),
-        "findings": findings(result, measuring) + (_last_findings(snapshot.last_part) if measuring else []),
+        "findings": _findings(snapshot),
         "line-alarms": _alarms(state),
         "line-picture-title": html.H2(["Thermal picture", html.Span(notes, className="aside")]),
-        **_gauges(result, rig, measuring),
+        **_gauges(_gauged(snapshot), rig),
     }
     if state is None:
         return shown

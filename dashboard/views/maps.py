@@ -15,6 +15,7 @@ from ..reuse import reused
 from ..selection import Selection
 from ..snapshot import Snapshot
 from ..widgets import Panels, choices, empty, figure_list, link, slot
+from .subject import hold_bar, subject_of
 
 TITLE = "Maps"
 LIVE = "live"
@@ -26,7 +27,7 @@ def layout() -> list[Any]:
     """The choice of map above; the map beside a column of plots and figures."""
     plots = [slot(f"map-plot-{i}", "card chart") for i in range(_PLOTS)]
     return [
-        slot("map-choices"),
+        html.Div([slot("map-choices"), slot("map-part", "hold")], className="chooser"),
         slot("map", "card chart perishable"),
         html.Div([*plots, slot("map-figures", "card")], className="charts perishable"),
     ]
@@ -36,10 +37,10 @@ class _Paced:
     """Holds each chart for as long as its size demands."""
 
     def __init__(self) -> None:
-        self._held: dict[str, tuple[Any, Chart, float]] = {}
+        self._held: dict[tuple[str, int | None], tuple[Any, Chart, float]] = {}
 
-    def chart(self, key: str, source: Frame | Detail) -> Chart:
-        held = self._held.get(key)
+    def chart(self, key: str, source: Frame | Detail, part: int | None) -> Chart:
+        held = self._held.pop((key, part), None)
         if held is None or (held[0] is not source and time.monotonic() >= held[2]):
             if isinstance(source, Frame):
                 values, unit = readings(source)
@@ -48,7 +49,8 @@ class _Paced:
                 name, unit, factor, offset = wording.shown_as(key)
                 values = source.maps[key] * factor + offset
             due = time.monotonic() + max(0.4, values.size / _PIXELS_A_SECOND)
-            held = self._held[key] = (source, map_chart(name, unit, values), due)
+            held = (source, map_chart(name, unit, values), due)
+        self._held = dict([*self._held.items(), ((key, part), held)][-6:])
         return held[1]
 
 
@@ -64,7 +66,8 @@ def _summary(result: Result | None) -> list[Any] | None:
 
 def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:
     """The Maps view now."""
-    detail, frame = snapshot.detail, snapshot.frame
+    subject = subject_of(snapshot, selection, archive)
+    detail, frame = subject.detail, snapshot.frame
     names = {LIVE: "Live temperature"} if frame else {}
     names |= {
         key: wording.caption(key)[0] for key, values in (detail.maps if detail else {}).items() if values.ndim == 2
@@ -74,10 +77,12 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
     if chosen and chosen not in names:
         names[chosen] = wording.caption(chosen)[0]
     source = frame if chosen == LIVE else detail
+    part = subject.result.part if subject.result and chosen != LIVE else None
     plots = method_charts(detail.plots, None) if detail else []
     return {
         "map-choices": choices((name, link("maps", map=key), key == chosen) for key, name in names.items()),
-        "map": _paced.chart(chosen, source) if source and chosen else empty(snapshot.trouble or "Waiting for a map…"),
-        "map-figures": _summary(snapshot.result),
+        "map": _paced.chart(chosen, source, part) if source and chosen else empty(subject.absence),
+        "map-figures": _summary(subject.result),
+        "map-part": hold_bar("maps", subject, selection),
         **{f"map-plot-{i}": chart for i, chart in enumerate(plots[:_PLOTS])},
     }

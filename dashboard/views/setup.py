@@ -61,4 +61,8 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
         return {}
     rig = snapshot.state.layout
     note = "" if rig.editable else "This station's rig file cannot be changed from here, so nothing can be saved."
-    return {"setup-rig": html.P(note, className="note", **data(rig=msgspec.json.encode(rig).decode()))}
+    return {
+        "setup-rig": html.P(
+            note, className="note", **data(rig=msgspec.json.encode(rig).decode(), busy=snapshot.measuring)
+        )
+    }

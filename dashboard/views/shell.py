@@ -96,6 +96,6 @@ def panels(snapshot: Snapshot) -> Panels:
     }
     shown["station"] = [html.B(state.layout.name), *(html.Span(tag, className="tag") for tag in tags if tags[tag])]
     if alarms := calling(state):
-        fresh = not alarms[0].acknowledged
+        fresh = alarms[0].active and not alarms[0].acknowledged
         shown["alarm-count"] = html.Span(str(len(alarms)), className=f"count {alarms[0].priority if fresh else ''}")
     return shown | (_playback(state.playback) if state.playback else {})

@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import html
 
-from ...stream.results import RegionResult
+from ...stream.results import RegionResult, Result
 from .. import wording
 from ..archive import CHARTED, Archive, Search, StoreReader, TubeRecord
 from ..charts import Chart, method_charts
@@ -14,6 +14,7 @@ from ..selection import Selection
 from ..snapshot import Snapshot
 from ..trend_charts import control_chart, trend_chart, trend_keys
 from ..widgets import Panels, empty, figure_list, slot, status_badge, tube_choices
+from .subject import hold_bar, subject_of
 
 TITLE = "Tube"
 _CHARTS = 10
@@ -23,16 +24,16 @@ def layout() -> list[Any]:
     """The choice of tube above; its figures beside a grid of charts."""
     charts = [slot(f"tube-chart-{i}", "card chart") for i in range(_CHARTS)]
     return [
-        slot("tube-choices", "perishable"),
+        html.Div([slot("tube-choices", "perishable"), slot("tube-part", "hold")], className="chooser"),
         slot("tube-figures", "card perishable"),
-        html.Div([*charts, slot("tube-note", "card")], className="charts perishable"),
+        html.Div([slot("tube-note", "card"), *charts], className="charts perishable"),
     ]
 
 
-def regions_of(snapshot: Snapshot) -> Sequence[RegionResult]:
+def regions_of(snapshot: Snapshot, result: Result | None) -> Sequence[RegionResult]:
     """The result's regions, or while there is none the rig's."""
-    if snapshot.result and snapshot.result.regions:
-        return snapshot.result.regions
+    if result and result.regions:
+        return result.regions
     boxes = snapshot.state.layout.regions if snapshot.state else ()
     return [RegionResult(box.name, "undecided", reason="Waiting for a result") for box in boxes]
 
@@ -77,16 +78,14 @@ def _history(snapshot: Snapshot, name: str, archive: Archive) -> list[Chart]:
 
 def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:
     """The Tube view now."""
-    regions, result = regions_of(snapshot), snapshot.result
+    subject = subject_of(snapshot, selection, archive)
+    regions, result, detail = regions_of(snapshot, subject.result), subject.result, subject.detail
     if not regions:
         why = snapshot.trouble or "This rig has no regions. Its plots are under Maps, and Set-up adds regions."
         return {"tube-note": empty(why)}
     region = next((one for one in regions if one.name == selection.tube), regions[0])
-    about = ""
-    if result:
-        part = f"Part {result.serial}{', provisional' if snapshot.measuring else ''}. " if result.serial else ""
-        about = f"{part}From {wording.span(result.window_s)} of data; ± is one standard uncertainty."
-    plots = snapshot.detail.plots if snapshot.detail else ()
+    about = f"From {wording.span(result.window_s)} of data; ± is one standard uncertainty." if result else ""
+    plots = detail.plots if detail else ()
     own = method_charts(plots, region.name) or method_charts(plots, None)
     shown: Panels = {
         "tube-choices": tube_choices("tube", regions, region.name),
@@ -96,6 +95,7 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
     shown |= {f"tube-chart-{i}": chart for i, chart in enumerate(own[: _CHARTS - 2])}
     past = _history(snapshot, region.name, archive)
     shown |= {f"tube-chart-{_CHARTS - 2 + i}": chart for i, chart in enumerate(past)}
-    if not own and not past:
-        shown["tube-note"] = empty("There are no plots of this region." if snapshot.detail else "Waiting for plots…")
+    shown["tube-part"] = hold_bar("tube", subject, selection)
+    if not own and not (detail and past):
+        shown["tube-note"] = empty("There are no plots of this region." if detail else subject.absence)
     return shown

@@ -93,7 +93,7 @@ def test_maps_give_the_value_under_the_cursor_and_keep_their_zoom(station, visit
 def test_an_alarm_is_acknowledged_and_shelved_and_leaves_a_trail(station, visit):
     viewer = visit(station.url, "alarms")
     row = viewer("#alarm-list tr").filter(has_text=STARVED).first
-    expect(row).to_contain_text("Active, new")
+    expect(row).to_contain_text("Active, unacknowledged")
     viewer("#user").fill("Night shift")
     row.get_by_text("Acknowledge", exact=True).click()
     expect(row).to_contain_text("Active, acknowledged")
