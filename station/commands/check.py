@@ -1,0 +1,67 @@
+"""`tubewatch check`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...stream.errors import InputError
+from .terminal import print_json
+
+if TYPE_CHECKING:
+    from ..checking import Finding
+
+LONGEST_S = 600
+
+
+def check(
+    rig: Annotated[Path, typer.Argument(help="The rig file.")],
+    seconds: Annotated[float, typer.Option(help="How long to listen to each device.")] = 6.0,
+    json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
+) -> None:
+    """Check a rig file and listen to its devices, without heating. Exits 1 if one of them cannot be used."""
+    from ..checking import check_rig
+    from ..rig import load_rig
+
+    if not 0 < seconds <= LONGEST_S:
+        raise InputError(f"--seconds {seconds:g}: give a number above 0 and up to {LONGEST_S}")
+    loaded = load_rig(rig)
+    if loaded.camera.live:
+        typer.echo(f"Listening for {seconds:g} s ...", err=True)
+    findings = check_rig(loaded, seconds)
+    failed = [finding.name for finding in findings if finding.problems]
+    if json:
+        print_json({"ok": not failed, "sources": findings})
+    else:
+        typer.echo(f"{rig}: valid; method {loaded.method.kind}, {len(loaded.regions)} regions")
+        for finding in findings:
+            typer.echo(f"\n{finding.name} ({finding.driver})")
+            for label, text in _lines(finding, loaded.camera.live):
+                # Devices name themselves, and what they send must not steer the terminal.
+                typer.echo(f"  {label:<13} {''.join(c if c.isprintable() else '?' for c in text)}")
+        typer.echo(f"\nNOT READY: see {' and '.join(failed)}." if failed else "\nReady.")
+    raise typer.Exit(1 if failed else 0)
+
+
+def _lines(finding: "Finding", live: bool) -> Iterator[tuple[str, str]]:
+    yield from (("note", text) for text in finding.notes)
+    if finding.received:
+        rate = "unknown" if finding.rate_hz is None else f"{finding.rate_hz:.4g} Hz"
+        yield "rate", f"{rate} ({finding.received} received, {finding.lost} lost, {finding.unusable} unusable)"
+    if (offset_s := finding.clock_offset_s) is not None:
+        against = "this host's clock, on arrival" if live else "the first frame, at its start"
+        yield "clock offset", f"{offset_s:+.3f} s against {against}"
+    if picture := finding.picture:
+        yield "picture", f"{picture.rows} rows by {picture.columns} columns"
+        step = "not linear" if picture.kelvin_per_count is None else f"{picture.kelvin_per_count:g} K per count"
+        yield "scale", f"{step}, emissivity {picture.emissivity:.3g}"
+        if picture.mean_c is not None:
+            yield "temperature", f"mean {picture.mean_c:.2f} °C, from {picture.min_c:.2f} to {picture.max_c:.2f}"
+        yield "noise", "unknown" if picture.noise_k is None else f"{picture.noise_k * 1e3:.1f} mK in a pixel"
+    for channel in finding.channels:
+        if channel.mean is not None:
+            noise = "" if channel.noise is None else f", noise {channel.noise:.2g}"
+            yield channel.name, f"mean {channel.mean:.5g}, from {channel.min:.5g} to {channel.max:.5g}{noise}"
+    yield from (("Warning:", text) for text in finding.warnings)
+    yield from (("PROBLEM:", text) for text in finding.problems)
