@@ -1,7 +1,7 @@
-"""The forward model for planning: what a bank would show, and how well a fit would then know it."""
+"""The forward model for planning: how warm a bank would get, and how well a fit would then know it."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,67 +18,98 @@ from .profiles import Profiler
 from .start import blank
 from .uncertainty import assess
 
-_STEADY = 1e-7  # 1/s: slow enough to stand for s = 0, at which the wall's terms are 0/0
+_STEADY = np.array([1e-7 + 0j])  # 1/s: slow enough to stand for s = 0, at which the wall's terms are 0/0
+_PLACES = 24
+_TIME_BINS = 400
 
 
-def response(bank: Bank, h: float, capacity_rate: float, frequency_hz: float, edges: Array) -> Array:
-    """The outer wall's complex amplitude, in K per W of one tube's power, between `edges` along the tube.
+@dataclass(frozen=True)
+class Healthy:
+    """A tube's mean h in view, its ṁc in W/K (unused if it boils), and its a in h ∝ (1 + a/z)^(1/3)."""
 
-    Edges are in m from the upstream electrode. A frequency of 0 gives the steady rise. `capacity_rate` is ṁc in W/K,
-    and is not used for a boiling fluid. With fins, the tube lies between others like it.
+    h: float
+    capacity_rate: float
+    entrance_length: float = 0.0
+
+
+def steady_rise(bank: Bank, view: View, tube: Healthy) -> float:
+    """The warmest place on a tube's outer wall under steady heating, in K per W of its own power."""
+    return float(_whole_length(bank, view, tube, _STEADY).real.max())
+
+
+def greatest_rise(bank: Bank, view: View, tube: Healthy | None, times_s: Array, power_w: Array) -> float:
+    """The greatest rise, in K, of a tube that takes this power and starts unheated. With no `tube`, nothing cools it.
+
+    An uncooled wall is the worst that a stopped pump can bring: a tube that has run dry.
     """
-    x = blank(bank, 1)
-    x[:, Column.H] = np.log(h)
-    if not bank.boiling:
-        x[:, Column.RATE] = np.log(max(capacity_rate, 1e-9))
-    node = np.array([2j * np.pi * frequency_hz or _STEADY + 0j])
-    return Model(bank, np.asarray(edges, float), node, np.ones(1), alike=True).solve(x).outer[0, :, 0]
+    if tube is None:
+        capacity = bank.wall.volumetric_capacity * bank.section.metal_area * bank.heated_length
+        return float(np.trapezoid(power_w, times_s) / capacity)
+    log = _log(times_s, power_w)
+    drive = drives.transient(log, *drives.switch_on(log, None), times_s[-1], None)
+    outer = np.ascontiguousarray(_whole_length(bank, view, tube, drive.nodes))
+    return float(np.max(drive.courses_at(log, 0.0) @ outer.view(np.float64).T))
 
 
 def forecast(
-    bank: Bank,
-    view: View,
-    options: Options,
-    h: float,
-    capacity_rate: float,
-    times_s: Array,
-    power_w: Array,
-    noise_k: float,
-) -> tuple[float, float]:
-    """The relative standard uncertainties of h and flow that the estimator would report for a healthy bank.
+    bank: Bank, view: View, options: Options, tube: Healthy, times_s: Array, power_w: Array, noise_k: float
+) -> tuple[float, float | None]:
+    """The relative standard uncertainties of h and flow that the estimator would report for a bank of such tubes.
 
     The camera has `noise_k` and takes frames at `times_s`. `power_w` is the whole bank's at those times, and should
-    start unheated. An uncertainty that cannot be had is infinite.
+    start unheated. An uncertainty that cannot be had is infinite, and a boiling fluid has none of flow.
     """
-    zeros = np.zeros_like(times_s)
-    log = Bins(times_s, zeros, zeros + 1, zeros, power_w[:, None])
     profiler = Profiler(view, BOILING_BINS if bank.boiling else BINS)
     widths = [np.diff(region.columns if view.vertical else region.rows) for region in view.regions]
     pixels = np.abs(np.diff(profiler.cuts)) * np.array(widths) * profiler.covered
-    x = blank(bank, len(pixels))
-    x[:, Column.H] = np.log(h)
-    if not bank.boiling:
-        x[:, Column.RATE] = np.log(max(capacity_rate, 1e-9))
     try:
-        onset_s, seen = drives.switch_on(log, options.frequency_hz)
-        if options.frequency_hz and (times_s[-1] - onset_s) * options.frequency_hz >= STEADY_PERIODS:
-            first_s = max(onset_s, times_s[-1] - options.window_periods / options.frequency_hz)
-            drive, log = (
-                drives.steady(log, onset_s, first_s, times_s[-1], options.frequency_hz),
-                log[times_s >= first_s],
-            )
-        else:
-            drive = drives.transient(log, onset_s, seen, times_s[-1], options.frequency_hz)
-        model = Model(bank, profiler.edges, drive.nodes, view.shares, profiler.covered)
-        series = Series(drive.courses.shape[1], 400, math.inf)
+        drive, log = _drive(_log(times_s, power_w), options)
+        model = Model(bank, profiler.edges, drive.nodes, view.shares, profiler.covered, tube.capacity_rate or 1.0)
+        series = Series(drive.courses.shape[1], _TIME_BINS, math.inf)
         series.add(log.times_s, drive.courses_at(log, 0.0))
         bins = series.bins()
-        clean = bins.values @ model.solve(x).outer.view(np.float64).reshape(pixels.size, -1).T
+        outer = model.solve(_parameters(model, tube)).outer.view(np.float64)
+        clean = bins.values @ outer.reshape(pixels.size, -1).T
         noise = noise_k / np.sqrt(bins.counts[:, None] * np.maximum(pixels.ravel(), 1))
         noisy = clean + noise * np.random.default_rng(0).standard_normal(clean.shape)
-        observed = observe(drive, replace(bins, values=np.where(pixels.ravel() > 0, noisy, np.nan)), pixels, 0.0)
+        seen = observe(drive, replace(bins, values=np.where(pixels.ravel() > 0, noisy, np.nan)), pixels, 0.0)
     except UnusableError:
-        return math.inf, math.inf
+        return math.inf, None if bank.boiling else math.inf
+    # The noise has set the weights. Left in the values, it would make some settings lucky.
+    seen = replace(seen, values=outer @ seen.mixing(0.0, 0.0))
     options = replace(options, clock_offset_s=None if options.clock_offset_s is None else 0.0)
-    h_std, rate_std = np.median(assess(choose(model, observed, options), options.tolerances).relative, axis=0).tolist()
-    return h_std, math.inf if bank.boiling else rate_std
+    h, rate = np.median(assess(choose(model, seen, options), options.tolerances).relative, axis=0).tolist()
+    return h, None if bank.boiling else rate
+
+
+def _log(times_s: Array, power_w: Array) -> Bins:
+    zeros = np.zeros_like(times_s)
+    return Bins(times_s, zeros, zeros + 1, zeros, power_w[:, None])
+
+
+def _drive(log: Bins, options: Options) -> tuple[drives.Drive, Bins]:
+    """The drive that the estimator would fit with, and the part of the log that its window holds."""
+    frequency_hz, last_s = options.frequency_hz, log.times_s[-1]
+    onset_s, seen = drives.switch_on(log, frequency_hz)
+    if not frequency_hz or (last_s - onset_s) * frequency_hz < STEADY_PERIODS:
+        return drives.transient(log, onset_s, seen, last_s, frequency_hz), log
+    first_s = max(onset_s, last_s - options.window_periods / frequency_hz)
+    return drives.steady(log, onset_s, first_s, last_s, frequency_hz), log[log.times_s >= first_s]
+
+
+def _parameters(model: Model, tube: Healthy) -> Array:
+    x = blank(model.bank, len(model.shares))
+    x[:, Column.H] = math.log(tube.h)
+    if not model.bank.boiling:
+        middle = (model.edges[0] + model.edges[-1]) / 2
+        x[:, Column.RATE] = math.log(tube.capacity_rate)
+        x[:, Column.ENTRANCE] = tube.entrance_length / (tube.entrance_length + middle)
+    return x
+
+
+def _whole_length(bank: Bank, view: View, tube: Healthy, nodes: Array) -> Array:
+    """A tube's response from electrode to electrode, as [place, node]. With fins, it lies between others like it."""
+    edges = np.linspace(0, bank.heated_length, _PLACES + 1)
+    in_view = (edges[1:] > view.starts_at) & (edges[:-1] < view.starts_at + view.length)
+    model = Model(bank, edges, nodes, np.ones(1), in_view[None], tube.capacity_rate or 1.0, alike=True)
+    return model.solve(_parameters(model, tube)).outer[0]

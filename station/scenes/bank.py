@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 RISE_K = 3.0
 """Where the rig gives no power, the peak is that which would hold the warmest healthy wall this far above the inlet."""
 _FREQUENCY_HZ = 0.05
-_WATER = Fluid(density=998.2, heat_capacity=4184.0, conductivity=0.598, viscosity=1.0e-3)
+WATER = Fluid(density=998.2, heat_capacity=4184.0, conductivity=0.598, viscosity=1.0e-3)
 """What flows in a simulated bank whose fluid the monitor is not told."""
 _MOST_TUBES = 200
 
@@ -80,7 +80,7 @@ def _view(rig: "Rig") -> View:
 def _design(rig: "Rig", view: View, frequency: float) -> Design:
     keys = "conductivity_w_mk", "density_kg_m3", "heat_capacity_j_kgk"
     wall = Wall(*(rig.need(f"wall.{key}") for key in keys))
-    fluid = (fluid_of(rig.fluid) if rig.fluid else None) or _WATER
+    fluid = (fluid_of(rig.fluid) if rig.fluid else None) or WATER
     tube, fins, table = rig.need("tube"), rig.fins, rig.simulator
     # The mesh resolves the depth that heat reaches in a fraction of a period, or in the first moments of a part.
     spacing = math.sqrt(wall.diffusivity * min(0.5, 1 / (2 * math.pi * frequency))) / 4

@@ -1,0 +1,98 @@
+"""`tubewatch plan`."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...stream.errors import InputError
+from .terminal import print_json, progress
+
+if TYPE_CHECKING:
+    from ..planning import Plan, Setting
+
+_RANGES = {
+    "--precision": (0.001, 0.5, "a fraction, such as 0.02 for 2%,"),
+    "--max-rise": (0.01, 100, "kelvin"),
+    "--noise": (1e-4, 5, "kelvin, such as 0.02 for 20 mK,"),
+    "--frame-rate": (0.1, 10_000, "frames a second"),
+    "--flow": (1e-6, 10, "one tube's flow in kg/s"),
+    "--htc": (5, 200_000, "W/m²K"),
+}
+
+
+def plan(
+    rig: Annotated[Path, typer.Argument(help="A rig file of the periodic method. It needs no recording.")],
+    precision: Annotated[
+        float, typer.Option(metavar="FRACTION", help="The wanted standard uncertainty of h and of flow.")
+    ] = 0.02,
+    max_rise: Annotated[float, typer.Option(metavar="K", help="How far a healthy wall may warm.")] = 3.0,
+    noise: Annotated[float | None, typer.Option(metavar="K", help="A pixel's noise, if not the rig's.")] = None,
+    frame_rate: Annotated[float | None, typer.Option(metavar="HZ", help="The camera's, if not the rig's.")] = None,
+    flow: Annotated[float | None, typer.Option(metavar="KG/S", help="The flow expected in one tube.")] = None,
+    htc: Annotated[float | None, typer.Option(metavar="W/M2K", help="The h expected.")] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
+) -> None:
+    """Recommend frequency, power and time per part. Exits 1 if no time per part gives the precision."""
+    from ..expectation import expect
+    from ..planning import make_plan
+    from ..rig import load_rig
+
+    given = precision, max_rise, noise, frame_rate, flow, htc
+    for (flag, (low, high, unit)), value in zip(_RANGES.items(), given, strict=True):
+        if value is not None and not low <= value <= high:
+            raise InputError(f"{flag} {value:g}: give {unit} from {low:g} to {high:g}")
+    loaded = load_rig(rig)
+    if loaded.method.kind != "periodic":
+        raise InputError(f'{rig}: plan is for kind = "periodic" under [method], not "{loaded.method.kind}"')
+    with progress("Planning", None):
+        found = make_plan(loaded, expect(loaded, noise, frame_rate, flow, htc), precision, max_rise)
+    if json:
+        print_json(dataclasses.asdict(found))
+    else:
+        _print(found)
+    raise typer.Exit(0 if found.part and found.part.met else 1)
+
+
+def _print(found: "Plan") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    expected = found.expected
+    console.print("Planned for:")
+    for key, value, unit in (
+        ("flow_kg_s", (expected.flow_kg_s or 0) * 1e3, "g/s in each tube"),
+        ("h_w_m2k", expected.h_w_m2k, "W/m²K"),
+        ("noise_k", expected.noise_k * 1e3, "mK of noise"),
+        ("frame_rate_hz", expected.frame_rate_hz, "frames a second"),
+    ):
+        if value:
+            console.print(f"  {float(f'{value:.3g}'):g} {unit} ({expected.sources[key]})")
+    console.print(f"Power: {found.power_w:g} W for the whole bank, at the peak of a {expected.waveform} wave")
+    columns = {"Each part": found.part, "Continuous": found.continuous}
+    cells = {heading: _cells(setting) for heading, setting in columns.items() if setting}
+    if cells:
+        table = Table("", box=box.SIMPLE_HEAD)
+        for heading in cells:
+            table.add_column(heading, justify="right")
+        for row in next(iter(cells.values())):
+            table.add_row(row, *(column[row] for column in cells.values()))
+        console.print(table, soft_wrap=False)
+    for warning in found.warnings:
+        console.print(f"Warning: {warning}", style="yellow")
+
+
+def _cells(setting: "Setting") -> dict[str, str]:
+    flow = {} if setting.flow_precision is None else {"Uncertainty of flow": f"{setting.flow_precision:.1%}"}
+    return {
+        "Frequency": f"{setting.frequency_hz:g} Hz",
+        "Time": f"{setting.time_s:g} s",
+        "Periods": f"{setting.time_s * setting.frequency_hz:.3g}",
+        "Uncertainty of h": f"{setting.h_precision:.1%}",
+        **flow,
+        "Wall rise": f"{setting.wall_rise_k:.1f} K",
+        "Wall rise of a dry tube": f"{setting.dry_rise_k:.1f} K",
+    }
