@@ -16,6 +16,7 @@ DIFFUSE_ANGLE = math.radians(30)
 """Paint emits evenly within this angle of the camera's axis (Bozzoli et al.)."""
 WIDEST_ANGLE = math.radians(60)
 _OVERLAP = math.radians(4)  # beyond the angle in use, where neighbouring views are compared
+_SLANTED_OVERLAP = math.radians(15)
 _MOST_ROWS = 360
 
 
@@ -43,6 +44,7 @@ class _Strip:
     weight: Array
     compared: Array
     picture_row: Array
+    sine: Array
 
 
 class Unwrapper:
@@ -53,6 +55,8 @@ class Unwrapper:
             raise ValueError("the half angle of a view must lie between 0 and 60°")
         self._views, self._height, self._radius_px = views, height, radius / pixel
         self._half_angle = half_angle
+        self._slanted = half_angle > DIFFUSE_ANGLE + 1e-6 and len(views) > 1
+        self._compared_angle = half_angle + (_SLANTED_OVERLAP if self._slanted else _OVERLAP)
         around = round(math.tau * self._radius_px)
         self._samples = math.ceil(around / _MOST_ROWS) or 1  # per row of the map, so that fine pixels are averaged
         self.rows = round(around / self._samples)
@@ -80,15 +84,15 @@ class Unwrapper:
             maps[view] = strip.resample @ np.nan_to_num(bridged(bridged(picture).T).T)
             maps[view][np.abs(strip.resample) @ missing > 0.25] = np.nan
             weights[view] = strip.weight[:, None] * np.isfinite(maps[view])
-        offsets = self._offsets(maps)
+        errors, step = self._levelling(maps)
         total = np.sum(list(weights.values()), axis=0)
         seen = total > 0
         merged, variance = np.where(seen, 0.0, np.nan), 0.0
         for view, values in maps.items():
             share = weights[view] / np.where(seen, total, 1)
-            merged += share * np.nan_to_num(values - offsets[view])
+            merged += share * np.nan_to_num(values - errors[view][:, None])
             variance += noises[view] ** 2 * (share**2).sum(axis=1) @ (self._strips[view].resample ** 2).sum(axis=1)
-        return merged, math.sqrt(variance / max(seen.sum(), 1)), float(np.ptp(list(offsets.values())))
+        return merged, math.sqrt(variance / max(seen.sum(), 1)), step
 
     def as_seen(self, field: Array) -> Array:
         """A map as the first view's camera sees it, NaN off the arc in use."""
@@ -107,7 +111,7 @@ class Unwrapper:
         turn = ((np.arange(fine) + 0.5) * math.tau / fine - view.angle + math.pi) % math.tau - math.pi
         centre = turn.reshape(self.rows, self._samples)[:, 0] + (self._samples - 1) * math.pi / fine
         # A pixel on the outline is part background, so stay a whole pixel inside it.
-        reach = min(self._radius_px * math.sin(self._half_angle + _OVERLAP) + 2, self._radius_px - 1)
+        reach = min(self._radius_px * math.sin(self._compared_angle) + 2, self._radius_px - 1)
         first, last = max(math.ceil(view.axis_row - reach), 0), min(math.floor(view.axis_row + reach), self._height - 1)
         if last - first < 3 or not 0 <= view.axis_row <= self._height - 1:
             raise ValueError(
@@ -116,21 +120,42 @@ class Unwrapper:
         angles = np.arcsin((np.arange(first, last + 1) - view.axis_row) / self._radius_px)
         resample = CubicSpline(angles, np.eye(len(angles)))(turn).reshape(self.rows, self._samples, -1).mean(axis=1)
         picture_row = view.axis_row + self._radius_px * np.sin(centre)
-        compared = (np.abs(centre) <= self._half_angle + _OVERLAP) & (
+        compared = (np.abs(centre) <= self._compared_angle) & (
             np.abs(picture_row - (first + last) / 2) <= (last - first + 1) / 2
         )
         used = compared & (np.abs(centre) <= self._half_angle + 1e-6)
         weight = used * (np.cos(centre / self._half_angle * math.pi / 2) ** 2 + 1e-3)
-        return _Strip(slice(first, last + 1), resample * compared[:, None], weight, compared, picture_row)
+        return _Strip(
+            slice(first, last + 1), resample * compared[:, None], weight, compared, picture_row, np.abs(np.sin(centre))
+        )
 
-    def _offsets(self, maps: Mapping[int, Array]) -> dict[int, float]:
-        """A camera drifts while it is moved, and the step at a seam would read as a line of flux."""
-        views = list(maps)
-        pairs, steps = [np.ones(len(views))], [0.0]
+    def _levelling(self, maps: Mapping[int, Array]) -> tuple[dict[int, Array], float]:
+        """What to take from each row of each view so that they agree where they overlap, and the offsets' range.
+
+        A camera drifts while it is moved, and paint looks cooler at a slant. Either would leave a step or a kink at
+        the seams, which reads as a line of flux. The slant's loss is fitted only where it is in use.
+        """
+        views, unit = list(maps), np.eye(len(maps))
+        pairs, steps, sines = [np.ones(len(views))], [0.0], [(0.0, 0.0)]
         for (i, first), (j, second) in itertools.combinations(enumerate(views), 2):
-            shared = self._strips[first].compared & self._strips[second].compared
-            step = maps[first][shared] - maps[second][shared]
-            if np.isfinite(step).any():
-                pairs.append(np.eye(len(views))[i] - np.eye(len(views))[j])
-                steps.append(float(np.nanmedian(step)))
-        return dict(zip(views, np.linalg.lstsq(np.array(pairs), np.array(steps))[0], strict=True))
+            one, other = self._strips[first], self._strips[second]
+            for row in np.flatnonzero(one.compared & other.compared):
+                step = maps[first][row] - maps[second][row]
+                if np.isfinite(step).any():
+                    pairs.append(unit[i] - unit[j])
+                    steps.append(float(np.nanmedian(step)))
+                    sines.append((one.sine[row], other.sine[row]))
+
+        def fit(onset: float) -> tuple[float, float, Array]:
+            design = np.column_stack([pairs, _slant(np.array(sines), onset) @ [1, -1]])
+            found = np.linalg.lstsq(design, np.array(steps))[0]
+            return float(np.linalg.norm(design @ found - steps)), onset, found
+
+        onsets = np.linspace(0.3, math.sin(self._half_angle), 60) if self._slanted else [1.0]
+        _, onset, found = min(map(fit, onsets), key=lambda fitted: fitted[0])
+        errors = {view: found[i] + found[-1] * _slant(self._strips[view].sine, onset) for i, view in enumerate(views)}
+        return errors, float(np.ptp(found[:-1]))
+
+
+def _slant(sine: Array, onset: float) -> Array:
+    return np.maximum(sine - onset, 0) ** 2
