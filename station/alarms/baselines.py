@@ -147,7 +147,7 @@ class Baselines:
                 charts.add(result)
 
     def see(self, result: Result) -> tuple[Drift | None, list[Event]]:
-        """The drift after this result, unless it is not watched, and an event if the baselines have come a stage further."""
+        """The drift after this result, if it is watched, and an event if the baselines have come a stage further."""
         if not self._table.enabled:
             return None, []
         series = self._series(result)

@@ -10,8 +10,6 @@ from .output import Output, OutputError, Station
 
 _log = logging.getLogger(__name__)
 _TICK_S = 0.1
-_FIRST_RETRY_S = 0.25
-_LONGEST_RETRY_S = 15.0
 _LOOK_ANYWAY_S = 2.0
 
 
@@ -25,7 +23,7 @@ class Courier(threading.Thread):
         self._news = threading.Event()
         self._finishing = threading.Event()
         self._outbox: Outbox | None = None
-        self._retry_s = _FIRST_RETRY_S
+        self._retry_s = output.retry_s[0]
         self._trouble: str | None = None
 
     def wake(self) -> None:
@@ -54,13 +52,13 @@ class Courier(threading.Thread):
             if last_attempt:
                 return
             self._finishing.wait(self._retry_s)
-            self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+            self._retry_s = min(2 * self._retry_s, self._output.retry_s[1])
 
     def _serve(self) -> None:
         look_at_s = 0.0
         while True:
             finishing = self._finishing.is_set()
-            self._output.show(self._station.view())
+            self._output.show()
             # The announcement of a verdict can be lost, so the store is also looked at unasked.
             if finishing or self._news.is_set() or time.monotonic() >= look_at_s:
                 self._news.clear()
@@ -75,7 +73,7 @@ class Courier(threading.Thread):
     def _deliver(self) -> bool:
         output = self._output
         if self._outbox is None and output.batch and (store := self._station.store()):
-            self._outbox = Outbox(store, self._station.name, output.name, output.wants)
+            self._outbox = Outbox(store, self._station.name, output.name, output.wants, output.takes_history)
         if self._outbox is None or not (letters := self._outbox.next(output.batch)):
             return False
         output.deliver(letters)
@@ -93,4 +91,4 @@ class Courier(threading.Thread):
     def _recover(self) -> None:
         if self._trouble is not None:
             _log.warning("Output %s works again", self.name)
-        self._trouble, self._retry_s = None, _FIRST_RETRY_S
+        self._trouble, self._retry_s = None, self._output.retry_s[0]

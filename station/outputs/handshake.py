@@ -57,21 +57,21 @@ class Handshake:
             return Signals(ready=view.ready, done=True, refused=True, verdict="unknown")
         if not view.by_part:
             return Signals(verdict=view.verdict)
-        if self._started is not None and (part is None or part.number < self._started):
-            return Signals(busy=True, part=self._started)
-        if part is None or (self._started is None and part.number <= (self._taken or 0)):
+        if self._started is not None:
+            number, verdict = self._started, _verdict_of(self._started, view)
+        elif part is not None and part.number > (self._taken or 0):
+            number, verdict = part.number, part.verdict
+        else:
             return Signals(ready=view.ready, verdict=None if view.live else "unknown")
-        number, verdict = part.number, part.verdict
-        if self._started is not None and number != self._started:
-            # Someone else has started another part since.
-            number, verdict = self._started, _earlier_verdict(view, self._started)
         if verdict is None:
             return Signals(busy=True, part=number)
         return Signals(ready=view.ready, done=True, verdict=verdict if view.live else "unknown", part=number)
 
 
-def _earlier_verdict(view: View, number: int) -> Verdict:
-    for part in view.state.last_parts if view.state else ():
-        if part.number == number and part.verdict:
+def _verdict_of(number: int, view: View) -> Verdict | None:
+    """None while the part is being measured. Since it began, others may have, or the monitor may have restarted."""
+    parts = [part for part in (view.part, *(view.state.last_parts if view.state else ())) if part]
+    for part in parts:
+        if part.number == number:
             return part.verdict
-    return "unknown"
+    return "unknown" if any(part.number > number for part in parts) else None

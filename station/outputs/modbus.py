@@ -41,6 +41,7 @@ class ModbusOutput(Output):
         self._loop = Loop(self.name)
         self._server: ModbusTcpServer | None = None
         self._handshake = Handshake()
+        self._awaited: StartPart | None = None
         self._in_order = asyncio.Lock()
         self._tasks: set[asyncio.Task[None]] = set()
         # The library logs every failed attempt to listen, and a dump of each stray packet.
@@ -93,7 +94,8 @@ class ModbusOutput(Output):
         elif after[START] and not before[START] and not self._handshake.signals(view).busy:
             self._handshake.start()
             try:
-                self._send(_start_request(after, view))
+                self._awaited = _start_request(after, view)
+                self._send(self._awaited)
             except ValueError as error:
                 self._answer_start(Reply(ok=False, text=str(error)))
         elif after[START] and not before[START]:
@@ -104,7 +106,8 @@ class ModbusOutput(Output):
         async def ask() -> None:
             async with self._in_order:
                 reply = await asyncio.to_thread(self._station.ask, request)
-            if isinstance(request, StartPart):
+            # A late answer to an earlier start would give this one another part's verdict.
+            if request is self._awaited:
                 self._answer_start(reply)
 
         task = asyncio.create_task(ask())
@@ -112,6 +115,7 @@ class ModbusOutput(Output):
         task.add_done_callback(self._tasks.discard)
 
     def _answer_start(self, reply: Reply) -> None:
+        self._awaited = None
         self._handshake.answer(reply)
         if not reply.ok:
             _log.warning("A start over Modbus was refused: %s", reply.text)

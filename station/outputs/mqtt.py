@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 from urllib.parse import quote
 
@@ -65,6 +66,9 @@ class _Connection:
 
     def publish(self, topic: str, payload: bytes, retain: bool = False, properties: Properties | None = None) -> None:
         """Publish at QoS 1, and wait until the broker has it."""
+        # The library also answers for each message at QoS 0, and after 65535 messages uses its id again.
+        with self._changed:
+            self._answers.clear()
         self.confirm(self.client.publish(topic, payload, 1, retain, properties).mid, f"a message to {topic}")
 
     def _answer(self, mid: int, reason: ReasonCode) -> None:
@@ -100,6 +104,9 @@ class MqttOutput(Output):
         self._line = _Connection(table.version, self._client_id)
         self._shown: tuple[dict[str, Any], float] = ({}, -math.inf)
         self._shown_result: Result | None = None
+        # A monitor that does not answer a command must not keep the state from saying so.
+        self._asker = ThreadPoolExecutor(1)
+        self._reply: Future[bytes] | None = None
 
     def open(self) -> None:
         table = self._table
@@ -120,14 +127,17 @@ class MqttOutput(Output):
         if table.commands:
             line.confirm(line.client.subscribe(f"{table.topic}/commands", qos=1)[1], "the subscription to commands")
 
-    def show(self, view: View) -> None:
+    def show(self) -> None:
+        # Looked at before the view, so that a reply follows the state that its command brought about.
+        reply = self._reply if self._reply and self._reply.done() else None
+        view = self._station.view()
         topic, state = self._table.topic, self._state(view)
         if state != self._shown[0] or time.monotonic() - self._shown[1] >= _REPEAT_STATE_S:
             properties = None
             if self._table.version == "5":
                 properties = Properties(PacketTypes.PUBLISH)
                 properties.MessageExpiryInterval = _STATE_EXPIRES_S
-            payload = msgspec.json.encode(state | {"heartbeat": view.heartbeat})
+            payload = msgspec.json.encode(state | {"heartbeat": view.heartbeat, "wall_ns": time.time_ns()})
             self._line.publish(f"{topic}/state", payload, retain=True, properties=properties)
             self._shown = (state, time.monotonic())
         if view.result is not None and view.result is not self._shown_result:
@@ -136,8 +146,11 @@ class MqttOutput(Output):
             for region in result.regions:
                 payload = msgspec.json.encode(head | msgspec.to_builtins(region))
                 self._line.client.publish(f"{topic}/regions/{quote(region.name, safe='')}", payload)
-        if not self._line.commands.empty():
-            self._line.publish(f"{topic}/replies", self._obey(self._line.commands.get()))
+        if reply:
+            self._reply = None
+            self._line.publish(f"{topic}/replies", reply.result())
+        if self._reply is None and not self._line.commands.empty():
+            self._reply = self._asker.submit(self._obey, self._line.commands.get())
 
     def deliver(self, letters: Sequence[Letter]) -> None:
         for letter in letters:
@@ -171,7 +184,7 @@ class MqttOutput(Output):
         }
 
     def _offline(self) -> bytes:
-        return msgspec.json.encode(self._state(View()) | {"heartbeat": 0})
+        return msgspec.json.encode(self._state(View()) | {"heartbeat": 0, "wall_ns": None})
 
     def _obey(self, payload: bytes) -> bytes:
         tag = None
@@ -180,7 +193,7 @@ class MqttOutput(Output):
                 raise ValueError(f"it is longer than {_LONGEST_COMMAND} bytes")
             fields = msgspec.json.decode(payload, type=dict[str, Any])
             tag = fields.pop("id", None)
-            command = msgspec.convert(fields, Command)
+            command = msgspec.convert({"user": "mqtt"} | fields, Command)
             if unknown := sorted(set(fields) - {"type", *command.__struct_fields__}):
                 raise ValueError(f"unknown key {', '.join(unknown)}")
         except (msgspec.MsgspecError, ValueError, RecursionError) as error:

@@ -19,6 +19,9 @@ class NotificationOutput(Output):
 
     # What piles up during an outage goes out as a few digests, not as a flood.
     batch = 20
+    # Apprise reports a failure if one of an address's recipients fails, and the others get each retry.
+    retry_s = (2.0, 300.0)
+    takes_history = False
 
     def __init__(self, table: NotificationTable, station: Station) -> None:
         self.name = f"notification-{table.name}"
@@ -33,9 +36,15 @@ class NotificationOutput(Output):
                 f"outputs.notifications ({table.name}): url does not hold an address that Apprise knows; "
                 "`apprise --details` lists their forms"
             )
+        if len(self._service) > 1:
+            raise InputError(
+                f"outputs.notifications ({table.name}): url holds several addresses; give each a table of its own, "
+                "so that one that is away does not have the others told again and again"
+            )
         for service in self._service:
             # Services limit a message's length, and by default the rest is lost.
-            service.overflow_mode = apprise.OverflowMode.SPLIT
+            if service.overflow_mode == apprise.OverflowMode.UPSTREAM:
+                service.overflow_mode = apprise.OverflowMode.SPLIT
 
     def wants(self, content: Result | Event) -> bool:
         if isinstance(content, Result):

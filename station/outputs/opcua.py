@@ -24,6 +24,7 @@ from .view import View
 
 NAMESPACE = "urn:tubewatch"
 _MOST_LETTERS = 20
+_SHORTEST_EVENT_QUEUE = 1000
 _SEVERITY = {"low": 300, "medium": 600, "high": 900}
 
 _TEXT, _FLAG, _COUNT, _REAL = (
@@ -76,9 +77,9 @@ class OpcUaOutput(Output):
     def open(self) -> None:
         self._loop.run(self._listen())
 
-    def show(self, view: View) -> None:
+    def show(self) -> None:
         if self._space:
-            self._loop.run(self._space.show(view))
+            self._loop.run(self._space.show())
 
     def deliver(self, letters: Sequence[Letter]) -> None:
         if self._space:
@@ -105,6 +106,7 @@ class OpcUaOutput(Output):
         await server.init()
         await server.set_build_info(NAMESPACE, "tubewatch", "tubewatch", version("tubewatch"), "", datetime.now(UTC))
         await self._access.guard(server)
+        _lengthen_event_queues(server)
         space = _AddressSpace(server, await server.register_namespace(NAMESPACE), self._station)
         await space.build()
         await server.start()
@@ -116,6 +118,7 @@ class _AddressSpace:
 
     def __init__(self, server: Server, index: int, station: Station) -> None:
         self._server, self._index, self._station = server, index, station
+        self._writing = asyncio.Lock()
         self._values: dict[str, Any] = {}
         self._regions: list[str] = []
         self._generators: dict[type, list[EventGenerator]] = {}
@@ -136,9 +139,14 @@ class _AddressSpace:
             ("AlarmsAfter", {"Number": _COUNT}, {"Json": _TEXT}, self._alarms_after),
         ):
             await self._add_method(root, name, inputs, outputs, call)
-        await self.show(self._station.view())
+        await self.show()
 
-    async def show(self, view: View) -> None:
+    async def show(self) -> None:
+        # The view is taken under the lock, so that an older one is never written over a newer.
+        async with self._writing:
+            await self._show(self._station.view())
+
+    async def _show(self, view: View) -> None:
         for name, (kind, read) in _VARIABLES.items():
             await self._write(f"Station.{name}", kind, read(view))
         regions = {region.name: region for region in view.regions}
@@ -165,7 +173,7 @@ class _AddressSpace:
             await generator.trigger(message=text)
 
     async def withdraw(self) -> None:
-        await self.show(View())
+        await self._show(View())
         # Subscribers get what is queued for them only at their next publishing interval.
         await asyncio.sleep(0.5 if self._server.iserver.subscription_service.subscriptions else 0)
         await self._server.stop()
@@ -210,6 +218,7 @@ class _AddressSpace:
             if refusal := _refusal(values, list(inputs.values())):
                 return ua.StatusCode(ua.UInt32(refusal))
             answers = await asyncio.to_thread(call, *values)
+            await self.show()
             return [ua.Variant(answer, kind) for answer, kind in zip(answers, outputs.values(), strict=True)]
 
         await root.add_method(*self._names(f"Station.{name}"), method, _arguments(inputs), _arguments(outputs))
@@ -232,6 +241,24 @@ class _AddressSpace:
     def _array(self, store: str, contents: Sequence[Result | Event]) -> tuple[str]:
         letters = (Letter(store, self._station.name, content) for content in contents[:_MOST_LETTERS])
         return (f"[{','.join(letter.json().decode() for letter in letters)}]",)
+
+
+def _lengthen_event_queues(server: Server) -> None:
+    """For events, a queue size of 1 asks for the server's minimum (OPC 10000-4, MonitoringParameters).
+
+    The library takes it literally, and a failed part's verdict would be pushed out by the alarm that follows it.
+    """
+    service = server.iserver.subscription_service
+    create = service.create_monitored_items
+
+    async def create_longer(params: ua.CreateMonitoredItemsParameters) -> list[ua.MonitoredItemCreateResult]:
+        for item in params.ItemsToCreate:
+            asked = item.RequestedParameters
+            if item.ItemToMonitor.AttributeId == ua.AttributeIds.EventNotifier and asked.QueueSize:
+                asked.QueueSize = ua.UInt32(max(asked.QueueSize, _SHORTEST_EVENT_QUEUE))
+        return await create(params)
+
+    service.create_monitored_items = create_longer
 
 
 def _arguments(fields: _Fields) -> list[ua.Argument]:

@@ -2,10 +2,11 @@
 
 import heapq
 import logging
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 import msgspec
 from msgspec.structs import replace
@@ -15,6 +16,7 @@ from ...stream.store import Store
 
 _log = logging.getLogger(__name__)
 _ALARM_KINDS = frozenset({"raised", "cleared", "acknowledged", "shelved", "unshelved"})
+_HISTORY_NS = 600 * 10**9
 
 
 @dataclass(frozen=True)
@@ -57,12 +59,17 @@ class _Cursor(msgspec.Struct, frozen=True):
 class Outbox:
     """What the output `name` wants and has not yet taken, oldest first."""
 
-    def __init__(self, store: Store, station: str, name: str, wants: Callable[[Result | Event], bool]) -> None:
+    def __init__(
+        self, store: Store, station: str, name: str, wants: Callable[[Result | Event], bool], with_history: bool
+    ) -> None:
         self._store, self._station, self._wants = store, station, wants
         self._path = store.folder / "outputs" / f"{name}.json"
         self._delivered = self._read = self._load()
         self._waiting: deque[Letter] = deque()
         self._unsaved = False
+        if not (with_history or self._path.exists()):
+            self._read = self._end_of_history()
+            self._write(self._read)
 
     def next(self, most: int) -> list[Letter]:
         """The first letters waiting. They stay until `delivered`."""
@@ -84,6 +91,12 @@ class Outbox:
             cursor = cursor.after(letter.content)
         self._save(cursor)
 
+    def _end_of_history(self) -> _Cursor:
+        cursor, end_ns = _Cursor(self._store.id), time.time_ns() - _HISTORY_NS
+        for event in takewhile(lambda event: event.wall_ns < end_ns, self._store.events()):
+            cursor = replace(cursor, event=event.number, part=event.part or cursor.part)
+        return cursor
+
     def _load(self) -> _Cursor:
         start = _Cursor(self._store.id)
         try:
@@ -103,8 +116,10 @@ class Outbox:
         return cursor
 
     def _save(self, cursor: _Cursor) -> None:
-        if cursor == self._delivered:
-            return
+        if cursor != self._delivered:
+            self._write(cursor)
+
+    def _write(self, cursor: _Cursor) -> None:
         self._delivered = cursor
         # No fsync: a cursor lost in a power cut only means that letters are sent twice.
         draft = self._path.with_suffix(".new")

@@ -34,11 +34,15 @@ class Output:
     name: str
     batch = 1
     """The most letters in one delivery. An output with 0 takes none."""
+    retry_s = (0.25, 15.0)
+    """The first and the longest pause after a failure."""
+    takes_history = True
+    """Whether an output that is new to a store gets what the store held long before."""
 
     def open(self) -> None:
         """Connect, or begin to listen."""
 
-    def show(self, view: View) -> None:
+    def show(self) -> None:
         """Show the present state. Called about ten times a second."""
 
     def wants(self, content: Result | Event) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...drivers.source import import_extra
+from ...stream.requests import Reply, Request
 from ...stream.results import Event, Result
 from ...stream.state import State
 from ...stream.store import MANIFEST, Store
@@ -40,8 +41,16 @@ def serve_outputs(
     A missing extra, secret or certificate is an `InputError` before `ready`. A peer that is away, or a port in use,
     is logged and tried again.
     """
-    lookout = Lookout()
-    station = Station(rig.name, lookout.view, Client(addresses.requests, keys).ask, _opener(folder))
+    lookout, client = Lookout(), Client(addresses.requests, keys)
+
+    def ask(request: Request) -> Reply:
+        # Whoever is told that a part has started must no longer find the last part's pass.
+        reply = client.ask(request)
+        if reply.part:
+            lookout.await_part(reply.part)
+        return reply
+
+    station = Station(rig.name, lookout.view, ask, _opener(folder))
     couriers = [Courier(output, station) for output in _outputs(rig.outputs, station)]
     with Subscriber(addresses.results, keys) as subscriber:
         for courier in couriers:

@@ -76,7 +76,7 @@ class Lookout:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
-        self._lock = threading.Lock()
+        self._lock = threading.Condition()
         self._state: State | None = None
         self._result: Result | None = None
         self._heard_s = clock()
@@ -94,6 +94,12 @@ class Lookout:
                 self._result = None
             self._state, self._heard_s = message, self._clock()
             self._heartbeat += 1
+            self._lock.notify_all()
+
+    def await_part(self, number: int) -> None:
+        """Return once the view has come as far as this part, or would be stale."""
+        with self._lock:
+            self._lock.wait_for(lambda: (part := self.view().part) and part.number >= number, STALE_S)
 
     def view(self) -> View:
         """How things stand at this moment."""

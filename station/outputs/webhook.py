@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from ...stream.errors import InputError
 from ...stream.results import Event, Result
+from ...stream.sockets import is_loopback
 from ..rig.outputs import WebhookTable
 from .outbox import Letter
 from .output import Output, OutputError, Station
@@ -49,6 +50,10 @@ class WebhookOutput(Output):
         if table.token:
             if not _is_header_text(token := table.token.reveal()):
                 raise InputError(f"{key}: token must be one word of ASCII characters")
+            address = urlsplit(self._url)
+            if not (address.scheme == "https" or table.allow_unencrypted or is_loopback(address.hostname or "")):
+                cure = "use an https:// address, or set allow_unencrypted = true"
+                raise InputError(f"{key}: the token would cross the network in clear; {cure}")
             self._headers["Authorization"] = f"Bearer {token}"
         https = urllib.request.HTTPSHandler(context=client_context(key, table.ca_file))
         self._opener = urllib.request.build_opener(_NoRedirects, https)

@@ -111,6 +111,7 @@ class WebhookTable(RecipientTable):
     token: Secret | None = None
     ca_file: RigPath | None = None
     timeout_s: Annotated[float, Field(gt=0, le=300, strict=True)] = 10.0
+    allow_unencrypted: Flag = False
 
 
 class NotificationTable(RecipientTable):

@@ -185,7 +185,7 @@ def opcua_client(port, login=None, security=None):
             event_notification = client.events.append
 
         kinds = [client.node("VerdictEventType").nodeid, client.node("AlarmEventType").nodeid]
-        client.create_subscription(50, Handler()).subscribe_events(client.nodes.server, kinds, queuesize=1000)
+        client.create_subscription(50, Handler()).subscribe_events(client.nodes.server, kinds, queuesize=1)
         yield client
     finally:
         with contextlib.suppress(Exception):

@@ -38,6 +38,10 @@ class ScriptedMonitor:
         self._thread = threading.Thread(target=self._beat)
         self._thread.start()
 
+    def frozen(self):
+        """While this is entered, the monitor neither beats nor answers."""
+        return self._lock
+
     def change(self, **keys):
         with self._lock:
             self.state = replace(self.state, **keys)
@@ -52,14 +56,19 @@ class ScriptedMonitor:
             self._publisher.send(self.result)
             self.change(part=part, last_parts=(part, *self.state.last_parts))
 
+    def measure(self, verdict):
+        with self._lock:
+            self._publisher.send(Result("periodic", verdict, REGIONS, time_ns=time.time_ns()))
+
     def part(self, verdict, serial=None):
         with self._lock:
             self._answer(StartPart(serial))
             self.finish(verdict)
 
-    def event(self, kind="raised", priority="high", text="T01 is starved", **keys):
+    def event(self, kind="raised", priority="high", text="T01 is starved", age_s=0, **keys):
         with self._lock:
-            event = self._writer.add_event(Event(kind, text, time.time_ns(), 0, "limit:T01", priority, **keys))
+            time_ns = time.time_ns() - age_s * 10**9
+            event = self._writer.add_event(Event(kind, text, time_ns, time_ns, "limit:T01", priority, **keys))
             self._writer.flush()
             self._publisher.send(event)
 

@@ -1,10 +1,14 @@
 """A whole station between a PLC, a broker and an OPC UA client."""
 
+import contextlib
+
 import pytest
 
 from support.banks import bank_text
-from support.plant import Broker, Listener, Plc, free_port, opcua_client, until
+from support.plant import Broker, Listener, Plc, WebServer, free_port, opcua_client, until
 from support.station import Station
+from tubewatch.stream.requests import Shelve
+from tubewatch.stream.state import State
 
 FAULTS = [
     {"tubes": "T02", "flow": 0.5, "parts": [3], "repeat_parts": 7},
@@ -13,14 +17,23 @@ FAULTS = [
 TRUTH = [(part, f"core/{part}", "fail" if part % 7 in (3, 5) else "pass") for part in range(1, 51)]
 
 
-def write_rig(folder, **outputs):
+def write_rig(folder, speed, **outputs):
     text = bank_text(
-        camera={"frame_rate_hz": 10.0, "meter_rate_hz": 50.0, "speed": 8.0},
+        camera={"frame_rate_hz": 10.0, "meter_rate_hz": 50.0, "speed": speed},
         simulator={"gap_s": 1.0, "power_w": 400.0, "step_s": 0.025, "faults": FAULTS},
         parts={"trigger": "request"},
-        outputs={name: {"port": port} for name, port in outputs.items()},
+        outputs=outputs,
     )
     (folder / "rig.toml").write_text(text)
+
+
+@contextlib.contextmanager
+def frozen(process):
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
 
 
 def measure(plc, part, serial):
@@ -36,7 +49,7 @@ def measure(plc, part, serial):
 def test_fifty_parts_each_get_one_right_verdict_everywhere_though_the_broker_stops_for_ten(tmp_path):
     modbus_port, opcua_port, at_the_plc = free_port(), free_port(), []
     with Broker(tmp_path) as broker, Listener(broker.port) as plant:
-        write_rig(tmp_path, mqtt=broker.port, modbus=modbus_port, opcua=opcua_port)
+        write_rig(tmp_path, 8.0, mqtt={"port": broker.port}, modbus={"port": modbus_port}, opcua={"port": opcua_port})
         with (
             Station(tmp_path, "run", "rig.toml", "--no-dashboard") as station,
             Plc(modbus_port) as plc,
@@ -67,3 +80,57 @@ def test_fifty_parts_each_get_one_right_verdict_everywhere_though_the_broker_sto
         alarm["number"] for alarm in plant.on("tubewatch/alarms")
     }
     assert "Traceback" not in station.log
+
+
+@pytest.mark.timeout(900)
+def test_a_frozen_or_killed_monitor_shows_no_pass_owes_no_verdict_and_keeps_its_alarms(tmp_path):
+    modbus_port, opcua_port, odd = free_port(), free_port(), '=1+1/#,"<b>é'
+    with Broker(tmp_path) as broker, Listener(broker.port) as plant, WebServer() as hook:
+        write_rig(
+            tmp_path,
+            2.0,
+            mqtt={"port": broker.port, "username": "line", "password": {"env": "PASSWORD"}},
+            modbus={"port": modbus_port},
+            opcua={"port": opcua_port},
+            webhooks=[{"url": {"env": "HOOK"}, "token": {"env": "PASSWORD"}}],
+        )
+        secrets = {"PASSWORD": "s3cret", "HOOK": f"http://{hook.address}/s3cret"}
+        with (
+            Station(tmp_path, "run", "rig.toml", "--no-dashboard", "--record", env=secrets) as station,
+            Plc(modbus_port) as plc,
+            opcua_client(opcua_port) as client,
+        ):
+
+            def passes():
+                at_mqtt = plant.state().get("verdict") == "pass"
+                return [bool(plc.status()["passed"]), at_mqtt, client.node("Station.Pass").read_value()]
+
+            plc.wait(ready=1)
+            plc.start(odd.encode())
+            for role in ("monitor", "camera"):
+                until(lambda: all(passes()))
+                with frozen(station.child(role)):
+                    until(lambda: not any(passes()))
+            plc.write(100, 0)
+            assert [measure(plc, part, f"S{part}")[2] for part in (2, 3)] == ["pass", "fail"]
+            assert station.ask(Shelve("limit:T02", 3600, "night shift")).ok
+
+            plc.wait(ready=1)
+            # With no frames, the part cannot be done before the monitor dies.
+            with frozen(station.child("camera")):
+                plc.start(b"S4")
+                plc.wait(part=4)
+                station.child("monitor").kill()
+            assert plc.wait(done=1).items() >= {"part": 4, "passed": 0, "verdict": 3}.items()
+            alarms = {alarm.id: alarm for alarm in station.wait_for(State).alarms}
+            until(lambda: len(plant.on("tubewatch/verdicts")) == 4 and any(t[2]["part"] == 4 for t in hook.taken))
+
+    assert alarms["limit:T02"].active
+    assert alarms["limit:T02"].shelved_until_ns
+    assert not alarms["source:camera"].acknowledged
+    truth = [(odd, "pass"), ("S2", "pass"), ("S3", "fail"), ("S4", "unknown")]
+    assert [(part.serial, part.verdict) for part in station.store.parts()] == truth
+    for letters in (plant.on("tubewatch/verdicts"), [body for _, _, body in hook.taken if body["type"] == "verdict"]):
+        assert [(letter["serial"], letter["verdict"]) for letter in letters] == truth
+    assert "s3cret" not in station.log
+    assert not any(b"s3cret" in path.read_bytes() for path in station.folder.rglob("*") if path.is_file())

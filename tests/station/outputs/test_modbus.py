@@ -85,3 +85,22 @@ def test_a_port_in_use_is_reported_and_taken_once_it_is_free(monitor, caplog):
             squatter.close()
             with Plc(port) as plc:
                 until(lambda: plc.read(14, ">2H") == (2, 1))
+
+
+def test_a_late_answer_to_one_start_is_not_taken_for_the_next(monitor, plc):
+    with monitor.frozen():
+        plc.start(b"first")
+        plc.write(100, 0)
+        plc.start(b"second")
+    until(lambda: monitor.requests)
+    monitor.finish("pass")
+    monitor.change(tally=Tally(passed=1))
+    until(lambda: plc.read(14, ">I") == (1,))
+    assert plc.status().items() >= {"done": 1, "refused": 1, "passed": 0}.items()
+
+
+def test_one_request_may_write_the_start_and_read_the_signals(monitor, plc):
+    monitor.part("pass")
+    plc.wait(passed=1)
+    registers = struct.unpack(">101H", plc.ask(23, struct.pack(">4HBH", 0, 101, 100, 1, 2, 1))[1:])
+    assert (registers[3:6], registers[100]) == ((1, 0, 0), 1)

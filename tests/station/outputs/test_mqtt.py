@@ -1,15 +1,18 @@
+import itertools
 import json
 import multiprocessing
 import subprocess
 from types import SimpleNamespace
 
 import pytest
+from msgspec.structs import replace
+from paho.mqtt import client as paho
 
 from support.plant import Broker, Listener, make_certificate, until
 from tubewatch.station.outputs import serve_outputs
 from tubewatch.station.rig.outputs import MqttTable, OutputsTable
 from tubewatch.stream.errors import InputError
-from tubewatch.stream.requests import StartPart
+from tubewatch.stream.requests import Acknowledge, StartPart
 
 
 @pytest.fixture
@@ -88,6 +91,9 @@ def test_commands_start_parts_and_bad_or_retained_ones_do_not(monitor, broker):
     assert "unknown key serail" in refusals[-1]["text"]
     assert reply == {"id": 7, "ok": True, "text": "", "part": 1}
     assert monitor.requests == [StartPart("A1")]
+    topics = [message.topic for message in plant.messages]
+    last_reply = max(i for i, topic in enumerate(topics) if topic == "tubewatch/replies")
+    assert plant.on("tubewatch/state")[topics[:last_reply].count("tubewatch/state") - 1]["part"] == 1
 
 
 def test_tls_password_and_the_broker_s_permissions_are_heeded(monitor, tmp_path, monkeypatch, caplog):
@@ -118,3 +124,31 @@ def test_tls_password_and_the_broker_s_permissions_are_heeded(monitor, tmp_path,
         with pytest.raises(InputError, match=r"outputs\.mqtt\.ca_file.*absent\.pem"), serve("absent", "line", "s3cret"):
             pass
     assert "s3cret" not in caplog.text
+
+
+def test_a_command_that_the_monitor_does_not_answer_does_not_keep_a_pass_on_show(monitor, broker):
+    monitor.part("pass")
+    with Listener(broker.port) as plant, monitor.outputs(f"mqtt = {{port = {broker.port}, commands = true}}"):
+        until(lambda: plant.state().get("verdict") == "pass")
+        with monitor.frozen():
+            plant.client.publish("tubewatch/commands", '{"type": "acknowledge"}', 1)
+            until(lambda: plant.state()["verdict"] == "unknown")
+            assert plant.on("tubewatch/replies") == []
+        until(lambda: plant.on("tubewatch/replies"))
+    assert monitor.requests[-1] == Acknowledge(user="mqtt")
+
+
+def test_a_packet_id_that_comes_round_again_is_not_taken_for_an_acknowledgement(monitor, tmp_path, monkeypatch, caplog):
+    ids = itertools.cycle(range(1, 8))
+    monkeypatch.setattr(paho.Client, "_mid_generate", lambda _: next(ids))
+    (tmp_path / "acl").write_text("topic tubewatch/state\ntopic tubewatch/regions/#\n")
+    with (
+        Broker(tmp_path, f"allow_anonymous true\nacl_file {tmp_path}/acl") as broker,
+        Listener(broker.port) as plant,
+        monitor.outputs(f"mqtt.port = {broker.port}"),
+    ):
+        monitor.change(layout=replace(monitor.state.layout, by_part=False))
+        until(lambda: monitor.measure("pass") or len(plant.on("tubewatch/regions/T01")) >= 8)
+        monitor.event()
+        until(lambda: "refused a message to tubewatch/alarms" in caplog.text or (monitor.folder / "outputs").exists())
+        assert not (monitor.folder / "outputs").exists()

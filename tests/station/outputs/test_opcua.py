@@ -15,9 +15,9 @@ def test_a_client_starts_parts_and_gets_values_events_and_what_it_missed(monitor
     with monitor.outputs(f"opcua.port = {port}"), opcua_client(port) as client:
         until(client.node("Station.Ready").read_value)
         assert client.call("StartPart", "A1", "") == [True, "", 2]
+        assert [client.node(f"Station.{name}").read_value() for name in ("Part", "Busy", "Verdict")] == [2, True, ""]
         assert client.call("StartPart", "A2", "large") == [False, "busy", 0]
         assert monitor.requests[1:] == [StartPart("A1"), StartPart("A2", "large")]
-        until(client.node("Station.Busy").read_value)
         monitor.finish("pass")
         monitor.event()
         alarm = until(lambda: [event for event in client.events if event.Alarm])[0]

@@ -5,6 +5,8 @@ import logging
 import pytest
 
 from support.plant import WebServer, until
+from tubewatch.station.outputs.webhook import WebhookOutput
+from tubewatch.station.rig.outputs import WebhookTable
 from tubewatch.stream.errors import InputError
 
 HOOK = "[[webhooks]]\nurl.env = 'HOOK'\n"
@@ -98,6 +100,7 @@ def test_people_get_a_digest_after_an_outage_and_nothing_from_the_shelf(monitor,
     [
         *(("webhooks", url) for url in ("file:///s3cret", "http://127.0.0.1:s3cret/", "http://a:s3cret@127.0.0.1", "")),
         ("notifications", "nothing://s3cret"),
+        ("notifications", "json://127.0.0.1/s3cret json://127.0.0.1/other"),
     ],
 )
 def test_an_unusable_address_is_refused_without_being_shown(monitor, monkeypatch, caplog, table, url):
@@ -105,3 +108,23 @@ def test_an_unusable_address_is_refused_without_being_shown(monitor, monkeypatch
     with pytest.raises(InputError, match=r"(?i)url") as refusal, monitor.outputs(f"[[{table}]]\nurl.env = 'URL'"):
         pass
     assert "s3cret" not in str(refusal.value) + caplog.text
+
+
+def test_people_who_are_new_to_a_store_are_spared_its_history_but_miss_nothing_after(monitor, server):
+    monitor.part("fail")
+    monitor.event(text="last week", age_s=600_000, part=1)
+    for number, age_s in enumerate([0, 3600], 1):
+        monitor.event(text=f"news {number}", age_s=age_s)
+        with monitor.outputs("[[notifications]]\nurl.env = 'NOTIFY'\nverdicts = ['fail']"):
+            until(lambda number=number: len(server.taken) == number)
+    assert [body["message"].split(" [")[0] for _, _, body in server.taken] == [
+        "high alarm raised: news 1",
+        "high alarm raised: news 2",
+    ]
+
+
+def test_a_token_is_not_sent_in_clear_to_another_host(monkeypatch):
+    monkeypatch.setenv("HOOK", "http://mes.invalid/")
+    monkeypatch.setenv("TOKEN", "s3cret")
+    with pytest.raises(InputError, match="https://"):
+        WebhookOutput(WebhookTable(url={"env": "HOOK"}, token={"env": "TOKEN"}), None)

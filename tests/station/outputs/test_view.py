@@ -86,3 +86,11 @@ def test_a_refusal_does_not_uncover_an_earlier_pass():
     assert handshake.signals(at(1, "pass")) == Signals(ready=True, done=True, refused=True, verdict="unknown")
     handshake.release(at(1, "pass"))
     assert handshake.signals(at(1, "pass")) == Signals(ready=True)
+
+
+def test_a_part_that_a_restarted_monitor_gave_up_ends_in_done():
+    handshake = Handshake()
+    handshake.start()
+    handshake.answer(Reply(ok=True, part=8))
+    restarted = View("running", 1, replace(at(8, None).state, part=None, last_parts=(at(8, "unknown").part,)))
+    assert handshake.signals(restarted) == Signals(ready=True, done=True, verdict="unknown", part=8)
