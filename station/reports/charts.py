@@ -1,0 +1,118 @@
+"""The reports' charts. They read in black and white too: a fault differs in shape as well as in colour."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from markupsafe import Markup
+
+from ...dashboard.wording import moment
+from ...stream.calibration import Array
+from .drawing import LETTER_WIDTH, Axis, Drawing, shortened
+
+_WIDTH, _HEIGHT = 700, 150
+_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 692, 8, 128
+_BARS = 48
+
+
+@dataclass(frozen=True)
+class Mark:
+    """One tube: a point with a bar through it, between its limits. `look` is `good`, `doubt` or `bad`."""
+
+    name: str
+    value: float | None
+    bar: tuple[float, float] | None = None
+    limits: tuple[float | None, float | None] = (None, None)
+    look: str = "good"
+
+
+def _frame(title: str, low: float, high: float, finest: float = 0.0) -> tuple[Drawing, Axis]:
+    drawing, y = Drawing(_WIDTH, _HEIGHT, title), Axis(low, high, _BOTTOM, _TOP)
+    for place, label in y.ticks(finest):
+        drawing.line("grid", _LEFT, place, _RIGHT, place)
+        drawing.add("text", "end", label, x=_LEFT - 6, y=place + 3.5)
+    drawing.line("axis", _LEFT, _BOTTOM, _RIGHT, _BOTTOM)
+    return drawing, y
+
+
+def _padded(values: Iterable[float | None]) -> tuple[float, float]:
+    known = [value for value in values if value is not None and math.isfinite(value)] or [0.0]
+    margin = 0.1 * (max(known) - min(known)) or 0.05 * abs(known[0]) or 1.0
+    return min(known) - margin, max(known) + margin
+
+
+def _point(drawing: Drawing, look: str, x: float, y: float, size: float) -> None:
+    if look == "bad":
+        drawing.add("path", "dot bad", d=f"M{x:.1f} {y - size * 1.5:.1f}" + _diamond(size * 1.5))
+    else:
+        drawing.add("circle", f"dot {look}", cx=x, cy=y, r=size)
+
+
+def _diamond(half: float) -> str:
+    return f"l{half:.1f} {half:.1f}l{-half:.1f} {half:.1f}l{-half:.1f} {-half:.1f}z"
+
+
+def tube_chart(title: str, marks: Sequence[Mark], factor: float) -> Markup:
+    """The tubes side by side. One without a value gets a question mark, never a gap."""
+    # The bar of a tube in doubt may be wider than all else, and is cut off.
+    ends = (end for m in marks for end in (m.value, *m.limits, *(m.bar if m.bar and m.look != "doubt" else ())))
+    drawing, y = _frame(title, *_padded(end * factor for end in ends if end is not None))
+    pitch = (_RIGHT - _LEFT) / len(marks)
+    every = math.ceil((max(len(shortened(mark.name)) for mark in marks) + 1) * LETTER_WIDTH / pitch)
+    for i, mark in enumerate(marks):
+        x = _LEFT + (i + 0.5) * pitch
+        for limit in filter(None, mark.limits):
+            drawing.line("limit", x - pitch / 2, y(limit * factor), x + pitch / 2, y(limit * factor))
+        if i % every == 0:
+            drawing.add("text", f"middle {mark.look}", shortened(mark.name), x=x, y=_BOTTOM + 15)
+        if mark.value is None:
+            drawing.add("text", "middle doubt large", "?", x=x, y=(_TOP + _BOTTOM) / 2 + 5)
+            continue
+        if mark.bar:
+            low, high, cap = y(mark.bar[0] * factor), y(mark.bar[1] * factor), min(5, pitch / 3)
+            path = f"M{x - cap:.1f} {low:.1f}h{2 * cap:.1f}M{x:.1f} {low:.1f}V{high:.1f}m{-cap:.1f} 0h{2 * cap:.1f}"
+            drawing.add("path", f"bar {mark.look}", d=path)
+        _point(drawing, mark.look, x, y(mark.value * factor), min(3.2, pitch / 2))
+    return drawing.markup()
+
+
+def _time_axis(drawing: Drawing, times_ns: Array) -> Axis:
+    first, last = int(times_ns.min()), int(times_ns.max())
+    drawing.add("text", "start", moment(first), x=_LEFT, y=_BOTTOM + 15)
+    if last > first:
+        drawing.add("text", "middle", moment((first + last) // 2), x=(_LEFT + _RIGHT) / 2, y=_BOTTOM + 15)
+        drawing.add("text", "end", moment(last), x=_RIGHT, y=_BOTTOM + 15)
+    return Axis(first, last, _LEFT, _RIGHT)
+
+
+def verdict_chart(title: str, times_ns: Array, failed: Array, unknown: Array) -> Markup:
+    """How many verdicts of each kind fell in each of some equal spans of time."""
+    bars = min(_BARS, math.ceil(len(times_ns) / 3))
+    edges = np.linspace(0, max(np.ptp(times_ns), 1), bars + 1)
+    kinds = {"bad": failed, "doubt": unknown, "good": ~(failed | unknown)}
+    counts = np.array([np.histogram((times_ns - times_ns.min())[chosen], edges)[0] for chosen in kinds.values()])
+    drawing, y = _frame(title, 0, counts.sum(axis=0).max() * 1.05, finest=1)
+    _time_axis(drawing, times_ns)
+    pitch = (_RIGHT - _LEFT) / bars
+    for look, heights, tops in zip(kinds, counts, counts.cumsum(axis=0), strict=True):
+        for i in np.flatnonzero(heights):
+            # One fault among thousands must still show.
+            height = max(y(tops[i] - heights[i]) - y(tops[i]), 1.5)
+            box = {"x": _LEFT + (i + 0.12) * pitch, "y": y(tops[i] - heights[i]) - height, "width": 0.76 * pitch}
+            drawing.add("rect", f"block {look}", None, height=height, **box)
+    return drawing.markup()
+
+
+def trend_chart(title: str, times_ns: Array, values: Array, failed: Array, limits: Sequence[float]) -> Markup:
+    """Every tube's values over time. Points that would cover each other are drawn once."""
+    drawing, y = _frame(title, *_padded([np.nanmin(values), np.nanmax(values), *limits]))
+    x = _time_axis(drawing, times_ns)
+    for limit in limits:
+        drawing.line("limit", _LEFT, y(limit), _RIGHT, y(limit))
+    across = np.interp(times_ns, [x.low, x.high], [_LEFT + 5, _RIGHT - 5])
+    places = np.column_stack([across, np.interp(values, [y.low, y.high], [_BOTTOM, _TOP])])
+    healthy, faulty = (np.unique(np.rint(places[np.isfinite(values) & (failed == f)]), axis=0) for f in (False, True))
+    drawing.add("path", "specks", d="".join(f"M{x:.0f} {y:.0f}h0" for x, y in healthy))
+    drawing.add("path", "dot bad", d="".join(f"M{x:.0f} {y - 3:.0f}{_diamond(3)}" for x, y in faulty))
+    return drawing.markup()

@@ -1,0 +1,50 @@
+"""What a report tells of the rig that produced a result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ...stream.errors import InputError
+from ...stream.state import Box
+from ...stream.store import Store
+from ..rig.operation import LimitsTable
+from ..rig_book import stored_rig
+from .quantities import FLOW, FLOW_SHARE, H_SHARE, H, Quantity
+
+# Devices and outputs are left out: their addresses are not for a page that leaves the plant.
+_TABLES = ("method", "tube", "fins", "fin", "wall", "fluid", "limits", "tolerances")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A stored rig. `tables` has a line of keys and values for each table; `problem` says why it has none."""
+
+    fingerprint: str
+    name: str = ""
+    simulated: bool = False
+    regions: tuple[Box, ...] = ()
+    limits: LimitsTable = field(default_factory=LimitsTable)
+    tables: Mapping[str, list[str]] = field(default_factory=dict)
+    problem: str | None = None
+
+    def bounds(self, quantity: Quantity) -> tuple[float | None, float | None]:
+        """The lower and upper limit on a quantity that all tubes share."""
+        limits = self.limits
+        if tolerance := {FLOW_SHARE: limits.flow_tolerance, H_SHARE: limits.htc_tolerance}.get(quantity):
+            return 1 - tolerance, 1 + tolerance
+        absolute = {FLOW: (limits.flow_min_kg_s, limits.flow_max_kg_s), H: (limits.htc_min_w_m2k, limits.htc_max_w_m2k)}
+        return absolute.get(quantity, (None, None))
+
+
+def read_setup(store: Store, fingerprint: str) -> Setup:
+    """A rig that cannot be read here, as for lack of a plug-in driver, does not hold up the report."""
+    try:
+        rig = stored_rig(store, fingerprint)
+    except InputError as error:
+        return Setup(fingerprint, problem=str(error))
+    tables = {
+        name: [f"{key} = {value}" for key, value in keys.items() if isinstance(value, str | int | float)]
+        for name in _TABLES
+        if (table := getattr(rig, name)) and (keys := table.model_dump(exclude_unset=True))
+    }
+    regions = () if rig.views else tuple(Box(region.name, region.rows, region.columns) for region in rig.regions)
+    return Setup(fingerprint, rig.name, rig.camera.driver == "simulator", regions, rig.limits, tables)

@@ -1,0 +1,132 @@
+"""One result, laid out: its findings, pictures, charts, table and uncertainty budget."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+from ...dashboard import wording
+from ...stream.results import FAILING, RegionResult, Result, Status
+from ...stream.snapshots import Snapshot
+from ...stream.state import Box
+from ...stream.store import Store
+from ..verdict import COVERAGE
+from .charts import Mark, tube_chart
+from .pictures import map_picture
+from .quantities import FLOW, FLOW_SHARE, QUANTITIES, H, Quantity
+from .setups import Setup
+
+_BUDGETS = {"flow_budget_": "Flow", "h_budget_": "h"}
+_MOST_DETAIL_COLUMNS = 5
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What is shown of a result. `columns` has a cell for each region, `budget` a share for each source."""
+
+    result: Result
+    setup: Setup
+    pictures: Mapping[str, Markup]
+    charts: Mapping[str, Markup]
+    columns: Mapping[str, Sequence[str]]
+    budget: Mapping[str, Mapping[str, float]]
+    figures: Sequence[tuple[str, str, str]]
+
+    @property
+    def findings(self) -> list[tuple[str, str]]:
+        """The look and the words of each thing that needs attention, faults first."""
+        return [*(("bad", fault) for fault in _faults(self.result)), *(("doubt", w) for w in self.result.warnings)]
+
+
+def _faults(result: Result) -> list[str]:
+    return [wording.explanation(region) for region in result.regions if region.status in FAILING]
+
+
+def causes(result: Result) -> Sequence[str]:
+    """Why a part did not pass."""
+    return () if result.verdict == "pass" else _faults(result) or result.warnings
+
+
+def look_of(status: Status) -> str:
+    """How a status stands out."""
+    return "bad" if status in FAILING else "good" if status == "ok" else "doubt"
+
+
+def sheet_of(store: Store, result: Result, setup: Setup) -> Sheet:
+    """Lay out a stored result."""
+    regions = result.regions
+    budget = {
+        name: {key.removeprefix(prefix): share for key, share in result.summary.items() if _adds(prefix, key, share)}
+        for prefix, name in _BUDGETS.items()
+    }
+    summary = {key: value for key, value in result.summary.items() if not key.startswith(tuple(_BUDGETS))}
+    snapshot = store.picture(result.part) if result.part else None
+    return Sheet(
+        result,
+        setup,
+        _pictures(snapshot, result, setup.regions) if snapshot else {},
+        _charts(regions, setup) if len(regions) > 1 else {},
+        _columns(regions),
+        {name: {key: float(share or 0) for key, share in shares.items()} for name, shares in budget.items() if shares},
+        wording.figures(summary | regions[0].details if len(regions) == 1 else summary),
+    )
+
+
+def _adds(prefix: str, key: str, share: object) -> bool:
+    return key.startswith(prefix) and isinstance(share, float) and share > 0
+
+
+def _pictures(snapshot: Snapshot, result: Result, regions: Sequence[Box]) -> dict[str, Markup]:
+    looks = {region.name: look_of(region.status) for region in result.regions}
+    down, right = (int(result.summary.get(f"shift_{axis}_px") or 0) for axis in ("rows", "columns"))
+    # The temperatures are as the camera saw the part; the method's maps are moved back under the regions.
+    seen = [
+        Box(b.name, (b.rows[0] + down, b.rows[1] + down), (b.columns[0] + right, b.columns[1] + right)) for b in regions
+    ]
+    return {
+        "{}, {}".format(*wording.shown_as(key)): map_picture(
+            key, values, snapshot.step, seen if key == "temperature_k" else regions, looks
+        )
+        for key, values in snapshot.maps.items()
+    }
+
+
+def _has(regions: Sequence[RegionResult], quantity: Quantity) -> bool:
+    return any(getattr(region, quantity.key) is not None for region in regions)
+
+
+def _limits(region: RegionResult, quantity: Quantity) -> tuple[float | None, float | None]:
+    return (region.h_min_w_m2k, region.h_max_w_m2k) if quantity is H else (region.flow_min_kg_s, region.flow_max_kg_s)
+
+
+def _charts(regions: Sequence[RegionResult], setup: Setup) -> dict[str, Markup]:
+    charts = {}
+    for quantity in (FLOW if _has(regions, FLOW) else FLOW_SHARE, H):
+        marks = []
+        for region in regions:
+            value, reach = getattr(region, quantity.key), COVERAGE * (getattr(region, quantity.std_key) or 0)
+            limits = setup.bounds(quantity) if quantity is FLOW_SHARE else _limits(region, quantity)
+            bar = None if value is None else (value - reach, value + reach)
+            marks.append(Mark(region.name, value, bar, limits, look_of(region.status)))
+        if _has(regions, quantity):
+            charts[quantity.label] = tube_chart(quantity.label, marks, quantity.factor)
+    return charts
+
+
+def _columns(regions: Sequence[RegionResult]) -> dict[str, list[str]]:
+    columns = {
+        q.label: [wording.measured(getattr(r, q.key), getattr(r, q.std_key), q.factor) for r in regions]
+        for q in QUANTITIES
+        if _has(regions, q)
+    }
+    if any(region.margin is not None for region in regions):
+        columns["Margin, %"] = [wording.NOTHING if r.margin is None else f"{100 * r.margin:+.1f}" for r in regions]
+    if columns or len(regions) < 2:
+        return columns
+    # A method that gives neither h nor flow has figures of its own.
+    rows = [
+        {", ".join(filter(None, (name, unit))): text for name, text, unit in wording.figures(r.details)}
+        for r in regions
+    ]
+    labels = list(dict.fromkeys(label for row in rows for label in row))[:_MOST_DETAIL_COLUMNS]
+    return {label: [row.get(label, wording.NOTHING) for row in rows] for label in labels}
