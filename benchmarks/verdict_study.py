@@ -2,15 +2,19 @@
 
 Each design is a seeded draw of tube, metal, fluid, flow, waveform and camera. Its healthy bank, and its bank with two
 starved tubes, are each simulated once and inspected several times with fresh noise, by the station's own estimator
-and verdict code. Finished designs are kept in a file, so a run can be stopped, resumed, or shared between processes.
+and verdict code. With `--folder` finished designs are kept, so that a run can be stopped and resumed.
 """
 
 import itertools
 import json
 import math
+import multiprocessing
 import statistics
+import tempfile
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,13 +24,14 @@ import typer
 
 from tubewatch.drivers.simulator.bank_scene import BankScene
 from tubewatch.estimators import correlations
+from tubewatch.station.cli import prepare_process
 from tubewatch.station.commands.terminal import progress
 from tubewatch.station.parts import PartCycle
 from tubewatch.station.rig import Rig, parse_rig
 from tubewatch.station.scenes.bank import bank_rig
 from tubewatch.station.window import Outcome, Window
 from tubewatch.stream.messages import Samples, Stamp
-from tubewatch.stream.results import Result
+from tubewatch.stream.results import FAILING, Result
 
 SPREAD = 0.03
 STARVED_FLOW = 0.75
@@ -35,6 +40,7 @@ TIME_LIMIT_S = 20.0
 ROWS, WIDTH_PX, PITCH_PX = 60, 5, 10
 METALS = {"aluminium": (200.0, 2700.0, 900.0), "copper": (390.0, 8930.0, 385.0), "steel": (15.0, 7900.0, 500.0)}
 FLUIDS = {"water": (998.2, 4184.0, 0.598, 1.0e-3), "glycol": (1038.0, 3718.0, 0.465, 2.17e-3)}
+_MARKS = {True: "met", False: "MISS", None: ""}
 Tables = dict[str, Any]
 
 
@@ -188,6 +194,7 @@ def inspections(seed: int, faulty: bool, repeats: int) -> Iterator[Tables]:
             "seconds": round(result.time_ns / 1e9 - starts_s, 3),
             "rise_k": round(scene.hottest_k - bank.rig.view.fluid_k, 3),
             "starved": [region.status for region in result.regions if region.name in starved],
+            "others": [region.status for region in result.regions if region.name not in starved],
             "h": [_error(region.h_w_m2k, region.h_std_w_m2k, tube.h) for region, tube in pairs],
             "flow": [_error(region.flow_kg_s, region.flow_std_kg_s, tube.flow) for region, tube in pairs],
         }
@@ -197,15 +204,31 @@ def _error(value: float | None, std: float | None, truth: float) -> float | None
     return None if value is None or not std else round((value - truth) / std, 3)
 
 
-def figures(designs: list[Tables]) -> list[tuple[str, str, bool]]:
-    """Each figure's name, its value in words, and whether it meets its target. `unknown` counts as a miss."""
+def run_design(folder: Path, repeats: int, seed: int) -> None:
+    """Inspect a design's two banks, and keep the records."""
+    started = time.process_time()
+    parts = [*inspections(seed, False, repeats), *inspections(seed, True, math.ceil(repeats / STARVED_TUBES))]
+    draft = _file(folder, repeats, seed).with_suffix(".tmp")
+    draft.write_text(json.dumps({"cpu_s": time.process_time() - started, "parts": parts}))
+    draft.replace(_file(folder, repeats, seed))
+
+
+def _file(folder: Path, repeats: int, seed: int) -> Path:
+    return folder / f"design-{seed}x{repeats}.json"
+
+
+def figures(designs: list[Tables]) -> list[tuple[str, str, bool | None]]:
+    """Each figure's name, its value in words, and whether it meets its target, if it has one. `unknown` is a miss."""
     parts = [part for design in designs for part in design["parts"]]
     healthy = [part["verdict"] for part in parts if not part["faulty"]]
     starved = [status for part in parts for status in part["starved"]]
-    failed, caught = len(healthy) - healthy.count("pass"), starved.count("starved")
-    rows = [
+    beside = [status in FAILING for part in parts if part["faulty"] for status in part["others"]]
+    failed, caught = len(healthy) - healthy.count("pass"), sum(status in FAILING for status in starved)
+    rows: list[tuple[str, str, bool | None]] = [
         ("Healthy parts not passed (under 0.1%)", _share(failed, len(healthy)), failed < 0.001 * len(healthy)),
         ("Starved tubes caught (over 99.9%)", _share(caught, len(starved)), caught > 0.999 * len(starved)),
+        ("Starved tubes named as such, not by their low h", _share(starved.count("starved"), len(starved)), None),
+        ("Healthy tubes of faulty banks flagged", _share(sum(beside), len(beside)), None),
     ]
     for quantity in ("h", "flow"):
         inside = [error is not None and abs(error) <= 1.96 for part in parts for error in part[quantity]]
@@ -222,42 +245,36 @@ def _share(count: int, total: int) -> str:
     return f"{count} of {total}, {count / total:.2%}"
 
 
-def _finished(folder: Path, seeds: range, repeats: int) -> dict[int, Tables]:
-    paths = {seed: folder / f"design-{seed}x{repeats}.json" for seed in seeds}
-    return {seed: json.loads(path.read_text()) for seed, path in paths.items() if path.exists()}
-
-
 def main(
-    designs: Annotated[int, typer.Option(min=1, help="How many designs.")] = 500,
-    repeats: Annotated[int, typer.Option(min=2, max=1000, help="Healthy parts a design; half as many starve.")] = 6,
+    designs: Annotated[int, typer.Option(min=1, help="How many designs.")] = 300,
+    repeats: Annotated[int, typer.Option(min=2, max=1000, help="Healthy parts a design; half as many starve.")] = 10,
     first: Annotated[int, typer.Option(min=0, help="The first design's seed.")] = 0,
-    folder: Annotated[Path, typer.Option(help="Finished designs. Empty it when the code changes.")] = Path(
-        "runs/study"
-    ),
+    processes: Annotated[int, typer.Option(min=1, help="How many designs run at once.")] = 1,
+    folder: Annotated[Path | None, typer.Option(help="Keep finished designs here, and resume from them.")] = None,
     show: Annotated[int | None, typer.Option(metavar="SEED", help="Only print this design's starved rig.")] = None,
 ) -> None:
-    """Run the designs that are not yet in the folder, and print the figures. Exits 1 if one misses its target."""
+    """Run the study and print its figures. Exits 1 if one misses its target."""
     if show is not None:
         print(rig_text(show, faulty=True))
         return
-    folder.mkdir(parents=True, exist_ok=True)
+    prepare_process()  # The workers inherit its one BLAS thread.
     seeds = range(first, first + designs)
-    with progress("Inspecting", designs) as advance:
-        for seed in sorted(set(seeds) - _finished(folder, seeds, repeats).keys()):
-            started = time.process_time()
-            parts = [*inspections(seed, False, repeats), *inspections(seed, True, math.ceil(repeats / STARVED_TUBES))]
-            draft = folder / f"design-{seed}x{repeats}.tmp"
-            draft.write_text(json.dumps({"cpu_s": time.process_time() - started, "parts": parts}))
-            draft.replace(draft.with_suffix(".json"))
-            advance(seed - first + 1)
-    done = _finished(folder, seeds, repeats)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = folder or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        waiting = [seed for seed in seeds if not _file(folder, repeats, seed).exists()]
+        pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"))
+        with pool, progress("Inspecting", len(waiting)) as advance:
+            for count, _ in enumerate(pool.map(partial(run_design, folder, repeats), waiting), 1):
+                advance(count)
+        done = {seed: json.loads(_file(folder, repeats, seed).read_text()) for seed in seeds}
     rows = figures(list(done.values()))
     print(f"Simulated: {designs} designs from seed {first}, {sum(d['cpu_s'] for d in done.values()):.0f} s of CPU")
     for name, words, met in rows:
-        print(f"{'met ' if met else 'MISS'}  {name}: {words}")
+        print(f"{_MARKS[met]:4}  {name}: {words}")
     if wrong := [seed for seed, design in done.items() if not all(met for *_, met in figures([design])[:2])]:
-        print(f"Designs with a wrong verdict: {wrong}")
-    raise typer.Exit(0 if all(met for *_, met in rows) else 1)
+        print(f"Designs with a miss: {wrong}")
+    raise typer.Exit(1 if any(met is False for *_, met in rows) else 0)
 
 
 if __name__ == "__main__":
