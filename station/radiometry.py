@@ -22,13 +22,13 @@ def _stored(camera: CameraKeys) -> CalibrationFile:
     return read_calibration(camera.calibration) if camera.calibration else CalibrationFile()
 
 
-def noise_k(camera: CameraKeys) -> float | None:
+def noise_k(camera: CameraKeys, sharpen: bool = True) -> float | None:
     """The noise of one pixel of one picture, from the rig or else its calibration file. None if neither says.
 
     Deconvolution amplifies the camera's noise, and this figure includes that.
     """
     noise = camera.noise_k or _stored(camera).noise_k
-    if noise is None or camera.blur_sigma_px is None:
+    if noise is None or camera.blur_sigma_px is None or not sharpen:
         return noise
     return noise * float(np.sqrt(np.mean(optics.wiener_gains((256, 256), camera.blur_sigma_px, noise) ** 2)))
 

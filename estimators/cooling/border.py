@@ -41,4 +41,6 @@ def _close(lines: Array, bend: Array, ratio: Array, noise: float) -> bool:
 
 def _size(line: Array) -> float:
     finite = line[np.isfinite(line)]
-    return float(np.sqrt(np.mean(np.convolve(finite, np.ones(_ALONG) / _ALONG, "valid") ** 2))) if finite.size else np.inf
+    return (
+        float(np.sqrt(np.mean(np.convolve(finite, np.ones(_ALONG) / _ALONG, "valid") ** 2))) if finite.size else np.inf
+    )

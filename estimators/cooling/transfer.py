@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from ..fin.balance import BIOT_LIMIT, LAPLACIAN_GAIN, biot, laplacian, mended, pixel_noise, surface_h, typical
 from ..fin.regions import Survey
@@ -81,7 +81,7 @@ class CoolingBalance:
                 h = self._lumped * rate
             else:
                 rate, noise, doubt, width = self._corrected_rate(regression.rate, mean, slope, mean_noise, slope_noise)
-                h = surface_h(rate / self._diffusivity, sheet)
+                h = surface_h(_through_thickness(rate, sheet) / self._diffusivity, sheet)
             biots = np.asarray(biot(h, sheet.thickness, sheet.conductivity))
             gaps = [
                 ("the camera gives no usable value, or the surface does not cool", ~np.isfinite(h + mean)),
@@ -138,7 +138,9 @@ class CoolingBalance:
     def _change(self, regression: Regression, valid: Array, sound: Array) -> float:
         """How far the fin's mean rate differs between the halves, beyond what noise explains."""
         decays = (regression.early, regression.late)
-        rates = np.array([(self._lateral * laplacian(np.where(sound, d.mean, np.nan)) - d.slope) / d.mean for d in decays])
+        rates = np.array(
+            [(self._lateral * laplacian(np.where(sound, d.mean, np.nan)) - d.slope) / d.mean for d in decays]
+        )
         difference = rates[1] - rates[0]
         if self._radiation:
             early, late = (self._radiative_h(self._radiation, d, d.mean) for d in decays)
@@ -150,3 +152,20 @@ class CoolingBalance:
         change, count = float(np.mean(difference[valid])), np.count_nonzero(valid)
         noise = float(np.std(difference[valid])) / count**0.75
         return math.copysign(max(abs(change) - 2 * noise, 0.0), change) / regression.rate
+
+
+def _through_thickness(rate: Array, sheet: Sheet) -> Array:
+    """The rate as the whole thickness feels it: (1 + e²/12 ∇²) s, to first order a blur of variance e²/6.
+
+    Under a narrow peak of h the surface is colder than the metal below, which overstates the lateral conduction.
+    """
+    variance = (sheet.thickness / sheet.pixel) ** 2 / 6
+    reach = min(math.ceil(4 * math.sqrt(variance)), max(rate.shape))
+    # The discrete analogue of a Gaussian keeps its variance when it is narrower than a pixel.
+    kernel = special.ive(np.arange(-reach, reach + 1), variance)
+    valid = np.isfinite(rate)
+    for axis in (0, 1):
+        total, cover = (ndimage.correlate1d(field, kernel, axis) for field in (np.where(valid, rate, 0), 1.0 * valid))
+        # A one-sided blur would shift a slope, so beside an edge there is none.
+        rate = np.where(valid & (cover > 0.98), total / cover, rate)
+    return rate

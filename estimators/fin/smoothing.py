@@ -3,11 +3,12 @@
 The balance reads `drive = ratio x excess` in every pixel, and `drive` holds the Laplacian of a noisy picture.
 Round each point, `ratio` is fitted as a quadratic under a Gaussian window that fades out towards every edge.
 Summed under a smooth window, a Laplacian's noise cancels; and as the temperature itself is never fitted, its steep
-rise at the tube leaves no bias.
+rise at the tube leaves no bias. One width is chosen for the fin, and narrowed where the map shows detail.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numba
 import numpy as np
@@ -21,6 +22,10 @@ _NARROWEST = 1.0
 _ROUGH, _FINE = 0.02, 0.002
 """The search for a width starts and stops where the noise is these fractions of the ratio."""
 _FADE = 0.7
+_REFINEMENTS = 2
+"""Steps by which the window may narrow where the map has detail."""
+_CAUTION = 3.0
+"""Detail counts once its power is this many times the noise's."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,24 @@ class Smoothed:
     width: float
 
 
-def smooth(drive: Array, excess: Array, draw: Array, judged: Array, noise_at: Callable[[float], float], insulated: Sequence[bool] = (False,) * 4) -> Smoothed:
+@dataclass(frozen=True)
+class _Fit:
+    """The ratio and its noise at one width. `inside` is the share of each pixel's surroundings that is usable."""
+
+    width: float
+    ratio: Array
+    noise: Array
+    inside: Array
+
+
+def smooth(
+    drive: Array,
+    excess: Array,
+    draw: Array,
+    judged: Array,
+    noise_at: Callable[[float], float],
+    insulated: Sequence[bool] = (False,) * 4,
+) -> Smoothed:
     """Fit the ratio, widening the window until that changes the `judged` pixels by more than their noise explains.
 
     `draw` is a sample of the noise in `drive`, and `noise_at(width)` roughly the relative noise that a width leaves.
@@ -45,19 +67,43 @@ def smooth(drive: Array, excess: Array, draw: Array, judged: Array, noise_at: Ca
     usable = np.isfinite(drive) & (excess > 0)
     fields = np.where(usable, np.stack([excess, drive, np.nan_to_num(draw)]), 0.0).astype(np.float64)
     widest = max(_half_span(usable) / 2, _NARROWEST)
-    width = _NARROWEST
-    while noise_at(width) > _ROUGH and width * _STEP**2 <= widest:
-        width *= _STEP
-    ratio, noise = _fit(fields, usable, width, insulated)
-    while True:
-        wider, wider_noise = _fit(fields, usable, width * _STEP, insulated)
-        doubt = wider - ratio
-        scale = np.abs(wider[judged]) + 0.1 * _size(wider[judged])
-        spread = _size(noise[judged] / scale)
-        # Noise falls as width^-3 and bias grows as width^4. Their sum is least where a step changes the map this much.
-        if width * _STEP > widest or not spread > _FINE or _size(doubt[judged] / scale) > 1.1 * spread:
-            return Smoothed(ratio, noise, doubt, width)
-        ratio, noise, width = wider, wider_noise, width * _STEP
+
+    @cache
+    def fit(step: int) -> _Fit:
+        return _fit(fields, usable, _NARROWEST * _STEP**step, insulated)
+
+    step = 0
+    while noise_at(_NARROWEST * _STEP**step) > _ROUGH and _NARROWEST * _STEP ** (step + 2) <= widest:
+        step += 1
+    while fit(step + 1).width <= widest and _gains_by_widening(fit(step), fit(step + 1), judged):
+        step += 1
+    ratio, noise = fit(step).ratio, fit(step).noise
+    for narrower in range(step - 1, max(step - 1 - _REFINEMENTS, -1), -1):
+        narrow, wide = fit(narrower), fit(narrower + 1)
+        share = _real_share(narrow, wide, fields[0], judged & usable)
+        ratio = ratio + share * np.nan_to_num(narrow.ratio - wide.ratio)
+        noise = noise + share * np.nan_to_num(narrow.noise - wide.noise)
+    return Smoothed(ratio, noise, fit(step + 1).ratio - fit(step).ratio, fit(step).width)
+
+
+def _gains_by_widening(narrow: _Fit, wide: _Fit, judged: Array) -> bool:
+    """Noise goes as width^-3 and bias as width^4. Their sum is least where a step moves the map by 1.1 noises."""
+    scale = np.abs(wide.ratio[judged]) + 0.1 * _size(wide.ratio[judged])
+    spread = _size(narrow.noise[judged] / scale)
+    return spread > _FINE and _size((wide.ratio - narrow.ratio)[judged] / scale) <= 1.1 * spread
+
+
+def _real_share(narrow: _Fit, wide: _Fit, excess: Array, judged: Array) -> Array:
+    """How much of what the narrower window adds is detail, such as a wake, and not noise: a local Wiener gain."""
+    judged = judged & np.isfinite(narrow.ratio + wide.ratio)
+    if not judged.any():
+        return np.zeros(excess.shape)
+    # Noise in the ratio falls with the excess, and rises steeply as the window runs off the metal.
+    level = excess * narrow.inside**3
+    usual = np.mean(((narrow.noise - wide.noise) * level)[judged] ** 2)
+    power = np.where(judged, ((narrow.ratio - wide.ratio) * level) ** 2, 0.0)
+    total, weight = (_blurred(field, narrow.width) for field in (power, judged))
+    return np.clip(1 - _CAUTION * usual * weight / np.maximum(total, 1e-30), 0, 1) * (total > 0)
 
 
 def _size(values: Array) -> float:
@@ -72,11 +118,10 @@ def _half_span(usable: Array) -> float:
     return 2 * np.count_nonzero(usable) / max(edges, 1)
 
 
-def _fit(fields: Array, usable: Array, width: float, insulated: Sequence[bool]) -> tuple[Array, Array]:
-    """The ratio and its noise at one width. Wide windows are fitted on a coarser grid, and interpolated."""
+def _fit(fields: Array, usable: Array, width: float, insulated: Sequence[bool]) -> _Fit:
+    """Wide windows are fitted on a coarser grid, and interpolated."""
     (down, from_rows), (across, from_columns) = (_windows(size, width) for size in usable.shape)
-    rows, columns = _blurring(usable.shape[0], width, *insulated[:2]), _blurring(usable.shape[1], width, *insulated[2:])
-    inside = rows @ usable.astype(np.float32) @ columns.T
+    inside = _blurred(usable, width, insulated)
     window = np.clip((inside - 0.5) / 0.5, 0, None) ** 2
 
     def moments(field: Array, degree: int) -> Array:
@@ -89,7 +134,12 @@ def _fit(fields: Array, usable: Array, width: float, insulated: Sequence[bool]) 
 
     excess, drive, draw = fields * window
     ratio, noise = _solve(moments(excess, 4), moments(drive, 2), moments(draw, 2))
-    return from_rows @ (from_columns @ ratio).T, from_rows @ (from_columns @ noise).T
+    return _Fit(width, from_rows @ (from_columns @ ratio).T, from_rows @ (from_columns @ noise).T, inside)
+
+
+def _blurred(field: Array, width: float, mirrored: Sequence[bool] = (False,) * 4) -> Array:
+    rows, columns = _blurring(field.shape[0], width, *mirrored[:2]), _blurring(field.shape[1], width, *mirrored[2:])
+    return rows @ field.astype(np.float32) @ columns.T
 
 
 def _blurring(size: int, width: float, mirror_first: bool, mirror_last: bool) -> Array:

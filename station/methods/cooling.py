@@ -99,7 +99,8 @@ class _Describer:
         cooling = found.cooling
         warnings = (*cooling.warnings, *filter(None, [cooling.problem]))
         if self.missing:
-            warnings += (f"no h is claimed, as the rig does not give {', '.join(self.missing)}",)
+            lacking = f"no h is claimed, as the rig does not give {', '.join(self.missing)}"
+            warnings = (lacking,) if found.count else (*warnings, lacking)
         return Measurement(
             readings=readings_of(cooling.regions, self.budget),
             summary=self._summary(found) | _peak_figures(cooling) | budget_figures(self.budget),

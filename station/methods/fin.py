@@ -1,6 +1,5 @@
 """`kind = "fin"`: h on a fin at steady state, from the curvature of its temperature."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -53,7 +52,7 @@ class FinMethod(Method):
             min_difference_k=self.min_difference_k,
             radiation=radiation_of(rig) if self.subtract_radiation else None,
             root_k=None if self.root_temperature_c is None else self.root_temperature_c + ZERO_CELSIUS_K,
-            noise_k=noise_k(rig.camera),
+            noise_k=noise_k(rig.camera, self.sharpens),
         )
         outline, sheet, tolerances = outline_of(rig, shape), sheet_of(rig), rig.tolerances
         budget = {
@@ -99,7 +98,7 @@ class _Describer:
             **with_std("heat", "_w", found.heat),
             **with_std("efficiency", "", found.efficiency),
             "root_temperature_c": None if found.root_k is None else found.root_k - ZERO_CELSIUS_K,
-            "max_biot": math.nan if found.biot is None else float(np.fmax.reduce(found.biot, axis=None)),
+            "max_biot": None if found.biot is None else float(np.fmax.reduce(found.biot, axis=None)),
             "radiation_subtracted": self.radiation_subtracted,
             "drift_k_s": found.drift,
             "smoothing_mm": None if found.width is None else found.width * 1000,
