@@ -25,7 +25,7 @@ _HISTORY_POINTS = 1200
 _HISTORY_STEP_S = 0.2
 _LEAST_H = 0.5
 """W/m²K. Still air alone takes several times this, so a slower fall is a drifting heater."""
-_LARGEST_CHANGE = 0.25
+_LARGEST_BIAS = 0.25
 
 
 @dataclass(frozen=True)
@@ -177,10 +177,10 @@ class CoolingCurve:
         seen = replace(seen, biot=found.biot, width=found.width, noise_k=found.noise_k)
         if typical(survey.h) < _LEAST_H:
             return self._refusal(seen, "the fall is too slow to be a free cooling; is the heater still on?")
-        if abs(found.change) > _LARGEST_CHANGE:
+        if abs(found.bias) > _LARGEST_BIAS:
             return self._refusal(
                 seen,
-                f"the cooling is not exponential: h differs by {found.change:+.0%} between its halves; "
+                f"the cooling is not exponential: h differs by {found.change:+.1%} between its halves; "
                 "check the air's temperature, and that the heater is off and the flow steady",
             )
         whole = self._region_mean(found, whole_fin(self._outline.shape))
@@ -220,8 +220,8 @@ class CoolingCurve:
             warnings.append(
                 f"the plain formula reads low on the {share:.0%} of the fin with Bi above {PLAIN_BIOT_LIMIT}"
             )
-        if abs(found.change) > 0.05:
+        if abs(found.bias) > 0.05:
             warnings.append(
-                f"h differs by {found.change:+.0%} between the halves of the cooling; check the air's temperature"
+                f"h differs by {found.change:+.1%} between the halves of the cooling; check the air's temperature"
             )
         return tuple(warnings)

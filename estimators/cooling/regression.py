@@ -76,11 +76,12 @@ class Regression:
     """A cooling as a whole and in two halves, which agree if h is constant and the air's temperature is right.
 
     `rate` is s₀ in 1/s, and `scatter` its relative error from the unevenness of the mean curve.
-    `two_instants` is the plain formula's rate for each pixel.
+    `duration` is in s. `two_instants` is the plain formula's rate for each pixel.
     """
 
     rate: float
     scatter: float
+    duration: float
     whole: Decay
     early: Decay
     late: Decay
@@ -113,7 +114,7 @@ def regress(bins: Sequence[Bin], air_k: float, shape: tuple[int, int]) -> Regres
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         two_instants = np.log(sums[6] / sums[7]) / float((ends[1] - ends[0]) @ times)
-    return Regression(rate, scatter, whole, early, late, two_instants)
+    return Regression(rate, scatter, float(times[-1]), whole, early, late, two_instants)
 
 
 def _weights(times: Array, trust: Array, stretch: slice) -> tuple[Array, Array]:

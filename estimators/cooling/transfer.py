@@ -16,6 +16,7 @@ from .regression import Decay, Regression
 
 PLAIN_BIOT_LIMIT = 0.058
 _MODEL_ERROR = 0.003
+_MOST_LEVERAGE = 6.0
 _QUIET = 0.006
 """A map with less relative noise than this is not smoothed, which keeps its narrow peaks whole."""
 
@@ -25,7 +26,8 @@ class Transfer:
     """A cooling's map of h and what goes with it.
 
     `excess` is the mean T - T_air of the fit, and `width` the smoothing window's standard deviation in m.
-    `change` is the relative rise in h from the first half of the cooling to the second.
+    `change` is the relative rise in h from the first half of the cooling to the second, and `bias` the
+    relative error in h if a wrong air temperature is the cause.
     """
 
     survey: Survey
@@ -34,6 +36,7 @@ class Transfer:
     width: float
     noise_k: float
     change: float
+    bias: float
 
 
 class CoolingBalance:
@@ -97,10 +100,13 @@ class CoolingBalance:
             doubt = self._lumped * doubt + (h * biots / 3 if plain else np.zeros_like(h))
             if self._radiation and plain:
                 doubt = np.hypot(doubt, self._radiative_h(self._radiation, whole, mean))
-        common = math.hypot(_MODEL_ERROR, change / 2, regression.scatter)
+        # An error δ in the air's temperature puts h off by δ/θ, and θ falls by s t/2 from one half to the next.
+        bias = change * min(max(2 / (regression.rate * regression.duration), 1.0), _MOST_LEVERAGE)
+        common = math.hypot(_MODEL_ERROR, bias / 2, regression.scatter)
         grain = max(4 * math.pi * width**2, 1.0)
         survey = Survey(h, self._mapped.astype(np.float32), tuple(gaps), self._lumped * noise, grain, doubt, common)
-        return Transfer(survey, np.where(self._mapped, biots, np.nan), excess, width * sheet.pixel, noise_k, change)
+        biots = np.where(self._mapped, biots, np.nan)
+        return Transfer(survey, biots, excess, width * sheet.pixel, noise_k, change, bias)
 
     def _corrected_rate(
         self, rate: float, mean: Array, slope: Array, mean_noise: float, slope_noise: float

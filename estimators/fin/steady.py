@@ -24,6 +24,8 @@ BLOCKS = 10
 _EDGE_M = 3.5e-3
 _MODEL_ERROR = 0.005
 _UNSTEADY = 0.05
+_STILL_K = 0.01
+"""A smaller swing is the camera's. It still counts in the uncertainty."""
 _METAL_CAPACITY = 4e6
 """J/m³K, above that of any common fin: it bounds the stored heat where ρc is not given."""
 _LEAST_IN_VIEW = 0.97
@@ -150,7 +152,7 @@ class SteadyFin:
         flux = sign * h * surface
         shed = abs(float(np.nanmean(flux[judged])))
         stored = (sheet.volumetric_capacity or _METAL_CAPACITY) * sheet.thickness * abs(seen.drift or 0.0) / 2
-        if stored > _UNSTEADY * shed or swing > _UNSTEADY * level:
+        if (stored > _UNSTEADY * shed and swing > _STILL_K) or swing > _UNSTEADY * level:
             return self._refusal(
                 seen,
                 f"not steady: the fin's temperature moved by {swing:.2g} K in {seen.window_s:.3g} s "
