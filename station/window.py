@@ -57,7 +57,7 @@ class Window:
 
     def __init__(self, rig: Rig, rig_name: str = "") -> None:
         self.rig, self.rig_name = rig, rig_name
-        self.radiometry = Radiometry(rig.camera)
+        self.radiometry = Radiometry(rig.camera, rig.method.sharpens)
         self._limits = Limits(rig.limits, rig.method.kind)
         self._power = np.array([rig.electrical.power_w]) if isinstance(rig.electrical, ConstantPower) else None
         self._gauge: Gauge[Any] | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from ...drivers.settings import Positive, Table
 from ...estimators.inputs import Array, Estimator
@@ -73,6 +73,9 @@ class Method(Table):
 
     kind: str
     update_s: Positive = 1.0
+
+    sharpens: ClassVar[bool] = True
+    """Whether frames are deconvolved where the rig states a blur."""
 
     def check(self, rig: "Rig") -> None:
         """Raise `InputError` if the rest of the rig lacks what this method needs. Runs when the rig is read."""

@@ -21,7 +21,7 @@ SECOND_STARVED = [{"tubes": "T02", "flow": 0.5, "parts": [2]}]
 
 def line(faults=SECOND_STARVED, limit_s=5.0, **simulator):
     """Parts are heated for 4 s, 1.5 s apart."""
-    simulator |= {"faults": faults, "heating_limit_s": 4.0, "margin_px": 12}
+    simulator |= {"faults": faults, "heating_limit_s": 4.0}
     regions = [{"name": f"T0{i + 1}", "rows": [14, 74], "columns": [14 + 14 * i, 19 + 14 * i]} for i in range(4)]
     limits = {"time_limit_s": limit_s}
     return bank(parts={"trigger": "heating"}, limits=limits, simulator=simulator, regions=regions)
