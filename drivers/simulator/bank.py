@@ -16,10 +16,11 @@ from scipy.sparse.linalg import splu
 from ...stream.calibration import Array
 from .sections import Section
 
-FIN_CELLS = 6
+FIN_CELLS = 20
 _HEATED_CELLS = 120
 _TAIL_CELLS = 12
 _TAIL_GROWTH = 1.3
+_SPREAD_OUT = (np.arange(100) + 0.5) / 100
 
 
 @dataclass(frozen=True)
@@ -135,11 +136,14 @@ class Bank:
         return np.pad(shares.ravel(), (0, len(self._now) - self._tube_nodes))
 
     def _h_along(self, tube: Tube) -> Array:
-        def shape(z: Array) -> Array:
-            return np.cbrt(1 + self._design.entrance * tube.flow / np.where(z > 0, z, np.inf))
+        def mean_shape(start: Array, length: Array) -> Array:
+            # Not the value at the middle: h has no bound at the electrode, and the first cell would be a sixth short.
+            z = start[:, None] + length[:, None] * _SPREAD_OUT**3
+            shape = np.cbrt(1 + self._design.entrance * tube.flow / np.where(z > 0, z, np.inf))
+            return np.average(shape, axis=1, weights=_SPREAD_OUT**2)
 
-        start, stop = self._design.view
-        h = tube.h * shape(self.z) / shape(start + (stop - start) * (np.arange(1000) + 0.5) / 1000).mean()
+        start, stop = np.array(self._design.view)[:, None]
+        h = tube.h * mean_shape(self._faces[:-1], self._lengths) / mean_shape(start, stop - start)
         if tube.dry_out is not None:
             h *= 1 + (tube.dry_h - 1) * np.clip((self._faces[1:] - tube.dry_out) / self._lengths, 0, 1)
         return h
