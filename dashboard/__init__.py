@@ -1,0 +1,1 @@
+"""The Dash pages. They are served by a station, and have no Python API."""

@@ -67,7 +67,7 @@ def _column(bar: Bar, top: float, unit: str, label: int | None, href: str) -> ht
     sign = "" if region.status in ("ok", "undecided") or not bar.blamed else wording.STATUS_SIGNS[region.status]
     name = None if label is None else html.Span(region.name, className="odd" if label % 2 else "")
     return html.A(
-        [html.B(text, className="wide" if len(text) > 3 else "", **data(sign=sign)), name],
+        [html.I(sign) if sign else None, html.B(text, className="wide" if len(text) > 3 else ""), name],
         href=href,
         title=f"{region.name}: {wording.measured(bar.value, bar.std)} {unit}, {wording.STATUS_WORDS[region.status]}",
         className=" ".join(classes),

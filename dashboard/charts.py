@@ -27,12 +27,17 @@ Trace = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A figure for a slot. Zoom is kept for as long as `subject` stays the same."""
+    """A figure for a slot. Zoom is kept for as long as `subject` stays the same.
+
+    Drawing one holds up a browser for tens of milliseconds, so a chart that changes little may ask for `rest_s`
+    between redraws.
+    """
 
     title: str
     traces: Sequence[Trace]
     layout: Mapping[str, Any]
     subject: str = ""
+    rest_s: float = 0.0
 
     def figure(self) -> dict[str, Any]:
         """What `dcc.Graph` takes."""
@@ -41,7 +46,7 @@ class Chart:
             "plot_bgcolor": "rgba(0,0,0,0)",
             "font": {"family": _FONT, "size": 15, "color": MUTED},
             "margin": {"l": 8, "r": 16, "t": 10, "b": 8},
-            "legend": {"font": {"size": 14}, "yanchor": "top", "y": 1},
+            "legend": {"font": {"size": 14}, "orientation": "h", "yanchor": "bottom", "y": 1, "x": 0},
             "hoverlabel": {"bgcolor": "#111316", "bordercolor": MUTED, "font": {"color": INK, "size": 16}},
             "modebar": {"bgcolor": "rgba(0,0,0,0)", "color": MUTED, "activecolor": INK},
             "separators": ".\u2009",
@@ -60,6 +65,13 @@ def axis(label: str, **more: Any) -> dict[str, Any]:
     title = {"text": text(label), "standoff": 8, "font": {"size": 15}}
     style = {"gridcolor": GRID, "linecolor": GRID, "zeroline": False, "automargin": True, "exponentformat": "none"}
     return {"title": title, **style, **more}
+
+
+def _log_axis(label: str, values: Sequence[float]) -> dict[str, Any]:
+    """Over less than a decade Plotly's own ticks are evenly valued, and crowd each other at the high end."""
+    shown = [value for value in values if 0 < value < np.inf]
+    wide = bool(shown) and max(shown) > 4 * min(shown)
+    return axis(label, type="log", minorloglabels="complete", **({"dtick": "D2"} if wide else {"nticks": 5}))
 
 
 def time_axis(times_ns: Sequence[int]) -> tuple[list[Any], dict[str, Any]]:
@@ -110,10 +122,13 @@ def method_chart(plot: Plot) -> Chart:
         grid = {"gridcolor": GRID, "linecolor": GRID}
         radial = {**grid, "rangemode": "tozero", "nticks": 4, "tickfont": {"size": 13}}
         layout["polar"] = {"bgcolor": "rgba(0,0,0,0)", "radialaxis": radial, "angularaxis": grid}
+        layout["legend"] = {"font": {"size": 14}}
         layout["margin"] = {"l": 40, "r": 40, "t": 30, "b": 30}
-        return Chart(f"{plot.title} · {plot.y_label}", traces, layout, plot.region or "")
-    kind = {"type": "log", "minorloglabels": "complete"} if plot.axes == "log" else {"type": "linear"}
-    layout |= {"xaxis": axis(plot.x_label, **kind), "yaxis": axis(plot.y_label, **kind)}
+        unit = plot.y_label.removeprefix(plot.title.partition(" ")[0]).lstrip(", ")
+        return Chart(f"{plot.title}, {unit}" if unit else plot.title, traces, layout, plot.region or "")
+    for name, label in (("x", plot.x_label), ("y", plot.y_label)):
+        values = [value for series in plot.series for value in getattr(series, name)]
+        layout[f"{name}axis"] = _log_axis(label, values) if plot.axes == "log" else axis(label, type="linear")
     return Chart(plot.title, traces, layout, plot.region or "")
 
 
@@ -129,11 +144,12 @@ def stretch(shape: Sequence[int]) -> float:
     return min(4.0, max(0.25, ratio)) / ratio
 
 
-def map_chart(name: str, unit: str, values: Array) -> Chart:
-    """A map with its scale, which spans all but the extreme half percent at each end."""
-    sample = values.ravel()[:: 1 + 2 * (values.size // 40_000)]
-    finite = sample[np.isfinite(sample)]
-    low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0, 1)
+def map_chart(name: str, unit: str, values: Array) -> Chart | None:
+    """A map with its scale, which spans all but the extreme half percent at each end. None if it has no value."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return None
+    low, high = np.percentile(finite[:: 1 + 2 * (finite.size // 40_000)], [0.5, 99.5])
     colours = sequential.Inferno if unit == "°C" else sequential.Cividis if unit == "°" else sequential.Viridis
     trace = {
         "type": "heatmap",

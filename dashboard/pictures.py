@@ -5,17 +5,18 @@ import contextlib
 import io
 import json
 import time
+from dataclasses import replace
 
 import numpy as np
 from fastapi import WebSocket, WebSocketDisconnect
 from PIL import Image
 
-from ..stream.calibration import ZERO_CELSIUS_K, Array, Uncalibrated
+from ..stream.calibration import ZERO_CELSIUS_K, Array, Linear, Uncalibrated
 from ..stream.messages import Frame
 from .charts import stretch
 from .feed import Feed
 
-SHORTEST_INTERVAL_S = 0.05
+_SHORTEST_INTERVAL_S = 0.06
 _LARGEST_PNG = 40_000  # pixels; above this JPEG's blocks are too small to see, and it is several times quicker
 _NARROWING_S = 20.0
 
@@ -27,36 +28,30 @@ def readings(frame: Frame) -> tuple[Array, str]:
     return frame.calibration.kelvin(frame.counts) - ZERO_CELSIUS_K, "°C"
 
 
-class Pictures:
-    """Grey pictures of the feed's frames. Nothing is encoded while nobody looks."""
+class Encoder:
+    """Turns a camera's frames into grey pictures."""
 
-    def __init__(self, feed: Feed) -> None:
-        self._feed = feed
-        self._lock = asyncio.Lock()
-        self._frame: Frame | None = None
-        self._encoded = b""
-        self._encoded_at = 0.0
-        self._range: tuple[float, float] | None = None
-        self.encodings = 0
+    def __init__(self) -> None:
+        self._range = (0.0, 1.0)
+        self._segment: int | None = None
+        self._scaled_at = 0.0
 
-    def _scale(self, values: Array, restart: bool) -> tuple[float, float]:
+    def _scale(self, frame: Frame) -> tuple[float, float, str]:
         """The scale widens at once and narrows slowly, so that heating shows as a change of brightness."""
-        sample = values.ravel()[:: 1 + 2 * (values.size // 10_000)]
-        finite = sample[np.isfinite(sample)]
-        low, high = map(float, np.percentile(finite, [0.2, 99.8])) if finite.size else self._range or (0.0, 1.0)
-        if self._range and not restart:
-            kept = max(0.0, 1 - (time.monotonic() - self._encoded_at) / _NARROWING_S)
+        every = 1 + 2 * (frame.counts.size // 10_000)
+        sample, unit = readings(replace(frame, counts=frame.counts.reshape(1, -1)[:, ::every]))
+        finite, now = sample[np.isfinite(sample)], time.monotonic()
+        low, high = map(float, np.percentile(finite, [0.2, 99.8])) if finite.size else self._range
+        if frame.stamp.segment == self._segment:
+            kept = max(0.0, 1 - (now - self._scaled_at) / _NARROWING_S)
             low, high = min(low, low + kept * (self._range[0] - low)), max(high, high + kept * (self._range[1] - high))
-        self._range = (low, max(high, low + 0.2))
-        return self._range
+        self._range, self._segment, self._scaled_at = (low, max(high, low + 0.2)), frame.stamp.segment, now
+        return (*self._range, unit)
 
-    def _encode(self, frame: Frame) -> bytes:
-        """A line of JSON, then the image."""
-        values, unit = readings(frame)
-        low, high = self._scale(values, restart=not self._frame or self._frame.stamp.segment != frame.stamp.segment)
-        values -= low
-        values *= 255 / (high - low)
-        grey = np.fmin(np.fmax(values, 0, out=values), 255, out=values).astype(np.uint8)  # fmax turns NaN into 0
+    def encode(self, frame: Frame) -> bytes:
+        """A line of JSON with the frame's time and the scale, then the image."""
+        low, high, unit = self._scale(frame)
+        grey = _grey(frame, low, high)
         header = {"time_ms": frame.stamp.time_ns / 1e6, "low": low, "high": high, "unit": unit}
         message = io.BytesIO()
         message.write(json.dumps(header | {"stretch": stretch(grey.shape)}).encode() + b"\n")
@@ -64,16 +59,40 @@ class Pictures:
             Image.fromarray(grey).save(message, "PNG", compress_level=1)
         else:
             Image.fromarray(grey).save(message, "JPEG", quality=85)
-        self.encodings += 1
         return message.getvalue()
+
+
+def _grey(frame: Frame, low: float, high: float) -> Array:
+    """Black where there is no reading, but white where the camera is saturated."""
+    counts = frame.counts
+    if counts.dtype == np.uint16 and counts.size > 1 << 16:  # calibrate each count once, not each pixel
+        every_count = np.arange(int(counts.max()) + 1, dtype=np.uint16).reshape(-1, 1)
+        return _grey(replace(frame, counts=every_count), low, high).ravel().take(counts)
+    levels = np.fmin(np.fmax((readings(frame)[0] - low) * (255 / (high - low)), 0), 255)  # fmax turns NaN into 0
+    if isinstance(frame.calibration, Linear) and frame.calibration.saturation is not None:
+        levels[counts >= frame.calibration.saturation] = 255
+    return levels.astype(np.uint8)
+
+
+class Pictures:
+    """The feed's frames as pictures. Nothing is encoded while nobody looks."""
+
+    def __init__(self, feed: Feed) -> None:
+        self._feed, self._encoder = feed, Encoder()
+        self._lock = asyncio.Lock()
+        self._frame: Frame | None = None
+        self._encoded = b""
+        self._encoded_at = 0.0
+        self.encodings = 0
 
     async def newest(self) -> bytes:
         """The newest picture, which is the same object until there is a newer one. Empty before the first."""
         async with self._lock:
             frame, now = self._feed.frame, time.monotonic()
-            if frame is not None and frame is not self._frame and now - self._encoded_at >= SHORTEST_INTERVAL_S:
-                self._encoded = await asyncio.to_thread(self._encode, frame)
+            if frame is not None and frame is not self._frame and now - self._encoded_at >= _SHORTEST_INTERVAL_S:
+                self._encoded = await asyncio.to_thread(self._encoder.encode, frame)
                 self._frame, self._encoded_at = frame, now
+                self.encodings += 1
             return self._encoded
 
     async def serve(self, socket: WebSocket) -> None:

@@ -23,7 +23,7 @@ from .views import shell
 from .views.subject import follows_interim
 from .widgets import Panels
 
-_ROUND_S = 0.08
+_ROUND_S = 0.11
 _GRAPH = {
     "displaylogo": False,
     "modeBarButtons": [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
@@ -39,8 +39,9 @@ class Screen:
     def __init__(self, slots: list[str]) -> None:
         # After a reconnection the page holds anything at all, so the first round writes every slot.
         self._shown: dict[str, tuple[Any, str]] = dict.fromkeys(slots, (object(), ""))
+        self._rests_until: dict[str, float] = {}
 
-    def changes(self, panels: Panels) -> Iterator[tuple[str, dict[str, Any]]]:
+    def changes(self, panels: Panels, now: float) -> Iterator[tuple[str, dict[str, Any]]]:
         """The properties to set, by component. Slots that are not in `panels` are emptied."""
         for name in self._shown | panels:
             content = panels.get(name)
@@ -48,7 +49,10 @@ class Screen:
             if content is before:
                 continue
             if isinstance(content, Chart):
-                self._shown[name] = (content, "")
+                alike = isinstance(before, Chart) and (before.title, before.subject) == (content.title, content.subject)
+                if alike and now < self._rests_until[name]:
+                    continue
+                self._shown[name], self._rests_until[name] = (content, ""), now + content.rest_s
                 if isinstance(before, Chart):  # the graph stays mounted, and so keeps its zoom
                     yield f"{name}-graph", {"figure": content.figure()}
                     if before.title != content.title:
@@ -90,7 +94,7 @@ async def push(feed: Feed, archive: Archive, slots: list[str]) -> None:
                     log.exception("the %s view could not be drawn", selection.view)
                 complaint = repr(error)
                 panels["banner"] = html.P(f"This view could not be drawn: {error}")
-            for name, properties in screen.changes(panels):
+            for name, properties in screen.changes(panels, time.monotonic()):
                 set_props(name, properties)
             set_props("beat", {"title": f"{'stale' if snapshot.trouble else 'live'} {time.monotonic():.3f}"})
         await asyncio.sleep(_ROUND_S)

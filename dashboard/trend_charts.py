@@ -16,6 +16,7 @@ from .trend import Trend
 
 MOST_CURVES = 5
 FEWEST_FOR_LIMITS = 8
+_REST_S = 3.0
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _RANGE_TO_SIGMA = 1 / 1.128  # d2 for ranges of two, as in an individuals chart
 
@@ -26,12 +27,12 @@ def quantity(key: str) -> tuple[str, str, float, float]:
 
 
 def trend_keys(trend: Trend) -> list[str]:
-    """The two figures most worth following: flow and h, or else the method's first ones."""
+    """The two figures most worth following: flow and h, or else the method's first, its regions' before its own."""
     keys = dict.fromkeys(key for point in trend[-20:] for key in point.values)
     if own := [key for key in ("flow_share", "h_w_m2k") if key in keys and any(_names(trend, key))]:
         return own
     telling = [key for key in keys if "_std" not in key and wording.caption(key)[1] not in ("", "Hz", "s", "mm")]
-    return (telling or list(keys))[:2]
+    return sorted(telling or keys, key=lambda key: not any(_names(trend, key)))[:2]
 
 
 def _names(trend: Trend, key: str) -> list[str]:
@@ -56,6 +57,13 @@ def _limit_lines(result: Result | None, key: str, name: str | None = None) -> li
                 scale = 100 * r.flow_share / r.flow_kg_s
                 found.add(tuple(limit and round(limit * scale, 3) for limit in (r.flow_min_kg_s, r.flow_max_kg_s)))
     return [_level(limit, "dash") for limit in found.pop() if limit] if len(found) == 1 else []
+
+
+def _value_axis(unit: str, values: Array) -> dict[str, Any]:
+    """It spans 2% at least, so that scatter in the last digit does not look like an event."""
+    finite = values[np.isfinite(values)]
+    around = [float(np.median(finite)) * factor for factor in (0.99, 1.01)] if finite.size else []
+    return axis(unit, nticks=6, autorangeoptions={"include": around})
 
 
 def _level(y: float, dash: str) -> dict[str, Any]:
@@ -88,11 +96,17 @@ def trend_chart(trend: Trend, key: str, result: Result | None, only: str | None 
     name, unit, _, _ = quantity(key)
     layout = {
         "xaxis": x_axis,
-        "yaxis": axis(unit, nticks=6),
+        "yaxis": _value_axis(unit, values),
         "showlegend": len(names) > 1,
         "shapes": _limit_lines(result, key, only),
     }
-    return Chart(f"{name} trend", traces, layout, only or "")
+    return Chart(f"{name} trend", traces, layout, only or "", _REST_S)
+
+
+def region_trends(trend: Trend, result: Result | None, name: str) -> list[Chart]:
+    """The trends in which a region has had a value. The name "" stands for the whole scene."""
+    keys = [key for key in trend_keys(trend) if any(name in point.values.get(key, ()) for point in trend)]
+    return [trend_chart(trend, key, result, name) for key in keys]
 
 
 @reused
@@ -101,7 +115,7 @@ def vitals_chart(vitals: Trend, key: str) -> Chart:
     name, unit, _, _ = quantity(key)
     x, x_axis = time_axis([point.time_ns for point in vitals])
     traces = [line(name, x, packed(values), INK) for values in _values(vitals, key, _names(vitals, key))]
-    return Chart(name, traces, {"xaxis": x_axis, "yaxis": axis(unit, rangemode="tozero", nticks=6)})
+    return Chart(name, traces, {"xaxis": x_axis, "yaxis": axis(unit, rangemode="tozero", nticks=6)}, rest_s=_REST_S)
 
 
 def control_limits(values: Array) -> tuple[float, float] | None:
@@ -135,5 +149,5 @@ def control_chart(record: TubeRecord, key: str) -> Chart | None:
         if chosen.any():
             size = 12 if chosen.sum() < 30 else 7
             traces.append(points(label, x, packed(np.where(chosen, values, np.nan)), colour, symbol, size))
-    layout = {"xaxis": x_axis, "yaxis": axis(unit, nticks=6), "shapes": shapes, "showlegend": len(traces) > 1}
+    layout = {"xaxis": x_axis, "yaxis": _value_axis(unit, values), "shapes": shapes, "showlegend": len(traces) > 1}
     return Chart(f"{name} of {record.tube}" + (", centre ± 3σ" if limits else ""), traces, layout)

@@ -138,4 +138,4 @@ def picture(name: str, overlay: Component) -> html.Div:
     scale = html.Div(
         [html.Span(className="low"), html.Span(className="ramp"), html.Span(className="high")], className="scale"
     )
-    return html.Div([html.Div(frame, className="stage"), scale], className="picture")
+    return html.Div([frame, scale], className="picture")

@@ -84,7 +84,8 @@ def number(value: float | None, digits: int = 3) -> str:
         return "0"
     if not 1e-4 <= abs(value) < 1e7:
         return f"{value:.{digits - 1}e}"
-    return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+    exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])  # after rounding: 0.9996 is 1.00
+    return f"{value:.{max(0, digits - 1 - exponent)}f}"
 
 
 def measured(value: float | None, std: float | None, factor: float = 1.0) -> str:

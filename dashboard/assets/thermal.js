@@ -15,7 +15,7 @@ window.tubewatch.onStart(() => {
       picture.style.cssText = `--columns:${bitmap.width};--rows:${bitmap.height};--stretch:${header.stretch}`;
       picture.classList.add("lit");
     }
-    canvas.getContext("2d").drawImage(bitmap, 0, 0);
+    canvas.getContext("2d", { alpha: false }).drawImage(bitmap, 0, 0);
     canvas.dataset.time = header.time_ms;
     for (const end of ["low", "high"]) {
       const label = picture.querySelector(`.${end}`);

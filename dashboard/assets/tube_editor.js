@@ -62,7 +62,7 @@ window.tubewatch.onStart(() => {
   }
 
   function drawAll() {
-    const head = make("tr", {}, ...["Name", "Rows from", "to", "Columns from", "to", ""].map((name) => make("th", {}, name)));
+    const head = make("tr", {}, ...["Name", "Top", "Bottom", "Left", "Right", ""].map((name) => make("th", {}, name)));
     const table = make("table", {}, make("thead", {}, head), make("tbody", {}, ...regions.map(row)));
     list.replaceChildren(regions.length ? table : make("p", { className: "empty" }, "No regions. Find the tubes, or draw them."));
     drawBoxes();

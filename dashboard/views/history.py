@@ -5,13 +5,13 @@ from urllib.parse import urlencode
 
 from dash import dcc, html
 
-from ...stream.results import Result
+from ...stream.results import FAILING, Result
 from .. import wording
 from ..archive import CHARTED, Archive, PartRow, Search, StoreReader, TubeRecord
 from ..reuse import reused
 from ..selection import Selection, page_of, search_of, whole_number
 from ..snapshot import Snapshot
-from ..trend_charts import control_chart, trend_chart, trend_keys
+from ..trend_charts import control_chart, region_trends
 from ..widgets import Panels, empty, link, pager, slot, status_badge, table, verdict_badge
 from ..widgets import choices as choice_links
 from .tube import regions_of
@@ -78,7 +78,7 @@ def _part(part: Result) -> list[Any]:
             wording.measured(r.flow_kg_s, r.flow_std_kg_s, 1000),
             wording.measured(r.h_w_m2k, r.h_std_w_m2k),
         ]
-        for r in part.regions
+        for r in sorted(part.regions, key=lambda r: (r.status not in FAILING, r.status == "ok"))
     ]
     title = html.H2(f"Part {part.part} · {part.serial}" + (f" · {part.recipe}" if part.recipe else ""))
     top = [title, verdict_badge(part.verdict), _download("Part report", "report.html", part=part.part)]
@@ -127,5 +127,5 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
         return shown | {"control-0": empty(record or "")}
     charts: list[Any] = [chart for key in CHARTED if (chart := control_chart(record, key))]
     if not charts and not (selection.since or selection.until):
-        charts = [trend_chart(snapshot.trend, key, snapshot.result) for key in trend_keys(snapshot.trend)]
+        charts = [*region_trends(snapshot.trend, snapshot.result, tube)]
     return shown | {f"control-{i}": one for i, one in enumerate(charts or [empty("There are no values to chart.")])}

@@ -73,7 +73,9 @@ def layout() -> list[Any]:
 
 def _verdict(snapshot: Snapshot) -> html.Div:
     now, state = shell.headline(snapshot), snapshot.state
-    word = html.P([html.Span(now.sign), now.word], className="word long" if len(now.word) > 5 else "word")
+    word = html.P(
+        [html.Span(now.sign) if now.sign else None, now.word], className="word long" if len(now.word) > 5 else "word"
+    )
     ended = state and state.phase == "ended" and not snapshot.trouble
     final = html.P("Final result: the recording has ended", className="final") if ended else None
     last = next((part for part in state.last_parts if part.verdict), None) if state else None
@@ -145,7 +147,7 @@ def _findings(snapshot: Snapshot) -> list[Any]:
     told = [region.reason for region in result.regions if region.reason]
     notes = [_note(warning) for warning in result.warnings if not any(reason in warning for reason in told)]
     if not lines and result.verdict == "pass":
-        lines = [html.P([html.B("✓"), "Nothing needs attention"], className="finding quiet")]
+        lines = [html.P([html.B("✓"), "All limits are met"], className="finding quiet")]
     return [*lines, *notes] or [empty("Nothing to report.")]
 
 
@@ -181,7 +183,8 @@ def _regions(rig: Layout, result: Result | None, provisional: bool) -> html.Div 
     marks = []
     for box in rig.regions:
         status = statuses.get(box.name)
-        if provisional and status in ("no_data", "undecided"):
+        unjudged = status == "ok" and result and result.verdict is None  # a tick would say that it met limits
+        if unjudged or (provisional and status in ("no_data", "undecided")):
             status = None
         (top, bottom), (left, right) = box.rows, box.columns
         sign = wording.STATUS_SIGNS[status] if status else ""

@@ -37,19 +37,19 @@ class _Paced:
     """Holds each chart for as long as its size demands."""
 
     def __init__(self) -> None:
-        self._held: dict[tuple[str, int | None], tuple[Any, Chart, float]] = {}
+        self._held: dict[tuple[str, int | None], tuple[Any, Chart | html.P, float]] = {}
 
-    def chart(self, key: str, source: Frame | Detail, part: int | None) -> Chart:
+    def chart(self, key: str, source: Frame | Detail, part: int | None) -> Chart | html.P:
         held = self._held.pop((key, part), None)
         if held is None or (held[0] is not source and time.monotonic() >= held[2]):
             if isinstance(source, Frame):
                 values, unit = readings(source)
-                name = "Temperature" if unit == "°C" else "Signal"
+                name = "Live temperature" if unit == "°C" else "Live signal"
             else:
                 name, unit, factor, offset = wording.shown_as(key)
                 values = source.maps[key] * factor + offset
             due = time.monotonic() + max(0.4, values.size / _PIXELS_A_SECOND)
-            held = (source, map_chart(name, unit, values), due)
+            held = (source, map_chart(name, unit, values) or empty(f"{name}: no pixel has a value."), due)
         self._held = dict([*self._held.items(), ((key, part), held)][-6:])
         return held[1]
 

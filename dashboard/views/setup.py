@@ -27,7 +27,8 @@ def layout() -> list[Any]:
     hint = html.P(
         "Drag on the picture to draw a region. Drag a region to move it, or its corners to resize it.", className="note"
     )
-    tools = [html.H2("Regions"), _tool("Find tubes", "find"), _tool("Add", "add"), _tool("Clear", "clear")]
+    title = html.H2(["Regions", html.Small("px")])
+    tools = [title, _tool("Find tubes", "find"), _tool("Add", "add"), _tool("Clear", "clear")]
     saving = [
         html.P(id="setup-state", className="note"),
         _tool("Revert", "revert"),

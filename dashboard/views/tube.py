@@ -12,8 +12,8 @@ from ..charts import Chart, method_charts
 from ..reuse import reused
 from ..selection import Selection
 from ..snapshot import Snapshot
-from ..trend_charts import control_chart, trend_chart, trend_keys
-from ..widgets import Panels, empty, figure_list, slot, status_badge, tube_choices
+from ..trend_charts import control_chart, region_trends
+from ..widgets import Panels, empty, figure_list, slot, status_badge, tube_choices, verdict_badge
 from .subject import hold_bar, subject_of
 
 TITLE = "Tube"
@@ -46,7 +46,7 @@ def _limits(low: float | None, high: float | None, factor: float = 1.0) -> str |
 
 
 @reused
-def _figures(region: RegionResult, about: str) -> list[Any]:
+def _figures(region: RegionResult, about: str, judged: bool) -> list[Any]:
     r = region
     entries = [
         ("h", wording.measured(r.h_w_m2k, r.h_std_w_m2k), "W/m²K"),
@@ -60,7 +60,7 @@ def _figures(region: RegionResult, about: str) -> list[Any]:
     main = figure_list((name, value, unit) for name, value, unit in entries if value and value != wording.NOTHING)
     own = [html.H2("From the fit"), figure_list(wording.figures(r.details))] if r.details else []
     return [
-        html.H1([html.Span(r.name), status_badge(r.status)]),
+        html.H1([html.Span(r.name), status_badge(r.status) if judged or r.status != "ok" else verdict_badge(None)]),
         html.P(wording.explanation(r), className="reason") if r.reason else None,
         html.P(about, className="note"),
         html.Div([main, *own], className="scroll"),
@@ -69,8 +69,7 @@ def _figures(region: RegionResult, about: str) -> list[Any]:
 
 def _history(snapshot: Snapshot, name: str, archive: Archive) -> list[Chart]:
     if not (snapshot.state and snapshot.state.layout.by_part):
-        keys = [key for key in trend_keys(snapshot.trend) if any(name in p.values.get(key, ()) for p in snapshot.trend)]
-        return [trend_chart(snapshot.trend, key, snapshot.result, name) for key in keys]
+        return region_trends(snapshot.trend, snapshot.result, name)
     record = archive.ask(snapshot.state, StoreReader.across_parts, name, Search())
     charts = [control_chart(record, key) for key in CHARTED] if isinstance(record, TubeRecord) else []
     return [chart for chart in charts if chart]
@@ -89,7 +88,7 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
     own = method_charts(plots, region.name) or method_charts(plots, None)
     shown: Panels = {
         "tube-choices": tube_choices("tube", regions, region.name),
-        "tube-figures": _figures(region, about),
+        "tube-figures": _figures(region, about, judged=not result or result.verdict is not None),
     }
     # The past has slots of its own, so that it keeps its zoom while a new part's plots are awaited.
     shown |= {f"tube-chart-{i}": chart for i, chart in enumerate(own[: _CHARTS - 2])}

@@ -37,7 +37,7 @@ def test_line_flags_the_tube_in_words_and_one_click_leads_to_its_fit(station, vi
     expect(viewer("#verdict")).to_contain_text("Fail1 of 4 tubes outside limits")
     expect(viewer("#findings .bad")).to_contain_text(re.compile(re.escape(STARVED) + r" gets (4[5-9]|5[0-5])%"))
     expect(viewer("#flow-bars .column")).to_have_count(4)
-    expect(viewer("#flow-bars .column.bad b")).to_have_attribute("data-sign", "▼")
+    expect(viewer("#flow-bars .column.bad i")).to_have_text("▼")
     expect(viewer("#line-alarms")).to_contain_text(STARVED)
     expect(viewer.chart("trend-0").locator(".legendtext").last).to_have_text(STARVED)
 

@@ -11,9 +11,10 @@ from PIL import Image
 from plotly.io.json import to_json_plotly
 
 from tubewatch.dashboard.archive import Archive
+from tubewatch.dashboard.charts import Chart
 from tubewatch.dashboard.feed import Feed
 from tubewatch.dashboard.page import VIEWS, page, slots_of
-from tubewatch.dashboard.pictures import Pictures
+from tubewatch.dashboard.pictures import Encoder, Pictures
 from tubewatch.dashboard.push import Screen
 from tubewatch.dashboard.selection import Selection
 from tubewatch.dashboard.snapshot import Snapshot
@@ -99,11 +100,29 @@ def test_a_picture_is_encoded_once_for_all_viewers_and_matches_its_scale():
     assert scale["low"] + grey / 255 * (scale["high"] - scale["low"]) == pytest.approx(kelvin - 273.15, abs=0.05)
 
 
+def test_a_camera_s_counts_keep_their_order_and_a_saturated_spot_is_white():
+    counts = np.tile(np.linspace(29_315, 30_315, 640).astype(np.uint16), (512, 1))
+    counts[:16, :16] = 65_535
+    message = Encoder().encode(Frame(Stamp("camera", 0, 0, 0), counts, Linear(0.01, saturation=65_535)))
+    header, _, image = message.partition(b"\n")
+    scale, grey = json.loads(header), np.asarray(Image.open(io.BytesIO(image)))
+    assert grey[:16, :16].min() == 255
+    celsius = scale["low"] + grey[100] / 255 * (scale["high"] - scale["low"])
+    assert celsius == pytest.approx(np.linspace(20, 30, 640), abs=0.1)
+
+
 def test_a_viewer_is_sent_only_what_changed():
     screen = Screen(["a", "b"])
-    assert dict(screen.changes({"a": ["x"]})) == {"a": {"children": ["x"]}, "b": {"children": None}}
-    assert dict(screen.changes({"a": ["x"], "b": "y"})) == {"b": {"children": "y"}}
-    assert dict(screen.changes({"b": "y"})) == {"a": {"children": None}}
+    assert dict(screen.changes({"a": ["x"]}, 0)) == {"a": {"children": ["x"]}, "b": {"children": None}}
+    assert dict(screen.changes({"a": ["x"], "b": "y"}, 0)) == {"b": {"children": "y"}}
+    assert dict(screen.changes({"b": "y"}, 0)) == {"a": {"children": None}}
+
+
+def test_a_resting_chart_catches_up_later_but_a_new_subject_comes_at_once():
+    screen = Screen([])
+    first, second, other = (Chart("h", [], {}, tube, rest_s=3) for tube in ("T01", "T01", "T02"))
+    rounds = [(first, 0), (second, 1), (second, 3), (other, 4)]
+    assert [bool(list(screen.changes({"a": chart}, now))) for chart, now in rounds] == [True, False, True, True]
 
 
 def _bank(tubes, value):
@@ -122,7 +141,7 @@ def test_every_view_has_something_to_show_in_every_state(view):
         panels = VIEWS[view].panels(snapshot, Selection(view, "gone", "gone", part="²", page="-1"), Archive())
         assert set(panels) <= set(slots)
         assert any(panels.values()) or (view, snapshot.state) == ("setup", None)
-        assert "nan" not in to_json_plotly([change for _, change in Screen([]).changes(panels)]).replace("u002f", "")
+        assert "nan" not in to_json_plotly([change for _, change in Screen([]).changes(panels, 0)]).replace("u002f", "")
 
 
 def test_history_says_when_the_store_is_on_another_host(tmp_path):

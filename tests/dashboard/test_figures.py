@@ -19,6 +19,7 @@ from tubewatch.stream.results import RegionResult, Result
         ("phase_lag_rad", np.pi / 6, ("Phase lag", "30.0", "°")),
         ("wall_temperature_k", 300.0, ("Wall temperature", "26.85", "°C")),
         ("amplitude_k", 0.5, ("Amplitude", "0.500", "K")),
+        ("amplitude_k", 0.9996, ("Amplitude", "1.00", "K")),
         ("heat_w", None, ("Heat", "–", "")),
         ("settled", False, ("Settled", "no", "")),
     ],
