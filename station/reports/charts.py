@@ -1,19 +1,22 @@
 """The reports' charts. They read in black and white too: a fault differs in shape as well as in colour."""
 
+import itertools
 import math
+import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from markupsafe import Markup
 
-from ...dashboard.wording import moment
+from ...dashboard.wording import moment, number
 from ...stream.calibration import Array
 from .drawing import LETTER_WIDTH, Axis, Drawing, shortened
 
-_WIDTH, _HEIGHT = 700, 150
-_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 692, 8, 128
+_WIDTH, _HEIGHT = 700, 140
+_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 692, 12, 120
 _BARS = 48
+_TALLEST = 2.5
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,17 @@ def _frame(title: str, low: float, high: float, finest: float = 0.0) -> tuple[Dr
     return drawing, y
 
 
-def _padded(values: Iterable[float | None]) -> tuple[float, float]:
+def _padded(values: Iterable[float | None], ceiling: float) -> tuple[float, float]:
     known = [value for value in values if value is not None and math.isfinite(value)] or [0.0]
-    margin = 0.1 * (max(known) - min(known)) or 0.05 * abs(known[0]) or 1.0
-    return min(known) - margin, max(known) + margin
+    low, high = min(known), min(max(known), ceiling)
+    margin = 0.1 * (high - low) or 0.05 * abs(high) or 1.0
+    return low - margin, high + margin
+
+
+def _ceiling(values: Iterable[float | None]) -> float:
+    """Where a scale ends at the latest, so that one wild value does not flatten all others."""
+    positive = [value for value in values if value and value > 0]
+    return _TALLEST * statistics.median(positive) if positive else math.inf
 
 
 def _point(drawing: Drawing, look: str, x: float, y: float, size: float) -> None:
@@ -57,13 +67,18 @@ def tube_chart(title: str, marks: Sequence[Mark], factor: float) -> Markup:
     """The tubes side by side. One without a value gets a question mark, never a gap."""
     # The bar of a tube in doubt may be wider than all else, and is cut off.
     ends = (end for m in marks for end in (m.value, *m.limits, *(m.bar if m.bar and m.look != "doubt" else ())))
-    drawing, y = _frame(title, *_padded(end * factor for end in ends if end is not None))
+    ceiling = max([_ceiling(mark.value for mark in marks), *(limit for m in marks for limit in m.limits if limit)])
+    drawing, y = _frame(title, *_padded((end * factor for end in ends if end is not None), ceiling * factor))
     pitch = (_RIGHT - _LEFT) / len(marks)
     every = math.ceil((max(len(shortened(mark.name)) for mark in marks) + 1) * LETTER_WIDTH / pitch)
+    start = _LEFT
+    for limits, alike in itertools.groupby(mark.limits for mark in marks):
+        stop = start + pitch * len(list(alike))
+        for limit in filter(None, limits):
+            drawing.line("limit", start, y(limit * factor), stop, y(limit * factor))
+        start = stop
     for i, mark in enumerate(marks):
         x = _LEFT + (i + 0.5) * pitch
-        for limit in filter(None, mark.limits):
-            drawing.line("limit", x - pitch / 2, y(limit * factor), x + pitch / 2, y(limit * factor))
         if i % every == 0:
             drawing.add("text", f"middle {mark.look}", shortened(mark.name), x=x, y=_BOTTOM + 15)
         if mark.value is None:
@@ -73,6 +88,8 @@ def tube_chart(title: str, marks: Sequence[Mark], factor: float) -> Markup:
             low, high, cap = y(mark.bar[0] * factor), y(mark.bar[1] * factor), min(5, pitch / 3)
             path = f"M{x - cap:.1f} {low:.1f}h{2 * cap:.1f}M{x:.1f} {low:.1f}V{high:.1f}m{-cap:.1f} 0h{2 * cap:.1f}"
             drawing.add("path", f"bar {mark.look}", d=path)
+        if (top := max(mark.bar or [mark.value]) * factor) > y.high and mark.look != "doubt":
+            drawing.add("text", f"small middle {mark.look}", f"↑ {number(top)}", x=x, y=_TOP - 5)
         _point(drawing, mark.look, x, y(mark.value * factor), min(3.2, pitch / 2))
     return drawing.markup()
 
@@ -105,8 +122,9 @@ def verdict_chart(title: str, times_ns: Array, failed: Array, unknown: Array) ->
 
 
 def trend_chart(title: str, times_ns: Array, values: Array, failed: Array, limits: Sequence[float]) -> Markup:
-    """Every tube's values over time. Points that would cover each other are drawn once."""
-    drawing, y = _frame(title, *_padded([np.nanmin(values), np.nanmax(values), *limits]))
+    """Every tube's values over time. Points that would cover each other are drawn once, and wild ones at the top."""
+    ceiling = max([_ceiling([np.nanmedian(values)]), *limits])
+    drawing, y = _frame(title, *_padded([np.nanmin(values), np.nanmax(values), *limits], ceiling))
     x = _time_axis(drawing, times_ns)
     for limit in limits:
         drawing.line("limit", _LEFT, y(limit), _RIGHT, y(limit))

@@ -46,8 +46,8 @@ class Axis:
         return self.start + min(max(share, 0), 1) * (self.stop - self.start)
 
     def ticks(self, finest: float = 0.0) -> list[tuple[float, str]]:
-        """The places and labels of three to six round values, at least `finest` apart."""
-        rough = max((self.high - self.low) / 5.5, finest, 1e-12)
+        """The places and labels of three to seven round values, at least `finest` apart."""
+        rough = max((self.high - self.low) / 6.5, finest, 1e-12)
         decade = 10.0 ** math.floor(math.log10(rough))
         step = next(decade * multiple for multiple in (1, 2, 5, 10) if decade * multiple >= rough)
         places = max(0, -math.floor(math.log10(step) + 1e-9))
