@@ -16,8 +16,9 @@ from ..stream.errors import InputError
 from ..stream.messages import Frame
 from .listening import Heard, listen
 from .radiometry import Radiometry
-from .rig import Rig, load_rig
+from .rig import Rig
 from .rig.loading import named
+from .rig_book import load_recipes
 from .sources import duration_s
 from .window import UNUSABLE, Window, channels_of
 
@@ -79,7 +80,7 @@ class Finding:
 
 def check_rig(rig: Rig, seconds: float) -> list[Finding]:
     """Listen to each source, the camera first. Raises `InputError` where the rig can never work."""
-    windows = [Window(each) for each in (rig, *map(load_rig, rig.recipes.values()))]
+    windows = [Window(each) for each in (rig, *load_recipes(rig).values())]
     try:
         heard = listen(rig, seconds)
         camera = heard.pop("camera")

@@ -64,14 +64,12 @@ class Acquisition:
         heard_s, clock_told = time.monotonic(), False
         while link.wait(0):
             if self._shutter is not None and self._shutter.step(link.state(), time.monotonic()):
-                yield self._reporter.notice("info", "shutter correction")
+                yield from framer.begin_correction()
             asked_s = time.monotonic()
             buffer = self._camera.receive(RECEIVE_S)
             arrived_ns, now_s = time.time_ns(), time.monotonic()
             shutter = self._shutter is not None and self._shutter.closed(now_s)
-            if shutter:  # some cameras send nothing meanwhile
-                framer.corrected()
-            if buffer is not None or shutter:
+            if buffer is not None or shutter:  # some cameras send nothing during a correction
                 heard_s = now_s
             if buffer is None:
                 if now_s - heard_s > table.timeout_s:

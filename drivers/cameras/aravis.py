@@ -14,6 +14,7 @@ from ..source import import_extra
 from .connection import Buffer, Refused, Setting, answers, host_address
 
 BUFFERS = 64
+LOCK = "TLParamsLocked"
 SOCKET_BUFFER_BYTES = 8 << 20
 """Without root's packet socket, the system's default receive buffer spoils nine frames in ten."""
 
@@ -57,6 +58,7 @@ class AravisConnection:
                 self.tick_rate_hz = self._device.get_timestamp_tick_frequency()
         except Refused:
             self.tick_rate_hz = 0
+        self._stop_acquisition()  # a killed program leaves it running, with its settings locked
 
     @contextlib.contextmanager
     def _asking(self) -> Iterator[None]:
@@ -120,7 +122,16 @@ class AravisConnection:
             payload = self._device.get_integer_feature_value("PayloadSize")
             for _ in range(BUFFERS):
                 self._stream.push_buffer(self._aravis.Buffer.new_allocate(payload))
+            # GenICam asks for this and Aravis leaves it out. Some cameras lock AcquisitionStart until it is done.
+            if self.has(LOCK):
+                self._device.set_integer_feature_value(LOCK, 1)
             self._device.execute_command("AcquisitionStart")
+
+    def _stop_acquisition(self) -> None:
+        with contextlib.suppress(self._glib.Error):
+            self._device.execute_command("AcquisitionStop")
+        with contextlib.suppress(self._glib.Error):
+            self._device.set_integer_feature_value(LOCK, 0)
 
     def receive(self, timeout_s: float) -> Buffer | None:
         buffer = self._stream.timeout_pop_buffer(max(1, round(timeout_s * 1e6)))
@@ -149,14 +160,13 @@ class AravisConnection:
         return Buffer(rows[:, :width], buffer.get_frame_id(), ticks)
 
     def close(self) -> None:
+        if is_there := self.answers():
+            self._stop_acquisition()
         references, self._stream, self._device = [self._stream, self._device], None, None
-        if not self.answers():
+        if not is_there:
             # Freeing the stream and the device speaks to the camera, with time-outs that add up to half a minute.
             threading.Thread(target=references.clear, daemon=True).start()
             return
-        with contextlib.suppress(self._glib.Error):
-            if references[0] is not None:
-                references[1].execute_command("AcquisitionStop")
         # The stream goes first, as it clears its port in the camera, which takes control.
         del references[0]
         with contextlib.suppress(self._glib.Error):

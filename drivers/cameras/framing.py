@@ -75,9 +75,17 @@ class Framer:
         elif arrived_ns - self._usable_ns > 2 * BLIND_NS:
             yield from self._reporter.fault("picture", "the camera sends the same picture over and over")
 
-    def corrected(self) -> None:
-        """Note that a shutter correction was asked for: the next usable frame begins a new segment."""
+    def begin_correction(self) -> Iterator[Message]:
+        """Begin a segment for a shutter correction, and announce it with a blank frame.
+
+        Begun at the correction's end, the segment would break off a part that has been started meanwhile.
+        """
+        yield self._reporter.notice("info", "shutter correction")
         self._corrected = True
+        self._reporter.restart()
+        if self._time_ns is not None:
+            stamp = self._reporter.stamp(self._time_ns - self._latency_ns + 1, Quality.SHUTTER | Quality.INCOMPLETE)
+            yield Frame(stamp, self._blank, self._calibration)
 
     def _time(self, buffer: Buffer, arrived_ns: int, queued: bool) -> int | None:
         return arrived_ns if self._clock is None else self._clock.time_ns(buffer.ticks, arrived_ns, queued)
@@ -95,7 +103,6 @@ class Framer:
                 f"the picture froze for {(time_ns - self._picture_ns) / SECOND_NS:.1f} s, as in a shutter correction; "
                 "measuring starts afresh",
             )
-        if self._frozen or self._corrected:
             self._reporter.restart()
         self._corrected = False
 

@@ -37,7 +37,7 @@ class GigeCamera(Camera):
     telemetry_rows: Annotated[int, Field(ge=0, strict=True)] = 0
     telemetry_at: Literal["top", "bottom"] = "bottom"
     shutter: Literal["between-parts", "camera"] = "between-parts"
-    shutter_s: Positive = 2.0
+    shutter_s: Positive = 1.5
     shutter_interval_s: Positive = 900.0
 
     offset_k: Annotated[float, Field(strict=True)] = 0.0
@@ -61,16 +61,12 @@ class GigeCamera(Camera):
         if self.profile != "custom":
             if foreign := [key for key in _CUSTOM_KEYS if key in self.model_fields_set]:
                 raise ValueError(f'{", ".join(foreign)} can only be given with profile = "custom"')
-            if self.calibration is not None:
-                raise ValueError('a calibration table is for raw counts, which need profile = "custom"')
             if fixed := [profile.scale_feature for profile in FLIR.values() if profile.scale_feature in self.features]:
                 raise ValueError(f"the profile sets {fixed[0]}; choose the scale with kelvin_per_count instead")
         elif (self.scale_feature is None) != (not self.scales):
             raise ValueError("scale_feature and scales go together")
-        elif (self.kelvin_per_count is None and not self.scales) == (self.calibration is None):
-            raise ValueError(
-                "a custom profile needs either a scale (kelvin_per_count or scales) or a calibration table"
-            )
+        elif self.kelvin_per_count is None and not self.scales and self.calibration is None:
+            raise ValueError("a custom profile needs either a scale (kelvin_per_count or scales) or a calibration")
         elif self.shutter_hold and self.shutter_command is None:
             raise ValueError("shutter_hold needs shutter_command, or the camera would never be corrected")
         if self.shutter_interval_s < 2 * self.shutter_s:

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Iterator
+from ipaddress import IPv4Address
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ class VivaConnection:
         self._stream: Any = None
         try:
             # The library connects only to what it has discovered. The search is kept to the camera's interface.
-            found = self._viva.discover(DISCOVERY_MS, iface=self._interface, all=True)
+            found = self._viva.discover(DISCOVERY_MS, iface=self._interface, all=IPv4Address(address).is_loopback)
             wanted = next((device for device in found if device.ip == address), None)
             if wanted is None:
                 others = ", ".join(f"{device.model} at {device.ip}" for device in found)
@@ -39,6 +40,10 @@ class VivaConnection:
         except Refused:
             high = low = 0
         self.tick_rate_hz = high << 32 | low
+        # The library drops features that it cannot parse. An emissivity taken for absent would be applied twice.
+        self._unparsed = {node.name for node in self._camera.skipped()}
+        with contextlib.suppress(self._viva.GenicamError):
+            self._camera.acquisition_stop()  # a killed program leaves it running, with its settings locked
 
     @contextlib.contextmanager
     def _asking(self) -> Iterator[None]:
@@ -56,6 +61,8 @@ class VivaConnection:
         return answers(self._address)
 
     def has(self, feature: str) -> bool:
+        if feature in self._unparsed:
+            raise Refused(f'viva-genicam cannot use its feature {feature}; try backend = "aravis"')
         with self._asking():
             return self._camera.node_info(feature) is not None
 

@@ -68,11 +68,15 @@ class Excitation(Table):
             raise ValueError("require_watchdog is set, but commands.watchdog_on is empty")
         return self
 
+    @property
+    def peak(self) -> float:
+        """The highest voltage or current that is set."""
+        return self.max_voltage_v if self.control == "voltage" else self.max_current_a
+
     def level(self, periods: float) -> float:
         """The voltage or current to set, this many periods after heating began.
 
-        The wave is one of power. A sine of voltage would put part of the heat at twice the frequency.
+        The wave is one of power, and starts at its peak. A sine of voltage would put part of the heat at twice the frequency.
         """
-        swing = (1 + math.sin(2 * math.pi * periods)) / 2 if self.wave == "sine" else float(periods % 1 < 0.5)
-        peak = self.max_voltage_v if self.control == "voltage" else self.max_current_a
-        return peak * math.sqrt(1 - self.depth * (1 - swing))
+        swing = (1 + math.cos(2 * math.pi * periods)) / 2 if self.wave == "sine" else float(periods % 1 < 0.5)
+        return self.peak * math.sqrt(1 - self.depth * (1 - swing))

@@ -31,7 +31,7 @@ class Heater:
         self._on = False
         self._began_s: float | None = None
         self._level = 0.0
-        self._checked_s = -math.inf
+        self._checked_s = self._driven_s = -math.inf
         self.may_be_on = False
         """Whether the supply was reached and has not confirmed since that its output is off."""
 
@@ -53,12 +53,18 @@ class Heater:
         if now_s - self._checked_s >= OUTPUT_CHECK_S:
             self._checked_s = now_s
             self._check_output()
+        if self._on and self._level > self._excitation.peak / 2:
+            self._interlock.expect_output(readings, now_s - self._driven_s)
+        self._driven_s = now_s
         objection = self._interlock.objection(state, readings, now_s)
-        if objection is None:
-            was_on = self._on
+        if objection is None and self._on:
             self._follow_wave(middle_s)
-            if not was_on:
-                yield self._reporter.notice("info", "heating is on")
+        elif objection is None:
+            # Switching on is slow, so the wave waits for the next step. Its first edge then lies between two readings.
+            self._on = self.may_be_on = True
+            self._level, self._checked_s = 0.0, now_s
+            self._supply.switch_on()
+            yield self._reporter.notice("info", "heating is on")
         elif self._on:
             self._switch_off()
             yield self._reporter.notice("info", f"heating is off: {objection}")
@@ -83,10 +89,6 @@ class Heater:
     def _follow_wave(self, middle_s: float) -> None:
         if self._began_s is None:
             self._began_s = time.monotonic()
-        if not self._on:
-            self._on = self.may_be_on = True
-            self._level, self._checked_s = 0.0, time.monotonic()
-            self._supply.switch_on()
         level = self._excitation.level(max(middle_s - self._began_s, 0) * self._frequency_hz)
         if level != self._level:
             self._supply.set_level(level)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from ...stream.calibration import ZERO_CELSIUS_K
 from ...stream.state import STALE_S, State
+from ..live import SECOND_NS
 from .excitation import Excitation
 from .meter import Reading
 
@@ -12,6 +13,8 @@ CAMERA = "camera"
 BLIND_S = 3.0
 """The longest that heating goes on without a usable frame, or without a reading. A shutter correction takes less."""
 COOL_DOWN_K = 5.0
+DEAD = 0.01
+"""An output is dead whose voltage and current are both under this fraction of their limits."""
 METER_MARGIN = 0.05
 """How far a reading may exceed a limit, for the meter's error and the supply's overshoot."""
 
@@ -24,6 +27,9 @@ class Interlock:
 
     def __init__(self, excitation: Excitation) -> None:
         self._excitation = excitation
+        volts, amperes = excitation.max_voltage_v, excitation.max_current_a
+        self._limits = {"voltage_v": volts, "current_a": amperes, "power_w": volts * amperes}
+        self._dead_s = 0.0
         self._usable_frames: int | None = None
         self._seen_s = -math.inf
         self._metered_s = -math.inf
@@ -59,11 +65,20 @@ class Interlock:
             (self.trip is not None, self.trip),
             (state.phase == "ended", "the recording has ended"),
             (not camera_delivers, "the camera gives no usable frames"),
+            (state.wall_ns - state.time_ns > BLIND_S * SECOND_NS, "the monitor's latest frame is too old"),
             (hottest_k is None, "the wall's temperature is unknown"),
             (now_s - self._metered_s > BLIND_S, "the supply gives no readings"),
             (state.layout.by_part and part is None, "no part is being measured"),
         )
         return next((text for applies, text in objections if applies), None)
+
+    def expect_output(self, readings: Mapping[str, Reading], step_s: float) -> None:
+        """Take the readings of a step near the wave's peak. A supply latched off by its protection may say it is on."""
+        floors = {name: limit * DEAD ** (2 if name == "power_w" else 1) for name, limit in self._limits.items()}
+        dead = all(abs(readings[name].value) < floor for name, floor in floors.items() if name in readings)
+        self._dead_s = self._dead_s + step_s if dead else 0.0
+        if self._dead_s > BLIND_S:
+            self._dead_s, self.trip = 0.0, "the supply says that it is on, but gives nothing; see to its protection"
 
     def _camera_delivers(self, state: State, now_s: float) -> bool:
         camera = next((source for source in state.health.sources if source.name == CAMERA), None)
@@ -78,8 +93,7 @@ class Interlock:
         return not silent and camera.fault is None and now_s - self._seen_s <= BLIND_S
 
     def _check_readings(self, readings: Mapping[str, Reading], now_s: float) -> None:
-        volts, amperes = self._excitation.max_voltage_v, self._excitation.max_current_a
-        limits = {"voltage_v": volts, "current_a": amperes, "power_w": volts * amperes}
+        limits = self._limits
         heating = {name: readings[name] for name in limits if name in readings}
         if heating and all(reading.problem is None for reading in heating.values()):
             self._metered_s = now_s

@@ -71,7 +71,9 @@ def poll(
             yield from reporter.warn("clock", "this host's clock was set; measuring starts afresh")
             continue
         batch.add(row)
-        step_s = max(step_s + period_s, now_s)
+        step_s += period_s
+        if step_s < now_s:  # late, so the steps start anew, with this reading in the middle of one
+            step_s = now_s + max(period_s - reading_s, 0) / 2
         if step_s + period_s / 2 + reading_s - batch.began_s >= BATCH_S:
             yield from batch.flush()
         for name, reading in row.items():

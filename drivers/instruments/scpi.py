@@ -91,6 +91,12 @@ class ScpiMeter(Meter):
     excitation: Excitation | None = None
 
     @model_validator(mode="after")
+    def _fits_its_line(self) -> Self:
+        if self.baud_rate is not None and self.resource.upper().startswith(("TCPIP", "USB", "GPIB")):
+            raise ValueError('baud_rate is for a serial resource, such as "ASRL3::INSTR"')
+        return self
+
+    @model_validator(mode="after")
     def _can_heat_safely(self) -> Self:
         if self.excitation is None:
             return self

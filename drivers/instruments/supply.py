@@ -9,9 +9,10 @@ from .excitation import Excitation
 from .visa import Line, NoReply
 
 KNOWN_WATCHDOGS = (
-    ("OUTP:PROT:WDOG:DEL {value};:OUTP:PROT:WDOG ON", "OUTP:PROT:WDOG OFF"),  # Keysight, ITECH
-    ("SYST:COMM:WATCH:TIM {value};:SYST:COMM:WATCH:STAT ON", "SYST:COMM:WATCH:STAT OFF"),  # TDK-Lambda
+    ("OUTP:PROT:WDOG", "OUTP:PROT:WDOG:DEL"),  # Keysight, ITECH
+    ("SYST:COMM:WATCH:STAT", "SYST:COMM:WATCH:TIM"),  # TDK-Lambda
 )
+"""The headers of each dialect's switch and delay."""
 LONGEST_ERROR_QUEUE = 64
 OFF_ATTEMPTS = 2
 
@@ -22,8 +23,12 @@ class Supply:
     def __init__(self, line: Line, excitation: Excitation) -> None:
         self._line, self._excitation, self._commands = line, excitation, excitation.commands
         self._clear_protection = ""
-        self._watchdog_off = ""
-        self.has_watchdog = False
+        self._watchdog_on = self._watchdog_off = ""
+
+    @property
+    def has_watchdog(self) -> bool:
+        """Whether a watchdog was armed when the supply was last prepared."""
+        return bool(self._watchdog_on)
 
     def prepare(self) -> None:
         """With the output off, set the limit and arm the watchdog. Raises `InputError` if the supply refuses."""
@@ -36,15 +41,22 @@ class Supply:
         if commands.clear_protection and self._refusal(commands.clear_protection) is None:
             self._clear_protection = commands.clear_protection
         if commands.watchdog_on:
-            self._insist(_filled(commands.watchdog_on, excitation.watchdog_s), "commands.watchdog_on")
-            self.has_watchdog, self._watchdog_off = True, commands.watchdog_off
-        elif commands.watchdog_on is None and commands.next_error:
-            for on, off in KNOWN_WATCHDOGS:
-                if self._refusal(_filled(on, excitation.watchdog_s)) is None:
-                    self.has_watchdog, self._watchdog_off = True, off
-                    break
+            self._watchdog_on = _filled(commands.watchdog_on, excitation.watchdog_s)
+            self._watchdog_off = commands.watchdog_off
+            self._insist(self._watchdog_on, "commands.watchdog_on")
+        elif commands.watchdog_on is None:
+            self._watchdog_on, self._watchdog_off = self._find_watchdog()
         if excitation.require_watchdog and not self.has_watchdog:
             raise InputError("it has no watchdog known here; give commands.watchdog_on, or drop require_watchdog")
+
+    def _find_watchdog(self) -> tuple[str, str]:
+        for switch, delay in KNOWN_WATCHDOGS:
+            on = f"{delay} {self._excitation.watchdog_s};:{switch} ON"
+            # No error is no proof: a TDK-Lambda keeps none until it is told to.
+            with contextlib.suppress(NoReply):
+                if self._refusal(on) is None and _switch_state(self._line.ask(f"{switch}?")):
+                    return on, f"{switch} OFF"
+        return "", ""
 
     def set_level(self, value: float) -> None:
         """Set the controlled voltage or current."""
@@ -52,13 +64,15 @@ class Supply:
         self._line.send(_filled(self._commands.set_voltage if by_voltage else self._commands.set_current, value))
 
     def switch_on(self) -> None:
-        """Switch on at zero level. The other limit is set again, as someone may have turned its knob."""
+        """Switch on at zero level. The other limit and the watchdog are set again, as they may have been changed."""
         excitation, commands = self._excitation, self._commands
         self.set_level(0.0)
         if excitation.control == "voltage":
             self._line.send(_filled(commands.set_current, excitation.max_current_a))
         else:
             self._line.send(_filled(commands.set_voltage, excitation.max_voltage_v))
+        if self._watchdog_on:
+            self._line.send(self._watchdog_on)
         # Clearing a trip restores the state last commanded, which is off.
         if self._clear_protection:
             self._line.send(self._clear_protection)
@@ -72,7 +86,7 @@ class Supply:
         """What the supply says of its output, or None if that cannot be understood."""
         reply = self._line.ask(self._commands.is_on).upper()
         if self._commands.on_bit is None:
-            return {"1": True, "ON": True, "0": False, "OFF": False}.get(reply.removeprefix("+"))
+            return _switch_state(reply)
         try:
             return bool(int(reply, 16 if reply.startswith("0X") else 10) >> self._commands.on_bit & 1)
         except ValueError:
@@ -124,6 +138,10 @@ class Supply:
                 break
             errors.append(reply)
         return errors
+
+
+def _switch_state(reply: str) -> bool | None:
+    return {"1": True, "ON": True, "0": False, "OFF": False}.get(reply.upper().removeprefix("+"))
 
 
 def _filled(template: str, value: float) -> str:

@@ -36,6 +36,9 @@ class Line:
 
     After a time-out the late reply would be taken for the next answer. So the line is opened anew and, as a serial
     instrument answers regardless, everything is thrown away up to its answer to a request for its identity.
+
+    Any exception from the library is a broken line. pyvisa-py has OSError for sockets, RuntimeError for HiSLIP,
+    classes of its own for VXI-11, and a bare Exception when it cannot connect.
     """
 
     def __init__(self, address: Address) -> None:
@@ -43,7 +46,6 @@ class Line:
         if address.library == "@py":
             import_extra("pyvisa_py", "scpi")
         self._address = address
-        self._errors = (self._visa.Error, OSError)
         self._resource: Any = None
         self.identity = ""
         try:
@@ -67,7 +69,7 @@ class Line:
         try:
             self._resource.write(self._address.identify)
             self._catch_up()
-        except self._errors as error:
+        except Exception as error:
             self.close()
             raise Unreachable(f"it does not answer {self._address.identify} ({_reason(error)})") from error
 
@@ -83,7 +85,7 @@ class Line:
             self._resource.read_termination = address.termination[-1]
             if address.baud_rate is not None:
                 self._resource.baud_rate = address.baud_rate
-        except Exception as error:  # pyvisa-py raises a bare Exception when it cannot connect
+        except Exception as error:
             self.close()
             malformed = getattr(error, "error_code", None) == self._visa.constants.VI_ERROR_INV_RSRC_NAME
             if malformed:
@@ -118,7 +120,7 @@ class Line:
                 reply = self._resource.read().strip()
                 if reply != self.identity or command == self._address.identify:
                     return reply
-        except self._errors as error:
+        except Exception as error:
             self.open()
             raise NoReply(f"no reply to {command} in {self._address.timeout_s:g} s") from error
         raise Unreachable("it answers everything with its identity")
@@ -131,7 +133,7 @@ class Line:
         """Close the line, in whatever state it is."""
         resource, self._resource = self._resource, None
         if resource is not None:
-            with contextlib.suppress(*self._errors):
+            with contextlib.suppress(Exception):
                 resource.close()
 
 

@@ -25,12 +25,13 @@ def wait_for(condition, patience_s=PATIENCE_S):
     return value
 
 
-def heartbeat(part=None, verdict=None, by_part=False, hottest_k=300.0, phase="running", **camera):
+def heartbeat(part=None, verdict=None, by_part=False, hottest_k=300.0, phase="running", lag_s=0.0, **camera):
     """A monitor's state. `camera` gives the fields of that source's health."""
     return State(
         Layout("test", "periodic", by_part=by_part or part is not None),
         phase,
-        time.time_ns(),
+        now_ns := time.time_ns(),
+        now_ns - round(lag_s * 1e9),
         health=Health((SourceHealth("camera", **camera),)),
         part=None if part is None else PartState(part, f"S{part}", 0, 0.0, 20.0, verdict),
         hottest_k=hottest_k,

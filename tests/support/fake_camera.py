@@ -7,6 +7,7 @@ import ctypes
 import ctypes.util
 import functools
 import importlib.util
+import re
 import tempfile
 import time
 from pathlib import Path
@@ -18,6 +19,7 @@ from .shared import require
 
 WIDTH, HEIGHT, PERIOD_US, TICK_RATE = 0x100, 0x104, 0x138, 0x940
 IR_FORMAT, NUC_MODE, NUC_ACTION, EMISSIVITY, REFLECTED, BIT_DEPTH, LINEAR, RESOLUTION = range(0x8000, 0x8020, 4)
+LOCKED = 0x8020
 
 _P = ctypes.c_void_p
 _FILL = ctypes.CFUNCTYPE(None, _P, _P, ctypes.c_uint32, ctypes.c_uint32, ctypes.c_uint32)
@@ -79,7 +81,10 @@ def _description(family):
     _aravis().g_object_unref(plain)
     if family is None:
         return xml
+    xml = re.sub(r'<Integer Name="TLParamsLocked".*?</Integer>', "", xml, flags=re.DOTALL)
     nodes = [
+        '<Integer Name="TLParamsLocked"><pValue>LockedRegister</pValue></Integer>',
+        _register("Locked", LOCKED),
         _enumeration("NUCMode", NUC_MODE, "Automatic", "Off" if family == "flir-a" else "Manual"),
         '<Command Name="NUCAction"><pValue>NUCActionRegister</pValue><CommandValue>1</CommandValue></Command>',
         _register("NUCAction", NUC_ACTION, "WO"),

@@ -85,6 +85,8 @@ class FakeSupply(_Served):
         self.resistance_ohm, self.stuck_on = resistance_ohm, False
         self.volts = self.amperes = 0.0
         self.on = self.tripped = self.armed = False
+        self.times_s = []
+        self.keeps_errors, self.hides_trips = True, False
         self.commands, self.errors, self.replies, self.powers = [], [], {}, [(0.0, 0.0)]
         self._watchdog = {
             "OUTP:PROT:WDOG": ("OUTP:PROT:WDOG", "OUTP:PROT:WDOG:DEL"),
@@ -118,10 +120,11 @@ class FakeSupply(_Served):
         self._heard_s, replies = time.monotonic(), []
         for command in line.split(";"):
             self.commands.append(command := command.lstrip(":"))
+            self.times_s.append(time.time())
             try:
                 replies.append(self._obey(*command.partition(" ")[::2]))
             except ValueError as error:
-                self.errors.append(str(error))
+                self.errors += [str(error)] * self.keeps_errors
                 break
             self.tick()
             self.hold(command)
@@ -132,7 +135,8 @@ class FakeSupply(_Served):
         queries = {
             "*IDN?": self.IDENTITY,
             "*OPC?": "1",
-            "OUTP?": str(int(self.live)),
+            "OUTP?": str(int(self.on if self.hides_trips else self.live)),
+            f"{self._watchdog[0]}?": str(int(self.armed)),
             "MEAS:VOLT?": f"{self.output_v():+.6E}",
             "MEAS:CURR?": f"{self.output_v() / self.resistance_ohm:+.6E}",
         } | self.replies

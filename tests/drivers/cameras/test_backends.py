@@ -67,19 +67,14 @@ def test_lost_packets_spoil_frames_and_never_temperatures(backend):
 
 @both_backends
 @in_loopback
-def test_a_camera_that_is_late_and_then_restarts_is_a_fault_and_a_new_segment(backend):
-    camera = FakeCamera(scene=lambda _: RAMP_K, first_id=500)
-    with running(backend, timeout_s=1.0) as run:
+def test_a_camera_that_is_switched_on_late_is_a_fault_until_it_streams_with_its_settings_locked(backend):
+    with running(backend) as run:
         assert "127.0.0.1" in run.until(lambda: run.notices("fault"))[0]
-        with camera:
-            run.until(lambda: len(run.good()) >= 10)
-        camera.first_id = 1
-        faults = len(run.notices("fault"))
-        run.until(lambda: len(run.notices("fault")) > faults)
-        with camera:
-            run.until(lambda: len(run.segments()) == 2 and len(run.segments()[1]) >= 10)
-    assert run.lost() == 0
-    assert len(run.notices("cleared")) == 2
+        camera = FakeCamera(scene=lambda _: RAMP_K).start()
+        run.until(lambda: run.notices("cleared") and run.good())
+        assert camera.read(fake_camera.LOCKED) == 1
+    assert camera.read(fake_camera.LOCKED) == 0
+    camera.stop()
     assert worst_error_k(run.good()) < 0.15
 
 

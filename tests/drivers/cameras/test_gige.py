@@ -255,6 +255,18 @@ def test_the_shutter_runs_once_after_each_part_and_never_during_one(world):
     assert world.features["NUCMode"] == "Automatic"
 
 
+@pytest.mark.parametrize("sends_meanwhile", [True, False])
+def test_a_part_started_during_a_correction_sees_no_change_of_segment(world, sends_meanwhile):
+    world.monitor = lambda now_s: heartbeat(part=1 + (now_s > 2.5), verdict="pass" if 2 < now_s <= 2.5 else None)
+    frames = world.run([shot for shot in shots(250) if sends_meanwhile or not 2.03 < shot.time_s < 3]).frames()
+    segments = np.array([frame.stamp.segment for frame in frames])
+    assert times_s(frames)[1:][np.diff(segments) != 0] == pytest.approx([2.0], abs=0.05)
+
+
+def test_a_calibration_file_can_bring_the_bad_pixels_of_a_linear_camera(world):
+    assert corner_k(world.run(shots(1), calibration="camera.json").good()[0]) == pytest.approx(300.0)
+
+
 def test_without_parts_the_shutter_runs_at_its_interval_though_the_camera_falls_silent(world):
     script = [shot for shot in shots(700) if not 10 < shot.time_s < 11.8]
     heard = world.run(script, shutter_interval_s=10.0, timeout_s=1.5)

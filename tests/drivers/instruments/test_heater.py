@@ -11,6 +11,7 @@ import pytest
 from support.driving import Running, bench, heartbeat, wait_for
 from support.fake_instruments import FakeSupply
 from support.shared import ROOT
+from tubewatch.drivers.instruments import interlock
 from tubewatch.drivers.instruments.excitation import Excitation
 from tubewatch.drivers.instruments.interlock import Interlock
 from tubewatch.drivers.instruments.meter import Reading
@@ -73,6 +74,16 @@ def test_the_power_is_the_wave_and_the_samples_have_its_phase(keys, fundamental_
     assert off_and_read_back(supply) and not supply.armed
 
 
+def test_a_slow_switch_does_not_blur_the_first_edge():
+    with FakeSupply() as supply:
+        supply.delays["OUTP ON"] = 0.15
+        with heating(supply) as run:
+            run.more_rows(5)
+    times_s = np.concatenate([m.times_ns for m in run.messages if isinstance(m, Samples)]) / 1e9
+    switched_s = supply.times_s[supply.commands.index("OUTP ON")] + 0.15
+    assert switched_s < times_s[np.flatnonzero(np.prod(run.rows(), axis=1))[0] - 1] < supply.powers[1][0]
+
+
 def test_the_output_follows_the_station_and_the_samples_never_stop():
     with FakeSupply() as supply, heating(supply, {"phase": "stalled"}) as run:
         for trouble in [
@@ -80,6 +91,7 @@ def test_the_output_follows_the_station_and_the_samples_never_stop():
             {"silent": True},
             {"fault": "gone"},
             {"hottest_k": None},
+            {"lag_s": 4.0},
             {"hottest_k": 334.0},
             {"by_part": True},
             {"part": 1, "verdict": "fail"},
@@ -148,9 +160,43 @@ def test_a_supply_that_trips_is_not_switched_on_again_until_the_next_part():
         run.until(lambda: supply.live and run.notices("cleared"))
 
 
-@pytest.mark.parametrize("watchdog", ["OUTP:PROT:WDOG", "SYST:COMM:WATCH"])
-def test_a_killed_process_leaves_no_heater_on(watchdog):
+def test_a_latched_supply_that_still_says_on_is_a_fault(monkeypatch):
+    monkeypatch.setattr(interlock, "BLIND_S", 1.0)
+    with FakeSupply() as supply, heating(supply, depth=0.5) as run:
+        supply.hides_trips = supply.tripped = True
+        assert "gives nothing" in run.until(lambda: run.notices("fault"))[0]
+        assert not supply.on
+
+
+def test_a_watchdog_that_was_disarmed_between_parts_is_armed_again():
+    with FakeSupply() as supply, heating(supply, {"part": 1}) as run:
+        run.monitor = {"part": 1, "verdict": "pass"}
+        run.until(lambda: not supply.on)
+        supply.armed, run.monitor = False, {"part": 2}
+        run.until(lambda: supply.on)
+        assert supply.armed
+
+
+def test_a_librarys_own_kind_of_error_does_not_keep_the_heater_on(monkeypatch):
+    from pyvisa.resources import MessageBasedResource
+
+    write, failures = MessageBasedResource.write, []
+
+    def dropping(resource, command):
+        if command == "OUTP OFF" and failures:
+            raise failures.pop()
+        return write(resource, command)
+
+    monkeypatch.setattr(MessageBasedResource, "write", dropping)
+    with FakeSupply() as supply, heating(supply):
+        failures.append(RuntimeError("Connection was dropped by server."))
+    assert not failures and off_and_read_back(supply)
+
+
+@pytest.mark.parametrize(("watchdog", "keeps_errors"), [("OUTP:PROT:WDOG", True), ("SYST:COMM:WATCH", False)])
+def test_a_killed_process_leaves_no_heater_on(watchdog, keeps_errors):
     with FakeSupply(watchdog=watchdog) as supply:
+        supply.keeps_errors = keeps_errors
         program = (
             "import sys, time; from support.driving import Running, bench;"
             "from tubewatch.drivers.instruments.scpi import ScpiMeter;"
@@ -167,9 +213,12 @@ def test_a_killed_process_leaves_no_heater_on(watchdog):
         wait_for(lambda: not supply.live)
 
 
-def test_a_supply_without_a_watchdog_heats_with_a_warning():
-    with FakeSupply(watchdog=None) as supply, heating(supply) as run:
-        assert "no watchdog" in run.notices("warning")[0]
+@pytest.mark.parametrize("keeps_errors", [True, False])
+def test_a_supply_without_a_watchdog_heats_with_a_warning(keeps_errors):
+    with FakeSupply(watchdog=None) as supply:
+        supply.keeps_errors = keeps_errors
+        with heating(supply) as run:
+            assert "no watchdog" in run.notices("warning")[0]
 
 
 @pytest.mark.parametrize(
@@ -193,12 +242,12 @@ def test_what_the_supply_cannot_do_is_refused_without_heating(keys, text):
 
 def decisions(steps):
     """Whether heating is allowed at each of (time, heartbeat's arguments, amperes), after a healthy start."""
-    interlock = Interlock(Excitation(**LIMITS))
+    guard = Interlock(Excitation(**LIMITS))
     found = []
     for frames, (time_s, monitor, amperes) in enumerate([(0.0, {}, 1.0), *steps]):
         current = Reading(problem="overload") if amperes is None else Reading(amperes)
         state = heartbeat(**{"received": frames} | monitor)
-        found.append(interlock.objection(state, {"voltage_v": Reading(1.0), "current_a": current}, time_s) is None)
+        found.append(guard.objection(state, {"voltage_v": Reading(1.0), "current_a": current}, time_s) is None)
     return found[1:]
 
 

@@ -129,10 +129,11 @@ def test_a_resource_that_can_never_open_is_an_input_error(keys, text):
     [
         ({"channels": {"voltage": {"query": "V?"}}}, "ends in its unit"),
         ({"channels": {"voltage_v": {"query": "OUTP ON"}}}, "question mark"),
+        ({"resource": "TCPIP0::127.0.0.1::5025::SOCKET", "baud_rate": 9600}, "serial resource"),
         ({"setup": ["CONF:VOLT\nOUTP ON"]}, "one line"),
         ({"excitation": {"max_voltage_v": 1, "max_current_a": 1}}, "max_wall_temperature_c"),
     ],
 )
 def test_bad_tables_are_refused(keys, text):
     with pytest.raises(pydantic.ValidationError, match=text):
-        ScpiMeter(driver="scpi", resource="ASRL1::INSTR", **keys)
+        ScpiMeter(**{"driver": "scpi", "resource": "ASRL1::INSTR"} | keys)
