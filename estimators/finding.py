@@ -17,6 +17,7 @@ _MAX_FRAMES = 48
 _SIGNIFICANT = 6.0  # standard deviations of the noise
 _FAINTEST = 0.04  # of the strongest tube's contrast
 _MIN_LENGTH_PX = 4
+_THICKEST_FIN_PX = 3
 
 
 def find_tubes(frames: Array) -> tuple[Region, ...]:
@@ -27,7 +28,12 @@ def find_tubes(frames: Array) -> tuple[Region, ...]:
     """
     stack = _as_stack(frames)
     upright, level = _tubes(stack), _tubes(stack.transpose(0, 2, 1))
-    is_upright = _strength(stack, upright) >= _strength(stack.transpose(0, 2, 1), level)
+    strengths = _strength(stack, upright), _strength(stack.transpose(0, 2, 1), level)
+    is_upright = strengths[0] >= strengths[1]
+    if _are_fins(*((upright, level) if is_upright else (level, upright))) and min(strengths) > _FAINTEST * max(
+        strengths
+    ):
+        is_upright = not is_upright
     spans = upright if is_upright else level
     if not spans:
         return ()
@@ -86,7 +92,11 @@ def _as_stack(frames: Array) -> Array:
 
 def _noise(stack: Array) -> float:
     """One pixel's noise, from steps along the tubes, which run down the rows here as in all that follows."""
-    steps = np.abs(np.diff(stack[:4], axis=1)).ravel()
+    steps = np.abs(np.diff(stack[:4], axis=1))
+    # The ripple of fins is no noise, so the columns that are far rougher than the calm ones are left out.
+    roughness = steps.mean(axis=(0, 1))
+    calm = np.quantile(roughness[roughness > 0], 0.2) if roughness.any() else 0
+    steps = steps[:, :, roughness <= 4 * calm].ravel()
     steps = steps[:: max(1, steps.size // 20011)]
     return max(float(np.mean(np.minimum(steps, np.quantile(steps, 0.9)))) * 1.3, 1e-5 * float(np.ptp(stack[0])), 1e-12)
 
@@ -147,7 +157,12 @@ def _middles(spans: list[Span]) -> list[int]:
 
 def _are_gaps(stack: Array, spans: list[Span], noise: float) -> bool:
     """Heated tubes differ from one another, along their length and over time, more than what is between them."""
-    inside, between = stack[:, :, _middles(spans)], stack[:, :, _beside(spans, stack.shape[2])]
+
+    def in_quarters(columns: list[int]) -> Array:
+        # Means over long stretches, in which the ripple of fins cancels.
+        return np.array([part.mean(axis=1) for part in np.array_split(stack[:, :, columns], _MIN_LENGTH_PX, axis=1)])
+
+    inside, between = in_quarters(_middles(spans)), in_quarters(_beside(spans, stack.shape[2]))
     return bool(between.std() > 1.5 * inside.std() + noise)
 
 
@@ -174,6 +189,14 @@ def _strength(stack: Array, spans: list[Span]) -> float:
     return float(np.abs(profiles[:, edges] - profiles[:, edges - 1]).sum())
 
 
+def _are_fins(spans: list[Span], crossing: list[Span]) -> bool:
+    """Fins can outweigh their tubes by sheer number. They are thin, and much closer together."""
+    if min(len(spans), len(crossing)) < 3:
+        return False
+    pitch, crossing_pitch = (np.median(np.diff(_middles(bands))) for bands in (spans, crossing))
+    return bool(np.median(np.diff(spans)) <= _THICKEST_FIN_PX and 2 * pitch < crossing_pitch)
+
+
 def _extent(stack: Array, spans: list[Span]) -> Span:
     """The rows between the tubes' ends. Contrast that only fades, as the fluid warms, is not an end."""
     between = np.median(stack[:, :, _beside(spans, stack.shape[2])], axis=2, keepdims=True)
@@ -183,7 +206,12 @@ def _extent(stack: Array, spans: list[Span]) -> Span:
     def margin(contrast: Array) -> int:
         first = int(np.argmax(contrast > floor + 0.15 * (usual - floor)))
         inside, outside = contrast[min(first + 2, len(contrast) - 1)], contrast[max(first - 3, 0)]
-        if not first or inside < 2.5 * outside or inside - outside < 0.2 * usual:
+        # Where contrast soon falls again, it was a fin that lay at the border.
+        if (
+            not first
+            or contrast[first + 2 : first + 7].min(initial=inside) < 2.5 * outside
+            or inside - outside < 0.2 * usual
+        ):
             return 0
         return int(np.argmax(contrast > (inside + outside) / 2))
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
@@ -22,7 +22,10 @@ _LABEL = re.compile(r"(?:[^\W\d]{3,30}|[^\x00-\x7f\d]{1,2})[\s_#]*(\d{1,9}):?")
 
 @dataclass(frozen=True)
 class _Layout:
-    """In a `labelled` file, `Frame 7` begins a frame. In any other, empty lines or text part the frames."""
+    """In a `labelled` file, `Frame 7` begins a frame. In any other, empty lines or text part the frames.
+
+    Where the header states the `shape`, an empty line parts them only once a frame has all its rows.
+    """
 
     delimiter: str
     mark: str
@@ -30,6 +33,7 @@ class _Layout:
     labelled: bool
     skipped_columns: int
     whole_numbers: bool
+    shape: tuple[int, int] | None
 
 
 @dataclass
@@ -45,9 +49,11 @@ class _Block:
 def open_export(path: Path, options: Options) -> Recording:
     """One frame or many, under any header."""
     head = _head(path)
-    layout, size = _layout(path, head)
+    layout = _layout(path, head)
     stated = describe([split(line, layout.delimiter) for line in head[: layout.first_line - 1]], head)
-    shape, numbers, warnings = _survey(path, layout, size or stated.shape)
+    name = stated.format or ("FLIR Tools CSV" if layout.labelled else "Optris text" if layout.shape else "text matrix")
+    layout = replace(layout, shape=layout.shape or stated.shape)
+    shape, numbers, warnings = _survey(path, layout)
     calibration = stated.calibration(layout.whole_numbers)
 
     def read(indices: Iterable[int]) -> Iterator[Image]:
@@ -58,7 +64,6 @@ def open_export(path: Path, options: Options) -> Recording:
                 raise InputError(f"{path} changed while it was being read. Wait until it is written, and run again.")
             yield _values(path, block, layout, shape[1]), calibration
 
-    name = stated.format or ("FLIR Tools CSV" if layout.labelled else "Optris text" if size else "text matrix")
     return Recording(
         path,
         name,
@@ -90,7 +95,7 @@ def _is_pixels(cells: list[str], share: float = 0.9) -> bool:
     return bool(sample) and fitting >= share * len(sample) and sample[0] != "-"
 
 
-def _layout(path: Path, head: list[str]) -> tuple[_Layout, tuple[int, int] | None]:
+def _layout(path: Path, head: list[str]) -> _Layout:
     """How the numbers are laid out, and the frame size if a `width,height` line gives it."""
     filled = [line[:2000] for line in head if line.strip(' \t\n,;"')][-30:]
 
@@ -122,14 +127,14 @@ def _layout(path: Path, head: list[str]) -> tuple[_Layout, tuple[int, int] | Non
     skipped = int(labelled or all(not rows[index][0] for index in numeric if index >= first))
     if not labelled and _counts_up(rows[first][1:]):
         first += 1
-        skipped = int(_counts_up([rows[index][0] for index in numeric if index >= first]))
+        skipped = int(not rows[first - 1][0] or _counts_up([rows[index][0] for index in numeric if index >= first]))
     cells = [cell for index in numeric if index >= first for cell in rows[index][skipped:]][:5000]
     # Pixel values come without thousands separators, so 23,161 is a fraction.
     mark = decimal_mark(cells) or ("," if any("," in cell for cell in cells) else ".")
     whole = all(cell.lstrip("-").isdecimal() for cell in cells)
     if delimiter == "," and whole and not labelled and _is_split_at_decimals(cells[: len(rows[first])]):
         raise InputError(f"{path} seems to use commas both in numbers and between them. Export it with semicolons.")
-    return _Layout(delimiter, mark, first + 1, labelled, skipped, whole), size
+    return _Layout(delimiter, mark, first + 1, labelled, skipped, whole, size)
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -141,6 +146,13 @@ def _is_split_at_decimals(cells: list[str]) -> bool:
     return any(len(cell) > 1 and cell.startswith("0") for cell in cells[1::2]) and len(set(map(len, cells))) > 1
 
 
+def _is_text(cells: list[str]) -> bool:
+    """Whether a line is empty, a title or a parameter such as `Emissivity:,0.95`."""
+    if not any(map(is_number, cells[:40])):
+        return not (cells and all(map(is_missing, cells)))
+    return any(cell.endswith(":") for cell in cells[:2])
+
+
 def _blocks(path: Path, layout: _Layout) -> Iterator[_Block]:
     block = None
     for number, line in islice(enumerate(read_lines(path), 1), layout.first_line - 1, None):
@@ -150,8 +162,9 @@ def _blocks(path: Path, layout: _Layout) -> Iterator[_Block]:
             if block:
                 yield block
             block = _Block(int(label[1]))
-        elif not any(map(is_number, cells[:40])) and not (cells and all(map(is_missing, cells))):
-            if block and (cells or not layout.labelled):
+        elif _is_text(cells):
+            is_open = layout.labelled or (block and layout.shape and len(block.rows) < layout.shape[0])
+            if block and (cells or not is_open):
                 yield block
                 block = None
             continue
@@ -168,13 +181,11 @@ def _blocks(path: Path, layout: _Layout) -> Iterator[_Block]:
         yield block
 
 
-def _survey(
-    path: Path, layout: _Layout, shape: tuple[int, int] | None
-) -> tuple[tuple[int, int], list[int], tuple[str, ...]]:
+def _survey(path: Path, layout: _Layout) -> tuple[tuple[int, int], list[int], tuple[str, ...]]:
     """The frame size, the frames' numbers and any warning. Only the last frame may be incomplete."""
     numbers: list[int] = []
     short: _Block | None = None
-    if shape:
+    if shape := layout.shape:
         check_size(path, *shape)
     for block in _blocks(path, layout):
         shape = shape or check_size(path, len(block.rows), max(map(len, block.rows)))
@@ -208,8 +219,8 @@ def _misfit(path: Path, block: _Block, shape: tuple[int, int]) -> InputError:
         if len(row) != shape[1]:
             return InputError(f"{path}, line {line}: {len(row)} values where a row has {shape[1]}. Export it again.")
     return InputError(
-        f"{path}, line {block.lines[0]}: a frame of {len(block.rows)} rows where {shape[0]} are due. "
-        "Remove stray lines, or export it again."
+        f"{path}, line {block.lines[0]}: a frame of {len(block.rows)} rows, where a frame has {shape[0]}. "
+        "An empty line ends a frame, so remove empty or stray lines within one, or export it again."
     )
 
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby, islice
+from itertools import groupby, islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -206,7 +206,8 @@ def _delimiter(lines: list[str]) -> str:
             return delimiter
     if len(single) > len(filled) / 2:
         # "0,5" is one number under one name, and two numbers under two.
-        above = [line for line in lines if line.strip() and not _is_value(line.strip().strip('"'))]
+        titles = takewhile(lambda line: not _is_value(line.strip().strip('"')), lines)
+        above = [line for line in titles if line.strip()]
         return "," if any("," in line for line in single) and above and "," in above[-1] else _ONE_COLUMN
     spaced = sum(all(map(_is_value, line.split())) and not re.search(r",\s", line) for line in filled)
     return SPACES if counts[SPACES] and (spaced > len(filled) / 2 or counts[SPACES] > 2 * counts[","]) else ","
@@ -239,6 +240,8 @@ def _split_off_titles(rows: list[Row], comments: set[int]) -> tuple[list[Row], l
     below = next((row for row in rows if names and names.line < row.line < start), None)
     if names and below and not places[below.line] and _is_units(below.cells) and len(names.cells) >= len(below.cells):
         headers = [names, below]
+    # A logger that restarts writes its header again, and the table begins at the first.
+    headers = [next(row for row in rows if row.cells == header.cells) for header in headers]
     first = headers[-1].line if headers else runs[0][0].line - 1
     return headers, [row for row in rows if row.line > first and is_data(row)]
 
@@ -246,7 +249,7 @@ def _split_off_titles(rows: list[Row], comments: set[int]) -> tuple[list[Row], l
 def _is_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
     units = sum(cell[0] in "([" or (len(cell) < 8 and bool(unit_named(cell))) for cell in filled)
-    return units > len(filled) / 2 or not filled
+    return units > len(filled) / 2 or set(cells) <= {"", "-"}
 
 
 def _mark(cells: list[str], common: str | None, delimiter: str) -> str | None:

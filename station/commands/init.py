@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 _FRAMES = 32
 _CONNECT_S = 15.0
 _GOLDEN = 0.6180339887
+_FEW_FOUND = {
+    0: "Found no tubes. They show best while they are heated.",
+    1: "Found 1 tube. If that is a whole core, its fins hide the gaps: write a region for each tube.",
+}
 
 
 def init(
@@ -65,8 +69,7 @@ def init(
     else:
         _write(to, text, force)
     if method in WITH_REGIONS:
-        found = f"Found {len(regions)} tube{'s' * (len(regions) != 1)}."
-        typer.echo(found if regions else "Found no tubes. They show best while they are heated.", err=prints)
+        typer.echo(_FEW_FOUND.get(len(regions), f"Found {len(regions)} tubes."), err=prints)
     if not prints:
         command = "analyze" if recording else "check"
         typer.echo(f"Wrote {to}. Complete its {text.count(TO_FILL)} lines marked ?, then run: tubewatch {command} {to}")

@@ -1,5 +1,6 @@
 """Changes to a rig file's text that keep its comments, its order and its other keys."""
 
+import re
 from collections.abc import MutableMapping
 from typing import Any
 
@@ -17,12 +18,13 @@ def with_setup(text: str, setup: SaveSetup) -> str:
 
     A region keeps its comments and other keys if its name or its box is unchanged.
     """
+    source = text.replace("\r\n", "\n").rstrip("\n") + "\n"
     try:
-        document = tomlkit.parse(text.replace("\r\n", "\n").rstrip("\n") + "\n")
+        document = tomlkit.parse(source)
     except TOMLKitError as error:
         raise InputError(f"the rig file is no longer valid TOML ({error}). Mend it, then save again.") from None
     _set_limits(document, {"flow_tolerance": setup.flow_tolerance, "htc_tolerance": setup.htc_tolerance})
-    _set_regions(document, setup.regions)
+    _set_regions(document, setup.regions, source)
     edited = tomlkit.dumps(document).rstrip("\n") + "\n"
     return edited.replace("\n", "\r\n") if "\r\n" in text else edited
 
@@ -44,7 +46,7 @@ def _set_limits(document: tomlkit.TOMLDocument, limits: dict[str, float | None])
         _set(table, key, value)
 
 
-def _set_regions(document: tomlkit.TOMLDocument, boxes: tuple[Box, ...]) -> None:
+def _set_regions(document: tomlkit.TOMLDocument, boxes: tuple[Box, ...], source: str) -> None:
     old = document.get("regions", [])
     if not isinstance(old, list) or not all(isinstance(table, MutableMapping) for table in old):
         raise InputError("regions in the rig file is not a list of tables. Write each as [[regions]], then save again.")
@@ -63,7 +65,7 @@ def _set_regions(document: tomlkit.TOMLDocument, boxes: tuple[Box, ...]) -> None
         old.extend(tables)
         old.multiline(True)
     else:
-        _arrange(document, old, tables)
+        _arrange(document, old, tables, source)
 
 
 def _matches(old: list[Any], boxes: tuple[Box, ...]) -> list[Any]:
@@ -78,11 +80,18 @@ def _matches(old: list[Any], boxes: tuple[Box, ...]) -> list[Any]:
     return found
 
 
-def _arrange(document: tomlkit.TOMLDocument, old: list[Any], tables: list[Any]) -> None:
+def _arrange(document: tomlkit.TOMLDocument, old: list[Any], tables: list[Any], source: str) -> None:
     """Put the tables in their new order. A comment that stands above a header belongs to what follows it."""
     trailers = [_take_trailer(table) for table in old]
-    above = {id(table): trailer for table, trailer in zip(old[1:], trailers, strict=False)}
+    # tomlkit gathers scattered regions, and with them the comments of the tables that stood between.
+    above: dict[int, list[Comment | Whitespace]] = {}
     closing = trailers[-1] if trailers else []
+    for table, trailer in zip(old[1:], trailers, strict=False):
+        comment = "".join(line.as_string() for line in trailer).strip()
+        if comment and not re.search(rf"{re.escape(comment)}\s*\[\[\s*regions", source):
+            closing = [*trailer, *closing]
+        else:
+            above[id(table)] = trailer
     for table, following in zip(tables, [*tables[1:], None], strict=False):
         table.trivia.indent = ""
         for line in closing if following is None else above.get(id(following)) or [tomlkit.nl()]:

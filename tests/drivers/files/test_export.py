@@ -34,6 +34,13 @@ def test_a_flir_tools_export_reads_alike_however_it_is_saved(tmp_path, content):
     assert (calibration.offset_k, calibration.emissivity, calibration.reflected_k) == (273.15, 0.95, 298.15)
 
 
+def test_an_empty_line_within_a_frame_counts_only_where_its_size_is_not_stated(tmp_path):
+    text = matrix(CELSIUS[0]).replace("\n", "\n,,\n", 1)
+    assert np.array_equal(all_frames(written(tmp_path / "a.csv", "5,3\n" + text)), CELSIUS[:1])
+    with pytest.raises(InputError, match=r"line 3: .*empty line"):
+        open_recording(written(tmp_path / "b.csv", text))
+
+
 def test_the_header_gives_the_unit(tmp_path):
     path = written(tmp_path / "a.csv", flir_tools_csv(np.full((1, 2, 3), 212.0), unit="F"))
     values, calibration = open_recording(path).first()

@@ -130,5 +130,5 @@ def test_a_change_of_frame_size_is_refused_on_opening(tmp_path):
 
 
 def test_a_jpeg_that_lacks_a_part_is_refused(tmp_path):
-    with pytest.raises(InputError, match="1 of the 2 parts"):
+    with pytest.raises(InputError, match="1 of the 3 parts"):
         open_recording(written(tmp_path / "a.jpg", radiometric_jpeg(fff(scene(1)[0]))[:500]))

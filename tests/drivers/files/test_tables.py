@@ -77,6 +77,7 @@ def test_a_table_reads_alike_however_it_is_saved(tmp_path, text):
         ("a,b\n1,5,2,5\n1,5,2,5\n", "line 2.*semicolons"),
         ("a,b\n#DIV/0!,1\n2,2\n3,3\n", "line 2.*#DIV/0!"),
         ("a,b\n1,1\n,2\n3,3\n", "line 3.*no value"),
+        ("a\nNaN\n1\n2\n3\n", "line 2.*no value"),
         ("a,b\n1,1\n2,2\n3,3\nrestart\n4,4\n", "line 5.*restart"),
         ("a,a\n1,1\n", "2 columns called"),
         ("x,y\n1,1\n", "no column 'a'.*'x', 'y'"),

@@ -60,10 +60,11 @@ def test_a_table_that_falls_is_refused(tmp_path):
         read_counts_table(written(tmp_path / "t.csv", "counts,temperature_c\n1,20\n2,30\n3,25\n"), None)
 
 
-def test_a_real_blackbody_at_150_c_reads_so_through_its_table():
+def test_a_real_blackbody_at_150_c_reads_within_4_k_through_its_table():
+    # By hand: at a housing of 31.18 °C the table has 6647.5 counts at 150 °C and 17.4 a kelvin; the film has 6713.6.
     camera = file_camera(reference("real/jade_blackbody_150c.ptw"), counts_table=reference("real/jade_calibration.xml"))
     frame = play(camera)[0]
-    assert frame.calibration.kelvin(frame.counts)[115:125, 155:165].mean() == pytest.approx(423.15, abs=3)
+    assert frame.calibration.kelvin(frame.counts)[115:125, 155:165].mean() == pytest.approx(426.95, abs=0.2)
 
 
 @pytest.mark.parametrize("compression", [0, 1, 2])
