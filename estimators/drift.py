@@ -59,6 +59,11 @@ class Change:
     limit: float
     moved: bool | None
 
+    @property
+    def present(self) -> bool:
+        """Whether the chart has moved and the last value bears it out. A chart lags behind a fault that has gone."""
+        return bool(self.moved) and self.latest * math.copysign(1, self.smoothed) > _CLEARS_AT * self.limit
+
 
 class Overlap:
     """Weighs a series of rolling windows by how much of each is new."""

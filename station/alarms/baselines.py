@@ -79,7 +79,7 @@ class _Charts:
 
     def progress(self) -> str:
         learnt = sum(chart.learnt for chart in self._tubes.values())
-        return f"complete for {learnt} of {len(self._tubes)} regions" if learnt else "learning has begun"
+        return f"complete for {learnt} of {len(self._tubes)} regions" if learnt else "being learnt"
 
     def add(self, result: Result) -> Drift:
         """A result adds nothing where it has no h, or its window is still filling."""

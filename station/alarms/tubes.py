@@ -119,8 +119,8 @@ class TubeConditions:
             return Normal(alarm, f"{region.name}: h is back at its baseline")
         bank = self.drift.bank_h
         with_the_bank = bank and (bank.moved or abs(change.smoothed - bank.smoothed) < change.limit / 2)
-        already_told = isinstance(limit, Abnormal) and alarm not in self.active
-        if with_the_bank or already_told or (self.drift.bank_flow and self.drift.bank_flow.moved):
+        already_told = (isinstance(limit, Abnormal) or limit.alarm in self.active) and alarm not in self.active
+        if with_the_bank or already_told or not change.present or (self.drift.bank_flow and self.drift.bank_flow.moved):
             return Unsure(alarm)
         return Abnormal(
             alarm, self.table.priorities.drift, f"{region.name}: {self._moved('h', change)}", 0, region.name
@@ -145,10 +145,12 @@ class TubeConditions:
         drift = self.drift or Drift()
         changes = {"flow": drift.bank_flow, "h": drift.bank_h}
         for quantity, change in changes.items():
-            if change and change.moved:
+            if change and change.present:
                 text = f"The whole bank's {self._moved(quantity, change)}; check the pump, the fluid and the heating"
-                return Abnormal(alarm, self.table.priorities.bank, text)
+                # The first fit after a power cut can be wild, and the next one names the cause.
+                delay_s = 0.0 if self.result.final else self.table.on_delay_s
+                return Abnormal(alarm, self.table.priorities.bank, text, delay_s)
         unseen = drift.bank_has_baseline and drift.bank_h is None
-        if self.shaken or unseen or any(change and change.moved is None for change in changes.values()):
+        if self.shaken or unseen or any(change and change.moved is not False for change in changes.values()):
             return Unsure(alarm)
         return self._normal(alarm, _BANK_IS_BACK)

@@ -56,6 +56,13 @@ def test_a_step_in_all_tubes_is_one_alarm_and_clears():
     assert alarms_in(watch_over(rolling_results(factors))) == [("raised", "bank"), ("cleared", "bank")]
 
 
+def test_one_wild_result_of_the_whole_bank_raises_no_alarm():
+    results = list(rolling_results(np.ones((12 * WINDOW, 6))))
+    wild = results[10 * WINDOW]
+    results[10 * WINDOW] = replace(wild, regions=tuple(replace(t, h_w_m2k=5000, h_std_w_m2k=600) for t in wild.regions))
+    assert alarms_in(watch_over(results)) == []
+
+
 def test_a_slowing_pump_is_seen_in_the_flow_though_h_and_all_shares_stay():
     results = [
         replace(r, regions=tuple(replace(t, flow_kg_s=0.01 if i < 200 else 0.006) for t in r.regions))

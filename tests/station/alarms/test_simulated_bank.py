@@ -32,6 +32,11 @@ def test_a_step_of_a_tenth_in_one_tube_raises_one_alarm_within_two_windows():
     assert alarms_of({"tubes": "T03", "h": 0.9}, 180) == [("raised", "drift:T03")]
 
 
+def test_a_starved_tube_is_one_alarm_though_its_h_moves_too():
+    fault = {"tubes": "T02", "flow": 0.6, "until_s": 160.0}
+    assert alarms_of(fault, 230) == [("raised", "limit:T02"), ("cleared", "limit:T02")]
+
+
 @pytest.mark.parametrize("fault", [{"flow": 0.0}, {"current": 0.0}], ids=["pump stop", "no power"])
 def test_a_common_cause_is_one_alarm_from_start_to_end(fault):
     assert alarms_of(fault | {"until_s": 150.0}, 280) == [("raised", "bank"), ("cleared", "bank")]
