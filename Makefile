@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench system
+.PHONY: demo test lint wheel bench system
 
 demo: .venv/core
 	$(BIN)/tubewatch demo $(ARGS)
@@ -13,6 +13,9 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
+
+wheel: .venv/dev
+	$(BIN)/python .ci/check_install.py
 
 bench: .venv/dev system
 	$(BIN)/python benchmarks/all.py $(ARGS)

@@ -13,6 +13,7 @@ from .window import Outcome
 
 _DETAIL_EVERY_S = 0.45
 _DETAIL_SHARE = 0.1  # Of the monitor's time, at the most, for drawing maps that only viewers see.
+_PICTURE_EVERY_NS = 600 * 10**9
 _KEPT_MAPS = ("temperature_k", "h_w_m2k")
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,7 @@ class Announcer:
         self._pending: list[Result | Event] = []
         self._detail: Detail | None = None
         self._detail_due = 0.0
+        self._pictured: Result | None = None
         self.latest: Result | None = None
 
     def events(self, events: Iterable[Event]) -> None:
@@ -56,19 +58,25 @@ class Announcer:
             self._pending.clear()
 
     def draw(self, outcome: Outcome) -> None:
-        """Make an outcome's maps, if it is a final one or there is a viewer and time to spare."""
-        started = time.monotonic()
-        if outcome.result.final or (started >= self._detail_due and self._details.watched()):
+        """Make an outcome's maps, if they are to be kept or there is a viewer and time to spare."""
+        started, result = time.monotonic(), outcome.result
+        if (keep := self._is_worth_a_picture(result)) or (started >= self._detail_due and self._details.watched()):
             self.flush()
             self._detail = outcome.detail()
-            if outcome.result.final and outcome.result.part:
-                maps = self._detail.maps
-                self._writer.add_picture(outcome.result.part, {name: maps[name] for name in _KEPT_MAPS if name in maps})
+            if keep:
+                maps, self._pictured = self._detail.maps, result
+                self._writer.add_picture(result, {name: maps[name] for name in _KEPT_MAPS if name in maps})
             if self._details.watched():
                 self._details.send(self._detail)
             self._detail_due = started + max(_DETAIL_EVERY_S, (time.monotonic() - started) / _DETAIL_SHARE)
-        elif started >= self._detail_due and outcome.result.part is None:
+        elif started >= self._detail_due and result.part is None:
             self._detail = None
+
+    def _is_worth_a_picture(self, result: Result) -> bool:
+        if result.final or result.part or all(region.status == "no_data" for region in result.regions):
+            return result.final
+        last = self._pictured
+        return last is None or last.rig != result.rig or not 0 <= result.time_ns - last.time_ns < _PICTURE_EVERY_NS
 
     def beat(self, state: State) -> None:
         """Publish the heartbeat, after all that came before it."""

@@ -14,7 +14,7 @@ import typer
 from ..stream.errors import InputError
 
 COMMANDS = (
-    "demo", "run", "replay", "analyze", "init", "check", "inspect", "plan",
+    "demo", "examples", "run", "replay", "analyze", "init", "check", "inspect", "plan",
     "calibrate", "report", "export", "wilson", "batch", "keygen",
 )  # fmt: skip
 

@@ -37,7 +37,7 @@ class PartCycle:
         self._recent: deque[Frame] = deque(maxlen=_FRAMES_AHEAD_OF_METER)
         self._placing = Placing(main, 0)
         self._from_ns = self._now_ns = 0
-        self._heated_before = False
+        self._heated = self._heated_before = False
         self.count = count
         self.window = main
         self.recipe: str | None = None
@@ -60,7 +60,7 @@ class PartCycle:
         self.window, self.recipe = window, recipe
         serial = serial or f"P{self.count:06d}"
         self.part = PartState(self.count, serial, self._now_ns, 0.0, window.rig.limits.time_limit_s)
-        self._heated_before = self._heating.on
+        self._heated = self._heated_before = self._heating.on
         self._begin(self._now_ns, with_lead_in=not self._heating.on)
         yield happening("part", f"Part {serial} started", self._now_ns, self.count, serial)
 
@@ -92,6 +92,14 @@ class PartCycle:
             self._release()
             yield self._finish(self.window.measure(deciding=True))
 
+    def camera_broke(self, reason: str, time_ns: int) -> Iterator[Outcome]:
+        """No fit spans the break. A part that has not been heated yet, as just after a shutter correction, goes on."""
+        self._recent.clear()
+        if self.measuring and self._heating.lead_in and not self._heating.on and not self._heated:
+            self._begin(time_ns, with_lead_in=True)
+        else:
+            yield from self.abort(reason)
+
     def forget(self) -> None:
         """The stream broke, so nothing before now says anything about what follows."""
         self._heating = Heating(self._table)
@@ -121,6 +129,7 @@ class PartCycle:
             self.window.add_samples(samples)
 
     def _add(self, message: Frame | Samples) -> None:
+        self._heated |= self._heating.on
         self._placing.hold(message, heated=self._heating.on or not self._heating.lead_in)
         if self._placing.shift is not None:
             self._release()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..stream.messages import Frame, Message, Notice, Samples, Stamp
+from ..stream.messages import Frame, Message, Notice, Quality, Samples, Stamp
 from ..stream.raw import Cue
 from ..stream.results import Event
 from .happenings import happening
@@ -70,8 +70,12 @@ class Pipeline:
         if stamp.source not in self._clocks:
             self._clocks[stamp.source] = _Clock(stamp)
         elif reason := self._clocks[stamp.source].broke(stamp, self._live):
-            yield happening("gap", f"Measuring starts afresh: {reason}", stamp.time_ns)
-            yield from self._abort(reason)
+            if Quality.SHUTTER not in stamp.flags:
+                yield happening("gap", f"Measuring starts afresh: {reason}", stamp.time_ns)
+            if self.cycle and isinstance(message, Frame):
+                yield from self.cycle.camera_broke(reason, stamp.time_ns)
+            else:
+                yield from self._abort(reason)
         if isinstance(message, Frame):
             self.time_ns = stamp.time_ns
             if self.frame is None or message.calibration != self.frame.calibration:

@@ -16,7 +16,7 @@ FIRM_COVERAGE = 3.0
 """A part is looked at many times before its verdict, so an early one needs more than the usual two uncertainties."""
 
 SURFACE_TOLERANCE = 0.10
-_TOO_CLOSE = 0.05
+_TOO_CLOSE = 0.06
 _BROKEN: Mapping[tuple[Quantity, str], Status] = {
     ("flow", "low"): "starved",
     ("flow", "high"): "overfed",
@@ -47,9 +47,17 @@ def is_firm(result: Result) -> bool:
     """Whether more data could not reasonably change a part's verdict."""
     if result.verdict == "fail":
         # The part is lost anyway, but tubes that are about to be decided are worth a moment, for the repair.
-        waiting = [r for r in result.regions if r.status == "undecided" and abs(r.margin or 0) > _TOO_CLOSE]
+        waiting = [r for r in result.regions if r.status == "undecided" and not _on_its_limit(r)]
         return not waiting and any(r.firm and r.status in FAILING for r in result.regions)
     return result.verdict == "pass" and all(region.firm for region in result.regions)
+
+
+def _on_its_limit(region: RegionResult) -> bool:
+    """Whether it is known to lie so near a limit that waiting would hardly settle it."""
+    own = (region.h_std_w_m2k, region.h_w_m2k), (region.flow_std_kg_s, region.flow_kg_s)
+    stds = [std for std in (region.h_share_std, region.flow_share_std) if std is not None]
+    stds = stds or [std / abs(value) for std, value in own if std and value]
+    return region.margin is None or abs(region.margin) + FIRM_COVERAGE * max(stds, default=0) <= _TOO_CLOSE
 
 
 def _verdict(regions: Sequence[RegionResult]) -> Verdict:

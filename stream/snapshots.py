@@ -1,4 +1,4 @@
-"""Small pictures of a part, kept beside its verdict."""
+"""Small pictures, kept beside a part's verdict and now and then in continuous monitoring."""
 
 import math
 from collections.abc import Mapping
@@ -8,12 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from .calibration import Array
+from .results import Result
 
 _LONGEST_SIDE_PX = 160
 _LEVELS = 254
 _SCHEMA = pa.schema(
     [
-        ("part", pa.int64()),
+        *((name, pa.int64()) for name in ("part", "time_ns")),
+        ("rig", pa.string()),
         ("map", pa.string()),
         *((name, pa.int32()) for name in ("step", "columns")),
         *((name, pa.float64()) for name in ("low", "high")),
@@ -28,9 +30,10 @@ class Snapshot:
 
     maps: Mapping[str, Array]
     step: int
+    time_ns: int
 
 
-def snapshot_batch(part: int, maps: Mapping[str, Array]) -> pa.RecordBatch:
+def snapshot_batch(result: Result, maps: Mapping[str, Array]) -> pa.RecordBatch:
     """A row for each map that has any value. Level 0 stands for no value."""
     step = math.ceil(max((max(whole.shape) for whole in maps.values()), default=1) / _LONGEST_SIDE_PX)
     rows = []
@@ -40,16 +43,26 @@ def snapshot_batch(part: int, maps: Mapping[str, Array]) -> pa.RecordBatch:
         if seen.any():
             low, high = np.percentile(small[seen], [0.2, 99.8])
             levels = np.where(seen, 1 + np.rint(np.clip((small - low) / (high - low or 1), 0, 1) * _LEVELS), 0)
-            fields = part, name, step, small.shape[1], low, high, levels.astype(np.uint8).tobytes()
+            fields = (
+                result.part,
+                result.time_ns,
+                result.rig,
+                name,
+                step,
+                small.shape[1],
+                low,
+                high,
+                levels.astype(np.uint8).tobytes(),
+            )
             rows.append(dict(zip(_SCHEMA.names, fields, strict=True)))
     return pa.RecordBatch.from_pylist(rows, schema=_SCHEMA)
 
 
 def snapshot_of(batch: pa.RecordBatch) -> Snapshot:
-    """The pictures in one part's batch."""
+    """The pictures in one batch."""
     maps = {}
     for row in batch.to_pylist():
         levels = np.frombuffer(row["levels"], np.uint8).reshape(-1, row["columns"])
         values = row["low"] + (levels - 1.0) / _LEVELS * (row["high"] - row["low"])
         maps[row["map"]] = np.where(levels > 0, values, np.nan)
-    return Snapshot(maps, batch["step"][0].as_py())
+    return Snapshot(maps, batch["step"][0].as_py(), batch["time_ns"][0].as_py())

@@ -98,10 +98,14 @@ class Store:
         rows = pa.Table.from_batches(self._after("events", "number", after), EVENTS)
         return [event for event in events_of(rows) if event.number > after]
 
-    def picture(self, part: int) -> Snapshot | None:
-        """A part's pictures, if it has any."""
-        batch = next(self._after("pictures", "part", part - 1), None)
-        return snapshot_of(batch) if batch is not None and batch["part"][0].as_py() == part else None
+    def picture(self, result: Result) -> Snapshot | None:
+        """A part's own pictures or, in continuous monitoring, the last that its rig took up to the result's time."""
+        for path in reversed(segments_in(self.folder / "pictures")):
+            for span in reversed(self._spans(path, "part")):
+                for batch in _read(path, [span] if span.lowest == (result.part or 0) else []):
+                    if batch["rig"][0].as_py() == result.rig and batch["time_ns"][0].as_py() <= result.time_ns:
+                        return snapshot_of(batch)
+        return None
 
     def rig(self, name: str) -> str:
         """The text of the rig file that a result names."""
@@ -127,7 +131,7 @@ class Store:
             start = spans[-1].stop if spans else 0
             with contextlib.suppress(FileNotFoundError):
                 for batch, stop in read_batches(path, start) if path.stat().st_size > start else ():
-                    values = batch[column].to_numpy()
+                    values = np.nan_to_num(batch[column].to_numpy(zero_copy_only=False))
                     spans.append(_Span(start, stop, int(values.min()), int(values.max())))
                     start = stop
             return spans

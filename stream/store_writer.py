@@ -90,9 +90,9 @@ class StoreWriter:
         self._events.waiting.append(event)
         return event
 
-    def add_picture(self, part: int, maps: Mapping[str, Array]) -> None:
-        """Keep small copies of a part's maps, if there is room."""
-        if len(batch := snapshot_batch(part, maps)) and not self.fault:
+    def add_picture(self, result: Result, maps: Mapping[str, Array]) -> None:
+        """Keep small copies of a result's maps, if there is room."""
+        if len(batch := snapshot_batch(result, maps)) and not self.fault:
             self._try(lambda: self._pictures.append(batch))
 
     def flush(self) -> None:

@@ -7,7 +7,7 @@ from support.banks import bank, bank_text
 from support.recorded import statuses
 from support.station import Station, wait_until
 from tubewatch.station.pipeline import Pipeline
-from tubewatch.station.rig_book import RigBook
+from tubewatch.station.rig_book import RigBook, fingerprint
 from tubewatch.station.sources import turn
 from tubewatch.station.window import Outcome
 from tubewatch.stream.messages import Frame
@@ -90,6 +90,19 @@ def test_a_camera_restart_aborts_the_part():
     assert (first.verdict, first.warnings[0], second.verdict) == ("unknown", "the camera restarted", "fail")
 
 
+def test_a_shutter_correction_as_a_part_is_announced_does_not_cost_it():
+    rig = line(faults=[])
+    messages = [
+        dataclasses.replace(m, stamp=dataclasses.replace(m.stamp, segment=1))
+        if isinstance(m, Frame) and m.stamp.time_ns > 0.9e9
+        else m
+        for m in recording(rig, 5)
+    ]
+    at = next(i for i, m in enumerate(messages) if isinstance(m, Frame) and m.stamp.time_ns > 0.8e9)
+    [part] = verdicts(rig, [*messages[:at], Cue("start_part", fingerprint(rig), serial="A"), *messages[at:]])
+    assert (part.serial, part.verdict) == ("A", "pass")
+
+
 def test_requests_start_and_abort_parts_and_switch_recipes(tmp_path):
     common = {"parts": {"trigger": "request"}, "camera": {"speed": 3.0}}
     (tmp_path / "strict.toml").write_text(bank_text(**common, limits={"flow_min_kg_s": 0.02}))
@@ -113,4 +126,4 @@ def test_requests_start_and_abort_parts_and_switch_recipes(tmp_path):
         ("C", None, "unknown"),
     ]
     assert station.store.rig(parts[1].rig) == (tmp_path / "strict.toml").read_text()
-    assert set(station.store.picture(1).maps) == {"temperature_k", "h_w_m2k"}
+    assert set(station.store.picture(parts[0]).maps) == {"temperature_k", "h_w_m2k"}

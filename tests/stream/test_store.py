@@ -116,10 +116,14 @@ def test_a_parts_picture_keeps_its_values_to_a_level(tmp_path):
     ramp = np.tile(np.linspace(290, 300, 640), (512, 1))
     ramp[:8] = np.nan
     with StoreWriter(tmp_path) as writer:
-        writer.add_picture(2, {"temperature_k": ramp})
-    picture = Store(tmp_path).picture(2)
+        writer.add_picture(result(20, part=2), {"temperature_k": ramp})
+        for time_ns in (30, 50):
+            writer.add_picture(result(time_ns), {"temperature_k": ramp})
+    store = Store(tmp_path)
+    picture = store.picture(result(20, part=2))
     np.testing.assert_allclose(picture.maps["temperature_k"], ramp[:: picture.step, :: picture.step], atol=0.03)
-    assert Store(tmp_path).picture(1) is None and Store(tmp_path).picture(3) is None
+    assert [store.picture(other) for other in (result(10, part=1), result(60, part=3), result(25))] == [None] * 3
+    assert [store.picture(result(time_ns)).time_ns for time_ns in (30, 49, 70)] == [30, 30, 50]
 
 
 def test_raw_frames_keep_to_their_quota_and_still_replay(tmp_path):

@@ -1,0 +1,42 @@
+from .cooling.estimator import CoolingCurve, CoolingSettings
+from .exchanger.balance import Stream, heat_balance
+from .exchanger.wilson import fit_nusselt, fit_resistances
+from .fin.shape import Circle, Outline, Radiation, Rectangle, Sheet
+from .fin.steady import SteadyFin, SteadySettings
+from .inputs import Picture, Region
+from .inverse.estimator import InverseEstimator, InverseSettings
+from .inverse.tikhonov import Tikhonov
+from .inverse.unwrap import View
+from .inverse.wall import HeatedTube
+from .lockin.rolling import LockIn
+from .materials import Fluid, Wall
+from .periodic.estimator import PeriodicEstimator
+from .value import Value
+
+__all__ = [
+    "Circle",
+    "CoolingCurve",
+    "CoolingSettings",
+    "Fluid",
+    "HeatedTube",
+    "InverseEstimator",
+    "InverseSettings",
+    "LockIn",
+    "Outline",
+    "PeriodicEstimator",
+    "Picture",
+    "Radiation",
+    "Rectangle",
+    "Region",
+    "Sheet",
+    "SteadyFin",
+    "SteadySettings",
+    "Stream",
+    "Tikhonov",
+    "Value",
+    "View",
+    "Wall",
+    "fit_nusselt",
+    "fit_resistances",
+    "heat_balance",
+]
