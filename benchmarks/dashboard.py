@@ -1,29 +1,21 @@
-"""Three browsers on a station that measures 640 x 512 frames at 50 a second: pictures, their age, and memory.
+"""Three browsers on a station that measures 48 tubes at 640 x 512 and 50 Hz: pictures, their age, and memory.
 
 Needs Chromium on the path. Station, simulated camera and browsers all share this machine.
 """
 
 import argparse
-import contextlib
-import importlib.resources
-import re
-import shutil
-import signal
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
-import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import plotly.graph_objects as go
 import psutil
-import tomlkit
 from measuring import SHAPE, Row, seconds, show
-from playwright.sync_api import Browser, Page, sync_playwright
+from playwright.sync_api import Browser, Page
+from stations import Station, Viewer, chromium, full_bank
 
 from tubewatch.dashboard.pictures import Encoder
 from tubewatch.stream.calibration import Linear
@@ -43,42 +35,8 @@ _NOTE_AGES = """canvas => {
 }"""
 
 
-def _rig() -> str:
-    """The continuous demo's twelve tubes, in a larger and quicker picture."""
-    demo = importlib.resources.files("tubewatch.replay_data") / "demo" / "continuous.toml"
-    rig = tomllib.loads(demo.read_text(encoding="utf-8"))
-    camera = rig["camera"]
-    scale = SHAPE[1] // camera["shape"][1]
-    camera |= {"shape": list(SHAPE), "frame_rate_hz": FRAME_RATE_HZ, "pixel_size_mm": camera["pixel_size_mm"] / scale}
-    for region in rig["regions"]:
-        region |= {axis: [scale * edge for edge in region[axis]] for axis in ("rows", "columns")}
-    return tomlkit.dumps(rig)
-
-
-@contextlib.contextmanager
-def _station() -> Iterator[tuple[str, psutil.Process]]:
-    """A running station's address, and its dashboard's process."""
-    with tempfile.TemporaryDirectory() as folder:
-        rig, log = Path(folder, "rig.toml"), Path(folder, "log")
-        rig.write_text(_rig(), encoding="utf-8")
-        command = [sys.executable, "-P", "-c", "from tubewatch.station.cli import main; main()"]
-        with log.open("wb") as output:
-            station = subprocess.Popen([*command, "run", rig, "--port", "0"], cwd=folder, stdout=output, stderr=output)
-        try:
-            while not (ready := re.search(r"Dashboard: (\S+)/", log.read_text(encoding="utf-8"))):
-                if station.poll() is not None:
-                    raise SystemExit(log.read_text(encoding="utf-8"))
-                time.sleep(0.1)
-            children = psutil.Process(station.pid).children()
-            yield ready[1], next(child for child in children if child.cmdline()[-1] == "dashboard")
-        finally:
-            station.send_signal(signal.SIGINT)
-            station.wait(60)
-
-
 def _viewer(browser: Browser, url: str) -> Page:
-    page = browser.new_context(viewport={"width": 1920, "height": 1080}).new_page()
-    page.goto(url)
+    page = Viewer(browser, url).page
     page.locator("#trend-0 .main-svg").first.wait_for(timeout=180_000)
     page.locator("#line-picture").evaluate(_NOTE_AGES)
     return page
@@ -107,10 +65,12 @@ def _level(work: str, megabytes: Sequence[float]) -> Row:
     return Row(work, f"{early:.0f} MB, then {late:.0f} MB", target="level", met=late < _LEVEL * early)
 
 
-def _watch(browser: Browser, pages: Sequence[Page], url: str, dashboard: psutil.Process, span_s: float) -> list[Row]:
+def _watch(browser: Browser, pages: Sequence[Page], station: Station, span_s: float) -> list[Row]:
     def camera() -> dict[str, int]:
-        return pages[0].request.get(f"{url}/api/state").json()["health"]["sources"][0]
+        return pages[0].request.get(f"{station.url}/api/state").json()["health"]["sources"][0]
 
+    dashboard = station.child("dashboard")
+    assert dashboard
     for page in pages:
         page.evaluate("ages.length = 0")
     ages: list[list[float]] = [[] for _ in pages]
@@ -158,14 +118,14 @@ def _encoding() -> Row:
 def measure(span_s: float = 600.0) -> list[Row]:
     """Watch the Line view for `span_s`, then go round all views."""
     rows = [_encoding()]
-    with _station() as (url, dashboard), sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        pages = [_viewer(browser, url) for _ in range(VIEWERS)]
-        rows += _watch(browser, pages, url, dashboard, span_s)
-        for page in pages[1:]:
-            page.close()
-        rows.append(_switch(pages[0], max(4, round(span_s / 20))))
-        browser.close()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "rig.toml").write_text(full_bank(camera={"frame_rate_hz": FRAME_RATE_HZ}), encoding="utf-8")
+        with Station(folder, "run", "rig.toml") as station, chromium() as browser:
+            pages = [_viewer(browser, station.url) for _ in range(VIEWERS)]
+            rows += _watch(browser, pages, station, span_s)
+            for page in pages[1:]:
+                page.close()
+            rows.append(_switch(pages[0], max(4, round(span_s / 20))))
     return rows
 
 

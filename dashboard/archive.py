@@ -17,8 +17,8 @@ from ..stream.results import FAILING, Event, Result, Verdict
 from ..stream.schemas import results_of
 from ..stream.state import State
 from ..stream.store import Store
+from .trend import CHARTED, charted
 
-CHARTED = ("flow_share", "h_w_m2k")
 MOST_POINTS = 500
 MOST_EVENTS = 2000
 _SHIFT_NS = 8 * 3600 * 10**9
@@ -47,7 +47,7 @@ class Search:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class PartRow:
-    """What is kept in memory of each stored part. `values[i, j]` is `CHARTED[i]` of `tubes[j]`."""
+    """What is kept in memory of each stored part. `values` has a row for each of `CHARTED`, by tube."""
 
     number: int
     serial: str
@@ -83,7 +83,10 @@ class StoreReader:
         tubes = tuple(region.name for region in part.regions)
         if self._parts and tubes == self._parts[-1].tubes:
             tubes = self._parts[-1].tubes  # one copy serves all parts of a kind
-        values = np.array([[getattr(region, key) for region in part.regions] for key in CHARTED], dtype=np.float32)
+        figures = [
+            [charted(key, getattr(r, key), getattr(r, std)) for r in part.regions] for key, std in CHARTED.items()
+        ]
+        values = np.array(figures, dtype=np.float32)
         flagged = tuple(region.name for region in part.regions if region.status in FAILING)
         return PartRow(part.part or 0, part.serial or "", part.time_ns, part.verdict, flagged, tubes, values)
 
@@ -128,14 +131,15 @@ class StoreReader:
         last = self.store.last_result()
         end_ns = search.until_ns if search.until_ns is not None else last.time_ns if last else 0
         since_ns = end_ns - _SHIFT_NS if search.since_ns is None else search.since_ns
-        table = self.store.results(since_ns, search.until_ns, tube).select([*CHARTED, "time_ns", "window_s", "status"])
+        columns = [*CHARTED, *CHARTED.values(), "time_ns", "window_s", "status"]
+        table = self.store.results(since_ns, search.until_ns, tube).select(columns)
         _, order = np.unique(table["time_ns"].to_numpy(), return_index=True)  # a replay may pass a time twice
         rows = table.take(order[:: 1 + len(order) // MOST_POINTS]).to_pylist()
         independent, covered = np.zeros(len(rows), bool), -np.inf
         for i, row in enumerate(rows):
             if row["time_ns"] - row["window_s"] * 1e9 >= covered:
                 independent[i], covered = True, row["time_ns"]
-        values = {key: np.array([row[key] for row in rows], float) for key in CHARTED}
+        values = {key: np.array([charted(key, r[key], r[std]) for r in rows], float) for key, std in CHARTED.items()}
         failed = np.array([row["status"] in FAILING for row in rows], bool)
         return TubeRecord(tube, (), [row["time_ns"] for row in rows], values, failed, independent)
 

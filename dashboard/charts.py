@@ -46,7 +46,7 @@ class Chart:
             "plot_bgcolor": "rgba(0,0,0,0)",
             "font": {"family": _FONT, "size": 15, "color": MUTED},
             "margin": {"l": 8, "r": 16, "t": 10, "b": 8},
-            "legend": {"font": {"size": 14}, "orientation": "h", "yanchor": "bottom", "y": 1, "x": 0},
+            "legend": {"font": {"size": 14}, "orientation": "h", "yanchor": "bottom", "y": 1, "traceorder": "normal"},
             "hoverlabel": {"bgcolor": "#111316", "bordercolor": MUTED, "font": {"color": INK, "size": 16}},
             "modebar": {"bgcolor": "rgba(0,0,0,0)", "color": MUTED, "activecolor": INK},
             "separators": ".\u2009",
@@ -64,7 +64,7 @@ def axis(label: str, **more: Any) -> dict[str, Any]:
     """A labelled axis."""
     title = {"text": text(label), "standoff": 8, "font": {"size": 15}}
     style = {"gridcolor": GRID, "linecolor": GRID, "zeroline": False, "automargin": True, "exponentformat": "none"}
-    return {"title": title, **style, **more}
+    return {"title": title if label else None, **style, **more}
 
 
 def _log_axis(label: str, values: Sequence[float]) -> dict[str, Any]:

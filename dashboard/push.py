@@ -96,5 +96,6 @@ async def push(feed: Feed, archive: Archive, slots: list[str]) -> None:
                 panels["banner"] = html.P(f"This view could not be drawn: {error}")
             for name, properties in screen.changes(panels, time.monotonic()):
                 set_props(name, properties)
-            set_props("beat", {"title": f"{'stale' if snapshot.trouble else 'live'} {time.monotonic():.3f}"})
+            link = "silent" if snapshot.silent else "stale" if snapshot.trouble else "live"
+            set_props("beat", {"title": f"{link} {time.monotonic():.3f}"})
         await asyncio.sleep(_ROUND_S)

@@ -46,7 +46,8 @@ class Snapshot:
         if self.state.phase == "waiting":
             return " ".join(["Waiting for the first frame.", *faults])
         if self.state.phase == "stalled":
-            names = " and the ".join(source.name for source in sources if source.silent) or "sources"
+            silent = ["meter" if source.name == "electrical" else source.name for source in sources if source.silent]
+            names = " and the ".join(silent) or "sources"
             return " ".join([f"No data is coming from the {names}.", *faults])
         return None
 

@@ -8,6 +8,9 @@ from ..stream.state import State
 from .wording import known
 
 POINTS = 600
+CHARTED = {"flow_share": "flow_share_std", "h_w_m2k": "h_std_w_m2k"}
+"""The figures that are followed for each tube, with their uncertainties."""
+_VAGUE = 0.25
 
 
 @dataclass(frozen=True)
@@ -21,12 +24,17 @@ class Point:
 Trend = tuple[Point, ...]
 
 
+def charted(key: str, value: float | None, std: float | None) -> float | None:
+    """A value, unless it is too vague to draw without its uncertainty, as a window's first ones may be."""
+    return None if value is None or (std or 0) > _VAGUE * (1 if key == "flow_share" else abs(value)) else value
+
+
 def extended(trend: Trend, result: Result) -> Trend:
     """The trend with one more result. Going back in time, as a replay may, drops what came later."""
     values: dict[str, dict[str, float]] = {}
     entries = [("", result.summary)]
     for region in result.regions:
-        own = {"h_w_m2k": region.h_w_m2k, "flow_share": region.flow_share}
+        own = {key: charted(key, getattr(region, key), getattr(region, std)) for key, std in CHARTED.items()}
         entries.append((region.name, region.details if region.h_w_m2k is None and region.status != "no_data" else own))
     for name, figures in entries:
         for key, value in figures.items():

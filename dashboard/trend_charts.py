@@ -10,13 +10,14 @@ from ..stream.calibration import Array
 from ..stream.results import FAILING, Result
 from . import wording
 from .archive import TubeRecord
-from .charts import BAD, DOUBT, INK, MUTED, Chart, axis, line, packed, points, time_axis
+from .charts import BAD, DOUBT, INK, MUTED, Chart, Trace, axis, line, packed, points, time_axis
 from .reuse import reused
 from .trend import Trend
 
 MOST_CURVES = 5
 FEWEST_FOR_LIMITS = 8
 _REST_S = 3.0
+_BLAMED = {"flow_share": ("starved", "overfed"), "h_w_m2k": ("low_htc", "high_htc")}
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _RANGE_TO_SIGMA = 1 / 1.128  # d2 for ranges of two, as in an individuals chart
 
@@ -71,24 +72,31 @@ def _level(y: float, dash: str) -> dict[str, Any]:
     return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y, "line": style, "layer": "below"}
 
 
+def _band(x: Sequence[Any], low: Array, high: Array) -> Trace:
+    """The area between two curves, as one outline for each stretch without a gap."""
+    xs, ys = [], []
+    for run in np.ma.clump_unmasked(np.ma.masked_invalid(low)):
+        xs += [*x[run], *x[run][::-1], None]
+        ys += [*low[run], *high[run][::-1], np.nan]
+    fill = {"fill": "toself", "fillcolor": "rgba(163,170,179,0.25)", "showlegend": False, "hoverinfo": "skip"}
+    return line("", xs, packed(ys), MUTED, width=0, **fill)
+
+
 @reused
 def trend_chart(trend: Trend, key: str, result: Result | None, only: str | None = None) -> Chart:
     """One figure against time. Flagged regions get a curve each, and the others a band with their median."""
     names = _names(trend, key) if only is None else [only]
     values = _values(trend, key, names)
     x, x_axis = time_axis([point.time_ns for point in trend])
-    failing = {region.name for region in result.regions if region.status in FAILING} if result else set()
+    failing = (
+        {region.name for region in result.regions if region.status in _BLAMED.get(key, FAILING)} if result else set()
+    )
     apart = names if len(names) <= 2 else [name for name in names if name in failing][:MOST_CURVES]
     traces = []
     if others := [i for i, name in enumerate(names) if name not in apart]:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a time with no values is a gap
             low, middle, high = (find(values[others], axis=0) for find in (np.nanmin, np.nanmedian, np.nanmax))
-        edge = {"width": 0, "showlegend": False, "hoverinfo": "skip"}
-        traces += [
-            line("", x, packed(low), MUTED, **edge),
-            line("", x, packed(high), MUTED, fill="tonexty", fillcolor="rgba(163,170,179,0.25)", **edge),
-            line("Others" if apart else "Median", x, packed(middle), INK),
-        ]
+        traces += [_band(x, low, high), line("Others" if apart else "Median", x, packed(middle), INK)]
     for name, dash in zip(apart, _DASHES, strict=False):
         traces.append(line(name, x, packed(values[names.index(name)]), BAD if name in failing else INK, dash))
     if len(trend) == 1:

@@ -30,7 +30,7 @@ def layout() -> list[Any]:
                 html.Div([html.H2("Alarms"), user, slot("acknowledge-all")], className="toolbar"),
                 slot("alarm-list", "scroll"),
             ],
-            className="card perishable",
+            className="card reported",
         ),
         html.Section(
             [html.Div([html.H2("Trail"), slot("trail-pager"), csv], className="toolbar"), slot("trail", "scroll")],

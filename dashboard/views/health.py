@@ -20,10 +20,10 @@ _VITALS = ("frame_rate_hz", "latency_ms")
 def layout() -> list[Any]:
     """Large figures above the sources and the station's particulars; trends below."""
     return [
-        slot("health-tiles", "tiles perishable"),
-        card("Sources", slot("sources", "scroll"), classes="perishable"),
+        slot("health-tiles", "tiles reported"),
+        card("Sources", slot("sources", "scroll"), classes="reported"),
         card("Station", slot("particulars")),
-        html.Div([slot(key, "card chart") for key in _VITALS], className="charts perishable"),
+        html.Div([slot(key, "card chart") for key in _VITALS], className="charts reported"),
     ]
 
 

@@ -7,10 +7,11 @@ from dash import dcc, html
 
 from ...stream.results import FAILING, Result
 from .. import wording
-from ..archive import CHARTED, Archive, PartRow, Search, StoreReader, TubeRecord
+from ..archive import Archive, PartRow, Search, StoreReader, TubeRecord
 from ..reuse import reused
 from ..selection import Selection, page_of, search_of, whole_number
 from ..snapshot import Snapshot
+from ..trend import CHARTED
 from ..trend_charts import control_chart, region_trends
 from ..widgets import Panels, empty, link, pager, slot, status_badge, table, verdict_badge
 from ..widgets import choices as choice_links

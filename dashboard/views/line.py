@@ -52,7 +52,7 @@ def layout() -> list[Any]:
                 html.Div(offline, className="when-offline"),
                 html.Div([slot("line-part"), start], id="part-card", className="card"),
                 card("Findings", slot("findings", "scroll"), classes="grow perishable"),
-                slot("line-alarms", "card perishable"),
+                slot("line-alarms", "card reported"),
             ],
             className="stack side",
         ),
@@ -113,10 +113,10 @@ def _note(text: str) -> html.P:
 
 @reused
 def _flagged(result: Result) -> list[Any]:
-    """Each status that needs attention in words, the worst first."""
+    """Each status that needs attention in words: failures first, each kind in the rig's order."""
     hidden = ("ok", "undecided", "no_data") if result.part and not result.final else ("ok",)
     flagged = [region for region in result.regions if region.status not in hidden]
-    flagged.sort(key=lambda r: (r.status not in FAILING, r.status != "no_data", r.margin or 0))
+    flagged.sort(key=lambda r: (r.status not in FAILING, r.status != "no_data"))
     reasons = {(region.reason or "").replace(region.name, "").strip(" :") for region in flagged}
     if len(flagged) == len(result.regions) > 2 and len(reasons) == 1:
         texts = [f"All {len(flagged)}: {reasons.pop() or wording.STATUS_WORDS[flagged[0].status]}"]
@@ -143,7 +143,7 @@ def _findings(snapshot: Snapshot) -> list[Any]:
             return [*lines, html.Div([html.H2(f"Last part, {last.serial}"), *_flagged(last)], className="earlier")]
         return lines or [html.P([html.B("…"), "None so far"], className="finding quiet")]
     if result is None:
-        return [empty("Nothing has been measured yet.")]
+        return [empty("There is no current result.")]
     told = [region.reason for region in result.regions if region.reason]
     notes = [_note(warning) for warning in result.warnings if not any(reason in warning for reason in told)]
     if not lines and result.verdict == "pass":
@@ -223,7 +223,7 @@ def _gauged(snapshot: Snapshot) -> Result | None:
 @reused
 def _gauges(result: Result | None, rig: Layout | None) -> Panels:
     if result is None or rig is None:
-        return {"line-figures": [html.H2("Measurements"), empty("They appear with the first result.")]}
+        return {"line-figures": [html.H2("Measurements"), empty("Waiting for a result.")]}
     flow = bar_chart("Flow", "% of median", flow_bars(result, rig.flow_tolerance), result)
     h = bar_chart("Heat transfer h", "W/m²K", h_bars(result), result)
     if flow and h:

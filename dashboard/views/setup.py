@@ -37,7 +37,7 @@ def layout() -> list[Any]:
     return [
         html.Section(
             [html.H2("Picture"), hint, picture("setup-picture", html.Div(id="setup-boxes", className="overlay"))],
-            className="card",
+            className="card perishable",
         ),
         html.Div(
             [

@@ -7,11 +7,12 @@ from dash import html
 
 from ...stream.results import RegionResult, Result
 from .. import wording
-from ..archive import CHARTED, Archive, Search, StoreReader, TubeRecord
+from ..archive import Archive, Search, StoreReader, TubeRecord
 from ..charts import Chart, method_charts
 from ..reuse import reused
 from ..selection import Selection
 from ..snapshot import Snapshot
+from ..trend import CHARTED
 from ..trend_charts import control_chart, region_trends
 from ..widgets import Panels, empty, figure_list, slot, status_badge, tube_choices, verdict_badge
 from .subject import hold_bar, subject_of

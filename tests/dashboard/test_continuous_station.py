@@ -123,9 +123,9 @@ def test_history_and_health_and_every_view_fit_a_tablet(station, visit):
     expect(viewer("#health-tiles")).to_contain_text(re.compile(r"Latency\d+ ms.*Disk free[\d.]+ GB"))
     for view in VIEWS:
         viewer.go(view)
-        viewer.page.wait_for_function(
-            "[document.body, document.querySelector('main')].every(e => e.scrollWidth <= e.clientWidth)"
-        )
+        wait_until(lambda: viewer("body, main").evaluate_all("all => all.every(e => e.scrollWidth <= e.clientWidth)"))
+    viewer.go("line")
+    assert viewer("#verdict").bounding_box()["width"] > 0.45 * TABLET["width"]
 
 
 def test_the_api_and_the_metrics_tell_the_same(station):

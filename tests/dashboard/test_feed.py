@@ -85,6 +85,12 @@ def test_the_trend_is_capped_and_follows_a_replay_back():
     assert [point.time_ns for point in feed.snapshot().trend] == [5]
 
 
+def test_a_vague_value_leaves_a_gap_in_the_trend():
+    tubes = [RegionResult("T01", "undecided", h, std) for h, std in ((8e5, 5e5), (2000.0, 20.0))]
+    feed = fed(RUNNING, *(replace(PASS, regions=(tube,), time_ns=time) for time, tube in enumerate(tubes)))
+    assert [point.values for point in feed.snapshot().trend] == [{}, {"h_w_m2k": {"T01": 2000.0}}]
+
+
 def test_a_picture_is_encoded_once_for_all_viewers_and_matches_its_scale():
     kelvin = np.tile(np.linspace(293.15, 303.15, 101), (20, 1))
     shutter = Frame(Stamp("camera", 1, 0, 1, Quality.SHUTTER), kelvin * 0, Linear())
