@@ -3,14 +3,15 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from ..inputs import Array, Picture, Region
 from .balance import Exchanger
-from .rating import Demands, Rating, rate
+from .rating import Demands, Rating, groups_of, rate
 from .steadiness import BLOCKS, Levels, SignalBlocks
-from .wilson import NusseltFit, fit_nusselt
+from .wilson import NusseltFit, fit_nusselt, strays
 
 SIGNALS = ("hot inlet", "hot outlet", "hot flow", "cold inlet", "cold outlet", "cold flow")
 MOST_POINTS = 200
@@ -51,7 +52,8 @@ class ExchangerSettings:
 class ExchangerResult:
     """The present `rating`, or the `problem` in its way, and the operating points gathered so far with their fit.
 
-    `signals` are the window's means, NaN where there is none. `picture` is the last frame.
+    `signals` are the window's means, NaN where there is none. `picture` is the last frame. `strays` are the
+    operating points that lie far off the others' law, and are not among the `points`.
     """
 
     signals: Array
@@ -59,6 +61,7 @@ class ExchangerResult:
     rating: Rating | None = None
     problem: str | None = None
     points: tuple[Rating, ...] = ()
+    strays: tuple[Rating, ...] = ()
     fit: NusseltFit | None = None
     fit_problem: str | None = None
     picture: Picture | None = None
@@ -119,11 +122,14 @@ class ExchangerEstimator:
         return self._with_fit(replace(result, points=tuple(self._points)))
 
     def _with_fit(self, result: ExchangerResult) -> ExchangerResult:
-        groups = np.array([(p.reynolds, p.prandtl, p.nusselt) for p in result.points], float).reshape(-1, 3)
+        groups = groups_of(result.points)
         if np.isnan(groups).any():
             return replace(result, fit_problem="the unknown side's hydraulic diameter and flow section are not given")
+        far = strays(*groups.T)
+        points, others = tuple(compress(result.points, ~far)), tuple(compress(result.points, far))
+        result, (reynolds, prandtl, nusselt) = replace(result, points=points, strays=others), groups[~far].T
         try:
-            return replace(result, fit=fit_nusselt(groups[:, 0], groups[:, 1], groups[:, 2], self.settings.exponent))
+            return replace(result, fit=fit_nusselt(reynolds, prandtl, nusselt, self.settings.exponent))
         except ValueError as error:
             return replace(result, fit_problem=str(error))
 

@@ -1,7 +1,7 @@
 """One operating point of an exchanger: its balance, the unknown side's h, and how well that is known."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,6 +36,11 @@ class Rating:
     reynolds: float | None = None
     prandtl: float | None = None
     nusselt: float | None = None
+
+
+def groups_of(ratings: Iterable[Rating]) -> Array:
+    """A row of Re, Pr and Nu for each, NaN where there is none."""
+    return np.array([(rating.reynolds, rating.prandtl, rating.nusselt) for rating in ratings], float).reshape(-1, 3)
 
 
 def streams_of(signals: Array) -> tuple[Stream, Stream]:

@@ -14,6 +14,7 @@ SAME_POINT = 0.03
 """Flows within this share of each other are the same operating point."""
 _LEAST_RANGE = 1.2  # of a flow, for its term to be fitted
 _EXPONENTS = 0.1, 2.0
+_STRAY = 0.15  # the least distance in ln Nu from the others' law
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,22 @@ def fit_nusselt(reynolds: Array, prandtl: Array, nusselt: Array, exponent: float
         int(labels.max()) + 1,
         math.sqrt(np.mean(residuals**2)),
     )
+
+
+def strays(reynolds: Array, prandtl: Array, nusselt: Array) -> Array:
+    """Marks the points that lie far off the law of two thirds or more of five or more, as a fouled surface's do.
+
+    That law is Siegel's line of repeated medians, which a few such points do not move.
+    """
+    x, y = np.log(reynolds), np.log(nusselt / np.cbrt(prandtl))
+    apart = np.abs(x[:, None] - x) > SAME_POINT
+    if len(x) < 5 or not apart.any(axis=1).all():
+        return np.zeros(len(x), bool)
+    slopes = (y[:, None] - y) / np.where(apart, x[:, None] - x, np.nan)
+    level = y - np.median(np.nanmedian(slopes, axis=1)) * x
+    distance = np.abs(level - np.median(level))
+    far = distance > max(_STRAY, 8 * float(np.median(distance)))
+    return far if far.mean() <= 1 / 3 else np.zeros(len(x), bool)
 
 
 def _check_positive(*columns: Array) -> None:

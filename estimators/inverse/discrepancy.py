@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from ..inputs import Array
 from .basis import Basis
 
-_CLASSES = 4096
+_CLASSES = 1024
 _SPAN = 1e-18  # of strengths; weaker modes share the last class
 _LEAST_NOISE_K = 1e-5
 
@@ -21,6 +21,17 @@ class Choice:
     weight: float
     noise: float
     residual: float
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """A spectrum's squares, summed by class of strength and by mode along the tube."""
+
+    by_class: Array
+    by_column: Array
+
+    def __add__(self, other: "Pooled") -> "Pooled":
+        return Pooled(self.by_class + other.by_class, self.by_column + other.by_column)
 
 
 class Discrepancy:
@@ -41,33 +52,44 @@ class Discrepancy:
         self._used = counts > 0
         self._counts = counts[self._used]
         self._strengths = np.exp(np.bincount(self._classes, copies * logs, _CLASSES)[self._used] / self._counts)
+        self._squares = self._strengths**2
         self._bounds = math.log(self._strengths[0] / 1e3), math.log(strongest * 1e3)
 
-    def choose(self, spectrum: Array, seen: int, noise: float | None, exact: bool) -> Choice:
+    def pool(self, spectrum: Array, first: int = 0) -> Pooled:
+        """Of a spectrum's rows, which begin with row `first` of the whole."""
+        squares = np.square(spectrum.real)
+        squares += np.square(spectrum.imag)
+        squares *= self._basis.copies[first : first + len(spectrum)]
+        if first == 0:
+            squares[0, 0] = 0
+        classes = self._classes[first * squares.shape[1] :][: squares.size]
+        return Pooled(np.bincount(classes, squares.ravel(), _CLASSES)[self._used], squares.sum(axis=0))
+
+    def choose(self, pooled: Pooled, seen: int, noise: float | None, exact: bool) -> Choice:
         """λ for a map of which `seen` cells are data and the rest smooth filling.
 
         An error of 1% in the noise moves λ a long way. So unless `noise` is to be taken as `exact`, it gives way
         to the level of the modes that the wall cannot pass, which also holds the camera's fixed pattern. Only
         noise that is far from white, as in a smoothed picture, shows less there; then `noise` stands.
         """
-        squares = (spectrum.real**2 + spectrum.imag**2) * self._basis.copies
-        squares[0, 0] = 0
-        power = np.bincount(self._classes, squares.ravel(), _CLASSES)[self._used]
+        power = pooled.by_class
         if noise is not None and exact:
             return self._match(power, seen, noise)
 
         counts, powers = np.cumsum(self._counts), np.cumsum(power)
         levels = np.sqrt(powers / counts * counts[-1] / seen)
         fewest, half = np.searchsorted(counts, (counts[-1] / 5, counts[-1] / 2))
-        choice = self._match(power, seen, levels[half])
+        choice = self._match(power, seen, levels[last := half])
         for _ in range(3):
-            blocked = np.searchsorted(self._strengths, choice.weight / 10) - 1
-            choice = self._match(power, seen, levels[max(fewest, min(blocked, len(levels) - 2))])
+            blocked = max(fewest, min(np.searchsorted(self._strengths, choice.weight / 10) - 1, len(levels) - 2))
+            if blocked == last:
+                break
+            choice = self._match(power, seen, levels[last := blocked])
 
         # Unwrapping moves noise into the low modes round the tube, but leaves it white along the tube.
         columns = self._basis.shape[1]
         first = min(max(self._basis.reach(choice.weight / 10)[1], columns // 4), columns * 4 // 5)
-        along = math.sqrt(squares[:, first:].sum() / (columns - first) * columns / seen)
+        along = math.sqrt(pooled.by_column[first:].sum() / (columns - first) * columns / seen)
         along *= 1 - math.sqrt(0.5 / seen * first / (columns - first))  # less its own sampling error
         if along > choice.noise:
             choice = self._match(power, seen, along)
@@ -79,8 +101,8 @@ class Discrepancy:
         noise = max(float(noise), _LEAST_NOISE_K)
 
         def excess(log_weight: float) -> float:
-            rejected = 1 / (1 + (self._strengths / math.exp(log_weight)) ** 2)
-            return math.sqrt(power @ rejected**2 / seen) - noise
+            square = math.exp(2 * log_weight)
+            return square * math.sqrt((power / np.square(self._squares + square)).sum() / seen) - noise
 
         low, high = self._bounds
         if excess(high) <= 0:
@@ -88,5 +110,5 @@ class Discrepancy:
         elif excess(low) >= 0:
             root = low
         else:
-            root = float(brentq(excess, low, high, xtol=1e-9))  # pyright: ignore[reportArgumentType]
+            root = float(brentq(excess, low, high, xtol=1e-4))  # pyright: ignore[reportArgumentType]
         return Choice(math.exp(root), noise, excess(root) + noise)

@@ -11,12 +11,13 @@ from ..inputs import Array, Picture
 from .basis import SMALLEST_MAP, from_modes
 from .flux_map import FluxMap
 from .tikhonov import Solution, Tikhonov
-from .unwrap import Unwrapper, View, half_angle_for
+from .unwrap import Merged, Unwrapper, View, half_angle_for
 from .wall import HeatedTube
 from .window import Average, FrameWindow, ReadingWindow
 
 _STEADY_CHANGE = 0.02  # of the wall's rise above the fluid
 _STEADY_STORAGE = 0.02  # of the heating
+_NOTABLE_STEP_K, _NOTABLE_SLANT_K = 0.1, 0.02
 _WILD_CELL = 8.0  # noise levels
 _NOISY_FLUX, _USELESS_FLUX = 0.05, 0.25  # rms noise of a cell, as a share of q0
 
@@ -149,13 +150,16 @@ class InverseEstimator:
 
     def _solve(self, averages: dict[int, Average], power: float, bulk: float, warnings: list[str]) -> FluxMap:
         settings = self.settings
-        outer, noise = self._merged(averages, warnings)
-        columns = np.flatnonzero(np.isfinite(outer).any(axis=0))
-        outer = outer[:, columns[0] : columns[-1] + 1] if len(columns) else outer
-        if len(columns) < SMALLEST_MAP or (np.isfinite(outer).mean(axis=1) >= 0.25).sum() < 4:
+        merged = self._merged(averages, warnings)
+        outer, noise = merged.kelvin, merged.noise or None
+        seen = np.isfinite(outer)
+        columns = np.flatnonzero(seen.any(axis=0))
+        if len(columns) < SMALLEST_MAP or (np.count_nonzero(seen, axis=1) >= (np.ptp(columns) + 1) / 4).sum() < 4:
             raise _UnmeasurableError("too few pixels on the tube were usable all through the window")
+        level = float(outer.mean() if seen.all() else outer[seen].mean())
+        outer = outer[:, columns[0] : columns[-1] + 1]
         plain = settings.tube.plain_flux(power)
-        rise = float(np.nanmean(outer)) - settings.tube.plain_drop(plain) - bulk
+        rise = level - settings.tube.plain_drop(plain) - bulk
         self._check_steady(list(averages.values()), rise, plain, warnings)
         if rise < settings.least_rise:
             raise _UnmeasurableError(
@@ -168,13 +172,20 @@ class InverseEstimator:
         solution = self._solve_tamed(outer, power, noise, warnings)
         flux_noise = self._solver.flux_noise(solution)
         self._check_noise(solution, noise, flux_noise / plain, warnings)
+        if np.fmin.reduce(solution.flux, axis=None) < -4 * flux_noise:
+            warnings.append("the flux comes out negative in places; look for chipped paint or a reflection there")
 
         first = self._span.start + columns[0]
         along = np.arange(self._width) - (self._span.start + self._span.stop - 1) / 2
-        margins = ((0, 0), (first, self._width - first - outer.shape[1]))
-        outer = np.where(np.isfinite(solution.flux), outer, np.nan)
+        outer[np.isnan(solution.flux)] = np.nan
+        maps = [outer, solution.flux, solution.inner_temperature]
+        if outer.shape != self.shape:
+            margins = ((0, 0), (first, self._width - first - outer.shape[1]))
+            maps = [np.pad(field, margins, constant_values=np.nan) for field in maps]
         return FluxMap(
-            *(np.pad(m, margins, constant_values=np.nan) for m in (outer, solution.flux, solution.inner_temperature)),
+            maps[0],
+            maps[1],
+            maps[2],
             bulk=bulk + settings.bulk_rise_per_watt * power * along,
             plain_flux=plain,
             plain_drop=settings.tube.plain_drop(plain),
@@ -186,20 +197,28 @@ class InverseEstimator:
             variance=self._solver.flux_variance(solution),
             inner_response=self._solver.basis.inner,
             least_rise=settings.least_rise,
+            level_error=math.hypot(merged.step / math.sqrt(12), merged.slant / 3),
         )
 
-    def _merged(self, averages: dict[int, Average], warnings: list[str]) -> tuple[Array, float | None]:
-        """The outer temperature map, and its noise as far as the frames or the settings tell it."""
+    def _merged(self, averages: dict[int, Average], warnings: list[str]) -> Merged:
+        """The outer temperature map. Its noise is 0 where neither the frames nor the settings tell it."""
         noises = {}
         for view, average in averages.items():
             frame_noise = average.scatter or self.settings.frame_noise or 0.0
             noises[view] = frame_noise / math.sqrt(average.frames)
         if self.unwrapper is None:
-            return averages[0].kelvin, noises[0] or None
-        merged, noise, step = self.unwrapper.merge({view: a.kelvin for view, a in averages.items()}, noises)
-        if step > 0.1:
-            warnings.append(f"the views differ by up to {step:.2f} K where they overlap, and were levelled")
-        return merged, noise or None
+            return Merged(averages[0].kelvin, noises[0])
+        if missing := [str(view + 1) for view in range(len(self._frames)) if view not in averages]:
+            warnings.append(f"no frame has come of view {', '.join(missing)}")
+        merged = self.unwrapper.merge({view: average.kelvin for view, average in averages.items()}, noises)
+        if merged.step > _NOTABLE_STEP_K:
+            warnings.append(f"the views differ by up to {merged.step:.2f} K where they overlap, and were levelled")
+        if merged.slant > _NOTABLE_SLANT_K:
+            warnings.append(
+                f"the paint looks {merged.slant:.2f} K off at the seams, which was corrected but may leave lines of "
+                "flux there; take six views or more"
+            )
+        return merged
 
     def _check_steady(self, averages: list[Average], rise: float, plain: float, warnings: list[str]) -> None:
         change, rate = max(average.change for average in averages), max(average.rate for average in averages)
@@ -212,17 +231,20 @@ class InverseEstimator:
     def _solve_tamed(self, outer: Array, power: float, noise: float | None, warnings: list[str]) -> Solution:
         """Solve without the cells that stand out alone. No flux can cause those, and each would ring far around."""
         stated = self.settings.map_noise
-        outer, before = outer.copy(), np.isfinite(outer).sum()
         solution = self._solver.solve(outer, power, stated or noise, exact=stated is not None)
-        for _ in range(3):
-            residual = np.nan_to_num(outer - from_modes(solution.fitted, self._solver.basis.shape))
-            spike = np.abs(ndimage.correlate1d(residual, [-0.5, 1, -0.5], axis=1, mode="mirror"))
-            if stated or spike.max() <= _WILD_CELL * solution.noise:
+        wild = 0
+        for _ in range(0 if stated else 3):
+            limit = _WILD_CELL * solution.noise
+            if np.fmax.reduce(_spikes(outer), axis=None) <= limit:  # on a fine map, this spares a transform
                 break
-            peaks = (spike > _WILD_CELL * solution.noise) & (spike == ndimage.maximum_filter1d(spike, 3, axis=1))
-            outer[ndimage.binary_dilation(peaks, np.ones((5 if self.unwrapper else 1, 1), bool))] = np.nan
+            spike = _spikes(np.nan_to_num(outer - from_modes(solution.fitted, self._solver.basis.shape)))
+            if spike.max() <= limit:
+                break
+            peaks = (spike > limit) & (spike == ndimage.maximum_filter1d(spike, 3, axis=1))
+            peaks = ndimage.binary_dilation(peaks, np.ones((5 if self.unwrapper else 1, 1), bool)) & np.isfinite(outer)
+            outer, wild = np.where(peaks, np.nan, outer), wild + int(peaks.sum())
             solution = self._solver.solve(outer, power, noise)
-        if wild := before - np.isfinite(outer).sum():
+        if wild:
             warnings.append(f"{wild} cells of the map were left out for stray pixels; check the camera and the paint")
         return solution
 
@@ -233,7 +255,8 @@ class InverseEstimator:
                 f"no λ meets the stated noise of {stated:.2g} K: the whole map varies by only {solution.residual:.2g} K"
             )
         if flux_noise > _USELESS_FLUX:
-            cure = "the stated noise may be too low" if stated else "heat more, or lengthen the window"
+            cure = "heat more, lengthen the window, or check the axis, and that the map shows only painted tube"
+            cure = "the stated noise may be too low" if stated else cure
             raise _UnmeasurableError(f"no λ meets the noise of {solution.noise:.2g} K and leaves a usable flux; {cure}")
         if flux_noise > _NOISY_FLUX:
             warnings.append(f"the flux map is noisy, by {flux_noise:.0%} in each cell")
@@ -246,3 +269,9 @@ class InverseEstimator:
     def _new_solver(self, columns: int) -> Tikhonov:
         settings = self.settings
         return Tikhonov(settings.tube, (self.shape[0], columns), settings.pixel, settings.order, settings.open_ends)
+
+
+def _spikes(field: Array) -> Array:
+    """How far each cell lies from the mean of its two neighbours along the tube."""
+    spikes = ndimage.correlate1d(field, [-0.5, 1, -0.5], axis=1, mode="mirror")
+    return np.abs(spikes, out=spikes)

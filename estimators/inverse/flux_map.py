@@ -9,7 +9,8 @@ from ..inputs import Array
 from ..value import Value
 from .tikhonov import mean_variance
 
-_MODEL_ERROR = 0.005  # of h: loss to the room, and the drift that still passes for steady
+_MODEL_ERROR = 0.004  # of h: loss to the room, and the drift that still passes for steady
+_LOCAL_ERROR = 0.003  # of h: paint and camera are not quite the same all over the picture
 _ARC_ERROR = 0.15  # of the flux's rms variation, for cells near an unseen arc
 
 
@@ -33,6 +34,7 @@ class FluxMap:
     `bulk` is the fluid's temperature at each column. `plain_flux` is q0, and `plain_drop` the fall of temperature
     through the wall that goes with it. `weight` is λ, `noise` that of the outer map and `flux_noise` that of a cell
     of the flux. `resolution` is in m. `variance` and `inner_response` belong to the modes of the `columns` solved.
+    `level_error` is the doubt in K that levelling the views leaves in the temperature.
     """
 
     outer_temperature: Array
@@ -49,6 +51,7 @@ class FluxMap:
     variance: Array
     inner_response: Array
     least_rise: float
+    level_error: float
 
     @property
     def h(self) -> Array:
@@ -84,8 +87,9 @@ class FluxMap:
         modes = self.variance * (1 - h * self.inner_response) ** 2
         variance = mean_variance(modes, rows, columns[self.columns]) + (h * self.noise) ** 2 / seen.sum()
         variance += self._arc_error(rows, flux[seen]) ** 2
-        common = _MODEL_ERROR * h
-        return Patch(Value(h, math.sqrt(variance / rise**2 + common**2), common), mean_flux, rise, float(seen.mean()))
+        common = math.hypot(_MODEL_ERROR, self.level_error / rise) * h
+        std = math.hypot(math.sqrt(variance) / rise, _LOCAL_ERROR * h, common)
+        return Patch(Value(h, std, common), mean_flux, rise, float(seen.mean()))
 
     def _arc_error(self, rows: Array, flux: Array) -> float:
         """Heat that crosses the edge of an unseen arc is known only from the slope on one side."""

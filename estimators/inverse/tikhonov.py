@@ -13,6 +13,7 @@ from .filling import bridged, fill_arcs, fill_holes
 from .wall import HeatedTube
 
 _MOST_ROUNDS = 12
+_MOST_END_HARMONICS = 32
 _SETTLED = 2e-3  # change of ln λ from one round to the next
 _SIGNIFICANT = 4.0  # standard deviations that a slope at the ends must reach to be believed
 
@@ -48,6 +49,7 @@ class Tikhonov:
         self._tube = tube
         self._open_ends = open_ends
         self._discrepancy = Discrepancy(self.basis)
+        self._field, self._spectrum = np.empty(shape), np.empty(self.basis.outer.shape, complex)
 
     def solve(self, outer: Array, power: float, noise: float | None = None, exact: bool = False) -> Solution:
         """Solve for a map in K, with NaN where it was not seen, of a tube heated by `power` W.
@@ -62,7 +64,7 @@ class Tikhonov:
         whole = bool(seen.all())
         if whole:
             level = 0.0
-            spectrum, slopes, choice = self._fit_whole(to_modes(outer), noise, exact)
+            spectrum, slopes, choice = self._fit_whole(self._to_modes(outer), noise, exact)
         else:
             seen &= (seen.mean(axis=1) >= 0.25)[:, None]  # a row that is mostly missing is an unseen arc
             if not seen.any():
@@ -70,7 +72,7 @@ class Tikhonov:
             level = float(outer[seen].mean())
             spectrum, slopes, choice = self._fit_part(np.where(seen, outer - level, np.nan), noise, exact)
 
-        rows, columns = basis.reach(choice.weight * 1e-7)  # the modes beyond add less than rounding does
+        rows, columns = basis.reach(choice.weight * 1e-5)  # the modes beyond add 1e-5 of the noise
         passed = np.s_[:rows, :columns]
         response = basis.outer[passed]
         flux = spectrum[passed] * (response / (response**2 + (choice.weight * basis.penalty[passed]) ** 2))
@@ -93,8 +95,9 @@ class Tikhonov:
     def flux_noise(self, solution: Solution) -> float:
         """The rms noise in W/m² that the temperatures' noise leaves in one cell of the flux map."""
         basis = self.basis
-        gain = basis.outer / (basis.outer**2 + (solution.weight * basis.penalty) ** 2)
-        return solution.noise * math.sqrt(float((basis.copies * gain**2).sum()) / solution.flux.size)
+        passed = tuple(map(slice, basis.reach(solution.weight / 1e3)))
+        gain = basis.outer[passed] / (basis.outer[passed] ** 2 + (solution.weight * basis.penalty[passed]) ** 2)
+        return solution.noise * math.sqrt(float((basis.copies[passed[0]] * gain**2).sum()) / solution.flux.size)
 
     def resolution(self, solution: Solution) -> float:
         """Half the shortest wavelength along the tube, in m, that keeps half of its amplitude."""
@@ -107,20 +110,29 @@ class Tikhonov:
         variance[0, 0] = 0
         return variance
 
+    def _to_modes(self, field: Array) -> Array:
+        """`to_modes` in memory that is kept: fresh pages for a full frame cost as much as the transform."""
+        np.copyto(self._field, field)
+        along = np.asarray(fft.dct(self._field, axis=1, norm="ortho", overwrite_x=True))
+        return np.fft.rfft(along, axis=0, norm="ortho", out=self._spectrum)
+
     def _fit_whole(self, data: Array, noise: float | None, exact: bool) -> tuple[Array, Array, Choice]:
-        cells = math.prod(self.basis.shape)
-        spectrum, slopes = data, np.zeros((1, 2))
-        choice = self._discrepancy.choose(spectrum, cells, noise, exact)
+        """The end slopes touch only the first rows of the spectrum, so the others are pooled once."""
+        cells, pool = math.prod(self.basis.shape), self._discrepancy.pool
+        split = min(_MOST_END_HARMONICS, len(data))
+        head, tail = data[:split].copy(), pool(data[split:], split)
+        slopes = np.zeros((1, 2))
+        choice = self._discrepancy.choose(pool(head) + tail, cells, noise, exact)
         for _ in range(_MOST_ROUNDS):
-            found = self._end_slopes(data, choice)
+            found = self._end_slopes(head, choice)
             if not found.any():
                 break
             slopes, last = found, choice
-            spectrum = _sum(data, -self._through_ends(slopes))
-            choice = self._discrepancy.choose(spectrum, cells, noise, exact)
+            data[:split] = _sum(head, -self._through_ends(slopes))
+            choice = self._discrepancy.choose(pool(data[:split]) + tail, cells, noise, exact)
             if abs(math.log(choice.weight / last.weight)) < 50 * _SETTLED:  # the slopes barely depend on λ
                 break
-        return spectrum, slopes, choice
+        return data, slopes, choice
 
     def _fit_part(self, outer: Array, noise: float | None, exact: bool) -> tuple[Array, Array, Choice]:
         """Filling, end slopes and λ depend on each other, so they are found in turn until λ settles."""
@@ -130,7 +142,7 @@ class Tikhonov:
         cells = int(np.isfinite(outer).sum())
         field = bridged(bridged(outer).T).T
         spectrum, slopes = to_modes(field), np.zeros((1, 2))
-        choice = self._discrepancy.choose(spectrum, cells, noise, exact)
+        choice = self._discrepancy.choose(self._discrepancy.pool(spectrum), cells, noise, exact)
         for _ in range(_MOST_ROUNDS):
             if seen_rows.all():
                 data = to_modes(field)
@@ -143,7 +155,7 @@ class Tikhonov:
                 step[holes] = fill_holes(basis, choice.weight, spectrum, holes, choice.noise * 1e-3)
                 field += step
                 spectrum = spectrum + to_modes(step)
-            last, choice = choice, self._discrepancy.choose(spectrum, cells, noise, exact)
+            last, choice = choice, self._discrepancy.choose(self._discrepancy.pool(spectrum), cells, noise, exact)
             if abs(math.log(choice.weight / last.weight)) < _SETTLED:
                 break
         return spectrum, slopes, choice
@@ -165,7 +177,7 @@ class Tikhonov:
         """Sum and difference of the two ends' outward slopes, for each harmonic round the tube that passes."""
         if not self._open_ends:
             return np.zeros((1, 2))
-        rows = self.basis.reach(choice.weight / 3)[0]
+        rows = min(self.basis.reach(choice.weight / 3)[0], _MOST_END_HARMONICS)
         weighted = self.basis.rejected(choice.weight, rows) * self.basis.end_shape[:rows]
         return _significant(weighted * data[:rows], weighted * self.basis.end_shape[:rows], choice.noise)
 

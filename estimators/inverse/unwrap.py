@@ -17,6 +17,7 @@ DIFFUSE_ANGLE = math.radians(30)
 WIDEST_ANGLE = math.radians(60)
 _OVERLAP = math.radians(4)  # beyond the angle in use, where neighbouring views are compared
 _SLANTED_OVERLAP = math.radians(15)
+_SLANT_POWERS = (1.5, 1.75, 2.0, 2.5, 3.0, 4.0)
 _MOST_ROWS = 360
 
 
@@ -36,6 +37,18 @@ def half_angle_for(views: Sequence[View]) -> float:
 
 
 @dataclass(frozen=True)
+class Merged:
+    """A map and its rms noise, all in K. `step` is the largest offset between two views that was levelled out, and
+    `slant` the largest loss of the paint at a slant that was made good.
+    """
+
+    kelvin: Array
+    noise: float
+    step: float = 0.0
+    slant: float = 0.0
+
+
+@dataclass(frozen=True)
 class _Strip:
     """One view's part of the map: `resample` takes the picture's `rows` to the map's."""
 
@@ -44,7 +57,7 @@ class _Strip:
     weight: Array
     compared: Array
     picture_row: Array
-    sine: Array
+    turn: Array
 
 
 class Unwrapper:
@@ -73,18 +86,15 @@ class Unwrapper:
         inside = [(s.weight > 0) & (s.picture_row >= first - 0.5) & (s.picture_row < last - 0.5) for s in self._strips]
         return np.any(inside, axis=0)
 
-    def merge(self, pictures: Mapping[int, Array], noises: Mapping[int, float]) -> tuple[Array, float, float]:
-        """The map, its rms noise, and the largest step between two views that was levelled out, all in K.
-
-        `pictures` holds the `rows_read` of each view that has any, and `noises` their noise.
-        """
+    def merge(self, pictures: Mapping[int, Array], noises: Mapping[int, float]) -> Merged:
+        """`pictures` holds the `rows_read` of each view that has any, and `noises` their noise."""
         maps, weights = {}, {}
         for view, picture in pictures.items():
             strip, missing = self._strips[view], np.isnan(picture)
             maps[view] = strip.resample @ np.nan_to_num(bridged(bridged(picture).T).T)
             maps[view][np.abs(strip.resample) @ missing > 0.25] = np.nan
             weights[view] = strip.weight[:, None] * np.isfinite(maps[view])
-        errors, step = self._levelling(maps)
+        errors, step, slant = self._levelling(maps)
         total = np.sum(list(weights.values()), axis=0)
         seen = total > 0
         merged, variance = np.where(seen, 0.0, np.nan), 0.0
@@ -92,7 +102,7 @@ class Unwrapper:
             share = weights[view] / np.where(seen, total, 1)
             merged += share * np.nan_to_num(values - errors[view][:, None])
             variance += noises[view] ** 2 * (share**2).sum(axis=1) @ (self._strips[view].resample ** 2).sum(axis=1)
-        return merged, math.sqrt(variance / max(seen.sum(), 1)), step
+        return Merged(merged, math.sqrt(variance / max(seen.sum(), 1)), step, slant)
 
     def as_seen(self, field: Array) -> Array:
         """A map as the first view's camera sees it, NaN off the arc in use."""
@@ -126,17 +136,17 @@ class Unwrapper:
         used = compared & (np.abs(centre) <= self._half_angle + 1e-6)
         weight = used * (np.cos(centre / self._half_angle * math.pi / 2) ** 2 + 1e-3)
         return _Strip(
-            slice(first, last + 1), resample * compared[:, None], weight, compared, picture_row, np.abs(np.sin(centre))
+            slice(first, last + 1), resample * compared[:, None], weight, compared, picture_row, np.abs(centre)
         )
 
-    def _levelling(self, maps: Mapping[int, Array]) -> tuple[dict[int, Array], float]:
-        """What to take from each row of each view so that they agree where they overlap, and the offsets' range.
+    def _levelling(self, maps: Mapping[int, Array]) -> tuple[dict[int, Array], float, float]:
+        """What to take from each row of each view so that they agree where they overlap; then `step` and `slant`.
 
         A camera drifts while it is moved, and paint looks cooler at a slant. Either would leave a step or a kink at
         the seams, which reads as a line of flux. The slant's loss is fitted only where it is in use.
         """
         views, unit = list(maps), np.eye(len(maps))
-        pairs, steps, sines = [np.ones(len(views))], [0.0], [(0.0, 0.0)]
+        pairs, steps, turns = [np.ones(len(views))], [0.0], [(0.0, 0.0)]
         for (i, first), (j, second) in itertools.combinations(enumerate(views), 2):
             one, other = self._strips[first], self._strips[second]
             for row in np.flatnonzero(one.compared & other.compared):
@@ -144,18 +154,19 @@ class Unwrapper:
                 if np.isfinite(step).any():
                     pairs.append(unit[i] - unit[j])
                     steps.append(float(np.nanmedian(step)))
-                    sines.append((one.sine[row], other.sine[row]))
+                    turns.append((one.turn[row], other.turn[row]))
 
-        def fit(onset: float) -> tuple[float, float, Array]:
-            design = np.column_stack([pairs, _slant(np.array(sines), onset) @ [1, -1]])
+        def fit(shape: tuple[float, float]) -> tuple[float, tuple[float, float], Array]:
+            design = np.column_stack([pairs, _slant(np.array(turns), *shape) @ [1, -1]])
             found = np.linalg.lstsq(design, np.array(steps))[0]
-            return float(np.linalg.norm(design @ found - steps)), onset, found
+            return float(np.linalg.norm(design @ found - steps)), shape, found
 
-        onsets = np.linspace(0.3, math.sin(self._half_angle), 60) if self._slanted else [1.0]
-        _, onset, found = min(map(fit, onsets), key=lambda fitted: fitted[0])
-        errors = {view: found[i] + found[-1] * _slant(self._strips[view].sine, onset) for i, view in enumerate(views)}
-        return errors, float(np.ptp(found[:-1]))
+        onsets = np.linspace(DIFFUSE_ANGLE, self._half_angle, 24)
+        shapes = itertools.product(onsets, _SLANT_POWERS) if self._slanted else [(math.pi, 1.0)]
+        _, shape, found = min(map(fit, shapes), key=lambda fitted: fitted[0])
+        errors = {view: found[i] + found[-1] * _slant(self._strips[view].turn, *shape) for i, view in enumerate(views)}
+        return errors, float(np.ptp(found[:-1])), abs(float(found[-1] * _slant(np.array(self._half_angle), *shape)))
 
 
-def _slant(sine: Array, onset: float) -> Array:
-    return np.maximum(sine - onset, 0) ** 2
+def _slant(turn: Array, onset: float, power: float) -> Array:
+    return np.maximum(turn - onset, 0) ** power

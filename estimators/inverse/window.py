@@ -90,7 +90,8 @@ class FrameWindow:
             total += block.total
         frames, steps = sum(block.frames for block in blocks), sum(block.steps for block in blocks)
         scatter = math.sqrt(sum(block.step_squares for block in blocks) / steps / 2) if steps else None
-        return Average(total / frames, frames, blocks[0].first_s, self._last_s, scatter, *self._change(scatter or 0.0))
+        total /= frames
+        return Average(total, frames, blocks[0].first_s, self._last_s, scatter, *self._change(scatter or 0.0))
 
     def _change(self, scatter: float) -> tuple[float, float]:
         """The largest change, and rate of change, across any boundary between blocks."""

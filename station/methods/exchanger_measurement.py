@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...estimators.exchanger.estimator import ExchangerResult, ExchangerSettings
-from ...estimators.exchanger.rating import Rating, budget
+from ...estimators.exchanger.rating import Rating, budget, groups_of
 from ...estimators.inputs import Array, Region
 from ...stream.calibration import ZERO_CELSIUS_K
 from ...stream.results import Figure, Plot, Series
@@ -28,6 +28,9 @@ def describe(settings: ExchangerSettings, tolerances: Mapping[str, float], resul
         warnings.append(f"the hot stream gives {abs(imbalance):.0%} {way} heat than the cold one takes")
     if result.fit_problem:
         warnings.append(f"no Wilson plot yet: {result.fit_problem}")
+    if result.strays:
+        count = f"{len(result.strays)} of {len(result.strays) + len(result.points)} operating points"
+        warnings.append(f"the Wilson fit leaves out {count}, as far off the others' law; has the surface changed?")
     if fit and fit.scatter > WIDE_SCATTER:
         warnings.append(f"the points scatter by {fit.scatter:.0%} about the Wilson plot; has the surface changed?")
 
@@ -86,8 +89,8 @@ def _maps(settings: ExchangerSettings, result: ExchangerResult) -> dict[str, Arr
 
 
 def _plots(settings: ExchangerSettings, result: ExchangerResult) -> tuple[Plot, ...]:
-    groups = np.array([(p.reynolds, p.prandtl, p.nusselt) for p in result.points], float).reshape(-1, 3)
-    plots = nusselt_plots(groups, result.fit) if len(groups) and np.isfinite(groups).all() else ()
+    groups = groups_of(result.points)
+    plots = nusselt_plots(groups, result.fit, groups_of(result.strays)) if np.isfinite(groups).any(0).all() else ()
     return (*plots, _profiles(settings, result.rating)) if result.rating and result.rating.overall else plots
 
 

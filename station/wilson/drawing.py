@@ -20,7 +20,7 @@ def check_target(path: Path, table: Path) -> None:
 def draw(plots: Sequence[Plot], path: Path) -> None:
     """Side by side, in the format that the name gives."""
     from matplotlib.figure import Figure
-    from matplotlib.ticker import LogFormatter
+    from matplotlib.ticker import LogLocator
 
     figure = Figure(figsize=(6 * len(plots), 4.5), layout="constrained")
     for axes, plot in zip(figure.subplots(1, len(plots), squeeze=False)[0], plots, strict=True):
@@ -28,8 +28,9 @@ def draw(plots: Sequence[Plot], path: Path) -> None:
             axes.plot(series.x, series.y, "ko" if series.style == "points" else "-", label=series.name)
         axes.set(title=plot.title, xlabel=plot.x_label, ylabel=plot.y_label, xscale=plot.axes, yscale=plot.axes)
         for axis in (axes.xaxis, axes.yaxis) if plot.axes == "log" else ():
-            axis.set_major_formatter(LogFormatter())
-            axis.set_minor_formatter(LogFormatter())
+            axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+            axis.set_major_formatter("{x:.9g}")
+            axis.set_minor_formatter("")
         axes.grid(which="both", alpha=0.3)
         axes.legend()
     try:

@@ -25,19 +25,23 @@ def unit_label(unit: str) -> str:
 
 def nusselt_law(fit: NusseltFit) -> str:
     """The fit as an equation."""
-    return f"Nu = {fit.factor.value:.4g} Re^{fit.exponent.value:.3g} Pr^(1/3)"
+    return f"Nu = {fit.factor.value:.4g} Re^{fit.exponent.value:.4g} Pr^(1/3)"
 
 
 def resistance_law(fit: ResistanceFit, symbol: str) -> str:
     """The fit as an equation for 1/`symbol`."""
-    terms = "".join(f" + {term.value:.6g} {side}^-{fit.exponent.value:.3g}" for side, term in fit.terms.items())
+    terms = "".join(f" + {term.value:.6g} {side}^-{fit.exponent.value:.4g}" for side, term in fit.terms.items())
     return f"1/{symbol} = {fit.rest.value:.5g}{terms}"
 
 
-def nusselt_plots(groups: Array, fit: NusseltFit | None) -> tuple[Plot, ...]:
-    """`groups` has a row of Re, Pr and Nu for each operating point."""
-    reynolds, prandtl, nusselt = groups.T
-    series = [_series("Operating points", reynolds, nusselt / np.cbrt(prandtl), points=True)]
+def nusselt_plots(groups: Array, fit: NusseltFit | None, strays: Array | None = None) -> tuple[Plot, ...]:
+    """`groups` has a row of Re, Pr and Nu for each operating point, and `strays` for each that the fit left out."""
+    reynolds = groups[:, 0]
+    series = [
+        _series(name, rows[:, 0], rows[:, 2] / np.cbrt(rows[:, 1]), points=True)
+        for name, rows in (("Operating points", groups), ("Left out", strays))
+        if rows is not None and len(rows)
+    ]
     if fit:
         line = np.geomspace(reynolds.min() / 1.1, reynolds.max() * 1.1, 2)
         series.append(_series(nusselt_law(fit), line, fit.factor.value * line**fit.exponent.value))

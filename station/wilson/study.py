@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ...estimators.exchanger.balance import Arrangement, Exchanger, Side
-from ...estimators.exchanger.rating import Demands, Rating, balanced, rate
+from ...estimators.exchanger.rating import Demands, Rating, balanced, groups_of, rate
 from ...estimators.exchanger.wilson import Coefficient, fit_nusselt, fit_resistances
 from ...estimators.inputs import Array
 from ...stream.errors import InputError
@@ -25,6 +25,7 @@ Exponent = float | Literal["free"] | None
 Figures = dict[str, float | None]
 
 _TURBULENT = 0.8
+_SAME_TEMPERATURE_K = 2.0  # the h of water changes by about 1% a kelvin
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ def _from_conductances(runs: Runs, exponent: Exponent) -> Study:
         line: {_key(role, units[role]): float(values[i]) for role, values in runs.values.items()}
         for i, line in enumerate(runs.lines)
     }
-    return _with_resistance_fit(Study(figures, units=units), runs.lines, runs.values, symbol, exponent)
+    absent = tuple(f"there is no column for {role}, so it is taken as constant" for role in FLOWS if role not in units)
+    return _with_resistance_fit(Study(figures, absent, units=units), runs.lines, runs.values, symbol, exponent)
 
 
 def _from_temperatures(runs: Runs, exponent: Exponent, rig: Path | None, arrangement: Arrangement) -> Study:
@@ -97,9 +99,16 @@ def _from_temperatures(runs: Runs, exponent: Exponent, rig: Path | None, arrange
     found = Study({line: _figures(rating, bool(rig)) for line, rating in ratings.items()}, left_out)
     good = {line: rating for line, rating in ratings.items() if not rating.problem}
     if getattr(exchanger, exchanger.unknown).diameter:
-        groups = np.array([(r.reynolds, r.prandtl, r.nusselt) for r in good.values()]).reshape(-1, 3)
-        return _with_nusselt_fit(found, groups, exponent)
+        return _with_nusselt_fit(found, groups_of(good.values()), exponent)
     table = np.array([(r.hot.flow, r.cold.flow, r.balance.conductance) for r in good.values()]).reshape(-1, 3)
+    means = np.array([(r.hot.mean, r.cold.mean) for r in good.values()])
+    if good and (span := float(np.ptp(means, axis=0).max())) > _SAME_TEMPERATURE_K:
+        unlike = (
+            f"a stream's mean temperature differs by {span:.1f} K between runs. This fit takes the fluids' properties "
+            "as constant, so the sides' shares may be off by more than their intervals; a --rig that gives the "
+            "unknown side's size fits Nu instead"
+        )
+        found = replace(found, warnings=(*found.warnings, unlike))
     found = replace(found, units={"hot_flow": "kg_s", "cold_flow": "kg_s", "ua": "w_k"})
     return _with_resistance_fit(found, tuple(good), dict(zip(found.units, table.T, strict=True)), "ua", exponent)
 
