@@ -1,6 +1,7 @@
 """What the periodic method is told about the tubes, the picture of them, and the rig. All units are SI."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -32,6 +33,11 @@ class Bank:
     boiling: bool = False
     fins: Fins | None = None
     room_loss: float = 0.0
+
+    @property
+    def wetted_area(self) -> float:
+        """One tube's inner surface between the electrodes."""
+        return self.section.wetted_perimeter * self.heated_length
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ class View:
         """The fluid moves towards row or column 0."""
         return self.flow_towards in ("top", "left")
 
-    @property
+    @cached_property
     def extent(self) -> tuple[int, int]:
         """The rows or columns that the regions span along the tubes."""
         along = [region.rows if self.vertical else region.columns for region in self.regions]

@@ -17,6 +17,7 @@ from .start import first_problem, rate_scale
 _LAMINAR_REYNOLDS = 2300
 _CURRENT_ODDS = (1 / 15, 3.0)
 """That a low gain, and a high one, come from the tube's current and not from its paint, before the data speak."""
+_ROUGH_SIGNAL = 500.0  # standard deviations, of a whole tube
 _CLEAR = 20.0
 """The fall in χ² for which one more parameter is believed. Chance gives it once in 100,000 times."""
 
@@ -32,7 +33,8 @@ class Choice:
 def choose(model: Model, seen: Observations, options: Options) -> Choice:
     """Fit the plainest model, and add to it what the data ask for."""
     problem, x = first_problem(model, seen, options)
-    state = _anchored(minimise(problem, x, enough=5.0))
+    rough = minimise(replace(problem, seen=_blunted(seen)), x, most=12, enough=0.2 * len(x))
+    state = _anchored(minimise(replace(problem, anchor=_anchor(rough)), rough.x, rough.field))
     doubt = np.zeros((len(x), 2))
     if not model.bank.boiling and options.developing is not False:
         state, doubt = _with_entrance(state, bool(options.developing))
@@ -49,8 +51,24 @@ def _refit(state: State, problem: Problem, x: Array | None = None, most: int = 2
     return minimise(problem, state.x if x is None else x, state.field, most)
 
 
+def _blunted(seen: Observations) -> Observations:
+    """The data as if noisier. Far from the optimum every tube would count as a misfit, and the descent would crawl."""
+    signal = np.linalg.norm(seen.values * seen.weights[..., None], axis=(1, 2))
+    return replace(seen, weights=seen.weights * np.minimum(1, _ROUGH_SIGNAL / (signal[:, None] + 1e-300)))
+
+
 def _anchored(state: State) -> State:
-    """Tie the bank's gain to the tubes around the median, leaving out those with odd paint or a poor fit."""
+    """The fit again, if other tubes should now stand for the bank's gain."""
+    anchor = _anchor(state)
+    if np.array_equal(anchor, state.problem.anchor):
+        return state
+    moved = state.under(replace(state.problem, anchor=anchor))
+    shift = -(anchor @ state.x[:, Column.GAIN]) * moved.gain_response(moved.linearised()[0])
+    return _refit(state, moved.problem, state.x + np.clip(shift, -state.problem.stride, state.problem.stride))
+
+
+def _anchor(state: State) -> Array:
+    """Weights on the tubes whose gain is near the median, leaving out those with odd paint or a poor fit."""
     problem, gains = state.problem, state.x[:, Column.GAIN] + state.x[:, Column.SHARE]
     sound = problem.seen.weights.any(axis=1) & (problem.ties[:, Column.GAIN] == OWN)
     sound &= state.trust >= 0.3 * np.median(state.trust[sound])
@@ -58,9 +76,7 @@ def _anchored(state: State) -> State:
     usual = sound & (away <= max(4.5 * np.median(away[sound]), 0.02))
     if sound.sum() == 2 and away[sound][0] > 0.04:
         usual = sound & (gains == gains[sound].max())  # paint wears, and seldom improves
-    if not np.array_equal(usual, problem.anchor > 0):
-        problem = replace(problem, anchor=usual / usual.sum())
-    return _refit(state, problem)
+    return usual / usual.sum()
 
 
 def _with_entrance(state: State, surely: bool) -> tuple[State, Array]:
@@ -138,8 +154,9 @@ def _with_common_gain(state: State) -> State:
 def _repaired(state: State, options: Options) -> State:
     """Try other starts and other shapes of h on the tubes that do not fit."""
     bank = state.problem.model.bank
-    single_phase = (_at_rest, _own_share, _own_entrance) if options.developing is not False else (_at_rest, _own_share)
-    for remedy in (_stepped, _tilted, _own_share) if bank.boiling else (*single_phase, _stepped):
+    entrance = (_own_entrance,) if options.developing is not False else ()
+    single_phase = (_at_rest, _repainted, _own_share, *entrance, _stepped)
+    for remedy in (_stepped, _repainted, _tilted, _own_share) if bank.boiling else single_phase:
         wanting = state.excess > 0.5 * _CLEAR
         if not wanting.any():
             break
@@ -148,7 +165,7 @@ def _repaired(state: State, options: Options) -> State:
         trial = _refit(state, *proposal, most=12)
         helped = wanting & (state.squares - trial.squares > _CLEAR + 0.3 * state.excess)
         # A dry-out or a false minimum may leave a smaller fault behind; any other remedy must cure the tube.
-        if remedy is not _at_rest and not bank.boiling:
+        if remedy not in (_at_rest, _repainted) and not bank.boiling:
             helped &= trial.excess < _CLEAR + 0.1 * state.excess
         if helped.any():
             ties = np.where(helped[:, None], trial.problem.ties, state.problem.ties)
@@ -161,9 +178,19 @@ def _at_rest(state: State, tubes: Array) -> tuple[Problem, Array] | None:
     """Fluid at rest and a torrent both leave a tube evenly warm, so the search may have picked the wrong one."""
     x = state.x.copy()
     x[tubes, Column.H] = np.median(x[:, Column.H] if tubes.all() else x[~tubes, Column.H])
-    x[tubes, Column.RATE] = math.log(0.1 * rate_scale(state.problem.model.bank))
+    x[tubes, Column.RATE] = math.log(0.01 * rate_scale(state.problem.model.bank))
     x[tubes, Column.GAIN] = 0.0
-    return (state.problem, x) if state.excess.max() > 10 * _CLEAR and not tubes.all() else None
+    return (state.problem, x) if state.excess.max() > 10 * _CLEAR else None
+
+
+def _repainted(state: State, tubes: Array) -> tuple[Problem, Array] | None:
+    """Very poor paint looks at first like a very well cooled tube. Start again from a tube like the others."""
+    if tubes.all() or state.excess.max() <= 10 * _CLEAR:
+        return None
+    x, sizes = state.x.copy(), np.linalg.norm(state.problem.seen.values, axis=-1).mean(axis=1) + 1e-300
+    x[tubes, : Column.RATE + 1] = np.median(x[~tubes, : Column.RATE + 1], axis=0)
+    x[tubes, Column.GAIN] = np.log(sizes[tubes] / np.median(sizes[~tubes]))
+    return state.problem, x
 
 
 def _freed(state: State, tubes: Array, column: Column) -> tuple[Problem, Array] | None:

@@ -51,7 +51,8 @@ class Drive:
     """`lagged` and `courses` are on an even grid of the meter's time, from `start_s` in steps of `step_s`.
 
     A temperature is `courses` times the real and imaginary parts of the transfer function at `nodes`.
-    `opening_w` is power that was already on when the log began. `edge_s` is how well the readings place a sharp edge.
+    `opening_w` is a step of power at `onset_s`, whose exact time is fitted: the readings place it to within `opening_s`,
+    which is infinite if it came before them. `edge_s` is how well they place any later sharp edge.
     In the steady state `amplitude_w` is that of the lowest harmonic, whose node is the second.
     """
 
@@ -68,6 +69,12 @@ class Drive:
     edge_s: float
     frequency_hz: float | None
     amplitude_w: float = 0.0
+    opening_s: float = 0.0
+
+    @property
+    def began_unseen(self) -> bool:
+        """The heating was already on when the log began."""
+        return math.isinf(self.opening_s)
 
     def lags_at(self, bins: Bins, offset_s: float, lead_s: float = 0.0) -> Array:
         """The lags' outputs, averaged over each bin of the camera's time."""
@@ -114,13 +121,20 @@ def _built(
     hertz: float | None,
 ) -> Drive:
     sizes = np.abs(nodes)
-    rates = np.geomspace(sizes.min() / 30, sizes.max() * 60, _LAGS)
+    if regime == "steady":
+        rates, likely = np.geomspace(sizes.min() / 30, sizes.max() * 60, _LAGS), np.ones((_LAGS, 1))
+    else:
+        # Many sums of lags match the nodes. Preferring a tube's own time scales makes the error between them 1e-4.
+        rates = np.geomspace(sizes.min() / 5, sizes.max() * 10, _LAGS)
+        likely = 1 / np.sqrt((1 + (rates[:, None] / 10) ** 2) * (1 + 0.3 / rates[:, None]))
     step_s = float(grid[1] - grid[0])
     lagged = _lagged(power, step_s, rates)
     at_nodes = np.ascontiguousarray(rates[:, None] / (nodes + rates[:, None])).view(np.float64)
-    weights = np.linalg.pinv(at_nodes, 1e-9).T
+    weights = likely * np.linalg.pinv(likely * at_nodes, 1e-9).T
     watts = log.values[log.times_s >= grid[0], 0]
-    sharp = len(watts) > 1 and np.abs(np.diff(watts)).max() > 0.6 * np.ptp(watts) > 0.1 * np.abs(watts).max()
+    sharp = (
+        len(watts) > 1 and np.abs(np.diff(watts)).max() > 0.6 * np.ptp(watts) > 0.1 * np.abs(watts + opening_w).max()
+    )
     edge_s = float(np.median(np.diff(log.times_s))) / math.sqrt(12) if sharp else 0.0
     return Drive(
         regime,
@@ -147,10 +161,21 @@ def transient(log: Bins, onset_s: float, seen: bool, last_s: float, frequency_hz
     """The drive of a bank that was at rest until `onset_s`, or until shortly before it if that was not `seen`."""
     span_s = last_s - onset_s
     grid = _grid(log, max(onset_s - 0.2 * span_s, log.times_s[0]), last_s + min(0.2 * span_s, 3.0))
-    opening_w = 0.0 if seen else float(log.values[0, 0])
-    slowest, fastest = 0.7 / span_s, min(200 / span_s, 30.0)
-    nodes = np.geomspace(slowest, max(fastest, 50 * slowest), 7) * np.exp(1j * math.radians(65))
-    return _built("transient", log, grid, _resampled(log, grid) - opening_w, nodes, onset_s, opening_w, frequency_hz)
+    opening_w, opening_s = float(log.values[0, 0]), math.inf
+    first = int(np.searchsorted(log.times_s, onset_s, "right")) if seen else 0
+    if seen:
+        # Power that comes on at a stroke does so at an unknown time between two readings.
+        rises = np.diff(log.values[first - 1 : first + 3, 0])
+        sharp = len(rises) > 1 and abs(rises[0]) > 5 * np.abs(rises[1:]).max()
+        opening_w, opening_s = (
+            (float(rises[0]), (log.times_s[first] - onset_s) / math.sqrt(12)) if sharp else (0.0, 0.0)
+        )
+        onset_s = float(onset_s + log.times_s[first]) / 2 if sharp else onset_s
+    log = replace(log, values=log.values - opening_w * (np.arange(len(log)) >= first)[:, None])
+    slowest, fastest = 1.5 / span_s, min(200 / span_s, 30.0)
+    nodes = np.geomspace(slowest, max(fastest, 24 * slowest), 7) * np.exp(1j * math.radians(45))
+    drive = _built("transient", log, grid, _resampled(log, grid), nodes, onset_s, opening_w, frequency_hz)
+    return replace(drive, opening_s=float(opening_s))
 
 
 def steady(log: Bins, onset_s: float, first_s: float, last_s: float, frequency_hz: float) -> Drive:

@@ -21,7 +21,7 @@ from .model import Column, Model
 from .observations import Observations, observe, rough_offset
 from .profiles import Profiler
 from .result import BankResult, TubeResult, tube_result
-from .sections import Slab
+from .sections import MultiportInTwoDimensions, Slab
 from .start import LONGEST_LEAD_S, blank
 from .uncertainty import Spread, assess
 
@@ -31,6 +31,7 @@ STEADY_PERIODS = 1.5
 _LEAST_FRAMES, _LEAST_HEATED_S = 6, 0.4
 _LEAST_SIGNAL = 8.0  # standard deviations
 _GAIN_RANGE = (0.2, 5.0)
+_NOTABLE_WEBS = 0.02
 
 
 class PeriodicEstimator:
@@ -132,12 +133,12 @@ class PeriodicEstimator:
     def _fitted(self, drive: drives.Drive, bins: Bins, notes: tuple[str, ...]) -> BankResult:
         offset_s = self._options.clock_offset_s
         if offset_s is None:
-            offset_s = 0.0 if drive.opening_w else rough_offset(drive, bins)
+            offset_s = 0.0 if drive.began_unseen else rough_offset(drive, bins)
         seen, problems = self._observed(drive, bins, offset_s)
         model = Model(self._bank, self._profiler.edges, drive.nodes, self._view.shares, self._profiler.covered)
         choice = choose(model, seen, self._options)
         x = choice.state.x
-        if drive.opening_w and (x[0, Column.LEAD] > LONGEST_LEAD_S or np.median(choice.state.trust) < 0.2):
+        if drive.began_unseen and (x[0, Column.LEAD] > LONGEST_LEAD_S or np.median(choice.state.trust) < 0.2):
             wait = "a whole period" if drive.frequency_hz else "two periods"
             steady = drives.varies(drive.lagged[:, -1]) and np.ptp(drive.lagged[:, -1]) > 0.01 * abs(drive.opening_w)
             raise UnusableError(
@@ -195,8 +196,13 @@ class PeriodicEstimator:
         warnings = (
             *notes,
             *(screen.warnings(first_s) if screen else ()),
-            *_warnings(tubes, seen, common, self._options),
+            *_warnings(tubes, seen, common, self._options, self._bank.boiling),
         )
+        if spread.from_webs > _NOTABLE_WEBS:
+            warnings += (
+                f"Taking these webs as part of a slab moves h or flow by {spread.from_webs:.0%}: "
+                'set wall_model = "cell".',
+            )
         return BankResult(
             tubes,
             float(seen.bins.times_s[-1] - first_s),
@@ -210,7 +216,9 @@ class PeriodicEstimator:
         )
 
 
-def _warnings(tubes: tuple[TubeResult, ...], seen: Observations, common: Value | None, options: Options) -> list[str]:
+def _warnings(
+    tubes: tuple[TubeResult, ...], seen: Observations, common: Value | None, options: Options, boiling: bool
+) -> list[str]:
     warnings = []
     if breaks := seen.steps + len(np.unique(seen.bins.segments)) - 1:
         warnings.append(f"The picture paused or stepped {breaks} time(s); the offsets were fitted anew each time.")
@@ -221,7 +229,8 @@ def _warnings(tubes: tuple[TubeResult, ...], seen: Observations, common: Value |
         )
     elif abs(common.value - 1) > max(0.1, 2 * common.std):
         warnings.append(
-            f"The whole bank shows {common.value:.0%} of the expected response: check emissivity and meter."
+            f"The whole bank shows {common.value:.0%} of the expected response. If the cause is not the emissivity but "
+            "the meter, the wall's size or metal, or fins left out of the rig, h and flow may be off by as much."
         )
     given, found = options.frequency_hz, seen.drive.frequency_hz
     if given and found and found != given:
@@ -232,6 +241,8 @@ def _warnings(tubes: tuple[TubeResult, ...], seen: Observations, common: Value |
             f"{max(tube.misfit or 0 for tube in poor):.0%} of the signal is unexplained, so the values are rough. "
             "Check the regions, the direction of flow, the fins and the paint."
         )
+    if unbounded := [tube.name for tube in tubes if tube.h and not tube.capacity_rate and not boiling]:
+        warnings.append(f"The fluid in {', '.join(unbounded)} warms too little along the view for its flow to be had.")
     for tube in tubes:
         if tube.step_at and tube.step_ratio:
             what = "dries out" if tube.dry_out else "has a step in h"
@@ -253,5 +264,6 @@ def warm_up() -> None:
             estimator.add_frame(Picture(float(number), np.full((2, 2), 100 + number, kind)))
     model, x = Model(bank, np.array([0.1, 0.2]), np.array([1j, 2j]), np.ones(2)), blank(bank, 2)
     model.slopes(x, model.solve(x), [Column.H])
+    MultiportInTwoDimensions(1, 0.002, 0.001, 0.001, 0.001).response(bank.wall, model.nodes)
     times = np.arange(8.0)
     drives.transient(Bins(times, times * 0, times * 0 + 1, times * 0, times[:, None]), 0.0, True, 7.0, None)

@@ -14,7 +14,8 @@ FIXED, OWN, SHARED = 0, 1, 2
 """How a parameter is tied: not fitted, fitted for its tube, or fitted as one value for all that share it."""
 _TAIL = 20.0
 _STIFFNESS = 1e10
-_ENOUGH = 0.02  # of χ²: a seventh of a standard deviation
+_ENOUGH = 0.05  # of χ²: a fifth of a standard deviation
+_ENOUGH_A_TUBE = 0.005
 
 
 @dataclass(frozen=True)
@@ -204,7 +205,7 @@ def minimise(
     """Descend from `start`. Each tube has its own damping, so that one hard tube does not hold up the rest."""
     state = start if isinstance(start, State) else State(problem, _held(problem, start), near)
     damping, overall = np.zeros(len(state.x)), 0.0
-    own = problem.ties == OWN
+    own, enough = problem.ties == OWN, max(enough, _ENOUGH_A_TUBE * len(state.x))
     for _ in range(most):
         matrix, right = state.normal(state.trust)
         pushed = problem.scattered(right)

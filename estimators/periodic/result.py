@@ -17,6 +17,7 @@ from .uncertainty import Spread
 if TYPE_CHECKING:
     from .curves import Curves
 
+_LEAST_STEP = 0.05  # of log h; a smaller one only mends the model
 _DRY_OUT_RATIO = 0.7
 """A fall of h to less than this share, in a fluid that may boil, is a dry-out."""
 
@@ -92,15 +93,16 @@ def tube_result(name: str, tube: int, choice: Choice, spread: Spread, fluid_tole
     (h_std, _), (h_common, rate_common) = spread.relative[tube].tolist(), spread.common[tube].tolist()
     capacity_rate = flow = None
     rate_budget = {}
-    if not bank.boiling:
-        rate_std = float(spread.rate_std[tube])
+    rate_std = float(spread.rate_std[tube])
+    # A fast flow that barely warms has no upper bound. A slow one is still known to be slow.
+    if not bank.boiling and (rate_std < rate or rate < h * bank.wetted_area):
         capacity_rate = Value(rate, rate_std, min(rate * rate_common, rate_std))
         rate_budget = {key: rate * float(effect[tube, 1]) for key, effect in spread.budget.items()}
         if fluid := bank.fluid:
             flow = Value(*(each / fluid.heat_capacity for each in (rate, rate_std, capacity_rate.common)))
             rate_budget |= {"fluid_heat_capacity": rate * fluid_tolerance} if fluid_tolerance else {}
     gain = float(np.exp(x[Column.GAIN] + x[Column.SHARE]))
-    stepped, ratio = ties[Column.DROP] != FIXED, float(np.exp(x[Column.DROP]))
+    stepped, ratio = abs(x[Column.DROP]) > _LEAST_STEP, float(np.exp(x[Column.DROP]))
     bin_length = float(np.diff(problem.model.edges).mean())
     return TubeResult(
         name,

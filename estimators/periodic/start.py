@@ -14,6 +14,7 @@ BOILING_RATE = 1e9
 """W/K: so much that the fluid does not warm."""
 _H_RANGE = (1.0, 2e6)
 _RATE_RANGE = (1e-4, 1e5)  # of the rate that carries off the tube's own heat capacity in 10 s
+_TRANSFER_UNITS = np.array([0.2, 0.6, 2.0])  # h A / ṁc
 LONGEST_LEAD_S = 1.0
 
 
@@ -31,12 +32,16 @@ def blank(bank: Bank, tubes: int, columns: int = len(Column)) -> Array:
 
 
 def search(model: Model, seen: Observations, x: Array) -> Array:
-    """Each tube's best h and rate on a coarse grid, with its gain kept near 1."""
+    """Each tube's best h and rate on a grid, with its gain kept near 1.
+
+    The grid keeps to flows that show as a slope along the tube. Far from them χ² is flat, and a fit would stay there.
+    """
     bank = model.bank
-    hs = np.log(np.geomspace(15, 1e5, 14))
-    rates = x[:1, Column.RATE] if bank.boiling else np.log(rate_scale(bank) * np.geomspace(3e-3, 3e3, 10))
-    trials = np.repeat(x[:1], len(hs) * len(rates), axis=0)
-    trials[:, Column.H], trials[:, Column.RATE] = np.repeat(hs, len(rates)), np.tile(rates, len(hs))
+    hs, units = np.geomspace(15, 1e5, 34), _TRANSFER_UNITS[: 1 if bank.boiling else None]
+    trials = np.repeat(x[:1], len(hs) * len(units), axis=0)
+    trials[:, Column.H] = np.log(np.repeat(hs, len(units)))
+    if not bank.boiling:
+        trials[:, Column.RATE] = np.log(np.outer(hs * bank.wetted_area, 1 / units)).ravel()
     outer = Model(bank, model.edges, model.nodes, np.ones(len(trials)), alike=True).solve(trials).outer
     shapes = outer.view(np.float64) @ seen.mixing(x[0, Column.OFFSET], x[0, Column.LEAD])
     weights, values = seen.weights**2, seen.values / model.shares[:, None, None]
@@ -44,7 +49,7 @@ def search(model: Model, seen: Observations, x: Array) -> Array:
     own = weights @ np.sum(shapes**2, axis=-1).T + 1e-300
     total = np.sum(weights * np.sum(values**2, axis=-1), axis=1, keepdims=True) + 1e-300
     gain = np.maximum(cross / own, 1e-6)
-    best = np.argmin(1 - gain * cross / total + 0.1 * np.log(gain) ** 2, axis=1)
+    best = np.argmin(1 - gain * cross / total + 0.02 * np.log(gain) ** 2, axis=1)
     found = x.copy()
     found[:, : Column.RATE + 1] = trials[best, : Column.RATE + 1]
     unseen = ~seen.weights.any(axis=1)
@@ -65,6 +70,7 @@ def first_problem(model: Model, seen: Observations, options: Options) -> tuple[P
     clock_known = options.clock_offset_s is not None
     rates = (math.log(BOILING_RATE),) * 2 if bank.boiling else np.log(rate_scale(bank) * np.array(_RATE_RANGE))
     view = model.edges[-1] - model.edges[0]
+    lead_s = min(drive.opening_s, LONGEST_LEAD_S) or LONGEST_LEAD_S
     table = {  # the tie, the prior's spread, the bounds and the longest step
         Column.H: (OWN, 5.0, *np.log(_H_RANGE), 0.7),
         Column.RATE: (FIXED if bank.boiling else OWN, 10.0, *rates, 1.0),
@@ -82,7 +88,7 @@ def first_problem(model: Model, seen: Observations, options: Options) -> tuple[P
             *(seen.offset_s + period_s * np.array([-0.3, 0.3])),
             period_s / 25,
         ),
-        Column.LEAD: (SHARED if drive.opening_w else FIXED, LONGEST_LEAD_S, -0.2, 3 * LONGEST_LEAD_S, 0.3),
+        Column.LEAD: (SHARED if drive.opening_w else FIXED, lead_s, -min(2 * lead_s, 0.2), 2 * lead_s, 0.3),
     }
     rows = [table[column] for column in Column] + [(SHARED, seen.flicker, -np.inf, np.inf, np.inf)] * (
         columns - len(Column)
@@ -91,7 +97,7 @@ def first_problem(model: Model, seen: Observations, options: Options) -> tuple[P
     ties, spread = np.tile(ties.astype(int), (tubes, 1)), np.tile(spread, (tubes, 1))
     # A tube that cannot be seen still passes heat to its neighbours; it is taken to be much like the others.
     spread[~visible, : Column.RATE + 1] = 0.5
-    if drive.opening_w and not clock_known:
+    if drive.began_unseen and not clock_known:
         spread[:, Column.OFFSET] = 0.2
     centre = x.copy()
     centre[:, Column.OFFSET] = options.clock_offset_s or 0.0
