@@ -108,8 +108,9 @@ def _parameters(model: Model, tube: Healthy) -> Array:
 
 
 def _whole_length(bank: Bank, view: View, tube: Healthy, nodes: Array) -> Array:
-    """A tube's response from electrode to electrode, as [place, node]. With fins, it lies between others like it."""
+    """The response from electrode to electrode, as [place, node]: with fins, of outer and of inner tubes."""
     edges = np.linspace(0, bank.heated_length, _PLACES + 1)
     in_view = (edges[1:] > view.starts_at) & (edges[:-1] < view.starts_at + view.length)
-    model = Model(bank, edges, nodes, np.ones(1), in_view[None], tube.capacity_rate or 1.0, alike=True)
-    return model.solve(_parameters(model, tube)).outer[0]
+    tubes = min(len(view.regions), 4) if bank.fins else 1
+    model = Model(bank, edges, nodes, np.ones(tubes), np.tile(in_view, (tubes, 1)), tube.capacity_rate or 1.0)
+    return model.solve(_parameters(model, tube)).outer.reshape(-1, len(nodes))
