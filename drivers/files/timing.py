@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,8 @@ MAX_SECONDS = 4e9
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "clock", "seconds", "epoch", "unix"}
 _TIME_WORDS |= {"zeit", "uhrzeit", "zeitstempel", "temps", "heure", "tempo", "tiempo", "hora", "tijd", "tid", "czas"}
 UNIX_SECONDS = 5e8  # 1985: no test lasts that long
+_YEAR_2000_DAYS = 36526
+_MINUTE_DAYS = 61 / 86400  # with room for rounding
 _MINUTES = re.compile(r"(\d\d):([0-5]\d[.,]\d+)")
 
 
@@ -59,10 +62,22 @@ class TimeColumn:
                 "Use s, ms, us, ns, min or h."
             )
         else:
+            self._refuse_days(value)
             self._scale_ns /= next((per_s for per_s in (1e9, 1e6, 1e3) if value > UNIX_SECONDS * per_s), 1)
         if UNIX_SECONDS < value * self._scale_ns / SECOND_NS < MAX_SECONDS:
             self._origin = value
             self.start = Clock.from_unix(round(value * self._scale_ns / 1000) * 1000)
+
+    def _refuse_days(self, first: float) -> None:
+        """A spreadsheet that has lost a column's format saves days: 46051.44375 for a date, 0.44375 for a time."""
+        if 0.01 < first < 1 or _YEAR_2000_DAYS < first < 2 * _YEAR_2000_DAYS:
+            *earlier, last = islice(self._table.rows(), 20)
+            if 0 < self._table.number(last, self.column) - first < _MINUTE_DAYS * len(earlier):
+                raise self._error(
+                    last,
+                    "looks like a spreadsheet's count of days. Format the column as a time with seconds and save "
+                    "again; or if these are seconds, head it time_s",
+                )
 
     def __iter__(self) -> Iterator[tuple[Row, int]]:
         """Each row with its time in nanoseconds. A torn last row comes with the time of the one before."""

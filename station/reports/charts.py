@@ -54,13 +54,13 @@ def _ceiling(values: Iterable[float | None]) -> float:
 
 def _point(drawing: Drawing, look: str, x: float, y: float, size: float) -> None:
     if look == "bad":
-        drawing.add("path", "dot bad", d=f"M{x:.1f} {y - size * 1.5:.1f}" + _diamond(size * 1.5))
+        drawing.add("path", "dot bad", d=_square(x, y, size))
     else:
         drawing.add("circle", f"dot {look}", cx=x, cy=y, r=size)
 
 
-def _diamond(half: float) -> str:
-    return f"l{half:.1f} {half:.1f}l{-half:.1f} {half:.1f}l{-half:.1f} {-half:.1f}z"
+def _square(x: float, y: float, half: float) -> str:
+    return f"M{x - half:.1f} {y - half:.1f}h{2 * half:.1f}v{2 * half:.1f}h{-2 * half:.1f}z"
 
 
 def tube_chart(title: str, marks: Sequence[Mark], factor: float) -> Markup:
@@ -130,7 +130,8 @@ def trend_chart(title: str, times_ns: Array, values: Array, failed: Array, limit
         drawing.line("limit", _LEFT, y(limit), _RIGHT, y(limit))
     across = np.interp(times_ns, [x.low, x.high], [_LEFT + 5, _RIGHT - 5])
     places = np.column_stack([across, np.interp(values, [y.low, y.high], [_BOTTOM, _TOP])])
-    healthy, faulty = (np.unique(np.rint(places[np.isfinite(values) & (failed == f)]), axis=0) for f in (False, True))
+    places = 2 * np.rint(places / 2)
+    healthy, faulty = (np.unique(places[np.isfinite(values) & (failed == kind)], axis=0) for kind in (False, True))
     drawing.add("path", "specks", d="".join(f"M{x:.0f} {y:.0f}h0" for x, y in healthy))
-    drawing.add("path", "dot bad", d="".join(f"M{x:.0f} {y - 3:.0f}{_diamond(3)}" for x, y in faulty))
+    drawing.add("path", "dot bad", d="".join(_square(x, y, 2) for x, y in faulty))
     return drawing.markup()

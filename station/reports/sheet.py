@@ -27,6 +27,7 @@ class Sheet:
     result: Result
     setup: Setup
     pictures: Mapping[str, Markup]
+    pictured_ns: int
     charts: Mapping[str, Markup]
     columns: Mapping[str, Sequence[str]]
     budget: Mapping[str, Mapping[str, float]]
@@ -60,11 +61,12 @@ def sheet_of(store: Store, result: Result, setup: Setup) -> Sheet:
         for prefix, name in _BUDGETS.items()
     }
     summary = {key: value for key, value in result.summary.items() if not key.startswith(tuple(_BUDGETS))}
-    snapshot = store.picture(result.part) if result.part else None
+    snapshot = store.picture(result)
     return Sheet(
         result,
         setup,
         _pictures(snapshot, result, setup.regions) if snapshot else {},
+        snapshot.time_ns if snapshot else result.time_ns,
         _charts(regions, setup) if len(regions) > 1 else {},
         _columns(regions),
         {name: {key: float(share or 0) for key, share in shares.items()} for name, shares in budget.items() if shares},
@@ -77,7 +79,8 @@ def _adds(prefix: str, key: str, share: object) -> bool:
 
 
 def _pictures(snapshot: Snapshot, result: Result, regions: Sequence[Box]) -> dict[str, Markup]:
-    looks = {region.name: look_of(region.status) for region in result.regions}
+    # An earlier picture may not show the fault yet.
+    looks = {region.name: look_of(region.status) for region in result.regions if snapshot.time_ns == result.time_ns}
     down, right = (int(result.summary.get(f"shift_{axis}_px") or 0) for axis in ("rows", "columns"))
     # The temperatures are as the camera saw the part; the method's maps are moved back under the regions.
     seen = [

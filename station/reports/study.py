@@ -22,7 +22,7 @@ SPREAD = 6
 """The width of a gauge's scatter, in standard deviations."""
 
 _RATINGS = ((0.10, "Acceptable", "good"), (0.30, "Marginal", "doubt"), (np.inf, "Not acceptable", "bad"))
-_FEWEST_FREEDOM = 10
+_FEWEST_REPEATS = 10
 
 Trials = Mapping[str, Sequence[Sequence[Result]]]
 """By serial number, each appraiser's results in the order in which they were taken."""
@@ -30,10 +30,14 @@ Trials = Mapping[str, Sequence[Sequence[Result]]]
 
 @dataclass(frozen=True)
 class Finding:
-    """The study of one quantity. `stated` is the root mean square of the uncertainties that the station gave."""
+    """The study of one quantity. `stated` is the root mean square of the uncertainties that the station gave.
+
+    `repeats` counts the times that a part was measured again. Its tubes share those, so they add no evidence.
+    """
 
     quantity: Quantity
     shape: tuple[int, ...]
+    repeats: int
     variation: Variation
     tolerance: float | None
     stated: float
@@ -51,7 +55,7 @@ class Finding:
         """In words, and their look. Too little evidence earns no rating."""
         if self.share is None:
             return "No tolerance", ""
-        if self.variation.freedom < _FEWEST_FREEDOM:
+        if self.repeats < _FEWEST_REPEATS:
             return "Too few readings", "doubt"
         if not self.variation.gauge:
             return "Identical readings", "doubt"
@@ -130,6 +134,7 @@ def _finding(quantity: Quantity, trials: Trials, setups: Sequence[Setup]) -> Fin
     return Finding(
         quantity,
         values.shape,
+        len({serial for serial, _ in kept}) * values.shape[1] * (depth - 1),
         variation(values),
         min(filter(None, (_tolerance(quantity, setup, float(np.median(values))) for setup in setups)), default=None),
         float(np.sqrt(np.mean(stds**2))),

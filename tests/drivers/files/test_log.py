@@ -42,6 +42,15 @@ def test_voltage_and_current_are_found_and_scaled(read, text, keys):
     assert columns == {"voltage_v": pytest.approx([0.25, 0.5]), "current_a": pytest.approx([500, 1000])}
 
 
+@pytest.mark.parametrize("first", [46051.44375, 0.44375])
+def test_a_spreadsheets_days_are_not_taken_for_seconds(read, first):
+    days, seconds = ("".join(f"{first + i * step:.7f},5\n" for i in range(3)) for step in (1 / 86400, 1))
+    with pytest.raises(InputError, match=r"line 4.*count of days"):
+        read("Timestamp,power_w\n" + days)
+    assert np.diff(read("Timestamp,power_w\n" + seconds)[0]) == pytest.approx(1)
+    assert len(read("time_s,power_w\n" + days)[0]) == 3
+
+
 def test_a_power_column_is_enough(read):
     assert read("Elapsed (min),P/kW\n0,1.5\n0.5,2.5\n")[:2] == ([0, 30], {"power_w": [1500, 2500]})
 

@@ -91,7 +91,8 @@ def test_a_blank_scene_gets_no_regions(film):
 @pytest.mark.parametrize(
     ("arguments", "reason"),
     [((), "either"), (("a.npy", "--driver", "gige"), "either"), (("--driver", "gige"), "address"),
-     (("--driver", "gigg"), "gige"), (("a.npy",), "does not exist"), (("a.npy", "--set", "frame_rate=9"), "frame_rate_hz"),
+     (("--driver", "gigg"), "gige"), (("a.npy",), "does not exist"),
+     (("a.npy", "--set", "frame_rate=9"), "frame_rate_hz"),
      (("a.npy", "--method", "x"), "periodic")],
 )  # fmt: skip
 def test_bad_arguments_write_nothing(film, arguments, reason):

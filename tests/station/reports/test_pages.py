@@ -39,7 +39,7 @@ def add_picture(folder, result):
     temperatures = np.linspace(293.15, 303.15, 32) * np.ones((60, 1))
     temperatures[:, 15] = np.nan
     with StoreWriter(folder) as writer:
-        writer.add_picture(result.part, {"temperature_k": temperatures})
+        writer.add_picture(result, {"temperature_k": temperatures})
 
 
 @pytest.fixture(scope="module")
@@ -112,7 +112,10 @@ def test_a_picture_runs_through_its_scale_and_is_grey_where_it_has_no_value(line
 
 def test_continuous_monitoring_has_its_last_result_and_no_yield(tmp_path):
     results = [part(n, by_part=False, T01="starved" if n > 7 else "ok") for n in range(1, 11)]
-    page = report_html(stored(tmp_path, results))
+    add_picture(stored(tmp_path, results), results[7])
+    page = report_html(tmp_path)
+    assert "The pictures are from 480.0 s" in page
+    assert 'class="outline bad"' not in page
     assert table(page, "tubes")[0][1] == "▼ Starved"
     assert "Results 10 ✓ Passed 7 ✕ Failed 3" in words(page)
     assert "Yield" not in page

@@ -69,7 +69,8 @@ def test_limits_are_added_and_removed():
 FORMS = {
     "tables": RIG,
     "none": 'name = "x"\n[store]\nfolder = "runs"',
-    "inline": 'limits.flow_tolerance = 0.1\nregions = [{name = "B", rows = [0, 60], columns = [9, 14], power_share = 1.1}]'
+    "inline": "limits.flow_tolerance = 0.1\n"
+    'regions = [{name = "B", rows = [0, 60], columns = [9, 14], power_share = 1.1}]'
     '\n[store]\nfolder = "runs"\n',
     "scattered": RIG + '\n[[regions]]\nname = "C"\nrows = [5, 50]\ncolumns = [16, 21]',
 }
