@@ -128,11 +128,13 @@ class Monitor:
                 self._take(Cue("hurry" if behind else "resume"))
             try:
                 self._take(entry)
-            except (InputError, ArithmeticError):
+            except (InputError, ArithmeticError) as error:
                 # A first frame that does not suit the rig is the rig's fault. A later one is the sender's.
                 if not self._live or not self._measured:
                     raise
                 self._ledger.strays += 1
+                if self._measuring:
+                    self._take(Cue("abort", reason=f"its data could not be used ({error})"))
 
     def _take(self, entry: Message | Cue) -> None:
         self._recorder.add(entry)

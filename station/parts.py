@@ -37,7 +37,7 @@ class PartCycle:
         self._recent: deque[Frame] = deque(maxlen=_FRAMES_AHEAD_OF_METER)
         self._placing = Placing(main, 0)
         self._from_ns = self._now_ns = 0
-        self._heated = self._heated_before = False
+        self._heated = self._heated_before = self._awaits_heating = False
         self.count = count
         self.window = main
         self.recipe: str | None = None
@@ -61,6 +61,7 @@ class PartCycle:
         serial = serial or f"P{self.count:06d}"
         self.part = PartState(self.count, serial, self._now_ns, 0.0, window.rig.limits.time_limit_s)
         self._heated = self._heated_before = self._heating.on
+        self._awaits_heating = self._table.trigger == "heating"
         self._begin(self._now_ns, with_lead_in=not self._heating.on)
         yield happening("part", f"Part {serial} started", self._now_ns, self.count, serial)
 
@@ -69,16 +70,16 @@ class PartCycle:
         if isinstance(message, Frame):
             self._now_ns = message.stamp.time_ns
             self._recent.append(message)
-            if self.measuring and self._now_ns >= self._from_ns:
+            if self.measuring and not self._awaits_heating and self._now_ns >= self._from_ns:
                 self._add(message)
                 yield from self._progress(hurry)
             return
         change = self._heating.see(message)
         if change == "starts":
             yield from self._heating_starts(message)
-        elif self.measuring:
+        elif self.measuring and not self._awaits_heating:
             self._add(message)
-            if change == "over" and self._table.trigger == "heating" and not self._heated_before:
+            if change == "over" and self._table.trigger == "heating":
                 yield from self.decide()
 
     def abort(self, reason: str) -> Iterator[Outcome]:
@@ -95,7 +96,8 @@ class PartCycle:
     def camera_broke(self, reason: str, time_ns: int) -> Iterator[Outcome]:
         """No fit spans the break. A part that has not been heated yet, as just after a shutter correction, goes on."""
         self._recent.clear()
-        if self.measuring and self._heating.lead_in and not self._heating.on and not self._heated:
+        unheated = self._heating.lead_in and not self._heating.on and not self._heated
+        if self.measuring and (unheated or self._awaits_heating):
             self._begin(time_ns, with_lead_in=True)
         else:
             yield from self.abort(reason)
@@ -106,7 +108,7 @@ class PartCycle:
         self._recent.clear()
 
     def _heating_starts(self, samples: Samples) -> Iterator[Event | Outcome]:
-        if self.measuring and not self._heated_before:
+        if self.measuring and not (self._heated_before or self._awaits_heating):
             self._add(samples)
             return
         if not self.measuring:
@@ -114,7 +116,7 @@ class PartCycle:
                 return
             yield from self.start(self._main, None, None)
         # Power that was on when the part was announced was the last part's, and so were the frames.
-        self._heated_before = False
+        self._heated_before = self._awaits_heating = False
         self._begin(self._heating.started_ns - min(_LEAD_IN_NS, round(self._table.gap_s * 0.4e9)), with_lead_in=True)
         for message in (samples, *(frame for frame in self._recent if frame.stamp.time_ns >= self._from_ns)):
             self._add(message)

@@ -17,6 +17,7 @@ __all__ = ["Addresses", "Client", "Keys", "Publisher", "Server", "Subscriber"]
 
 # A subscription that matches no topic. It tells a lossless publisher that its one true reader has joined.
 _READER = b"\xffreader"
+_PATIENCE_USED = 0.8  # The rest is for carrying a request out.
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,7 @@ class Subscriber(Endpoint):
 class _Envelope(msgspec.Struct):
     version: int
     request: Request
+    patience_s: float | None = None
 
 
 class Client:
@@ -141,7 +143,7 @@ class Client:
     def ask(self, request: Request, timeout_s: float = 5.0) -> Reply:
         """The monitor's reply. If it is away, the reply says so, and the request is not kept for its return."""
         with Endpoint(zmq.REQ, self._address, self._keys, bind=False) as line:
-            line.socket.send(msgspec.json.encode(_Envelope(wire.WIRE_VERSION, request)))
+            line.socket.send(msgspec.json.encode(_Envelope(wire.WIRE_VERSION, request, timeout_s)))
             if not line.socket.poll(round(timeout_s * 1000)):
                 return Reply(ok=False, text="the monitor did not answer")
             return msgspec.json.decode(line.socket.recv(), type=Reply)
@@ -152,12 +154,15 @@ class Server(Endpoint):
 
     def __init__(self, address: str, keys: Keys | None = None) -> None:
         super().__init__(zmq.ROUTER, address, keys, bind=True, queue=100)
+        self._empty_at = time.monotonic()
 
     def answer(self, handle: Callable[[Request], Reply]) -> None:
-        """Answer one waiting request, if there is one."""
+        """Answer one waiting request, if there is one. One whose sender may have given up is not carried out."""
+        now = time.monotonic()
         try:
             *route, body = self.socket.recv_multipart(zmq.NOBLOCK)
         except zmq.Again:
+            self._empty_at = now
             return
         try:
             envelope = msgspec.json.decode(body, type=_Envelope)
@@ -166,5 +171,6 @@ class Server(Endpoint):
         except (msgspec.DecodeError, ValueError, RecursionError) as error:
             reply = Reply(ok=False, text=f"malformed request: {error}")
         else:
-            reply = handle(envelope.request)
+            late = envelope.patience_s is not None and now - self._empty_at > _PATIENCE_USED * envelope.patience_s
+            reply = Reply(ok=False, text="the monitor was busy; ask again") if late else handle(envelope.request)
         self.socket.send_multipart([*route, msgspec.json.encode(reply)])

@@ -9,13 +9,14 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ...drivers.files.text import read_text
+from ...drivers.files.text import encoding_of, read_text
 from ...stream.errors import InputError
 from .model import Rig
 
 LARGEST_RIG_BYTES = 2**20
 
 _SYNTAX_HINTS = (
+    (r"^```", "remove the backticks that were copied with the text"),
     (r"[“”„‘’]", "use plain quotes, not curly ones"),
     (r'=\s*".*\\', "write the path with / or in single quotes"),
     (r"=\s*-?\d+,\d+", "write decimals with a point"),
@@ -40,7 +41,19 @@ def load_rig(path: str | Path) -> Rig:
         raise InputError(f"{path}: is a folder; give the rig file, such as {path / 'rig.toml'}")
     if path.is_file() and path.stat().st_size > LARGEST_RIG_BYTES:
         raise InputError(f"{path}: too large for a rig file (over 1 MiB); for a recording, see: tubewatch init")
-    return parse_rig(read_text(path), path)
+    text = read_text(path)
+    if line := _doubtful_line(path.read_bytes(), text):
+        raise InputError(f"{path}, line {line}: its letters are in a code page that we cannot tell; save it as UTF-8")
+    return parse_rig(text, path)
+
+
+def _doubtful_line(content: bytes, text: str) -> int | None:
+    """The first line whose names rest on a guess at the encoding. Only Western Windows text is taken on trust."""
+    encoding = encoding_of(content) or ""
+    partly_utf_8 = not content.decode("utf-8", "ignore").isascii()
+    if encoding.startswith("utf") or (encoding == "cp1252" and not partly_utf_8):
+        return None
+    return next((i for i, line in enumerate(text.split("\n"), 1) if not line.partition("#")[0].isascii()), None)
 
 
 def parse_rig(text: str, path: Path, files: Mapping[str, Path] | None = None) -> Rig:

@@ -93,6 +93,11 @@ class Rig(Table):
         local = {"network": NetworkTable(), "outputs": OutputsTable(), "dashboard": DashboardTable()}
         return self.model_copy(update=local)
 
+    def _needs_gap(self, parts: PartsTable) -> bool:
+        """Heating that the station steers stops at the verdict. Any other may run on through its troughs."""
+        steered = isinstance(self.electrical, SimulatedMeter) or getattr(self.electrical, "excitation", None)
+        return not steered and "gap_s" not in parts.model_fields_set
+
     def check(self) -> None:
         """Raise `InputError` where tables contradict each other."""
         meters = (self.electrical, *self.sensors)
@@ -110,6 +115,11 @@ class Rig(Table):
             raise InputError("[parts] needs [limits], or no part could pass or fail")
         if self.parts and self.parts.trigger == "heating" and isinstance(self.electrical, ConstantPower | None):
             raise InputError('trigger = "heating" under [parts] needs a meter under [electrical]')
+        if self.parts and self.parts.trigger == "heating" and self._needs_gap(self.parts):
+            raise InputError(
+                'trigger = "heating" under [parts] needs gap_s: longer than the time for which the waveform is off in '
+                "each period, or one part would count as several, and shorter than the pause between parts"
+            )
         if self.recipes and not self.parts:
             raise InputError("[recipes] are switched between parts, so they need [parts]")
         self.method.check(self)

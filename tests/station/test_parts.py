@@ -103,6 +103,15 @@ def test_a_shutter_correction_as_a_part_is_announced_does_not_cost_it():
     assert (part.serial, part.verdict) == ("A", "pass")
 
 
+def test_a_serial_number_that_comes_early_names_the_next_part_to_be_heated():
+    rig = line(limit_s=3.0, gap_s=4.0)
+    messages = recording(rig, 15)
+    at = next(i for i, m in enumerate(messages) if m.stamp.time_ns > 7.5e9)  # The first part is judged, and still hot.
+    first, second = (Cue("start_part", fingerprint(rig), serial=serial) for serial in "AB")
+    parts = verdicts(rig, [first, *messages[:at], second, *messages[at:]])
+    assert [(part.serial, part.verdict) for part in parts] == [("A", "pass"), ("B", "fail")]
+
+
 def test_requests_start_and_abort_parts_and_switch_recipes(tmp_path):
     common = {"parts": {"trigger": "request"}, "camera": {"speed": 3.0}}
     (tmp_path / "strict.toml").write_text(bank_text(**common, limits={"flow_min_kg_s": 0.02}))

@@ -65,6 +65,15 @@ def test_a_rig_saved_by_windows_reads_the_same(tmp_path, encoding):
     assert (rig.name, rig.tube) == ("Simulated: Kühler at 20 °C", parse_rig(TEXT, Path("a")).tube)
 
 
+@pytest.mark.parametrize("name", ["冷凝器一号线".encode("gbk"), "Kühler ".encode() + b"\xe9"])
+def test_a_name_in_a_doubtful_encoding_is_refused_and_a_comment_is_not(tmp_path, name):
+    (tmp_path / "rig.toml").write_bytes(TEXT.encode().replace(b"a test bank", name))
+    with pytest.raises(InputError, match=r"line 1: .* save it as UTF-8"):
+        load_rig(tmp_path / "rig.toml")
+    (tmp_path / "rig.toml").write_bytes(b"# " + name + b"\n" + TEXT.encode())
+    assert load_rig(tmp_path / "rig.toml").name == "Simulated: a test bank"
+
+
 def test_paths_are_relative_to_the_rig_with_either_slash():
     rig = parse_rig(TEXT + "[store]\nfolder = 'runs\\today'", Path("line/rig.toml"))
     assert rig.store.folder == Path("line/runs/today")

@@ -113,6 +113,14 @@ def test_an_early_verdict_needs_more_than_two_uncertainties():
     assert not is_firm(judged(tube(flow=0.4, std=0.1), **RELATIVE))
 
 
+def test_a_failed_part_waits_for_an_uncertain_tube_but_not_for_one_on_its_limit():
+    def firm(std):
+        bank = [tube("A", flow=0.4, std=0.001), tube("B", flow=0.848, std=std), *(tube(n, std=0.001) for n in "CDEFG")]
+        return is_firm(judge(Measurement(tuple(bank), has_flow=True), Limits(LimitsTable(**RELATIVE)), "periodic"))
+
+    assert (firm(0.03), firm(0.005)) == (False, True)
+
+
 @settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.lists(st.tuples(st.floats(0.01, 3), st.floats(1e-4, 1)), min_size=3, max_size=9), st.booleans())
 def test_a_passed_bank_has_every_estimate_within_its_limits(flows, deciding):

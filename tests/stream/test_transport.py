@@ -134,3 +134,11 @@ def test_a_request_is_answered_and_a_malformed_one_refused():
         assert b"malformed request" in raw.recv()
     assert replies == [Reply(True, "A/1")]
     assert client.ask(StartPart(), 0.1) == Reply(False, "the monitor did not answer")
+
+
+def test_a_request_that_was_given_up_is_not_carried_out_later():
+    handled = []
+    with Server("tcp://127.0.0.1:*") as server:
+        assert not Client(server.address).ask(StartPart("A"), timeout_s=0.3).ok
+        server.answer(lambda request: handled.append(request) or Reply(ok=True))
+    assert handled == []

@@ -1,0 +1,67 @@
+"""The public surface as lines of text. Run as a script, it prints them."""
+
+import dataclasses
+import importlib
+import inspect
+import typing
+
+import msgspec
+import typer.main
+from pydantic import BaseModel
+
+from tubewatch.station import cli
+from tubewatch.station.rig import Rig, kinds
+from tubewatch.stream import schemas
+
+
+def parameters(name, function):
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if parameter.name != "self":
+            where = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else place
+            yield f"{name}({parameter.name}: {where}{'' if parameter.default is parameter.empty else ', optional'})"
+
+
+def python(name, thing):
+    yield name
+    if not inspect.isclass(thing):
+        yield from parameters(name, thing)
+    elif issubclass(thing, msgspec.Struct) or dataclasses.is_dataclass(thing):
+        yield from parameters(name, thing)
+    elif inspect.isfunction(vars(thing).get("__init__")) and not getattr(thing, "_is_protocol", False):
+        yield from parameters(name, thing)
+    for key, member in vars(thing).items() if inspect.isclass(thing) else ():
+        if not key.startswith(("_", "model_")) and inspect.isfunction(member):
+            yield from python(f"{name}.{key}", member)
+
+
+def keys(path, annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield f"{path}.{field.alias or name}"
+            yield from keys(f"{path}.{field.alias or name}", field.annotation)
+    for inner in typing.get_args(annotation):
+        yield from keys(path, inner)
+
+
+def rig_keys():
+    yield from keys("rig", Rig)
+    for table, choices in (("method", kinds.METHODS), ("camera", kinds.CAMERAS), ("meter", kinds.METERS)):
+        for kind, place in choices.items():
+            module, name = place.split(":")
+            yield from keys(f"rig.{table}:{kind}", getattr(importlib.import_module(f"tubewatch.{module}"), name))
+
+
+def surface():
+    for layer in ("estimators", "stream", "drivers", "station"):
+        package = importlib.import_module(f"tubewatch.{layer}")
+        for name in package.__all__:
+            yield from python(f"{layer}.{name}", getattr(package, name))
+    for name, command in typer.main.get_command(cli.application()).commands.items():
+        yield from (f"tubewatch {name} {flag}" for parameter in command.params for flag in parameter.opts)
+    yield from rig_keys()
+    for table in ("RESULTS", "EVENTS"):
+        yield from (f"{table.lower()}.{field.name}: {field.type}" for field in getattr(schemas, table))
+
+
+if __name__ == "__main__":
+    print(*dict.fromkeys(surface()), sep="\n")
