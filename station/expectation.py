@@ -19,7 +19,7 @@ from .scenes.bank import WATER
 
 _LAMINAR_RE = 2300
 _ENTRANCE = (1.302 / 4.364) ** 3
-"""a / (Re Pr D) at even flux: h ∝ (1 + a/z)^(1/3) then goes from Lévêque's Nu = 1.302 Gz^(1/3) to the developed 4.364."""
+"""a / (Re Pr D) at even flux, so that h ∝ (1 + a/z)^(1/3) joins Lévêque's Nu = 1.302 Gz^(1/3) to Nu = 4.364."""
 _BOILING_H = 5000.0
 _FRAME_RATE_HZ = 25.0
 

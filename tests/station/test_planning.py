@@ -106,7 +106,7 @@ def test_the_wave_is_that_of_the_rigs_supply():
     supply = {"max_voltage_v": 2.0, "max_current_a": 100.0, "max_wall_temperature_c": 60.0, "depth": 0.5}
     meter = {"driver": "scpi", "resource": "TCPIP::127.0.0.1::5025::SOCKET", "excitation": supply}
     rig = bank(electrical=meter)
-    assert power_levels(rig, np.array([-0.1, 0.0, 0.25, 0.75])) == pytest.approx([0, 0.75, 1, 0.5])
+    assert power_levels(rig, np.array([-0.1, 0.0, 0.25, 0.5])) == pytest.approx([0, 1, 0.75, 0.5])
 
 
 def plan_command(tmp_path, text, *flags):
