@@ -13,6 +13,7 @@ LAPLACIAN_GAIN = 20**0.5
 """The noise of `laplacian` for unit white noise."""
 
 _LARGEST_HOLE = 30
+_SHORTEST_STRIPE = 16
 _CROSS = ((-1, 0), (1, 0), (0, -1), (0, 1))
 
 
@@ -52,6 +53,18 @@ def pixel_noise(field: Array) -> float:
     # The stencil of the squared Laplacian has a norm of 26, and a normal variable's median size is 0.6745.
     noise = typical(np.abs(laplacian(laplacian(field)))) / (26 * 0.6745)
     return noise if np.isfinite(noise) else 0.0
+
+
+def stripe_noise(field: Array, noise: float) -> float:
+    """The noise that each column shares from top to bottom, beyond what white `noise` explains."""
+    bends = np.diff(field, 4, axis=1)
+    counts = np.isfinite(bends).sum(axis=0)
+    long = counts >= _SHORTEST_STRIPE
+    if np.count_nonzero(long) < _SHORTEST_STRIPE:
+        return 0.0
+    spread = typical(np.abs(np.nanmedian(bends[:, long], axis=0))) / (70**0.5 * 0.6745)
+    # White noise leaves π/2n of its variance in a median. Twice that is allowed, as the spread is only a sample.
+    return max(spread**2 - np.pi * noise**2 / float(np.median(counts[long])), 0.0) ** 0.5
 
 
 def mended(field: Array, metal: Array) -> Array:

@@ -88,7 +88,7 @@ def smooth(
 
 def _gains_by_widening(narrow: _Fit, wide: _Fit, judged: Array) -> bool:
     """Noise goes as width^-3 and bias as width^4. Their sum is least where a step moves the map by 1.1 noises."""
-    scale = np.abs(wide.ratio[judged]) + 0.1 * _size(wide.ratio[judged])
+    scale = np.abs(wide.ratio[judged]) + 0.1 * _size(wide.ratio[judged]) + 1e-30
     spread = _size(narrow.noise[judged] / scale)
     return spread > _FINE and _size((wide.ratio - narrow.ratio)[judged] / scale) <= 1.1 * spread
 
@@ -103,7 +103,9 @@ def _real_share(narrow: _Fit, wide: _Fit, excess: Array, judged: Array) -> Array
     usual = np.mean(((narrow.noise - wide.noise) * level)[judged] ** 2)
     power = np.where(judged, ((narrow.ratio - wide.ratio) * level) ** 2, 0.0)
     total, weight = (_blurred(field, narrow.width) for field in (power, judged))
-    return np.clip(1 - _CAUTION * usual * weight / np.maximum(total, 1e-30), 0, 1) * (total > 0)
+    gain = np.clip(1 - _CAUTION * usual * weight / np.maximum(total, 1e-30), 0, 1) * (total > 0)
+    # At the very edge the narrow fit is an extrapolation.
+    return gain * np.clip((narrow.inside - 0.5) / 0.3, 0, 1)
 
 
 def _size(values: Array) -> float:

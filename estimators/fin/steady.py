@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from ..inputs import Array, Picture, Region
 from ..value import Value
-from .balance import BIOT_LIMIT, LAPLACIAN_GAIN, biot, laplacian, mended, pixel_noise, surface_h, typical
+from .balance import BIOT_LIMIT, LAPLACIAN_GAIN, biot, laplacian, mended, pixel_noise, stripe_noise, surface_h, typical
 from .intake import REFERENCE_K, Bin, Probe
 from .profiles import root_excess
 from .regions import RegionMean, Survey, region_mean, whole_fin
@@ -79,7 +79,8 @@ class SteadyFin:
         self._clear, self._cover = outline.clear(), outline.cover()
         depth = outline.depth()
         self._mapped = depth > max(min(_EDGE_M / sheet.pixel, 0.4 * depth.max()), 0)
-        self._draw = laplacian(white_noise(outline.shape, 0))
+        white = white_noise(outline.shape, 0)
+        self._draws = [laplacian(np.broadcast_to(part, white.shape)) for part in (white, white[:1], white[:, :1])]
         self.reset()
 
     def reset(self) -> None:
@@ -145,7 +146,10 @@ class SteadyFin:
         if np.count_nonzero(judged) < 30:
             return self._refusal(seen, "too few pixels see nothing but the fin; check its outline, or move closer")
         signal = max(abs(float(np.mean(gained[judged]))), 1e-12)
-        fit = smooth(gained, theta, noise * self._draw, judged, lambda width: 1.3 * noise / (signal * width**3))
+        # A detector's columns and rows each have an offset, which a window averages out far less than a pixel's.
+        sizes = noise, stripe_noise(theta, noise), stripe_noise(theta.T, noise)
+        draw = np.tensordot(sizes, self._draws, 1)
+        fit = smooth(gained, theta, draw, judged, lambda width: 1.3 * noise / (signal * width**3))
 
         h = surface_h(fit.ratio / sheet.pixel**2, sheet)
         surface = _carried_to_edge(theta, self._cover > 0, self._clear)

@@ -83,6 +83,23 @@ def test_dead_stuck_and_flickering_pixels_are_bridged():
     assert found.heat.value == pytest.approx(HEAT, rel=0.01)
 
 
+@pytest.mark.parametrize("turned", [False, True], ids=["columns", "rows"])
+def test_a_detectors_stripes_are_not_taken_for_detail(turned):
+    stripes = np.tile(np.random.default_rng(0).normal(0, 0.02, len(KELVIN)), (len(KELVIN), 1))
+    found = steady(film(lambda _: KELVIN + (stripes.T if turned else stripes), 3))
+    assert errors(found.h, np.where(OUTLINE.depth() > 4, 40.0, np.nan))[0] < 0.03
+    assert abs(found.mean_h.value - 40) < 3 * found.mean_h.std
+
+
+def test_a_wake_at_the_root_survives_the_smoothing_that_a_thick_copper_fin_needs():
+    tube = Circle((63.5, 63.5), 16.0)
+    plate = Plate((128, 128), 0.75e-3, 1e-3, 390.0, 3.4e6, AIR_K, tube.centre, 12e-3, 45e-3)
+    wake = np.exp(-((np.arccos(np.clip(plate.downstream() / plate.radius(), -1, 1)) / 0.7) ** 2))
+    scene, outline = FinScene(plate, 40 * (1 - 0.5 * wake), 50.0), Outline((128, 128), Circle(tube.centre, 60), tube)
+    found = steady(film(lambda _: scene.picture(), 3), outline, Sheet(1e-3, 390.0, 0.75e-3))
+    assert np.less(errors(found.h, np.where(outline.depth() > 5.3, scene.truth(), np.nan)), (0.012, 0.1)).all()
+
+
 @pytest.mark.parametrize(("down", "wider"), [(3, 0), (0, 3)])
 def test_an_outline_in_the_wrong_place_is_reported(down, wider):
     rim = Circle((OUTLINE.rim.centre[0] + down, OUTLINE.rim.centre[1]), OUTLINE.rim.radius + wider)
