@@ -10,29 +10,39 @@ from .inverse.unwrap import View
 from .inverse.wall import HeatedTube
 from .lockin.rolling import LockIn
 from .materials import Fluid, Wall
+from .periodic.bank import Bank, BankView, Fins, PeriodicSettings, Tolerances
 from .periodic.estimator import PeriodicEstimator
+from .periodic.sections import Multiport, Round, Slab
 from .value import Value
 
 __all__ = [
+    "Bank",
+    "BankView",
     "Circle",
     "CoolingCurve",
     "CoolingSettings",
+    "Fins",
     "Fluid",
     "HeatedTube",
     "InverseEstimator",
     "InverseSettings",
     "LockIn",
+    "Multiport",
     "Outline",
     "PeriodicEstimator",
+    "PeriodicSettings",
     "Picture",
     "Radiation",
     "Rectangle",
     "Region",
+    "Round",
     "Sheet",
+    "Slab",
     "SteadyFin",
     "SteadySettings",
     "Stream",
     "Tikhonov",
+    "Tolerances",
     "Value",
     "View",
     "Wall",

@@ -41,7 +41,7 @@ class Bank:
 
 
 @dataclass(frozen=True)
-class View:
+class BankView:
     """Where the tubes lie in the picture, one region each, listed in the order in which fins join them.
 
     `starts_at` runs from the upstream electrode to the most upstream edge of any region.
@@ -104,11 +104,12 @@ class Tolerances:
 
 
 @dataclass(frozen=True)
-class Options:
+class PeriodicSettings:
     """How to fit. What is None is found from the data.
 
     `clock_offset_s` is the meter's clock less the camera's. `developing` says whether h falls along a laminar
-    entrance. `gain_spread` is how far one tube's paint is expected to differ from the others'.
+    entrance, and `two_dimensional` whether a multiport tube's wall is solved as such or taken as a slab.
+    `gain_spread` is how far one tube's paint is expected to differ from the others'.
     """
 
     frequency_hz: float | None = None
@@ -117,3 +118,7 @@ class Options:
     developing: bool | None = None
     gain_spread: float = 0.1
     tolerances: Tolerances = Tolerances()
+    two_dimensional: bool | None = None
+
+
+View, Options = BankView, PeriodicSettings

@@ -1,4 +1,4 @@
-"""Lets the data choose the model: a laminar entrance, a step in h, an uneven current, a gain common to the bank."""
+"""Lets the data choose the model: the wall, a laminar entrance, a step in h, an uneven current, a common gain."""
 
 import copy
 import math
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..inputs import Array
-from .bank import Options
+from .bank import PeriodicSettings
 from .fit import FIXED, OWN, SHARED, Problem, State, minimise
 from .model import Column, Model
 from .observations import Observations
@@ -18,6 +18,9 @@ _LAMINAR_REYNOLDS = 2300
 _CURRENT_ODDS = (1 / 15, 3.0)
 """That a low gain, and a high one, come from the tube's current and not from its paint, before the data speak."""
 _ROUGH_SIGNAL = 500.0  # standard deviations, of a whole tube
+_LIKE_A_SLAB = 0.002
+_ENTRANCE_DOUBT = 0.005
+"""The entrance's formula is a rule of thumb: half of what it changes, up to this fraction, stays in doubt."""
 _CLEAR = 20.0
 """The fall in χ² for which one more parameter is believed. Chance gives it once in 100,000 times."""
 
@@ -30,11 +33,12 @@ class Choice:
     doubt: Array
 
 
-def choose(model: Model, seen: Observations, options: Options) -> Choice:
+def choose(model: Model, seen: Observations, options: PeriodicSettings) -> Choice:
     """Fit the plainest model, and add to it what the data ask for."""
     problem, x = first_problem(model, seen, options)
     rough = minimise(replace(problem, seen=_blunted(seen)), x, most=12, enough=0.2 * len(x))
-    state = _anchored(minimise(replace(problem, anchor=_anchor(rough)), rough.x, rough.field))
+    state = minimise(replace(problem, anchor=_anchor(rough)), rough.x, rough.field)
+    state = _anchored(_with_cell(state, options.two_dimensional))
     doubt = np.zeros((len(x), 2))
     if not model.bank.boiling and options.developing is not False:
         state, doubt = _with_entrance(state, bool(options.developing))
@@ -79,6 +83,18 @@ def _anchor(state: State) -> Array:
     return usual / usual.sum()
 
 
+def _with_cell(state: State, wanted: bool | None) -> State:
+    """A multiport wall in two dimensions, where that differs from a slab and the data do not speak against it."""
+    if wanted is False or not (model := state.problem.model.in_two_dimensions(state.x)):
+        return state
+    cell = State(replace(state.problem, model=model), state.x, state.field)
+    alike = np.linalg.norm(cell.fitted - state.fitted) < _LIKE_A_SLAB * np.linalg.norm(state.fitted)
+    if not wanted and alike and np.median(state.excess) < _CLEAR:
+        return state
+    cell = minimise(cell.problem, cell)
+    return cell if wanted or cell.cost < state.cost + _CLEAR else state
+
+
 def _with_entrance(state: State, surely: bool) -> tuple[State, Array]:
     """One entrance for all laminar tubes, if it is likelier than none. The other's odds go into the uncertainty."""
     problem, bank = state.problem, state.problem.model.bank
@@ -108,7 +124,7 @@ def _with_entrance(state: State, surely: bool) -> tuple[State, Array]:
         return _anchored(freed), np.zeros_like(added)
     odds = 0.5 + 0.5 * math.tanh((fall - threshold) / 4)
     if odds > 0.5:
-        return _anchored(freed), (1 - odds) * shift**2
+        return _anchored(freed), (1 - odds) * shift**2 + np.minimum(np.abs(shift) / 2, _ENTRANCE_DOUBT) ** 2
     return plain, odds * (added + shift**2)
 
 
@@ -151,7 +167,7 @@ def _with_common_gain(state: State) -> State:
     return freed if state.cost - freed.cost > _CLEAR else state
 
 
-def _repaired(state: State, options: Options) -> State:
+def _repaired(state: State, options: PeriodicSettings) -> State:
     """Try other starts and other shapes of h on the tubes that do not fit."""
     bank = state.problem.model.bank
     entrance = (_own_entrance,) if options.developing is not False else ()

@@ -51,8 +51,8 @@ class Drive:
     """`lagged` and `courses` are on an even grid of the meter's time, from `start_s` in steps of `step_s`.
 
     A temperature is `courses` times the real and imaginary parts of the transfer function at `nodes`.
-    `opening_w` is a step of power at `onset_s`, whose exact time is fitted: the readings place it to within `opening_s`,
-    which is infinite if it came before them. `edge_s` is how well they place any later sharp edge.
+    `opening_w` is a step of power at `onset_s`, whose exact time is fitted. The readings place it to within
+    `opening_s`, which is infinite if it came before them, and any later sharp edge to within `edge_s`.
     In the steady state `amplitude_w` is that of the lowest harmonic, whose node is the second.
     """
 

@@ -13,12 +13,12 @@ from ..lockin.series import Bins, Series
 from ..materials import Wall
 from ..value import Value
 from . import drive as drives
-from .bank import Bank, Fins, Options, View
+from .bank import Bank, BankView, Fins, PeriodicSettings
 from .choice import Choice, choose
 from .curves import Curves
 from .fit import FIXED
 from .model import Column, Model
-from .observations import Observations, observe, rough_offset
+from .observations import CHANGED, Observations, bank_mean, observe, rough_offset
 from .profiles import Profiler
 from .result import BankResult, TubeResult, tube_result
 from .sections import MultiportInTwoDimensions, Slab
@@ -31,7 +31,7 @@ STEADY_PERIODS = 1.5
 _LEAST_FRAMES, _LEAST_HEATED_S = 6, 0.4
 _LEAST_SIGNAL = 8.0  # standard deviations
 _GAIN_RANGE = (0.2, 5.0)
-_NOTABLE_WEBS = 0.02
+_SWAMPING_K = 2.0
 
 
 class PeriodicEstimator:
@@ -41,8 +41,8 @@ class PeriodicEstimator:
     needs to know nothing of the start.
     """
 
-    def __init__(self, bank: Bank, view: View, options: Options | None = None) -> None:
-        self._bank, self._view, self._options = bank, view, options or Options()
+    def __init__(self, bank: Bank, view: BankView, options: PeriodicSettings | None = None) -> None:
+        self._bank, self._view, self._options = bank, view, options or PeriodicSettings()
         if view.starts_at + view.length > bank.heated_length + max(view.pixel_size, 0.01 * bank.heated_length):
             raise ValueError(
                 f"the regions end {(view.starts_at + view.length) * 1e3:.0f} mm from the upstream electrode, past the "
@@ -168,6 +168,8 @@ class PeriodicEstimator:
             for has_pixels, has_signal in zip(enough, responds, strict=True)
         ]
         if not np.any(enough & responds):
+            if enough.any() and np.ptp(bank_mean(bins)) > _SWAMPING_K:
+                raise UnusableError(CHANGED)
             raise UnusableError("no excitation: no tube responds to the heating" if enough.any() else str(problems[0]))
         return replace(seen, weights=seen.weights * (enough & responds)[:, None]), problems
 
@@ -198,11 +200,6 @@ class PeriodicEstimator:
             *(screen.warnings(first_s) if screen else ()),
             *_warnings(tubes, seen, common, self._options, self._bank.boiling),
         )
-        if spread.from_webs > _NOTABLE_WEBS:
-            warnings += (
-                f"Taking these webs as part of a slab moves h or flow by {spread.from_webs:.0%}: "
-                'set wall_model = "cell".',
-            )
         return BankResult(
             tubes,
             float(seen.bins.times_s[-1] - first_s),
@@ -213,11 +210,12 @@ class PeriodicEstimator:
             seen.noise_k,
             warnings,
             Curves(state, self._profiler, self._lock_in, self._shape),
+            isinstance(state.problem.model.bank.section, MultiportInTwoDimensions),
         )
 
 
 def _warnings(
-    tubes: tuple[TubeResult, ...], seen: Observations, common: Value | None, options: Options, boiling: bool
+    tubes: tuple[TubeResult, ...], seen: Observations, common: Value | None, options: PeriodicSettings, boiling: bool
 ) -> list[str]:
     warnings = []
     if breaks := seen.steps + len(np.unique(seen.bins.segments)) - 1:
@@ -257,7 +255,7 @@ def warm_up() -> None:
     """Compile or load the kernels."""
     rolling.warm_up()
     bank = Bank(Slab(0.01, 0.001, 0.001), Wall(200.0, 2700.0, 900.0), 0.3, fins=Fins(0.01, 1e-4, 1e-3, 0.01))
-    view = View((Region("tube", (0, 2), (0, 2)),), 0.01, 0.0, "right")
+    view = BankView((Region("tube", (0, 2), (0, 2)),), 0.01, 0.0, "right")
     for kind in kernels.FRAME_TYPES:
         estimator = PeriodicEstimator(bank, view)
         for number in range(8):

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ..inputs import Array
 from . import conduction
 from .bank import Bank
+from .sections import Multiport, MultiportInTwoDimensions
 
 WATER_CAPACITY = 4.18e6
 """J/m³K. The fluid's ρc is fitted as a fraction of this, which no common fluid exceeds."""
@@ -120,6 +121,18 @@ class Model:
     def joined(self) -> bool:
         """Fins pass heat between the rows."""
         return self._mutual is not None
+
+    def rebuilt(self, bank: Bank, edges: Array | None = None) -> "Model":
+        """The same model of another bank, or of other bins."""
+        edges = self.edges if edges is None else edges
+        return Model(bank, edges, self.nodes, self.shares, self.covered, self.reference_rate)
+
+    def in_two_dimensions(self, x: Array) -> "Model | None":
+        """The same model with a multiport tube's cell in place of its slab. None for any other section."""
+        if type(section := self.bank.section) is not Multiport:
+            return None
+        cell = MultiportInTwoDimensions(**vars(section), typical_h=math.exp(np.median(x[:, Column.H])))
+        return self.rebuilt(replace(self.bank, section=cell))
 
     def _shape(self, x: Array, edges: Array) -> Array:
         """h between `edges`, to an arbitrary scale."""

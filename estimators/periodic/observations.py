@@ -11,6 +11,7 @@ from ..lockin.series import Bins
 from .drive import Drive
 
 _MOST_COMPONENTS = 10
+CHANGED = "the temperatures no longer follow the heating as they did: check the pump and the inlet temperature"
 _MOST_STEPS = 6
 _MODEL_FLOOR = 3e-4
 """The model's own error in one bin, as a fraction of the signal there. It matters only for very quiet data."""
@@ -87,7 +88,7 @@ def _without(basis: Array, columns: Array) -> Array:
     return columns - basis @ (basis.T @ columns)
 
 
-def _level(bins: Bins) -> Array:
+def bank_mean(bins: Bins) -> Array:
     """The bank's mean temperature, over the bins that are hardly ever missing."""
     missing = np.isnan(bins.values)
     if not missing.any():
@@ -102,7 +103,7 @@ def _level(bins: Bins) -> Array:
 
 def rough_offset(drive: Drive, bins: Bins) -> float:
     """The smallest clock offset at which one lag explains the bank's mean temperature about as well as at any."""
-    level = _level(bins)
+    level = bank_mean(bins)
     reach = 0.25 / drive.frequency_hz if drive.regime == "steady" and drive.frequency_hz else 2.0
     offsets = reach * np.array([0, *(sign * size for size in np.geomspace(0.015, 1, 12) for sign in (1, -1))])
     root = np.sqrt(bins.counts)
@@ -158,6 +159,12 @@ def _regress(bins: Bins, both: Array) -> tuple[Array, Array, Array]:
     return terms, values, seen
 
 
+def _all_astray(left: Array) -> bool:
+    """Whether most of the bank ends far from the fit. That is no passing fault of the camera's, to be left out."""
+    typical = np.median(np.abs(left[::4]), axis=0)
+    return bool(np.mean(np.abs(left[-3:, typical > 0]).min(axis=0) > 6 * typical[typical > 0]) > 0.6)
+
+
 def _persistence(left: Array, room: float) -> float:
     """How much the likeness of successive residuals raises the variance of slow components."""
     alike = np.vdot(left[1:], left[:-1]) / (np.vdot(left, left) + 1e-300) + 1 - room / len(left)
@@ -181,12 +188,14 @@ def _texture(values: Array, weights: Array) -> float:
 def observe(drive: Drive, bins: Bins, pixels: Array, offset_s: float) -> Observations:
     """Project profiles, in kelvin, on the courses of the power. `pixels[tube, bin]` stand behind each."""
     for second_look in (False, True):
-        nuisance, basis, steps = _bases(drive, bins, _level(bins), offset_s)
+        nuisance, basis, steps = _bases(drive, bins, bank_mean(bins), offset_s)
         both = np.column_stack([nuisance, basis])
         terms, left, seen = _regress(bins, both)
         by_time = np.einsum("tc,tc->t", left, left)
         wild = by_time > np.median(by_time) * (4 + 40 / left.shape[1])
         wild &= by_time > 0.01**2 * np.sum(terms[nuisance.shape[1] :] ** 2) / len(bins)
+        if drive.regime == "steady" and wild[-3:].all() and _all_astray(left):
+            raise UnusableError(CHANGED)
         if second_look or not 0 < wild.sum() < 0.15 * len(bins):
             break
         bins = bins[~wild]

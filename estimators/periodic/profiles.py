@@ -5,7 +5,7 @@ from numba import njit
 
 from ..inputs import Array
 from ..lockin.screen import Passed
-from .bank import View
+from .bank import BankView
 
 _STUCK_FRAMES = 250
 """A pixel counts from its first change, and stops counting after this many frames without one."""
@@ -72,7 +72,7 @@ def _reduce(
 class Profiler:
     """Cuts the view into at most `bins` bins along the flow, numbered from upstream and shared by all tubes."""
 
-    def __init__(self, view: View, bins: int) -> None:
+    def __init__(self, view: BankView, bins: int) -> None:
         first, end = view.extent
         cuts = np.linspace(first, end, min(bins, end - first) + 1).round().astype(np.int64)
         self.view = view

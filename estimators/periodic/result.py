@@ -54,6 +54,7 @@ class BankResult:
     """The bank over one window. `clock_offset_s` is the meter's clock less the camera's.
 
     `common_gain` is None where it was taken as 1. `curves` gives maps and curves, until more data is taken.
+    `two_dimensional` says that a multiport tube's wall was solved as such.
     """
 
     tubes: tuple[TubeResult, ...]
@@ -65,6 +66,7 @@ class BankResult:
     noise_k: float | None = None
     warnings: tuple[str, ...] = ()
     curves: "Curves | None" = None
+    two_dimensional: bool = False
 
 
 def variation(values: Array) -> float:

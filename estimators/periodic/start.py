@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..inputs import Array
-from .bank import Bank, Options
+from .bank import Bank, PeriodicSettings
 from .fit import FIXED, OWN, SHARED, Problem
 from .model import WATER_CAPACITY, Column, Model
 from .observations import Observations
@@ -57,7 +57,7 @@ def search(model: Model, seen: Observations, x: Array) -> Array:
     return found
 
 
-def first_problem(model: Model, seen: Observations, options: Options) -> tuple[Problem, Array]:
+def first_problem(model: Model, seen: Observations, options: PeriodicSettings) -> tuple[Problem, Array]:
     """The plainest problem that the rig allows, and its start."""
     bank, drive, tubes = model.bank, seen.drive, len(model.shares)
     columns = len(Column) + (seen.values.shape[-1] if seen.flicker else 0)

@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..inputs import Array
-from .bank import Bank, Tolerances
+from .bank import Tolerances
 from .choice import Choice
 from .fit import FIXED, SHARED, State
 from .model import Column, Model
-from .sections import Multiport, MultiportInTwoDimensions
 
 _BOTH = slice(0, Column.RATE + 1)
 _OWN_FLOOR = np.array([0.001, 0.001])
@@ -31,8 +30,7 @@ class Spread:
     """Uncertainties of a fit. `relative`, `common` and each budget entry are [tube, 2], for h and the rate.
 
     `rate_std` is in W/K, and sound near zero flow too. `misfit` is the rms of what the fit leaves beyond noise, as a
-    fraction of the signal. `parameters` holds every column's standard deviation. `from_webs` is the fraction by which
-    a multiport tube's h or rate would move if its wall were solved in two dimensions.
+    fraction of the signal. `parameters` holds every column's standard deviation.
     """
 
     relative: Array
@@ -43,7 +41,6 @@ class Spread:
     chi_square: Array
     misfit: Array
     poor: Array
-    from_webs: float
     budget: Mapping[str, Array]
 
 
@@ -85,13 +82,10 @@ def assess(choice: Choice, tolerances: Tolerances) -> Spread:
     per_gain = state.gain_response(covariance)[:, _BOTH]
     anchors, gains = problem.anchor > 0, state.x[:, Column.GAIN]
     scatter = max(np.mean(gains[anchors] ** 2) - 2 * np.mean(variance[anchors, Column.GAIN]), 0) / anchors.sum()
-    lossier = _rebuilt(model, replace(model.bank, room_loss=model.bank.room_loss + _ROOM_LOSS_STD))
+    lossier = model.rebuilt(replace(model.bank, room_loss=model.bank.room_loss + _ROOM_LOSS_STD))
     systematic = choice.doubt + moved_under(lossier) ** 2 + scatter * per_gain**2 + _COMMON_FLOOR**2
-    from_webs = np.zeros_like(systematic)
-    if type(section := model.bank.section) is Multiport:
-        cell = MultiportInTwoDimensions(**vars(section), typical_h=math.exp(np.median(state.x[:, Column.H])))
-        from_webs = np.abs(moved_under(_rebuilt(model, replace(model.bank, section=cell))))
-        systematic += (from_webs / 2) ** 2
+    if cell := model.in_two_dimensions(state.x):
+        systematic += (moved_under(cell) / 2) ** 2
     relative = np.sqrt(variance[:, _BOTH] + systematic + _OWN_FLOOR**2)
     visible = problem.seen.weights.any(axis=1)
     # Only what is alike in all tubes drops out of their ratios.
@@ -111,13 +105,7 @@ def assess(choice: Choice, tolerances: Tolerances) -> Spread:
         budget[name] = size * moved_under(other, x)
     budget = {name: np.abs(effect) for name, effect in budget.items() if effect.any()}
     chi_square = state.squares / problem.freedom
-    stds, webs = np.sqrt(variance), float(np.median(from_webs[visible], axis=0).max())
-    return Spread(relative, common, rate_std, at_rest & ~poor, stds, chi_square, misfit, poor, webs, budget)
-
-
-def _rebuilt(model: Model, bank: Bank, edges: Array | None = None) -> Model:
-    edges = model.edges if edges is None else edges
-    return Model(bank, edges, model.nodes, model.shares, model.covered, model.reference_rate)
+    return Spread(relative, common, rate_std, at_rest & ~poor, np.sqrt(variance), chi_square, misfit, poor, budget)
 
 
 def _variants(model: Model, x: Array, tolerances: Tolerances) -> Iterator[tuple[str, float, Model, Array]]:
@@ -134,7 +122,7 @@ def _variants(model: Model, x: Array, tolerances: Tolerances) -> Iterator[tuple[
     views = {"pixel_size": edges[0] + (edges - edges[0]) * up, "view_start": edges + nudge * bank.heated_length}
     for name in (*banks, *views):
         if size := getattr(tolerances, name) / nudge / (bank.heated_length if name == "view_start" else 1.0):
-            yield name, size, _rebuilt(model, banks.get(name, bank), views.get(name)), x
+            yield name, size, model.rebuilt(banks.get(name, bank), views.get(name)), x
 
 
 def _rate_std(state: State, relative: Array, inflation: Array, visible: Array) -> tuple[Array, Array]:

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from ...drivers.settings import Fraction, NotNegative, Positive
 from ...estimators.materials import Wall
-from ...estimators.periodic.bank import Bank, Fins, Options, Tolerances, View
-from ...estimators.periodic.sections import Multiport, MultiportInTwoDimensions, Round, Section, Slab
+from ...estimators.periodic.bank import Bank, BankView, Fins, PeriodicSettings, Tolerances
+from ...estimators.periodic.sections import Multiport, Round, Section, Slab
 from ...stream.errors import InputError
 from ..fluids import fluid_of
 from .method import Gauge, Method
@@ -31,7 +31,7 @@ class PeriodicMethod(Method):
     window_periods: Annotated[float, Field(ge=1, le=100, strict=True)] = 10.0
     clock_offset_s: Annotated[float, Field(ge=-5, le=5, strict=True)] | None = None
     flow_model: Literal["auto", "developed", "developing"] = "auto"
-    wall_model: Literal["slab", "cell"] = "slab"
+    wall_model: Literal["auto", "slab", "cell"] = "auto"
     room_loss_w_m2k: NotNegative = 10.0
     fin_loss_w_m2k: NotNegative = 0.0
     gain_spread: Fraction = 0.1
@@ -91,8 +91,9 @@ def _section_of(rig: "Rig") -> Section:
         return Round(tube.inner_diameter_mm / 1e3, tube.outer_diameter_mm / 1e3)
     if tube.shape == "slab":
         return Slab(tube.width_mm / 1e3, tube.gap_mm / 1e3, tube.wall_mm / 1e3)
-    kind = MultiportInTwoDimensions if _method_of(rig).wall_model == "cell" else Multiport
-    return kind(tube.ports, tube.port_width_mm / 1e3, tube.port_height_mm / 1e3, tube.wall_mm / 1e3, tube.web_mm / 1e3)
+    return Multiport(
+        tube.ports, tube.port_width_mm / 1e3, tube.port_height_mm / 1e3, tube.wall_mm / 1e3, tube.web_mm / 1e3
+    )
 
 
 def bank_of(rig: "Rig") -> Bank:
@@ -105,9 +106,9 @@ def bank_of(rig: "Rig") -> Bank:
     return Bank(_section_of(rig), wall, length, fluid_of(fluid), fluid.boiling, fins, method.room_loss_w_m2k)
 
 
-def view_of(rig: "Rig") -> View:
+def view_of(rig: "Rig") -> BankView:
     """Where the rig's tubes lie in the picture."""
-    return View(
+    return BankView(
         tuple(table.region() for table in rig.regions),
         rig.need("camera.pixel_size_mm") / 1e3,
         rig.need("tube.view_starts_at_mm") / 1e3,
@@ -116,15 +117,16 @@ def view_of(rig: "Rig") -> View:
     )
 
 
-def options_of(rig: "Rig") -> Options:
+def options_of(rig: "Rig") -> PeriodicSettings:
     """How the rig wants its bank fitted."""
     method, stated = _method_of(rig), rig.tolerances.model_dump()
     stated["clock_offset"], stated["view_start"] = stated.pop("clock_offset_s"), stated.pop("view_start_mm") / 1e3
-    return Options(
+    return PeriodicSettings(
         method.frequency_hz,
         method.window_periods,
         method.clock_offset_s,
         {"auto": None, "developed": False, "developing": True}[method.flow_model],
         method.gain_spread,
         Tolerances(**stated),
+        {"auto": None, "slab": False, "cell": True}[method.wall_model],
     )

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...estimators import correlations
 from ...estimators.inputs import Array
-from ...estimators.periodic.bank import Bank, Options, View
+from ...estimators.periodic.bank import Bank, BankView, PeriodicSettings
 from ...estimators.periodic.result import BankResult, TubeResult, uniformity, variation
-from ...estimators.periodic.sections import hydraulic_diameter
+from ...estimators.periodic.sections import Multiport, hydraulic_diameter
 from ...stream.results import Figure, Plot, Series
 from .method import Measurement, Reading
 
@@ -18,7 +18,7 @@ _MOST_POINTS = 200
 _POSITION = "Distance from the upstream electrode, mm"
 
 
-def describe(bank: Bank, view: View, options: Options, found: BankResult) -> Measurement:
+def describe(bank: Bank, view: BankView, options: PeriodicSettings, found: BankResult) -> Measurement:
     """A result as readings to be judged."""
     readings = tuple(
         Reading(t.name, t.h, t.flow, t.capacity_rate, t.gain, t.problem, t.blocked, _details(bank, view, t))
@@ -46,7 +46,7 @@ def _numbers(bank: Bank, tube: TubeResult) -> tuple[float | None, float | None]:
     return correlations.reynolds(tube.flow.value, bank.section.flow_area, diameter, bank.fluid.viscosity), nusselt
 
 
-def _predictions(bank: Bank, view: View, reynolds: float) -> dict[str, correlations.Prediction]:
+def _predictions(bank: Bank, view: BankView, reynolds: float) -> dict[str, correlations.Prediction]:
     prandtl = bank.fluid.prandtl if bank.fluid else math.nan
     return correlations.predictions(
         reynolds, prandtl, hydraulic_diameter(bank.section), view.starts_at + view.length / 2
@@ -57,7 +57,7 @@ def _total(budget: Mapping[str, float]) -> float:
     return math.hypot(*budget.values())
 
 
-def _details(bank: Bank, view: View, tube: TubeResult) -> dict[str, Figure]:
+def _details(bank: Bank, view: BankView, tube: TubeResult) -> dict[str, Figure]:
     if tube.problem:
         return {}
     details: dict[str, Figure] = {
@@ -84,7 +84,7 @@ def _details(bank: Bank, view: View, tube: TubeResult) -> dict[str, Figure]:
     return details
 
 
-def _summary(bank: Bank, options: Options, found: BankResult) -> dict[str, Figure]:
+def _summary(bank: Bank, options: PeriodicSettings, found: BankResult) -> dict[str, Figure]:
     offset, common = found.clock_offset_s, found.common_gain
     summary: dict[str, Figure] = {
         "regime": found.regime,
@@ -96,6 +96,8 @@ def _summary(bank: Bank, options: Options, found: BankResult) -> dict[str, Figur
         "noise_k": found.noise_k,
         "prandtl": bank.fluid.prandtl if bank.fluid else None,
     }
+    if isinstance(bank.section, Multiport) and found.regime:
+        summary["wall_model"] = "cell" if found.two_dimensional else "slab"
     hs = [(tube.h.value, tube.h_budget) for tube in found.tubes if tube.h]
     rates = [(tube.capacity_rate.value, tube.rate_budget) for tube in found.tubes if tube.capacity_rate]
     flows = [tube.flow.value for tube in found.tubes if tube.flow]
@@ -117,7 +119,7 @@ def _series(name: str, x: Array, y: Array, style: Literal["line", "dashed", "poi
     return Series(name, tuple(x.tolist()), tuple(y.tolist()), style)
 
 
-def _plots(bank: Bank, view: View, found: BankResult) -> Iterator[Plot]:
+def _plots(bank: Bank, view: BankView, found: BankResult) -> Iterator[Plot]:
     if not (curves := found.curves):
         return
     times, measured, fitted = curves.in_time()
@@ -145,7 +147,7 @@ def _plots(bank: Bank, view: View, found: BankResult) -> Iterator[Plot]:
             yield Plot("Nu against Re", "Re", "Nu", (own, *lines), tube.name, "log")
 
 
-def _correlations(bank: Bank, view: View, measured: list[float]) -> tuple[Series, ...]:
+def _correlations(bank: Bank, view: BankView, measured: list[float]) -> tuple[Series, ...]:
     """Each correlation around the measured Reynolds numbers, within its own range only."""
     numbers = np.geomspace(min(measured) / 3, max(measured) * 3, 24)
     table = [_predictions(bank, view, number) for number in numbers.tolist()]
