@@ -11,7 +11,7 @@ import numpy as np
 from ...stream.errors import InputError
 from ..live import SECOND_NS, Unreachable
 from ..source import import_extra
-from .connection import Buffer, Refused, Setting, answers, host_address
+from .connection import CONTROL_LOST, Buffer, Refused, Setting, answers, host_address
 
 BUFFERS = 64
 LOCK = "TLParamsLocked"
@@ -67,9 +67,12 @@ class AravisConnection:
         except self._glib.Error as error:
             if not self.answers():
                 raise Unreachable("it has stopped answering") from error
-            if not self._device.is_controller():
-                raise Unreachable("it has taken control away from this program") from error
+            self._check_control()
             raise Refused(error.message) from error
+
+    def _check_control(self) -> None:
+        if not self._device.is_controller():
+            raise Unreachable(CONTROL_LOST)
 
     def answers(self) -> bool:
         return answers(self._address)
@@ -138,6 +141,7 @@ class AravisConnection:
         if buffer is None:
             return None
         try:
+            self._check_control()
             return self._copy(buffer)
         finally:
             self._stream.push_buffer(buffer)

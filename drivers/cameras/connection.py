@@ -12,6 +12,8 @@ from ..live import Unreachable
 Setting = bool | int | float | str
 """The value of a GenICam feature. An enumeration's is the name of its entry."""
 
+CONTROL_LOST = "it has taken control away from this program"
+"""A camera may stream on after that, while another program changes its settings."""
 CONTROL_PORT = 3956
 # A control packet: its key, "acknowledge", "read register", the length, a request id, and the version register.
 _READ_VERSION = struct.pack(">BBHHHI", 0x42, 0x01, 0x0080, 4, 1, 0x0000)

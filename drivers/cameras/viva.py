@@ -10,7 +10,7 @@ import numpy as np
 
 from ..live import Unreachable
 from ..source import import_extra
-from .connection import Buffer, Refused, Setting, answers, host_address
+from .connection import CONTROL_LOST, Buffer, Refused, Setting, answers, host_address
 
 DISCOVERY_MS = 500
 TICK_RATE_REGISTERS = (0x093C, 0x0940)
@@ -53,9 +53,12 @@ class VivaConnection:
         except self._viva.GenicamError as error:
             if not self.answers():
                 raise Unreachable("it has stopped answering") from error
-            if self._camera.control_state != self._viva.ControlState.HELD:
-                raise Unreachable("it has taken control away from this program") from error
+            self._check_control()
             raise Refused(str(error)) from error
+
+    def _check_control(self) -> None:
+        if self._camera.control_state != self._viva.ControlState.HELD:
+            raise Unreachable(CONTROL_LOST)
 
     def answers(self) -> bool:
         return answers(self._address)
@@ -102,6 +105,7 @@ class VivaConnection:
             return None
         if frame is None:
             raise Unreachable("its stream ended")
+        self._check_control()
         if not frame.is_complete:
             return Buffer(None)
         if frame.pixel_format_code >> 16 & 0xFF != 16:

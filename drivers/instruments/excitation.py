@@ -76,7 +76,7 @@ class Excitation(Table):
     def level(self, periods: float) -> float:
         """The voltage or current to set, this many periods after heating began.
 
-        The wave is one of power, and starts at its peak. A sine of voltage would put part of the heat at twice the frequency.
+        The wave is one of power, from its peak. A sine of voltage would put part of the heat at twice the frequency.
         """
         swing = (1 + math.cos(2 * math.pi * periods)) / 2 if self.wave == "sine" else float(periods % 1 < 0.5)
         return self.peak * math.sqrt(1 - self.depth * (1 - swing))

@@ -9,6 +9,7 @@ from support import fake_camera
 from support.driving import Running, bench
 from support.fake_camera import FakeCamera, require_backend
 from support.loopback import in_loopback
+from tubewatch.drivers.cameras.aravis import BUFFERS
 from tubewatch.drivers.cameras.gige import GigeCamera
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Quality
@@ -49,15 +50,19 @@ def test_each_kind_of_camera_gives_the_temperatures_and_times_of_its_scene(backe
 
 @both_backends
 @in_loopback
-def test_lost_packets_spoil_frames_and_never_temperatures(backend):
-    with FakeCamera(scene=lambda _: RAMP_K, rate_hz=100) as camera, running(backend) as run:
+def test_lost_packets_use_up_no_buffers_and_every_frame_keeps_the_picture_of_its_time(backend):
+    began_s = time.time()
+    with FakeCamera(scene=lambda time_s: RAMP_K + (time_s - began_s), rate_hz=100) as camera, running(backend) as run:
         run.until(lambda: len(run.good()) >= 5)
-        camera.lose_packets(0.03)
-        run.until(lambda: len(run.frames(Quality.INCOMPLETE)) >= 15)
+        camera.lose_packets(0.15)
+        run.until(lambda: len(run.frames(Quality.INCOMPLETE)) > BUFFERS)
         camera.lose_packets(0.0)
         clean_from_ns = time.time_ns()
         run.until(lambda: run.good()[-1].stamp.time_ns > clean_from_ns + 0.3e9)
-    assert worst_error_k(run.good()) < 0.15
+    for frame in run.good():
+        warmed_k = (frame.calibration.kelvin(frame.counts) - RAMP_K).mean()
+        assert warmed_k == pytest.approx(frame.stamp.time_ns / 1e9 - began_s, abs=0.3)
+    assert max(np.ptp(frame.calibration.kelvin(frame.counts) - RAMP_K) for frame in run.good()) < 0.3
     assert len(run.segments()) == 1
     last = run.good()[-1]
     sent = 1 + np.argmin(np.abs(np.array(camera.taken_ns) - last.stamp.time_ns))
@@ -76,6 +81,19 @@ def test_a_camera_that_is_switched_on_late_is_a_fault_until_it_streams_with_its_
     assert camera.read(fake_camera.LOCKED) == 0
     camera.stop()
     assert worst_error_k(run.good()) < 0.15
+
+
+@both_backends
+@in_loopback
+def test_another_makers_camera_streams_and_is_taken_back_after_it_withdraws_control(backend):
+    require_backend("viva")
+    from viva_genicam.testing import FakeGigeCamera
+
+    with FakeGigeCamera(64, 48, 50) as camera, running(backend, profile="custom", kelvin_per_count=0.01) as run:
+        assert run.until(run.good)[0].counts.shape == (48, 64)
+        camera.revoke_control()
+        run.until(lambda: run.notices("cleared"))
+        assert camera.controller() is not None
 
 
 @both_backends

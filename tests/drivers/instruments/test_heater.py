@@ -19,8 +19,6 @@ from tubewatch.drivers.instruments.scpi import ScpiMeter
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Samples
 
-pytest.importorskip("pyvisa_py")
-
 LIMITS = {"max_voltage_v": 10.0, "max_current_a": 6.0, "max_wall_temperature_c": 60.0}
 FREQUENCY_HZ = 1.0
 

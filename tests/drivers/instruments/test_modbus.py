@@ -13,8 +13,6 @@ from tubewatch.drivers.instruments.modbus import ModbusMeter
 from tubewatch.drivers.instruments.registers import ModbusChannel
 from tubewatch.stream.errors import InputError
 
-pytest.importorskip("pymodbus")
-
 both_transports = pytest.mark.parametrize("serial", [False, True])
 # 230.1, 1.7 and -0.3 as IEEE 754 singles, as they go over the wire.
 WIRE = {

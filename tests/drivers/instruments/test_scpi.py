@@ -13,8 +13,6 @@ from tubewatch.drivers.instruments.scpi import ScpiChannel, ScpiMeter
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Samples
 
-pytest.importorskip("pyvisa_py")
-
 
 def switched_on(serial=False):
     supply = FakeSupply(resistance_ohm=4.0, serial=serial)

@@ -71,7 +71,6 @@ def test_regions_outside_the_picture_are_bad_input(tmp_path):
 @in_loopback
 def test_devices_are_reached_without_heating_and_an_absent_one_fails_the_check(tmp_path):
     require_backend("viva")
-    pytest.importorskip("pyvisa_py")
     with FakeCamera(shape=(60, 32), rate_hz=20) as camera, FakeSupply() as supply, FakeModbusMeter() as meter:
         meter.put(0, "41a40000")
         limits = {"max_voltage_v": 2.0, "max_current_a": 3.0, "max_wall_temperature_c": 45.0}
