@@ -3,9 +3,8 @@
 import asyncio
 import io
 import tempfile
-from collections.abc import Awaitable, Callable, Iterator
-from pathlib import Path
-from typing import Any
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from typing import Any, get_args
 
 import msgspec
 import numpy as np
@@ -16,12 +15,13 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from ..stream import requests
 from ..stream.errors import InputError
 from ..stream.export import write_csv
+from ..stream.results import Verdict
 from ..stream.schemas import EVENTS, RESULTS
-from .archive import Archive, Search
+from .archive import Archive
 from .feed import Feed
 from .metrics import StationMetrics
 from .pictures import Pictures, readings
-from .selection import read_selection, search_of
+from .selection import Selection, search_of, whole_number
 from .services import Services
 
 ACTIONS: dict[str, Any] = {
@@ -47,11 +47,25 @@ def _attachment(name: str) -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="tubewatch-{name}"'}
 
 
+def _refuse_unknown(given: Iterable[str], keys: Sequence[str]) -> None:
+    """A mistyped key must not pass for an absent one, which might mean "all alarms" or "all parts"."""
+    if unknown := sorted(set(given) - set(keys)):
+        raise ValueError(f"unknown key {unknown[0]!r}; the keys are: {', '.join(keys) or 'none'}")
+
+
+def _read_query(request: Request, keys: Sequence[str]) -> Selection:
+    _refuse_unknown(request.query_params, keys)
+    query = Selection(**request.query_params)
+    if query.verdict not in ("", *get_args(Verdict)):
+        raise ValueError("verdict is pass, fail or unknown")
+    if query.part and not whole_number(query.part):
+        raise ValueError("part is a part's number, from 1")
+    return query
+
+
 def _read_action(body: bytes, kind: Any) -> requests.Request:
-    """A mistyped key must not pass for an absent one, which might mean "all alarms"."""
     fields = msgspec.json.decode(body.strip() or b"{}", type=dict[str, Any])
-    if unknown := sorted(set(fields) - set(kind.__struct_fields__)):
-        raise ValueError(f"unknown key {unknown[0]!r}; the keys are: {', '.join(kind.__struct_fields__) or 'none'}")
+    _refuse_unknown(fields, kind.__struct_fields__)
     return msgspec.convert(fields, kind)
 
 
@@ -119,16 +133,14 @@ class Api:
             return _json({"part": number, "verdict": "unknown", "final": False}, 202)
         return _refusal(404, f"There is no part {number}.")
 
-    def _search(self, request: Request) -> Search:
-        return search_of(read_selection(dict(request.query_params)))
-
     def report(self, request: Request) -> Response:
         """The printable report of a part or a period."""
-        folder: Path = self._archive.reader(self._feed.snapshot().state).store.folder
         try:
-            search, part = self._search(request), int(request.query_params.get("part") or 0) or None
+            query = _read_query(request, ("part", "since", "until"))
+            search, part = search_of(query), whole_number(query.part) or None
         except ValueError as error:
             return _refusal(400, str(error))
+        folder = self._archive.reader(self._feed.snapshot().state).store.folder
         page = self._services.report_html(folder, part=part, since_ns=search.since_ns, until_ns=search.until_ns)
         name = f"part-{part}.html" if part else "report.html"
         return Response(page, media_type="text/html", headers=_attachment(name))
@@ -137,11 +149,12 @@ class Api:
         """Stored rows as CSV."""
         if table not in _TABLES:
             return _refusal(404, f"The tables are {', '.join(_TABLES)}.")
-        reader = self._archive.reader(self._feed.snapshot().state)
         try:
-            search = self._search(request)
+            keys = ("serial", "since", "until", *(() if table == "events" else ("verdict",)))
+            search = search_of(_read_query(request, keys))
         except ValueError as error:
             return _refusal(400, str(error))
+        reader = self._archive.reader(self._feed.snapshot().state)
 
         def chunks() -> Iterator[bytes]:
             with io.TextIOWrapper(tempfile.TemporaryFile(), encoding="utf-8-sig", newline="") as text:

@@ -24,6 +24,7 @@ from .views.subject import follows_interim
 from .widgets import Panels
 
 _ROUND_S = 0.11
+_PATIENCE_S = 300.0  # A browser's tabs share a socket, so a closed one only falls silent. One that slept will reload.
 _GRAPH = {
     "displaylogo": False,
     "modeBarButtons": [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
@@ -73,10 +74,8 @@ async def push(feed: Feed, archive: Archive, slots: list[str]) -> None:
     complaint = ""
     while socket and not socket.is_shutdown:
         try:
-            selection = read_selection(await socket.get_prop("selection", "data"))
-        except TimeoutError:
-            continue  # a sleeping tablet; it is served again when it wakes
-        except WebsocketDisconnected:
+            selection = read_selection(await socket.get_prop("selection", "data", timeout=_PATIENCE_S))
+        except (TimeoutError, WebsocketDisconnected):
             return
         if selection != drawn[0] or time.monotonic() - drawn[1] >= HEARTBEAT_S - _ROUND_S / 2:
             drawn = (selection, time.monotonic())

@@ -123,6 +123,8 @@ def test_a_request_that_cannot_be_read_never_reaches_the_monitor():
             assert (status, reply["ok"]) == (400, False)
         assert fetch(route, b"", {"Content-Length": str(1 << 30)})[0] == 413
         assert fetch(f"{url}/api/parts/start")[0] == 404
+        for query in ("parts.csv?serail=A", "parts.csv?verdict=bad", "events.csv?since=soon", "report.html?part=one"):
+            assert fetch(f"{url}/api/{query}")[0] == 400
         assert fetch(route, b"")[0] == 200
         assert asked == [Acknowledge()]
 

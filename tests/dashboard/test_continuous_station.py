@@ -1,15 +1,17 @@
 """Every view of a station that watches four tubes, of which the second gets half the flow."""
 
+import contextlib
 import csv
 import io
 import re
+from functools import partial
 
 import pytest
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from support.banks import bank_text
-from support.browser import TABLET, VIEWS, http
+from support.browser import PANEL, TABLET, VIEWS, Viewer, http
 from support.station import Station, wait_until
 from tubewatch.stream.results import Result
 
@@ -22,7 +24,7 @@ def station(tmp_path_factory):
     folder = tmp_path_factory.mktemp("continuous")
     rig = bank_text(
         regions=[{"name": name, "rows": [0, 60], "columns": [2 + 7 * i, 7 + 7 * i]} for i, name in enumerate(NAMES)],
-        method={"frequency_hz": 0.25, "window_periods": 2, "update_s": 0.5},
+        method={"frequency_hz": 0.25, "window_periods": 2, "update_s": 1.0},
         simulator={"heating_starts_s": 0.2, "faults": [{"tubes": STARVED, "flow": 0.5}]},
         alarms={"on_delay_s": 0.0, "start_delay_s": 0.0},
     )
@@ -32,8 +34,23 @@ def station(tmp_path_factory):
         yield station
 
 
-def test_line_flags_the_tube_in_words_and_one_click_leads_to_its_fit(station, visit):
-    viewer = visit(station.url)
+@pytest.fixture(scope="module")
+def window(station, browser):
+    """One for all tests, as loading a page is the dearest thing that they do."""
+    with contextlib.closing(Viewer(browser, station.url)) as window:
+        yield window
+
+
+@pytest.fixture
+def viewer(window):
+    window.page.set_viewport_size(PANEL)
+    window.go("line")
+    yield window
+    errors, window.errors[:] = list(window.errors), []
+    assert errors == []
+
+
+def test_line_flags_the_tube_in_words_and_one_click_leads_to_its_fit(viewer):
     expect(viewer("#verdict")).to_contain_text("Fail1 of 4 tubes outside limits")
     expect(viewer("#findings .bad")).to_contain_text(re.compile(re.escape(STARVED) + r" gets (4[5-9]|5[0-5])%"))
     expect(viewer("#flow-bars .column")).to_have_count(4)
@@ -47,9 +64,9 @@ def test_line_flags_the_tube_in_words_and_one_click_leads_to_its_fit(station, vi
 
     # The region covers columns 9 to 13 of the picture.
     picture, region = viewer("#line-picture"), viewer("#line-regions .bad")
-    pixel = picture.bounding_box()["width"] / int(picture.get_attribute("width"))
-    assert region.bounding_box()["x"] - picture.bounding_box()["x"] == pytest.approx(9 * pixel, abs=1)
-    assert region.bounding_box()["width"] == pytest.approx(5 * pixel, abs=1)
+    whole, mark = picture.bounding_box(), wait_until(region.bounding_box)
+    pixel = whole["width"] / int(picture.get_attribute("width"))
+    assert (mark["x"] - whole["x"], mark["width"]) == pytest.approx((9 * pixel, 5 * pixel), abs=1)
 
     region.click()
     expect(viewer("#tube-figures h1")).to_have_text(f"{STARVED}▼ Starved")
@@ -59,8 +76,8 @@ def test_line_flags_the_tube_in_words_and_one_click_leads_to_its_fit(station, vi
         expect(viewer("#tube-view .charts")).to_contain_text(title)
 
 
-def test_maps_give_the_value_under_the_cursor_and_keep_their_zoom(station, visit):
-    viewer = visit(station.url, "maps")
+def test_maps_give_the_value_under_the_cursor_and_keep_their_zoom(viewer):
+    viewer.go("maps")
     expect(viewer("#map-choices")).to_contain_text(re.compile("Amplitude.*Phase lag"))
     viewer("#map-choices").get_by_text("h", exact=True).click()
     expect(viewer("#map-title")).to_have_text("h")
@@ -90,8 +107,8 @@ def test_maps_give_the_value_under_the_cursor_and_keep_their_zoom(station, visit
     assert plot.evaluate("plot => plot.layout.yaxis.range") == pytest.approx(zoomed)
 
 
-def test_an_alarm_is_acknowledged_and_shelved_and_leaves_a_trail(station, visit):
-    viewer = visit(station.url, "alarms")
+def test_an_alarm_is_acknowledged_and_shelved_and_leaves_a_trail(station, viewer):
+    viewer.go("alarms")
     row = viewer("#alarm-list tr").filter(has_text=STARVED).first
     expect(row).to_contain_text("Active, unacknowledged")
     viewer("#user").fill("Night shift")
@@ -107,8 +124,9 @@ def test_an_alarm_is_acknowledged_and_shelved_and_leaves_a_trail(station, visit)
     }
 
 
-def test_history_and_health_and_every_view_fit_a_tablet(station, visit):
-    viewer = visit(station.url, "history", size=TABLET)
+def test_history_and_health_and_every_view_fit_a_tablet(viewer):
+    viewer.page.set_viewport_size(TABLET)
+    viewer.go("history")
     viewer("#history-tubes").get_by_text("T03").click()
     expect(viewer("#control-1-title")).to_contain_text("h of T03")
     with viewer.page.expect_download() as download:
@@ -125,7 +143,7 @@ def test_history_and_health_and_every_view_fit_a_tablet(station, visit):
         viewer.go(view)
         wait_until(lambda: viewer("body, main").evaluate_all("all => all.every(e => e.scrollWidth <= e.clientWidth)"))
     viewer.go("line")
-    assert viewer("#verdict").bounding_box()["width"] > 0.45 * TABLET["width"]
+    assert viewer(".bank").bounding_box()["width"] > 0.9 * TABLET["width"]
 
 
 def test_the_api_and_the_metrics_tell_the_same(station):
@@ -144,11 +162,18 @@ def test_the_api_and_the_metrics_tell_the_same(station):
     assert http(f"{station.url}/api/parts/start", {})[0] == 409
 
 
-def test_three_viewers_see_one_history_though_one_reloads(station, visit):
-    viewers = [visit(station.url) for _ in range(3)]
-    viewers[0].chart("trend-0")
-    viewers[0].page.reload()
-    assert len({tuple(one.chart("trend-0").evaluate("plot => plot.data[0].x.slice(0, 3)")) for one in viewers}) == 1
+def test_three_viewers_see_one_history_though_one_reloads(station, viewer, visit):
+    other = visit(station.url, size=TABLET)
+    tab = other.page.context.new_page()  # it shares its neighbour's websocket
+    tab.goto(station.url)
+    other.chart("trend-0")
+    other.page.reload()
+    plots = [page.locator("#trend-0 .js-plotly-plot") for page in (viewer.page, other.page, tab)]
+    starts = [wait_until(partial(plot.evaluate, "plot => plot.data?.at(-1).x.slice(0, 3)")) for plot in plots]
+    assert starts == [starts[0]] * 3
+    tab.close()
+    other.go("health")
+    expect(other("#sources")).to_contain_text("camera")
 
 
 @pytest.mark.parametrize(
@@ -159,8 +184,7 @@ def test_three_viewers_see_one_history_though_one_reloads(station, visit):
         ("dashboard", "#offline", "No connection to the station"),
     ],
 )
-def test_an_outage_takes_the_verdict_away_and_the_page_recovers(station, visit, role, notice, words):
-    viewer = visit(station.url)
+def test_an_outage_takes_the_verdict_away_and_the_page_recovers(station, viewer, role, notice, words):
     verdict = viewer(".verdict:visible")
     expect(verdict).to_contain_text("Fail")
     process = station.child(role)
@@ -178,5 +202,5 @@ def test_an_outage_takes_the_verdict_away_and_the_page_recovers(station, visit, 
     expect(verdict).to_contain_text("Fail")
     before = viewer("#line-picture").get_attribute("data-time")
     expect(viewer("#line-picture")).not_to_have_attribute("data-time", before or "")
-    if role == "dashboard":  # Chromium itself logs each connection that fails
-        viewer.errors[:] = [error for error in viewer.errors if not re.search("net::ERR|WebSocket", error)]
+    # Chromium itself logs each connection that fails, and each 503 of /healthz.
+    viewer.errors[:] = [error for error in viewer.errors if not re.search("net::ERR|WebSocket|503", error)]

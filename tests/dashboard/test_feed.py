@@ -3,6 +3,7 @@
 import asyncio
 import io
 import json
+import threading
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from msgspec.structs import replace
 from PIL import Image
 from plotly.io.json import to_json_plotly
 
+from support.station import wait_until
 from tubewatch.dashboard.archive import Archive
 from tubewatch.dashboard.charts import Chart
 from tubewatch.dashboard.feed import Feed
@@ -25,6 +27,7 @@ from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Frame, Quality, Stamp
 from tubewatch.stream.results import RegionResult, Result
 from tubewatch.stream.state import Box, Layout, PartState, State
+from tubewatch.stream.store_writer import StoreWriter
 from tubewatch.stream.transport import Addresses
 
 RUNNING = State(Layout("Bank", "periodic", (Box("T01", (0, 4), (0, 2)),)), "running", wall_ns=0)
@@ -148,6 +151,20 @@ def test_every_view_has_something_to_show_in_every_state(view):
         assert set(panels) <= set(slots)
         assert any(panels.values()) or (view, snapshot.state) == ("setup", None)
         assert "nan" not in to_json_plotly([change for _, change in Screen([]).changes(panels, 0)]).replace("u002f", "")
+
+
+def test_a_slow_store_holds_up_no_view_and_is_asked_once_at_a_time(tmp_path):
+    StoreWriter(tmp_path).close()
+    state, archive, asked, release = replace(RUNNING, store=str(tmp_path)), Archive(), [], threading.Event()
+
+    def slow(reader):
+        asked.append(reader)
+        return release.wait(120)
+
+    assert {archive.ask(state, slow) for _ in range(50)} == {"Reading the store…"}
+    assert len(wait_until(lambda: asked)) == 1
+    release.set()
+    wait_until(lambda: archive.ask(state, slow) is True)
 
 
 def test_history_says_when_the_store_is_on_another_host(tmp_path):

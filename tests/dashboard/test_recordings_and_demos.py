@@ -4,47 +4,81 @@ import re
 
 import pytest
 from playwright.sync_api import expect
+from plotly.io.json import to_json_plotly
 
 from support.banks import bank_text
-from support.browser import VIEWS, http
+from support.browser import TABLET, http
 from support.shared import reference
-from support.station import Station
+from support.station import Station, wait_until
+from tubewatch.dashboard.archive import Archive
+from tubewatch.dashboard.feed import Feed
+from tubewatch.dashboard.page import VIEWS
+from tubewatch.dashboard.push import Screen
+from tubewatch.dashboard.selection import Selection
 from tubewatch.stream.results import Result
 
 
-def test_the_demo_shows_a_flagged_tube(tmp_path, visit):
+def test_the_demo_soon_shows_a_flagged_tube_which_stays_for_study_while_the_line_goes_on(tmp_path, visit):
     with Station(tmp_path, "demo") as station:
         viewer = visit(station.url)
         expect(viewer("#line-regions a")).to_have_count(12)
-        expect(viewer("#findings .bad").first).to_contain_text(re.compile(r"T\d\d"))
         expect(viewer("#last-parts .fail").first).to_contain_text(re.compile(r"T\d\d"))
+        # On the station's own clock, which a busy machine does not stretch.
+        parts = wait_until(lambda: station.store.parts())
+        failed = wait_until(lambda: [part for part in station.store.parts() if part.verdict == "fail"])[0]
+        assert (failed.time_ns - parts[0].time_ns) / 1e9 + parts[0].window_s < 25
+
+        viewer("#findings .bad").first.click()
+        expect(viewer("#tube-part")).to_contain_text(re.compile("Holding.*Fail"))
+        held = int(re.search(r"held=(\d+)", viewer.page.url)[1])
+        viewer.chart("tube-chart-0")
+        station.wait_for(Result, lambda result: result.final and result.part > held)
+        expect(viewer("#tube-figures h1 .bad")).to_be_visible()
+        viewer("#tube-part").get_by_text("Follow the line").click()
+        expect(viewer("#tube-part")).to_contain_text("Last part")
         viewer.close()
+
+
+def test_the_inverse_demo_draws_its_heat_flux_and_polar_plot(tmp_path, visit):
+    with Station(tmp_path, "demo", "--method", "inverse") as station:
+        viewer = visit(station.url, "maps", size=TABLET)
+        viewer("#map-choices").get_by_text("Heat flux", exact=True).click()
+        expect(viewer.chart("map").locator(".cbtitle")).to_have_text("W/m²")
+        expect(viewer("#maps-view .polar")).to_be_attached()
+        expect(viewer("#maps-view .charts")).to_contain_text("Efficiency along the tube")
+        viewer.close()
+    assert "could not be" not in station.log
 
 
 @pytest.mark.parametrize(
-    ("method", "figure", "map_name", "has_plots"),
+    ("method", "map_key", "words"),
     [
-        ("lock-in", "Amplitude", "Phase lag", False),
-        ("cooling", "W/m²K", "h", True),
-        ("inverse", "W/m²K", "Heat flux", True),
-        ("fin", "W/m²K", "h", True),
-        ("exchanger", "W/m²K", "Live temperature", False),
+        ("lock-in", "phase_lag_rad", ["Amplitude, K", "Amplitude trend", "Not judged"]),
+        ("cooling", "h_w_m2k", ["Cooling curve", "Centre line"]),
+        ("fin", "h_w_m2k", ["h along the radius", "Temperature along the radius"]),
+        ("exchanger", "temperature_k", ["Wilson plot"]),
     ],
 )
-def test_each_method_fills_the_views(tmp_path, visit, method, figure, map_name, has_plots):
-    with Station(tmp_path, "demo", "--method", method) as station:
-        viewer = visit(station.url)
-        expect(viewer(".gauges")).to_contain_text(figure)
-        viewer.go("maps")
-        viewer("#map-choices").get_by_text(map_name, exact=True).click()
-        viewer.chart("map")
-        if has_plots:
-            viewer.chart("map-plot-0")
-        for view in VIEWS:
-            viewer.go(view)
-            expect(viewer(f"#{view}-view .slot:not(:empty)").first).to_be_attached()
-        viewer.close()
-    assert "could not be" not in station.log
+def test_the_other_methods_fill_the_views(tmp_path, method, map_key, words):
+    """With no browser: their charts are of the kinds that the tests above draw."""
+    with (
+        Station(tmp_path, "demo", "--method", method, "--no-dashboard") as station,
+        Feed(station.addresses, None) as feed,
+    ):
+
+        def measured():
+            feed.want_details()
+            now = feed.snapshot()
+            ok = now.result and any(region.status == "ok" for region in now.result.regions)
+            return ok and now.detail and now.detail.time_ns == now.result.time_ns and now
+
+        snapshot = wait_until(measured)
+    panels = {}
+    for name in ("line", "tube", "maps"):
+        panels |= VIEWS[name].panels(snapshot, Selection(name, map=map_key), Archive())
+    assert panels["map"].traces[0]["z"]["shape"] == "{},{}".format(*snapshot.frame.counts.shape)
+    sent = to_json_plotly([change for _, change in Screen([]).changes(panels, 0)])
+    assert [word for word in words if word not in sent] == []
 
 
 def test_a_recording_s_final_verdict_stays_on_show(tmp_path, visit):
@@ -63,12 +97,21 @@ def test_a_recording_s_final_verdict_stays_on_show(tmp_path, visit):
         viewer.close()
 
 
-def test_a_replay_is_paused_moved_and_sped_up(tmp_path, visit):
+def test_a_watched_replay_stores_what_the_unwatched_run_did_and_can_be_steered(tmp_path, visit):
     (tmp_path / "rig.toml").write_text(bank_text(camera={"speed": 10.0}))
     with Station(tmp_path, "run", "rig.toml", "--record", "--no-dashboard", store="live") as live:
         live.wait_for(Result, lambda result: result.window_s >= 20)
-    with Station(tmp_path, "replay", live.folder, "--speed", "0.2") as station:
-        viewer = visit(station.url, "history")
+    with Station(tmp_path, "replay", live.folder, "--speed", "0.5") as station:
+        viewer = visit(station.url, "maps", size=TABLET)  # which makes the monitor compute maps and plots
+        viewer.press("5×")
+        expect(viewer("#station")).to_contain_text("Recording ended")
+        expect(viewer("#map-choices")).to_contain_text("Amplitude")
+        columns = ["time_ns", "region", "status", "h_w_m2k", "flow_kg_s"]
+        unwatched = live.store.results().select(columns).to_pylist()
+        assert unwatched[-1]["h_w_m2k"]
+        wait_until(lambda: station.store.results().num_rows >= len(unwatched))
+        assert station.store.results().select(columns).to_pylist()[: len(unwatched)] == unwatched
+
         viewer.press("❚❚ Pause")
         expect(viewer("#station")).to_contain_text("Paused")
         viewer("#seek").fill("15")
