@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pylops
 from measuring import SHAPE, Row, seconds, show
+from pylops.optimization.leastsquares import regularized_inversion
 from scipy import fft, linalg
 
 from tubewatch.drivers.simulator.insert import InsertScene, InsertTube, Sight
@@ -102,9 +103,9 @@ def _beside_pylops(outer: Array) -> Row:
     found: list[Array] = []
 
     def iterate() -> None:
-        solve = pylops.optimization.leastsquares.regularized_inversion
         data = (outer - outer.mean()).ravel()
-        found.append(solve(response, data, [penalty], epsRs=[ours.weight], iter_lim=ITERATIONS, atol=0, btol=0)[0])
+        stop = {"iter_lim": ITERATIONS, "atol": 0, "btol": 0}
+        found.append(regularized_inversion(response, data, [penalty], epsRs=[ours.weight], **stop)[0])
 
     theirs = seconds(iterate, rounds=1)
     return Row(

@@ -11,6 +11,9 @@ Arrangement = Literal["counter", "parallel"]
 SideName = Literal["hot", "cold"]
 HeatFrom = Literal["mean", "hot", "cold"]
 
+TURBULENT_CHANNEL = 0.022, 0.8, 0.4
+"""C, n and m of the channel between two plates (Boras et al., Eq. 3)."""
+
 
 @dataclass(frozen=True)
 class Stream:
@@ -37,7 +40,7 @@ class Side:
     diameter: float | None = None
     flow_area: float | None = None
     h: float | None = None
-    correlation: tuple[float, float, float] = (0.022, 0.8, 0.4)
+    correlation: tuple[float, float, float] = TURBULENT_CHANNEL
 
     def reynolds(self, stream: Stream) -> float | None:
         """None without the channel's size."""

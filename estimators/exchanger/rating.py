@@ -8,9 +8,11 @@ import numpy as np
 
 from ..inputs import Array
 from ..value import Value
-from .balance import Balance, Exchanger, Stream, end_differences
+from .balance import TURBULENT_CHANNEL, Balance, Exchanger, Stream, end_differences
 
 _MODEL_ERROR = 0.005  # of U: properties, and so the coefficients, vary along the exchanger
+_LAMINAR_REYNOLDS = 2300
+_NOTABLE_IMBALANCE = 0.05
 _VAGUEST = 0.5  # of the unknown side's resistance
 
 
@@ -79,6 +81,23 @@ def rate(exchanger: Exchanger, signals: Array, errors: Array, demands: Demands) 
     reynolds, prandtl, nusselt = exchanger.groups(hot, cold, 1 / resistance)
     h = Value(1 / resistance, own / resistance**2)
     return replace(rating, h=h, reynolds=reynolds, prandtl=prandtl, nusselt=nusselt)
+
+
+def doubts(exchanger: Exchanger, rating: Rating) -> list[str]:
+    """What speaks against a rating's h, short of ruling it out."""
+    if rating.h is None:
+        return []
+    found = []
+    if abs(imbalance := rating.balance.imbalance or 0.0) > _NOTABLE_IMBALANCE:
+        way = "more" if imbalance > 0 else "less"
+        found.append(f"the hot stream gives {abs(imbalance):.0%} {way} heat than the cold one takes")
+    side, stream = (exchanger.cold, rating.cold) if exchanger.unknown == "hot" else (exchanger.hot, rating.hot)
+    reynolds = side.reynolds(stream) if side.h is None and side.correlation == TURBULENT_CHANNEL else None
+    if reynolds and reynolds < _LAMINAR_REYNOLDS:
+        found.append(
+            f"the known side is laminar, at Re {reynolds:.0f}, but its law is for turbulent flow; give its own"
+        )
+    return found
 
 
 def budget(exchanger: Exchanger, rating: Rating, tolerances: Mapping[str, float]) -> dict[str, float]:

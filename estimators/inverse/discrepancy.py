@@ -57,8 +57,8 @@ class Discrepancy:
 
     def pool(self, spectrum: Array, first: int = 0) -> Pooled:
         """Of a spectrum's rows, which begin with row `first` of the whole."""
-        squares = np.square(spectrum.real)
-        squares += np.square(spectrum.imag)
+        squares = np.square(np.real(spectrum))
+        squares += np.square(np.imag(spectrum))
         squares *= self._basis.copies[first : first + len(spectrum)]
         if first == 0:
             squares[0, 0] = 0

@@ -67,7 +67,7 @@ class FluxMap:
     @property
     def seen_rows(self) -> Array:
         """Which angles hold values."""
-        return np.isfinite(self.flux[:, self.columns]).any(axis=1)
+        return np.asarray(np.isfinite(self.flux[:, self.columns]).any(axis=1))
 
     def patch(self, rows: Array, columns: Array) -> Patch | str:
         """The means over the rows and columns marked, or why there are none."""

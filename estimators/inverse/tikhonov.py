@@ -137,7 +137,7 @@ class Tikhonov:
     def _fit_part(self, outer: Array, noise: float | None, exact: bool) -> tuple[Array, Array, Choice]:
         """Filling, end slopes and λ depend on each other, so they are found in turn until λ settles."""
         basis = self.basis
-        seen_rows = ~np.isnan(outer).all(axis=1)
+        seen_rows = np.asarray(~np.isnan(outer).all(axis=1))
         holes = np.isnan(outer) & seen_rows[:, None]
         cells = int(np.isfinite(outer).sum())
         field = bridged(bridged(outer).T).T

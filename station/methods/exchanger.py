@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ...drivers.settings import Celsius, Fraction, NotNegative, Positive, Table
-from ...estimators.exchanger.balance import Exchanger, Side
+from ...estimators.exchanger.balance import TURBULENT_CHANNEL, Exchanger, Side
 from ...estimators.exchanger.rating import Demands
 from ...estimators.materials import Fluid
 from ...stream.calibration import ZERO_CELSIUS_K
@@ -31,9 +31,9 @@ _NODE_K = 5  # properties are interpolated between multiples of this, in °C
 class NusseltTable(Table):
     """Nu = c Re^n Pr^m. The defaults are those of Boras et al. for the channel between two plates."""
 
-    c: Positive = 0.022
-    n: Positive = 0.8
-    m: Positive = 0.4
+    c: Positive = TURBULENT_CHANNEL[0]
+    n: Positive = TURBULENT_CHANNEL[1]
+    m: Positive = TURBULENT_CHANNEL[2]
 
 
 class SideTable(Table):

@@ -7,14 +7,12 @@ from functools import partial
 import numpy as np
 
 from ...estimators.exchanger.estimator import ExchangerResult, ExchangerSettings
-from ...estimators.exchanger.rating import Rating, budget, groups_of
+from ...estimators.exchanger.rating import Rating, budget, doubts, groups_of
 from ...estimators.inputs import Array, Region
 from ...stream.calibration import ZERO_CELSIUS_K
 from ...stream.results import Figure, Plot, Series
 from ..wilson.plots import WIDE_SCATTER, nusselt_plots
 from .method import Measurement, Reading
-
-_NOTABLE_IMBALANCE = 0.05
 
 
 def describe(settings: ExchangerSettings, tolerances: Mapping[str, float], result: ExchangerResult) -> Measurement:
@@ -23,9 +21,7 @@ def describe(settings: ExchangerSettings, tolerances: Mapping[str, float], resul
     shares = budget(settings.exchanger, rating, tolerances) if rating else {}
     summary = _summary(result) | {f"h_budget_{source}": share for source, share in shares.items()}
     warnings = [result.problem] if result.problem else []
-    if rating and not result.problem and abs(imbalance := rating.balance.imbalance or 0.0) > _NOTABLE_IMBALANCE:
-        way = "more" if imbalance > 0 else "less"
-        warnings.append(f"the hot stream gives {abs(imbalance):.0%} {way} heat than the cold one takes")
+    warnings += doubts(settings.exchanger, rating) if rating else []
     if result.fit_problem:
         warnings.append(f"no Wilson plot yet: {result.fit_problem}")
     if result.strays:

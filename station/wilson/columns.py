@@ -101,6 +101,8 @@ def _suits(column: Column, role: str) -> bool:
     is_flow = bool(_FLOW_WORDS.intersection(words)) or suffix in ("kg_s", "m3_s")
     if what == "flow":
         return side in words and is_flow and suffix != "w"
+    if words == [side]:  # in "Hot in °C", the name seems to end before "in"
+        words = column.key.split("_")
     return side in words and bool(_END_WORDS[what].intersection(words)) and not is_flow and suffix in ("c", None)
 
 

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ...estimators.exchanger.balance import Arrangement, Exchanger, Side
-from ...estimators.exchanger.rating import Demands, Rating, balanced, groups_of, rate
+from ...estimators.exchanger.rating import Demands, Rating, balanced, doubts, groups_of, rate
 from ...estimators.exchanger.wilson import Coefficient, fit_nusselt, fit_resistances
 from ...estimators.inputs import Array
 from ...stream.errors import InputError
@@ -54,7 +54,7 @@ def study(runs: Runs, exponent: Exponent, rig: Path | None, arrangement: Arrange
     elif "nu" in runs.values:
         groups = np.column_stack([runs.values[role] for role in GROUPS])
         keys = ("reynolds", "prandtl", "nusselt")
-        figures = {
+        figures: dict[int, Figures] = {
             line: dict(zip(keys, row, strict=True)) for line, row in zip(runs.lines, groups.tolist(), strict=True)
         }
         found = _with_nusselt_fit(Study(figures), groups, exponent)
@@ -95,8 +95,9 @@ def _from_temperatures(runs: Runs, exponent: Exponent, rig: Path | None, arrange
             cure = "" if rig else " (without --rig, both streams are taken as liquid water)"
             raise InputError(f"{runs.path}, line {line}: {error}{cure}") from error
 
-    left_out = tuple(f"line {line} is left out: {r.problem}" for line, r in ratings.items() if r.problem)
-    found = Study({line: _figures(rating, bool(rig)) for line, rating in ratings.items()}, left_out)
+    notes = [f"line {line} is left out: {r.problem}" for line, r in ratings.items() if r.problem]
+    notes += [f"line {line}: {doubt}" for line, rating in ratings.items() for doubt in doubts(exchanger, rating)]
+    found = Study({line: _figures(rating, bool(rig)) for line, rating in ratings.items()}, tuple(notes))
     good = {line: rating for line, rating in ratings.items() if not rating.problem}
     if getattr(exchanger, exchanger.unknown).diameter:
         return _with_nusselt_fit(found, groups_of(good.values()), exponent)

@@ -18,7 +18,7 @@ BULK_K = 295.0
 
 @dataclass(frozen=True)
 class Specimen:
-    """Diameters in m. The map has `rows` round the tube and square cells; the wall is about `rise` K above the fluid."""
+    """Diameters in m. Square cells, `rows` of them round the tube. The wall is about `rise` K above the fluid."""
 
     inner: float = 13e-3
     outer: float = 15e-3

@@ -9,7 +9,7 @@ import pytest
 
 from tubewatch.estimators.exchanger.balance import Exchanger, Side
 from tubewatch.estimators.exchanger.estimator import Channel, ExchangerEstimator, ExchangerSettings
-from tubewatch.estimators.exchanger.rating import Demands, budget, rate
+from tubewatch.estimators.exchanger.rating import Demands, budget, doubts, rate
 from tubewatch.estimators.inputs import Picture, Region
 from tubewatch.estimators.materials import Fluid
 
@@ -58,6 +58,13 @@ def test_the_unknown_sides_h_comes_back(arrangement, subtype, flow):
 def test_the_cold_side_may_be_the_unknown_one_against_a_correlation():
     exchanger = replace(PLATE, hot=replace(PLATE.hot, correlation=(0.3, 0.66, 1 / 3)), unknown="cold")
     assert rate(exchanger, signals(), np.zeros(6), Demands()).h.value == pytest.approx(6000, rel=1e-6)
+
+
+def test_a_laminar_known_side_and_a_poor_balance_are_doubted():
+    exchanger = replace(PLATE, cold=Side(lambda _: WATER, 0.001, 1e-4))
+    found = doubts(exchanger, rate(exchanger, signals() * [1, 1, 1.1, 1, 1, 1], np.zeros(6), Demands()))
+    assert len(found) == 2 and "10% more heat" in found[0] and "laminar, at Re 2000" in found[1]
+    assert doubts(PLATE, rate(PLATE, signals(), np.zeros(6), Demands())) == []
 
 
 def test_the_uncertainty_and_the_budget_are_the_scatter_that_their_errors_cause():

@@ -89,7 +89,7 @@ def test_a_spreadsheets_table_reads_as_a_clean_one(saved):
 def test_units_of_temperature_and_flow_are_converted(saved):
     rows = np.loadtxt(EXAMPLE / "wilson.csv", delimiter=",", skiprows=2, encoding="utf-8")
     rows = rows * [60 / 0.9922, 1.8, 1.8, 1 / 60, 1, 1] + [0, 32, 32, 0, 273.15, 273.15]  # 992.2 kg/m³ at 40 °C
-    header = "hot (L/h),T hot inlet (°F),T hot outlet (°F),cold_flow_kg_s,cold_in_k,cold_out_k\n"
+    header = "hot (L/h),T hot inlet (°F),T hot outlet (°F),cold_flow_kg_s,Cold in K,cold_out_k\n"
     document = wilson(saved(header + "".join(",".join(map(str, row)) + "\n" for row in rows)))
     assert values(document) == pytest.approx(values(wilson(EXAMPLE / "wilson.csv")), rel=1e-3)
     assert "properties as constant" in document["warnings"][0]
