@@ -11,6 +11,7 @@ from .baselines import SMALLEST_BANK, Drift
 from .condition import Abnormal, Condition, Normal, Unsure
 
 BANK = "bank"
+_FIRST_PERIODS = 2
 _NOT_WATCHED = "Drift is no longer watched"
 _BANK_IS_BACK = "The bank is back to normal"
 _WORDS = {
@@ -75,7 +76,9 @@ class TubeConditions:
         if self.result.final:
             return 0.0
         if any(r.status == "no_data" and r.name not in self.measured for r in regions):
-            return self.table.start_delay_s
+            frequency_hz = self.result.summary.get("frequency_hz")
+            periods_s = _FIRST_PERIODS / frequency_hz if isinstance(frequency_hz, float) and frequency_hz else 0.0
+            return max(self.table.start_delay_s, periods_s)
         return 0.0 if all(r.firm and r.status in FAILING for r in regions) else self.table.on_delay_s
 
     def _normal(self, alarm: str, text: str) -> Normal:

@@ -11,6 +11,7 @@ from asyncua import ua
 from asyncua.common.node import Node
 from asyncua.server.event_generator import EventGenerator
 from asyncua.server.server import Server
+from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 
 from ...stream.requests import AbortPart, Acknowledge, StartPart
@@ -254,7 +255,7 @@ def _lengthen_event_queues(server: Server) -> None:
     async def create_longer(params: ua.CreateMonitoredItemsParameters) -> list[ua.MonitoredItemCreateResult]:
         for item in params.ItemsToCreate:
             asked = item.RequestedParameters
-            if item.ItemToMonitor.AttributeId == ua.AttributeIds.EventNotifier and asked.QueueSize:
+            if item.ItemToMonitor.AttributeId == AttributeIds.EventNotifier and asked.QueueSize:
                 asked.QueueSize = ua.UInt32(max(asked.QueueSize, _SHORTEST_EVENT_QUEUE))
         return await create(params)
 

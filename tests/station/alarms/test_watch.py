@@ -156,6 +156,12 @@ def test_a_window_may_take_its_time_to_give_a_first_value_but_not_for_ever():
     assert bench.run(1, rest=BLIND) == [("raised", "bank")]
 
 
+def test_slow_heating_is_given_two_periods_for_a_first_value():
+    bench, slow = Bench(), {"frequency_hz": 0.01}
+    assert bench.run(200, rest=BLIND, summary=slow) == []
+    assert bench.run(1, rest=BLIND, summary=slow) == [("raised", "bank")]
+
+
 def test_one_tube_lost_from_sight_has_its_own_alarm():
     bench = Bench()
     bench.run(1)

@@ -79,6 +79,7 @@ def test_fifty_parts_each_get_one_right_verdict_everywhere_though_the_broker_sto
     assert {event.number for event in station.store.events() if event.alarm and event.part in range(50)} <= {
         alarm["number"] for alarm in plant.on("tubewatch/alarms")
     }
+    assert not any((event.alarm or "").startswith(("drift", "bank")) for event in station.store.events())
     assert "Traceback" not in station.log
 
 
