@@ -39,10 +39,11 @@ def open_arrays(path: Path, name: str, arrays: Mapping[str, Stored], options: Op
     """The recording among some named arrays: one stack, or numbered pictures of one size."""
     chosen = _choose(path, arrays, options.dataset)
     first = arrays[chosen[0]]
-    lengths = {len(chosen)} if len(chosen) > 1 else {first.shape[0], first.shape[-1]} if len(first.shape) > 2 else set()
+    ends = {*first.shape[:1], *first.shape[-1:]} if len(first.shape) > 2 else set()
+    lengths = {len(chosen)} if len(chosen) > 1 else ends
     times = next((key for key, stored in arrays.items() if _is_times(key, stored.shape, lengths)), None)
     if times and len(lengths) == 2:
-        usual_axis = "first" if max(arrays[times].shape) == first.shape[0] else "last"
+        usual_axis = "first" if max(arrays[times].shape) in first.shape[:1] else "last"
     stack = layout(path, first.shape, options.frame_axis or usual_axis)
     count = stack.count * len(chosen)
     check_size(path, *stack.shape, count)

@@ -59,6 +59,14 @@ class _Inflated:
             self._position += len(pieces[-1])
         return b"".join(pieces)
 
+    def check_after(self, offset: int) -> None:
+        """If reading has come this far, go on to the checksum at the end: a spoilt stream unpacks to wrong values."""
+        if self._position >= offset:
+            while self.read(_PIECE_BYTES):
+                pass
+            if not self._inflater.eof:
+                raise damaged(self._path, "a variable is cut short")
+
 
 class _Variable:
     """One of a file's top-level elements, which is packed or not."""
@@ -121,7 +129,10 @@ class _Variable:
     def _stored(self, shape: tuple[int, ...], storage: np.dtype, kind: str, offset: int) -> Stored:
         def frames(stack: Stack, indices: Iterable[int]) -> Iterator[Array]:
             with open_bytes(self._path) as file:
-                for values in stored_frames(self._path, self._stream(file), offset, storage, True, stack, indices):
+                stream = self._stream(file)
+                for values in stored_frames(self._path, stream, offset, storage, True, stack, indices):
+                    if isinstance(stream, _Inflated):
+                        stream.check_after(offset + math.prod(shape) * storage.itemsize)
                     with np.errstate(all="ignore"):
                         converted = values.astype(kind)
                     yield converted

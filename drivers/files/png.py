@@ -1,6 +1,7 @@
 """16-bit grey PNG pictures."""
 
 import struct
+import zlib
 from pathlib import Path
 
 from ...stream.calibration import Array
@@ -20,11 +21,22 @@ def decode_png(path: Path, data: bytes) -> Array:
     if (bits, colour) != (16, 0):
         raise colour_picture(path, "PNG")
     check_size(path, rows, columns)
+    _check_sums(path, data)
     try:
         counts = imagecodecs.png_decode(data)
     except (RuntimeError, ValueError) as error:
         raise damaged(path, "its PNG image cannot be decoded") from error
     return counts.reshape(rows, columns, -1)[:, :, 0]
+
+
+def _check_sums(path: Path, data: bytes) -> None:
+    """The decoder only prints a warning about a wrong checksum, and gives the wrong pixels."""
+    start = len(PNG_MAGIC)
+    while start + 12 <= len(data) and (kind := data[start + 4 : start + 8]) != b"IEND":
+        end = start + 8 + int.from_bytes(data[start : start + 4], "big")
+        if kind in (b"IHDR", b"IDAT") and zlib.crc32(data[start + 4 : end]).to_bytes(4, "big") != data[end : end + 4]:
+            raise damaged(path, "its PNG image fails its checksum")
+        start = end + 4
 
 
 def open_png(path: Path, options: Options) -> Recording:

@@ -56,7 +56,7 @@ def _whole_pages(path: Path, tiff: tifffile.TiffFile, shape: tuple[int, ...]) ->
             pages.append(index)
         elif not page.is_reduced:
             raise InputError(f"{path}: the frame size changes at page {index + 1}. Save one stack to a file.")
-    handle.seek(tiff.pages.next_page_offset)
+    handle.seek(tiff.pages.next_page_offset or handle.size)
     return pages, handle.size if any(handle.read(tiff.tiff.offsetsize)) else None
 
 

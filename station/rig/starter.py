@@ -115,9 +115,9 @@ def starter_text(starter: Starter) -> str:
 
 
 def _line(key: str, value: object) -> str:
-    table = tomlkit.inline_table()
+    table = tomlkit.inline_table()  # in which a value that is a table stays on one line too
     table[key] = value
-    return f"{tomlkit.key(key).as_string()} = {table.item(key).as_string()}"
+    return table.as_string()[1:-1].strip()
 
 
 def _sides(regions: Sequence[Region]) -> str:

@@ -113,6 +113,17 @@ def test_a_mutated_recording_gives_frames_or_a_clean_error(tmp_path, name):
     assert 0 < refused < 200
 
 
+@pytest.mark.parametrize("name", ["png", "npz", "packed mat"])
+def test_a_format_with_checksums_never_gives_altered_pixels(tmp_path, name):
+    original = SAMPLES[name]()
+    for at in range(0, len(original), 1 + len(original) // 150):
+        data = bytearray(original)
+        data[at] ^= 4
+        with contextlib.suppress(InputError):
+            frames = make.all_frames(make.written(tmp_path / "film", bytes(data)))
+            assert np.array_equal(frames, make.all_frames(make.written(tmp_path / "whole", original)))
+
+
 @pytest.mark.parametrize("time", ["{}.5", "2026-01-29 10:39:0{}.5"])
 def test_a_mutated_log_gives_rising_times_or_a_clean_error(tmp_path, time):
     text = "Run 7\nTime,U (mV),I (A)\n" + "".join(f"{time.format(second)},12.25,3.5\n" for second in range(9))
