@@ -26,12 +26,12 @@ def from_modes(spectrum: Array, shape: tuple[int, int]) -> Array:
 class Basis:
     """What is fixed for one tube, grid and order. Arrays are indexed [mode round the tube, mode along it].
 
-    `outer` is the diagonal of X, and `inner` the same for the inner surface. `strength` is |X| / L: a mode
+    `outer` is the diagonal of X, blur included, and `inner` that for the inner surface. `strength` is |X| / L: a mode
     passes if it exceeds λ. L is (κ e) to the power of the order, for wavenumber κ and wall thickness e, so λ has
     the unit of X at every order. `copies` counts the real modes that a row stands for.
     """
 
-    def __init__(self, tube: HeatedTube, shape: tuple[int, int], pitch: float, order: int) -> None:
+    def __init__(self, tube: HeatedTube, shape: tuple[int, int], pitch: float, order: int, blur: float) -> None:
         if order not in (0, 1, 2):
             raise ValueError("the order must be 0, 1 or 2")
         if min(shape) < SMALLEST_MAP or not pitch > 0:
@@ -40,6 +40,7 @@ class Basis:
         around = np.arange(rows // 2 + 1)[:, None]
         along = np.arange(columns) * math.pi / (columns * pitch)
         self.outer, self.inner = tube.responses(len(around), along)
+        self.outer *= np.exp(-((blur * np.hypot(around / (tube.outer_diameter / 2), along)) ** 2) / 2)
         self.wavenumber = np.hypot(around / (tube.inner_diameter / 2), along)
         self.penalty = (self.wavenumber * tube.thickness) ** order
         self.penalty[0, 0] = 1.0

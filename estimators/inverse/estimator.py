@@ -18,6 +18,7 @@ from .window import Average, FrameWindow, ReadingWindow
 _STEADY_CHANGE = 0.02  # of the wall's rise above the fluid
 _STEADY_STORAGE = 0.02  # of the heating
 _NOTABLE_STEP_K, _NOTABLE_SLANT_K = 0.1, 0.02
+_BLUR_REACH = 3.0  # standard deviations
 _WILD_CELL = 8.0  # noise levels
 _NOISY_FLUX, _USELESS_FLUX = 0.05, 0.25  # rms noise of a cell, as a share of q0
 
@@ -31,6 +32,7 @@ class InverseSettings:
     The bulk temperature is `bulk`, or else comes from `bulk_channel` in °C. `frame_noise` is the noise of one
     frame, and a guide only; `map_noise` is that of the averaged map, and is obeyed.
     `wall_capacity` is ρc in J/m³K, for judging steadiness; steel's is about the highest of any metal.
+    `blur` is the standard deviation of the camera's blur, which must still be in the frames.
     """
 
     tube: HeatedTube
@@ -44,6 +46,7 @@ class InverseSettings:
     span: tuple[int, int] | None = None
     order: int = 2
     open_ends: bool = True
+    blur: float = 0.0
     window_s: float = 10.0
     frame_noise: float | None = None
     map_noise: float | None = None
@@ -86,6 +89,10 @@ class InverseEstimator:
         if settings.views:
             self.half_angle = settings.half_angle or half_angle_for(settings.views)
             radius = settings.tube.outer_diameter / 2
+            if radius * (1 - math.sin(self.half_angle)) < _BLUR_REACH * settings.blur:
+                raise ValueError(
+                    "the blur brings background into the arc in use; narrow that, or move the camera closer"
+                )
             self.unwrapper = Unwrapper(settings.views, height, radius, settings.pixel, self.half_angle)
         self._rows_read = [self.unwrapper.rows_read(i) for i in range(len(settings.views))] if self.unwrapper else []
         self._rows_read = self._rows_read or [slice(0, height)]
@@ -267,8 +274,8 @@ class InverseEstimator:
             )
 
     def _new_solver(self, columns: int) -> Tikhonov:
-        settings = self.settings
-        return Tikhonov(settings.tube, (self.shape[0], columns), settings.pixel, settings.order, settings.open_ends)
+        settings, shape = self.settings, (self.shape[0], columns)
+        return Tikhonov(settings.tube, shape, settings.pixel, settings.order, settings.open_ends, settings.blur)
 
 
 def _spikes(field: Array) -> Array:

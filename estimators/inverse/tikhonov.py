@@ -39,13 +39,20 @@ class Tikhonov:
 
     Rows go once round the tube, and columns lie `pitch` m apart along it. L is the identity, the gradient or the
     Laplacian for `order` 0, 1 or 2. With `open_ends`, heat that the wall conducts through the ends of the map is
-    fitted too, wherever the map shows it; otherwise the ends are insulated.
+    fitted too, wherever the map shows it; otherwise the ends are insulated. `blur` is the standard deviation
+    in m of the camera's Gaussian blur, which is then part of X.
     """
 
     def __init__(
-        self, tube: HeatedTube, shape: tuple[int, int], pitch: float, order: int = 2, open_ends: bool = True
+        self,
+        tube: HeatedTube,
+        shape: tuple[int, int],
+        pitch: float,
+        order: int = 2,
+        open_ends: bool = True,
+        blur: float = 0.0,
     ) -> None:
-        self.basis = Basis(tube, shape, pitch, order)
+        self.basis = Basis(tube, shape, pitch, order, blur)
         self._tube = tube
         self._open_ends = open_ends
         self._discrepancy = Discrepancy(self.basis)

@@ -1,7 +1,7 @@
 """`kind = "inverse"`: the local heat flux inside a steadily heated round tube."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 class InverseMethod(Method):
     """The `[method]` table. Pictures are `unwrapped`, or `[[views]]`, or one camera's with the axis at `axis_px`."""
+
+    sharpens: ClassVar[bool] = False  # sharpened frames have coloured noise, and ring at the tube's outline
 
     unwrapped: Annotated[bool, Field(strict=True)] = False
     axis_px: NotNegative | None = None
@@ -65,7 +67,7 @@ class InverseMethod(Method):
         try:
             estimator = InverseEstimator(self._settings(rig, fluid), shape)
         except ValueError as error:
-            keys = "camera.pixel_size_mm, the tube's diameters, its axis and method.span_px"
+            keys = "camera.pixel_size_mm, the tube's diameters, its axis, method.half_angle_deg and method.span_px"
             raise InputError(f"{error}; check {keys}") from error
         return Gauge(estimator, InverseDescriber(rig, self, estimator, fluid).describe)
 
@@ -101,8 +103,9 @@ class InverseMethod(Method):
             span=self.span_px,
             order=self.order,
             open_ends=self.ends == "open",
+            blur=(rig.camera.blur_sigma_px or 0.0) * pixel,
             window_s=self.window_s,
-            frame_noise=noise_k(rig.camera),
+            frame_noise=noise_k(rig.camera, self.sharpens),
             map_noise=self.map_noise_k,
             least_rise=self.min_difference_k,
             wall_capacity=capacity or InverseSettings.wall_capacity,

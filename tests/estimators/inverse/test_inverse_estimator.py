@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from support.inserts import BULK_K, Specimen, filmed, flux_errors, side_view, truth, views_at
 from tubewatch.estimators.inputs import Picture
@@ -70,6 +71,15 @@ def test_paint_that_dims_at_a_slant_is_reported_and_widens_the_uncertainty(step)
     result = from_the_side(STEEL, range(0, 360, step), slant_loss=2.0)
     assert "take six views" in result.warnings[0]
     assert_h_is_covered(STEEL, result.found)
+
+
+@pytest.mark.parametrize("degrees", [(), range(0, 360, 60)], ids=["unwrapped", "six views"])
+def test_a_stated_blur_is_undone(degrees):
+    views = views_at(STEEL, degrees)
+    sharp = [side_view(STEEL, view) for view in views] or [truth(STEEL)[0]]
+    blurred = [ndimage.gaussian_filter(picture, 1.5, mode=["wrap", "reflect"]) for picture in sharp]
+    stated, unstated = (filmed(STEEL, blurred, views=views, blur=pixels * STEEL.pixel) for pixels in (1.5, 0))
+    assert flux_errors(STEEL, stated)[0] < 0.006 < 0.01 < flux_errors(STEEL, unstated)[0]
 
 
 def test_views_of_a_drifting_camera_are_levelled():

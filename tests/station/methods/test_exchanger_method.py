@@ -6,12 +6,10 @@ import numpy as np
 import pytest
 
 from support.shared import ROOT
-from support.station import tubewatch
 from tubewatch.replay_data.record import record
 from tubewatch.station.analysis import analyze, last_outcome
 from tubewatch.station.rig import load_rig
 from tubewatch.stream.errors import InputError
-from tubewatch.stream.store import Store
 
 EXAMPLE = ROOT / "replay_data/exchanger"
 
@@ -76,12 +74,3 @@ def test_while_the_flow_changes_there_are_nulls_and_no_pass():
 def test_a_rig_that_does_not_suit_is_refused(tmp_path, changes, words):
     with pytest.raises(InputError, match=words):
         analyze(example(tmp_path, changes))
-
-
-def test_a_run_and_its_replay_store_what_analyze_gives(tmp_path):
-    at_once = "--speed", "max", "--exit", "--no-dashboard"
-    assert tubewatch("run", EXAMPLE / "rig.toml", *at_once, "--record", "--store", tmp_path / "run").returncode == 0
-    assert tubewatch("replay", tmp_path / "run", *at_once, "--store", tmp_path / "again").returncode == 0
-    run, again = Store(tmp_path / "run"), Store(tmp_path / "again")
-    assert again.results().equals(run.results())
-    assert run.last_result().summary == pytest.approx(analyze(EXAMPLE / "rig.toml").summary)

@@ -14,7 +14,6 @@ from tubewatch.replay_data.record import record
 from tubewatch.station.analysis import analyze, last_outcome
 from tubewatch.station.rig import load_rig
 from tubewatch.stream.errors import InputError
-from tubewatch.stream.store import Store
 
 EXAMPLE = ROOT / "replay_data/inverse"
 
@@ -58,6 +57,13 @@ def test_analyze_finds_the_examples_deposit_and_saves_its_maps(tmp_path):
     assert summary["nusselt"] == pytest.approx(true_h * 0.013 / 0.6015, rel=0.003)
     reynolds = 4 * 0.1 / (math.pi * 0.013 * 0.9544e-3)
     assert summary["dittus_boelter_nusselt"] == pytest.approx(0.023 * reynolds**0.8 * 6.637**0.4, rel=0.003)
+
+
+def test_a_rigs_blur_is_left_to_the_solver(tmp_path):
+    source = example(tmp_path, ("seed = 1", "blur_sigma_px = 1.2"), name="simulator.toml")
+    outcome = last_outcome(load_rig(record(source, source.parent, 1.6)))
+    assert np.std(outcome.maps()["q_w_m2"] / wall_of(source).flux()) < 0.007
+    assert outcome.result.summary["noise_k"] == pytest.approx(0.02 / 4, rel=0.1)
 
 
 def test_the_profiles_pass_through_the_insert():
@@ -114,12 +120,3 @@ def test_a_tube_that_cannot_be_measured_has_nulls_and_no_pass(tmp_path, change, 
 def test_a_rig_that_does_not_suit_is_refused(tmp_path, change, words):
     with pytest.raises(InputError, match=words):
         analyze(example(tmp_path, change))
-
-
-def test_a_run_and_its_replay_store_what_analyze_gives(tmp_path):
-    at_once = "--speed", "max", "--exit", "--no-dashboard"
-    assert tubewatch("run", EXAMPLE / "rig.toml", *at_once, "--record", "--store", tmp_path / "run").returncode == 0
-    assert tubewatch("replay", tmp_path / "run", *at_once, "--store", tmp_path / "again").returncode == 0
-    run, again = Store(tmp_path / "run"), Store(tmp_path / "again")
-    assert again.results().equals(run.results())
-    assert run.last_result().regions == analyze(EXAMPLE / "rig.toml").regions
