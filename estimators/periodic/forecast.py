@@ -9,7 +9,7 @@ from ..inputs import Array
 from ..lockin.power import UnusableError
 from ..lockin.series import Bins, Series
 from . import drive as drives
-from .bank import Bank, Options, View
+from .bank import Bank, BankView, PeriodicSettings
 from .choice import choose
 from .estimator import BINS, BOILING_BINS, STEADY_PERIODS
 from .model import Column, Model
@@ -32,12 +32,12 @@ class Healthy:
     entrance_length: float = 0.0
 
 
-def steady_rise(bank: Bank, view: View, tube: Healthy) -> float:
+def steady_rise(bank: Bank, view: BankView, tube: Healthy) -> float:
     """The warmest place on a tube's outer wall under steady heating, in K per W of its own power."""
     return float(_whole_length(bank, view, tube, _STEADY).real.max())
 
 
-def greatest_rise(bank: Bank, view: View, tube: Healthy | None, times_s: Array, power_w: Array) -> float:
+def greatest_rise(bank: Bank, view: BankView, tube: Healthy | None, times_s: Array, power_w: Array) -> float:
     """The greatest rise, in K, of a tube that takes this power and starts unheated. With no `tube`, nothing cools it.
 
     An uncooled wall is the worst that a stopped pump can bring: a tube that has run dry.
@@ -52,7 +52,7 @@ def greatest_rise(bank: Bank, view: View, tube: Healthy | None, times_s: Array, 
 
 
 def forecast(
-    bank: Bank, view: View, options: Options, tube: Healthy, times_s: Array, power_w: Array, noise_k: float
+    bank: Bank, view: BankView, options: PeriodicSettings, tube: Healthy, times_s: Array, power_w: Array, noise_k: float
 ) -> tuple[float, float | None]:
     """The relative standard uncertainties of h and flow that the estimator would report for a bank of such tubes.
 
@@ -87,7 +87,7 @@ def _log(times_s: Array, power_w: Array) -> Bins:
     return Bins(times_s, zeros, zeros + 1, zeros, power_w[:, None])
 
 
-def _drive(log: Bins, options: Options) -> tuple[drives.Drive, Bins]:
+def _drive(log: Bins, options: PeriodicSettings) -> tuple[drives.Drive, Bins]:
     """The drive that the estimator would fit with, and the part of the log that its window holds."""
     frequency_hz, last_s = options.frequency_hz, log.times_s[-1]
     onset_s, seen = drives.switch_on(log, frequency_hz)
@@ -107,7 +107,7 @@ def _parameters(model: Model, tube: Healthy) -> Array:
     return x
 
 
-def _whole_length(bank: Bank, view: View, tube: Healthy, nodes: Array) -> Array:
+def _whole_length(bank: Bank, view: BankView, tube: Healthy, nodes: Array) -> Array:
     """The response from electrode to electrode, as [place, node]: with fins, of outer and of inner tubes."""
     edges = np.linspace(0, bank.heated_length, _PLACES + 1)
     in_view = (edges[1:] > view.starts_at) & (edges[:-1] < view.starts_at + view.length)
