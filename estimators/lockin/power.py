@@ -104,7 +104,7 @@ class PowerLog:
         known = self.frequency_hz
         self._search_s = time_s + (2 / known if known else min(max(0.05 * (time_s - self._series.first_s), 0.5), 10.0))
         found = find_frequency(bins.times_s, bins.values[:, 0])
-        if found is None or (known and abs(found / known - 1) * self._periods < 0.2):
+        if found is None or (known and abs(found / known - 1) * self._periods < 0.08):
             return False
         self.frequency_hz = found
         self._series.span_s = self._periods / found + 10

@@ -40,7 +40,7 @@ class Solution:
 class RollingSums:
     """Frames are added into short bins, and full bins are projected into the block that they lie in.
 
-    A bin's regressors are the sums of its frames' own, so the fit is exact on any frame times.
+    A bin's regressors are the sums of its frames' own, so the fit has no bias on any frame times.
     Each segment has its own offset; the drift and the harmonics run through.
     """
 

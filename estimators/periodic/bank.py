@@ -119,6 +119,3 @@ class PeriodicSettings:
     gain_spread: float = 0.1
     tolerances: Tolerances = Tolerances()
     two_dimensional: bool | None = None
-
-
-View, Options = BankView, PeriodicSettings

@@ -39,6 +39,8 @@ def choose(model: Model, seen: Observations, options: PeriodicSettings) -> Choic
     rough = minimise(replace(problem, seen=_blunted(seen)), x, most=12, enough=0.2 * len(x))
     state = minimise(replace(problem, anchor=_anchor(rough)), rough.x, rough.field)
     state = _anchored(_with_cell(state, options.two_dimensional))
+    if seen.drive.regime == "transient" and not model.bank.boiling:
+        state = _stilled(state)
     doubt = np.zeros((len(x), 2))
     if not model.bank.boiling and options.developing is not False:
         state, doubt = _with_entrance(state, bool(options.developing))
@@ -93,6 +95,26 @@ def _with_cell(state: State, wanted: bool | None) -> State:
         return state
     cell = minimise(cell.problem, cell)
     return cell if wanted or cell.cost < state.cost + _CLEAR else state
+
+
+def _stilled(state: State) -> State:
+    """In the first seconds, fluid at rest has a false twin: a slow flow whose cool front has just reached the view."""
+    slow = state.x[:, Column.H] - state.x[:, Column.RATE] > math.log(2 / state.problem.model.bank.wetted_area)
+    if not slow.any():
+        return state
+    x = state.x.copy()
+    x[slow, Column.RATE] = np.minimum(x[slow, Column.RATE], _resting_rate(state))
+    trial = _refit(state, state.problem, x, most=4)
+    still = slow & (state.costs - trial.costs > 9)
+    return (
+        _refit(trial, state.problem, np.where(still[:, None] | (state.problem.ties == SHARED), trial.x, state.x))
+        if still.any()
+        else state
+    )
+
+
+def _resting_rate(state: State) -> float:
+    return math.log(0.01 * rate_scale(state.problem.model.bank))
 
 
 def _with_entrance(state: State, surely: bool) -> tuple[State, Array]:
@@ -194,7 +216,7 @@ def _at_rest(state: State, tubes: Array) -> tuple[Problem, Array] | None:
     """Fluid at rest and a torrent both leave a tube evenly warm, so the search may have picked the wrong one."""
     x = state.x.copy()
     x[tubes, Column.H] = np.median(x[:, Column.H] if tubes.all() else x[~tubes, Column.H])
-    x[tubes, Column.RATE] = math.log(0.01 * rate_scale(state.problem.model.bank))
+    x[tubes, Column.RATE] = _resting_rate(state)
     x[tubes, Column.GAIN] = 0.0
     return (state.problem, x) if state.excess.max() > 10 * _CLEAR else None
 

@@ -18,6 +18,7 @@ from ..lockin.series import Bins
 
 Regime = Literal["transient", "steady"]
 _LAGS = 36
+_MOST_NOISE = 0.03
 _QUIET = 0.03  # of the peak power
 
 
@@ -53,7 +54,8 @@ class Drive:
     A temperature is `courses` times the real and imaginary parts of the transfer function at `nodes`.
     `opening_w` is a step of power at `onset_s`, whose exact time is fitted. The readings place it to within
     `opening_s`, which is infinite if it came before them, and any later sharp edge to within `edge_s`.
-    In the steady state `amplitude_w` is that of the lowest harmonic, whose node is the second.
+    In the steady state `amplitude_w` is that of the lowest harmonic, whose node is the second, and `noise` is the
+    meter's, as a fraction of the power's rms swing.
     """
 
     regime: Regime
@@ -70,6 +72,7 @@ class Drive:
     frequency_hz: float | None
     amplitude_w: float = 0.0
     opening_s: float = 0.0
+    noise: float = 0.0
 
     @property
     def began_unseen(self) -> bool:
@@ -129,6 +132,11 @@ def _built(
         likely = 1 / np.sqrt((1 + (rates[:, None] / 10) ** 2) * (1 + 0.3 / rates[:, None]))
     step_s = float(grid[1] - grid[0])
     lagged = _lagged(power, step_s, rates)
+    if regime == "steady" and hertz:
+        # Start each lag where it will be a period later, as if the heating had always been on.
+        steps = min(round(1 / hertz / step_s), len(grid) - 1)
+        decay = np.exp(-rates * (grid - grid[0])[:, None])
+        lagged += decay * lagged[steps] / (1 - decay[steps])
     at_nodes = np.ascontiguousarray(rates[:, None] / (nodes + rates[:, None])).view(np.float64)
     weights = likely * np.linalg.pinv(likely * at_nodes, 1e-9).T
     watts = log.values[log.times_s >= grid[0], 0]
@@ -194,7 +202,10 @@ def steady(log: Bins, onset_s: float, first_s: float, last_s: float, frequency_h
     multiples = np.concatenate([[0.35 + 0.2j], 1j * strong, [strong[-1] * (1.0 + 2.0j)]])
     nodes = 2 * np.pi * frequency_hz * multiples
     drive = _built("steady", log, grid, power - power.mean(), nodes, onset_s, 0.0, frequency_hz)
-    return replace(drive, amplitude_w=float(lines[strong[0] - 1]))
+    # Fourth differences leave little of a smooth wave, and their median passes over a square one's edges.
+    rough = np.abs(np.diff(log.values[:, 0], 4))
+    noise = 1.4826 * np.median(rough) / math.sqrt(70) / power.std()
+    return replace(drive, amplitude_w=float(lines[strong[0] - 1]), noise=min(float(noise), _MOST_NOISE))
 
 
 def spectrum(log: Bins, frequency_hz: float) -> tuple[float, Array]:

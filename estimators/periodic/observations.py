@@ -125,7 +125,8 @@ def _bases(drive: Drive, bins: Bins, level: Array, offset_s: float) -> tuple[Arr
         room = len(bins) - nuisance.shape[1]
         if room < 6:
             raise UnusableError("too few usable frames have come")
-        basis = _span(_without(nuisance, lags), 4e-4, min(_MOST_COMPONENTS, room // 2))
+        # The wall does not follow the meter's noise, so components that may be no more than that would bias the fit.
+        basis = _span(_without(nuisance, lags), max(4e-4, 1.5 * drive.noise), min(_MOST_COMPONENTS, room // 2))
         both = np.column_stack([nuisance, basis])
         left = _without(both, level * root)
         size = np.cumsum(bins.counts) - np.sum(np.cumsum(both * root[:, None], axis=0) ** 2, axis=1)

@@ -97,7 +97,7 @@ def tube_result(name: str, tube: int, choice: Choice, spread: Spread, fluid_tole
     rate_budget = {}
     rate_std = float(spread.rate_std[tube])
     # A fast flow that barely warms has no upper bound. A slow one is still known to be slow.
-    if not bank.boiling and (rate_std < rate or rate < h * bank.wetted_area):
+    if not bank.boiling and (rate_std < rate / 2 or rate < h * bank.wetted_area):
         capacity_rate = Value(rate, rate_std, min(rate * rate_common, rate_std))
         rate_budget = {key: rate * float(effect[tube, 1]) for key, effect in spread.budget.items()}
         if fluid := bank.fluid:

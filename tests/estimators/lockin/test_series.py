@@ -1,0 +1,19 @@
+import numpy as np
+import pytest
+
+from tubewatch.estimators.lockin.series import Series
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bins_are_plain_means_of_the_last_span_under_any_chunking(seed):
+    random = np.random.default_rng(seed)
+    times, values = np.cumsum(random.uniform(0.001, 0.02, 9000)), random.normal(size=(9000, 2))
+    series = Series(2, 100, span_s=25.0)
+    for chunk in np.split(np.arange(9000), np.sort(random.integers(0, 9000, 300))):
+        series.add(times[chunk], values[chunk])
+    bins = series.bins()
+    assert 50 <= len(bins) <= 101 and np.ptp(bins.times_s) == pytest.approx(25, abs=0.6)
+    members = np.split(np.arange(9000 - int(bins.counts.sum()), 9000), np.cumsum(bins.counts[:-1]).astype(int))
+    assert bins.values == pytest.approx(np.array([values[each].mean(axis=0) for each in members]))
+    assert bins.times_s == pytest.approx([times[each].mean() for each in members])
+    assert bins.spread_s == pytest.approx([times[each].std() for each in members], abs=1e-7)
