@@ -17,7 +17,9 @@ def report(
     ],
     to: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("tubewatch-report.html"),
     part: Annotated[int | None, typer.Option(metavar="N", help="Report on the part with this number.")] = None,
-    serial: Annotated[str | None, typer.Option(help="Report on the last part with this serial number.")] = None,
+    serial: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Report on the last part with this serial number.")
+    ] = None,
     since: Annotated[str | None, typer.Option(metavar="TIME", help=f"The period's start, {_TIME}")] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="The period's end, included.")] = None,
     gauge_rr: Annotated[
