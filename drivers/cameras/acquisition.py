@@ -11,7 +11,7 @@ from ...stream.calibration import Array, Calibration, Linear
 from ...stream.messages import Message
 from ..live import Reporter, Unreachable
 from ..source import Link
-from .clock import DeviceClock
+from .clock import RATE_TOLERANCE, DeviceClock
 from .connection import Connection, Refused
 from .features import apply, read
 from .framing import Framer, sparse
@@ -80,9 +80,9 @@ class Acquisition:
                 if not shutter:
                     self._check_scale(picture, now_s)
             yield from framer.frames(buffer, arrived_ns, now_s - asked_s < QUEUED_S, shutter)
-            if clock is not None and clock.rate_error is not None and not clock_told:
+            if clock is not None and clock.rate_holds and not clock_told:
                 clock_told = True
-                yield self._reporter.notice("info", _clock_text(clock.offset_s, clock.rate_error))
+                yield self._reporter.notice("info", _clock_text(clock.offset_s))
 
     def release(self) -> None:
         """Undo what would harm the camera's next user."""
@@ -118,7 +118,7 @@ class Acquisition:
         return f"connected to {model} at {self._table.address}: profile {self._profile.name}, {scale}"
 
 
-def _clock_text(offset_s: float, rate_error: float) -> str:
+def _clock_text(offset_s: float) -> str:
     side = "behind" if offset_s > 0 else "ahead of"
     offset = f"is {abs(offset_s):.3f} s {side} this host's" if abs(offset_s) < DAY_S else "has an origin of its own"
-    return f"the camera's clock {offset}, and its rate is off by {rate_error:+.2%}; both are allowed for"
+    return f"the camera's clock {offset}, which is allowed for; its rate is right within {RATE_TOLERANCE:.0%}"

@@ -19,8 +19,8 @@ class DeviceClock:
     def __init__(self, tick_rate_hz: float) -> None:
         self._tick_rate_hz = tick_rate_hz
         self._rate_errors: list[float] = []
-        self.rate_error: float | None = None
-        """How much faster than the host's the clock runs, as a fraction, once that has been found tolerable."""
+        self.rate_holds = False
+        """Whether the declared rate has been borne out against the host's clock."""
         self.forget()
 
     def forget(self) -> None:
@@ -72,7 +72,7 @@ class DeviceClock:
             return
         # Half of the shortfall is made good in each window, so that one slow window moves the times little.
         self._creep = min(max(best[0] - self._offset_ns, 0) / (2 * WINDOW_NS), RATE_TOLERANCE)
-        if self.rate_error is None and self._best_before is not None:
+        if not self.rate_holds and self._best_before is not None:
             span_ns = best[1] - self._best_before[1]
             if span_ns < WINDOW_NS // 2:  # too close together for a slope; keep the older one
                 best = self._best_before
@@ -84,7 +84,7 @@ class DeviceClock:
         self._rate_errors = errors = [*self._rate_errors[-2:], rate_error]
         mean = sum(errors) / len(errors)
         if len(errors) >= 2 and max(map(abs, errors[-2:])) < RATE_TOLERANCE:
-            self.rate_error = sum(errors[-2:]) / 2
+            self.rate_holds = True
         elif len(errors) == 3 and abs(mean) > RATE_TOLERANCE and max(errors) - min(errors) < abs(mean) / 2:
             raise InputError(
                 f"its clock should tick at {self._tick_rate_hz:.6g} Hz, but against this host's it ticks at "

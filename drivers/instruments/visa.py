@@ -110,7 +110,7 @@ class Line:
 
     def send(self, command: str) -> str | None:
         """Send a command, and return the reply if it holds a query. Raises `NoReply`."""
-        if self._resource is None:
+        if not self.is_open:
             self.open()
         try:
             self._resource.write(command)

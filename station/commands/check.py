@@ -51,7 +51,7 @@ def _lines(finding: "Finding", live: bool) -> Iterator[tuple[str, str]]:
         yield "rate", f"{rate} ({finding.received} received, {finding.lost} lost, {finding.unusable} unusable)"
     if (offset_s := finding.clock_offset_s) is not None:
         against = "this host's clock, on arrival" if live else "the first frame, at its start"
-        yield "clock offset", f"{offset_s:+.3f} s against {against}"
+        yield "clock offset", f"{offset_s:+z.3f} s against {against}"
     if picture := finding.picture:
         yield "picture", f"{picture.rows} rows by {picture.columns} columns"
         step = "not linear" if picture.kelvin_per_count is None else f"{picture.kelvin_per_count:g} K per count"
