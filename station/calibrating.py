@@ -72,7 +72,8 @@ def _read_points(path: Path) -> tuple[list[int], Array, Array]:
                 f"{table.where(row, temperatures)}: that is {kelvin:.4g} K, outside 100 to 3500 K. Check the unit."
             )
         points.append((values[0], kelvin))
-    return [row.line for row in rows], *np.array(points).reshape(-1, 2).T
+    levels, kelvins = np.array(points).reshape(-1, 2).T
+    return [row.line for row in rows], levels, kelvins
 
 
 def survey_recording(recording: Recording, given: Calibration | None, advance: Callable[[float], None]) -> Isothermal:

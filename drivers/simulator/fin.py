@@ -87,7 +87,7 @@ class FinScene:
         beyond = plate.radius() - plate.tube_radius
         links, to_root = sparse.csc_array((size, size)), np.zeros(size)
         for turns in range(4):
-            number, tube, gap = (np.rot90(field, turns) for field in (numbers, self._tube, beyond))
+            number, tube, gap = np.rot90(numbers, turns), np.rot90(self._tube, turns), np.rot90(beyond, turns)
             joined = (number[:-1] >= 0) & (number[1:] >= 0)
             links += sparse.csc_array(
                 (np.full(joined.sum(), face), (number[:-1][joined], number[1:][joined])), (size, size)

@@ -42,7 +42,7 @@ def _probe(
     moved = False
     for i in range(pixels.size):
         value = values[pixels[i]]
-        kelvin = value * scale + offset if floor < value < ceiling else np.nan
+        kelvin = float(value * scale + offset) if floor < value < ceiling else np.nan
         if not np.isnan(kelvin):
             total += kelvin
             seen += 1

@@ -127,11 +127,11 @@ def _fit(fields: Array, usable: Array, width: float, insulated: Sequence[bool]) 
     window = np.clip((inside - 0.5) / 0.5, 0, None) ** 2
 
     def moments(field: Array, degree: int) -> Array:
-        sums = np.zeros((across[0].shape[0], down[0].shape[0], degree + 1, degree + 1))
-        for i in range(degree + 1):
-            partial = np.ascontiguousarray((down[i] @ field).T)
-            for j in range(degree + 1 - i):
-                sums[:, :, i, j] = across[j] @ partial
+        partials = [np.ascontiguousarray((down[i] @ field).T) for i in range(degree + 1)]
+        parts = {(i, j): across[j] @ partials[i] for i in range(degree + 1) for j in range(degree + 1 - i)}
+        sums = np.zeros((*parts[0, 0].shape, degree + 1, degree + 1))
+        for (i, j), part in parts.items():
+            sums[:, :, i, j] = part
         return sums
 
     excess, drive, draw = fields * window

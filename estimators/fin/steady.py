@@ -200,7 +200,7 @@ class SteadyFin:
         )
         if whole.h is None:
             return replace(found, warnings=(*warnings, f"no totals for the fin: {whole.problem}"))
-        return self._with_totals(found, np.where(gaps[2][1], np.nan, flux), h, whole.h.std / whole.h.value)
+        return self._with_totals(found, excess, np.where(gaps[2][1], np.nan, flux), h, whole.h.std / whole.h.value)
 
     def _without_steps(self, theta: Array, noise: float) -> tuple[Array, tuple[str, ...]]:
         """Drop what no conduction could make: a hot or stuck pixel, or an edge that is not where the rig puts it."""
@@ -216,9 +216,8 @@ class SteadyFin:
         warning = f"{lost} pixels of the fin show sharp steps and were left out; check the outline, and the paint"
         return theta, (warning,) if lost else ()
 
-    def _with_totals(self, found: SteadyResult, flux: Array, h: Array, error: float) -> SteadyResult:
+    def _with_totals(self, found: SteadyResult, excess: Array, flux: Array, h: Array, error: float) -> SteadyResult:
         """Add the heat shed and the efficiency, which is that heat over the heat of a fin all at root temperature."""
-        assert found.excess is not None
         weight = np.where(np.isfinite(flux), self._cover, 0.0)
         in_view = float(weight.sum()) / self._outline.area
         if in_view < _LEAST_IN_VIEW:
@@ -231,7 +230,7 @@ class SteadyFin:
         if self._settings.root_k is not None:
             root = self._settings.root_k - self._settings.air_k
         elif self._outline.tube:
-            root = root_excess(found.excess, self._outline.tube)
+            root = root_excess(excess, self._outline.tube)
         if not root:
             warning = "no efficiency: the root's temperature is not given, and no whole ring of it is in view"
             return replace(found, warnings=(*found.warnings, warning))

@@ -7,10 +7,14 @@ import pytest
 
 from support.fins import slab
 from support.station import tubewatch
+from tubewatch.drivers.settings import CameraKeys
 from tubewatch.station.analysis import analyze
 from tubewatch.station.calibrating import curve_from_points
 from tubewatch.station.commands.calibrate import calibrate
+from tubewatch.station.radiometry import Radiometry
+from tubewatch.stream.calibration import Uncalibrated
 from tubewatch.stream.errors import InputError
+from tubewatch.stream.messages import Frame, Stamper
 
 CELSIUS = (15.5, 25.0, 35.0, 45.5, 55.0)
 RIG = """
@@ -56,6 +60,14 @@ def test_a_calibration_turns_raw_counts_into_the_right_h(folder):
     np.save(folder / "cooling.npy", raw(np.stack([course(t) for t in np.arange(60) / 10])))
     (folder / "rig.toml").write_text(RIG)
     assert analyze(folder / "rig.toml").regions[0].h_w_m2k == pytest.approx(30, rel=0.005)
+
+
+@pytest.mark.parametrize("surface", [{}, {"emissivity": 0.9, "reflected_temperature_c": 20.0}])
+def test_points_taken_on_the_painted_part_are_not_corrected_twice(folder, surface):
+    calibrate(points=folder / "points.csv", emissivity=0.9, reflected_c=20.0)
+    radiometry = Radiometry(CameraKeys(calibration=folder / "calibration.json", **surface))
+    frame = Frame(Stamper("camera").stamp(0), np.full((2, 2), round(signal(320.0)), np.uint16), Uncalibrated())
+    np.testing.assert_allclose(radiometry.picture(frame, 0.0).kelvin(), 320.0, atol=0.01)
 
 
 @pytest.mark.parametrize(
