@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..estimators.inputs import Array
 from ..estimators.periodic.forecast import Healthy, forecast, greatest_rise, steady_rise
 from .expectation import Expectation, power_levels
 from .methods.periodic import bank_of, options_of, view_of
@@ -88,20 +87,17 @@ class _Trial:
         rate_hz = min(self._expected.frame_rate_hz, _MOST_FRAMES / heated_s)
         noise_k = self._expected.noise_k * math.sqrt(rate_hz / self._expected.frame_rate_hz)
         times_s = (np.arange(-max(round(_LEAD_IN_S * rate_hz), 2), round(heated_s * rate_hz)) + 0.5) / rate_hz
-        power_w: Array = self.power_w * power_levels(self._rig, times_s * frequency_hz)
+        power_w = self.power_w * power_levels(self._rig, times_s * frequency_hz)
         options = replace(self._options, frequency_hz=frequency_hz, window_periods=max(time_s * frequency_hz, 2.0))
         h, flow = forecast(self._bank, self._view, options, self._tube, times_s, power_w, noise_k)
-        early = times_s <= time_s
-        own_w = power_w * self._share
-        return Setting(
-            frequency_hz,
-            time_s,
-            h,
-            flow,
-            max(h, flow or 0.0) <= self._precision,
-            greatest_rise(self._bank, self._view, self._tube, times_s, own_w),
-            greatest_rise(self._bank, self._view, None, times_s[early], own_w[early]),
-        )
+        met = max(h, flow or 0.0) <= self._precision
+        rises = self._rise(self._tube, frequency_hz, heated_s), self._rise(None, frequency_hz, time_s)
+        return Setting(frequency_hz, time_s, h, flow, met, *rises)
+
+    def _rise(self, tube: Healthy | None, frequency_hz: float, heated_s: float) -> float:
+        times_s = (np.arange(-1, _MOST_FRAMES) + 0.5) * heated_s / _MOST_FRAMES
+        own_w = self.power_w * self._share * power_levels(self._rig, times_s * frequency_hz)
+        return greatest_rise(self._bank, self._view, tube, times_s, own_w)
 
 
 def _candidates(

@@ -46,7 +46,7 @@ def greatest_rise(bank: Bank, view: BankView, tube: Healthy | None, times_s: Arr
         capacity = bank.wall.volumetric_capacity * bank.section.metal_area * bank.heated_length
         return float(np.trapezoid(power_w, times_s) / capacity)
     log = _log(times_s, power_w)
-    drive = drives.transient(log, *drives.switch_on(log, None), times_s[-1], None)
+    drive = drives.transient(log, times_s[0], True, times_s[-1], None)
     outer = np.ascontiguousarray(_whole_length(bank, view, tube, drive.nodes))
     return float(np.max(drive.courses_at(log, 0.0) @ outer.view(np.float64).T))
 

@@ -93,6 +93,6 @@ def _cells(setting: "Setting") -> dict[str, str]:
         "Periods": f"{setting.time_s * setting.frequency_hz:.3g}",
         "Uncertainty of h": f"{setting.h_precision:.1%}",
         **flow,
-        "Wall rise": f"{setting.wall_rise_k:.1f} K",
+        "Wall rise": f"{setting.wall_rise_k:.2f} K",
         "Wall rise of a dry tube": f"{setting.dry_rise_k:.1f} K",
     }

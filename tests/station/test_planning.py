@@ -131,6 +131,12 @@ def test_a_precision_out_of_reach_is_said_to_be(tmp_path):
     assert "No time per part gives 0.1%" in plan["warnings"][0]
 
 
+def test_a_camera_too_slow_to_see_anything_gets_no_setting(tmp_path):
+    result = plan_command(tmp_path, bank_text(2), "--frame-rate", "0.1", "--noise", "5", "--max-rise", "0.01")
+    assert result.exit_code == 1
+    assert "No time per part gives a measurement" in result.stdout
+
+
 @pytest.mark.parametrize("flags", [("--precision", "2"), ("--noise", "20"), ("--flow", "nan"), ("--max-rise", "0")])
 def test_an_impossible_option_is_refused(tmp_path, flags):
     with pytest.raises(InputError, match=f"{flags[0]} {flags[1]}: give"):
