@@ -34,6 +34,7 @@ VERDICT_SIGNS: dict[Verdict, str] = {"pass": "✓", "fail": "✕", "unknown": "?
 
 # The first ending that fits is taken, so the longer of two stands first.
 _UNITS = {
+    "_k_m2_w": "K m²/W", "_x_d": "x/D",
     "_w_m2k": "W/m²K", "_m2k_w": "m²K/W", "_w_m2": "W/m²", "_w_mk": "W/m K", "_w_k": "W/K", "_k_w": "K/W",
     "_kg_s": "kg/s", "_m_s": "m/s", "_per_s": "1/s", "_k_s": "K/s", "_hz": "Hz", "_mm": "mm", "_m2": "m²", "_m": "m",
     "_px": "px", "_rad": "rad", "_deg": "°", "_percent": "%", "_ms": "ms", "_s": "s", "_w": "W", "_k": "K", "_c": "°C",

@@ -20,6 +20,7 @@ from tubewatch.stream.results import RegionResult, Result
         ("wall_temperature_k", 300.0, ("Wall temperature", "26.85", "°C")),
         ("amplitude_k", 0.5, ("Amplitude", "0.500", "K")),
         ("amplitude_k", 0.9996, ("Amplitude", "1.00", "K")),
+        ("lambda_k_m2_w", 0.0025, ("λ", "0.00250", "K m²/W")),
         ("heat_w", None, ("Heat", "–", "")),
         ("settled", False, ("Settled", "no", "")),
     ],

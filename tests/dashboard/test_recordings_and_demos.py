@@ -16,6 +16,7 @@ from tubewatch.dashboard.page import VIEWS
 from tubewatch.dashboard.push import Screen
 from tubewatch.dashboard.selection import Selection
 from tubewatch.stream.results import Result
+from tubewatch.stream.state import State
 
 
 def test_the_demo_soon_shows_a_flagged_tube_which_stays_for_study_while_the_line_goes_on(tmp_path, visit):
@@ -83,6 +84,7 @@ def test_the_other_methods_fill_the_views(tmp_path, method, map_key, words):
 
 def test_a_recording_s_final_verdict_stays_on_show(tmp_path, visit):
     with Station(tmp_path, "run", reference("cases/bank/rig.toml"), "--speed", "max") as station:
+        station.wait_for(State, lambda state: state.phase == "ended", timeout=240)
         viewer = visit(station.url)
         expect(viewer("#verdict")).to_contain_text(
             "Fail4 of 12 tubes outside limitsFinal result: the recording has ended"
