@@ -14,7 +14,6 @@ from .window import Outcome
 _DETAIL_EVERY_S = 0.45
 _DETAIL_SHARE = 0.1  # Of the monitor's time, at the most, for drawing maps that only viewers see.
 _PICTURE_EVERY_NS = 600 * 10**9
-_KEPT_MAPS = ("temperature_k", "h_w_m2k")
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +64,8 @@ class Announcer:
             self._detail = outcome.detail()
             if keep:
                 maps, self._pictured = self._detail.maps, result
-                self._writer.add_picture(result, {name: maps[name] for name in _KEPT_MAPS if name in maps})
+                kept = ("temperature_k", *(["h_w_m2k"] if "h_w_m2k" in maps else ["amplitude_k", "phase_lag_rad"]))
+                self._writer.add_picture(result, {name: maps[name] for name in kept if name in maps})
             if self._details.watched():
                 self._details.send(self._detail)
             self._detail_due = started + max(_DETAIL_EVERY_S, (time.monotonic() - started) / _DETAIL_SHARE)

@@ -93,10 +93,17 @@ class Rig(Table):
         local = {"network": NetworkTable(), "outputs": OutputsTable(), "dashboard": DashboardTable()}
         return self.model_copy(update=local)
 
-    def _needs_gap(self, parts: PartsTable) -> bool:
-        """Heating that the station steers stops at the verdict. Any other may run on through its troughs."""
-        steered = isinstance(self.electrical, SimulatedMeter) or getattr(self.electrical, "excitation", None)
-        return not steered and "gap_s" not in parts.model_fields_set
+    def _heating_trigger_problem(self, parts: PartsTable) -> str | None:
+        if isinstance(self.electrical, ConstantPower | None):
+            return "needs a meter under [electrical]"
+        if getattr(self.electrical, "excitation", None):
+            return 'waits for the supply, and a driven supply waits for a part; use trigger = "request"'
+        if "gap_s" not in parts.model_fields_set and not isinstance(self.electrical, SimulatedMeter):
+            return (
+                "needs gap_s: longer than the time for which the waveform is off in each period, or one part would "
+                "count as several, and shorter than the pause between parts"
+            )
+        return None
 
     def check(self) -> None:
         """Raise `InputError` where tables contradict each other."""
@@ -113,13 +120,8 @@ class Rig(Table):
             raise InputError('[[views]] need driver = "file" under [camera] and kind = "inverse" under [method]')
         if self.parts and not self.limits.any:
             raise InputError("[parts] needs [limits], or no part could pass or fail")
-        if self.parts and self.parts.trigger == "heating" and isinstance(self.electrical, ConstantPower | None):
-            raise InputError('trigger = "heating" under [parts] needs a meter under [electrical]')
-        if self.parts and self.parts.trigger == "heating" and self._needs_gap(self.parts):
-            raise InputError(
-                'trigger = "heating" under [parts] needs gap_s: longer than the time for which the waveform is off in '
-                "each period, or one part would count as several, and shorter than the pause between parts"
-            )
+        if self.parts and self.parts.trigger == "heating" and (problem := self._heating_trigger_problem(self.parts)):
+            raise InputError(f'trigger = "heating" under [parts] {problem}')
         if self.recipes and not self.parts:
             raise InputError("[recipes] are switched between parts, so they need [parts]")
         self.method.check(self)

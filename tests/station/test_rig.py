@@ -7,6 +7,7 @@ from support.shared import ROOT, reference
 from tubewatch.station.rig import load_rig, parse_rig
 from tubewatch.stream.errors import InputError
 
+RECORDED = {"driver": "file", "path": "a"}
 TEXT = bank_text()
 
 
@@ -49,6 +50,8 @@ def test_a_mistake_is_named_with_its_line_and_cure(old, new, words):
         (bank_text(electrical={"driver": "file", "path": "log.csv"}), "share no clock"),
         (bank_text(network={"results": "tcp://0.0.0.0:5563"}), "needs curve_secret_key"),
         (bank_text(network={"curve_secret_key": "hunter2"}), "never written into the rig"),
+        (bank_text(parts={"trigger": "heating"}, electrical={"driver": "constant", "power_w": 1.0}), "needs a meter"),
+        (bank_text(parts={"trigger": "heating"}, camera=RECORDED, electrical=RECORDED), "needs gap_s"),
         (bank_text(recipes={"b": "b.toml"}), "need [parts]"),
         (TEXT + '[store]\nfolder = "runs\\today"', "single quotes"),
     ],
