@@ -34,7 +34,7 @@ class Healthy:
 
 def steady_rise(bank: Bank, view: BankView, tube: Healthy) -> float:
     """The warmest place on a tube's outer wall under steady heating, in K per W of its own power."""
-    return float(_whole_length(bank, view, tube, _STEADY).real.max())
+    return float(np.real(_whole_length(bank, view, tube, _STEADY)).max())
 
 
 def greatest_rise(bank: Bank, view: BankView, tube: Healthy | None, times_s: Array, power_w: Array) -> float:

@@ -40,7 +40,7 @@ def test_each_pixel_shows_the_steady_wall_at_its_distance_from_the_electrode(tow
 
 
 def test_with_no_power_given_the_wall_stays_within_three_kelvin():
-    rig = bank(2, ROUND, tube={"view_starts_at_mm": 150.0}, simulator=STEADY | {"h_w_m2k": [2400, 6000]})
+    rig = bank(2, ROUND, tube={"view_starts_at_mm": 120.0}, simulator=STEADY | {"h_w_m2k": [2400, 6000]})
     assert 2.7 < rise(rig).max() <= 3.0
 
 
