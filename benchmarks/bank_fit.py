@@ -8,6 +8,8 @@ import numpy as np
 import tomlkit
 from measuring import SHAPE, Row, seconds, show
 
+from tubewatch.drivers.simulator.camera import SimulatedCamera
+from tubewatch.estimators import Picture
 from tubewatch.station.rig import Rig, parse_rig
 from tubewatch.station.window import Window
 from tubewatch.stream.messages import Frame
@@ -29,7 +31,12 @@ def bank_rig(finned: bool, frame_rate_hz: float, heating_starts_s: float) -> Rig
         "wall": {"conductivity_w_mk": 200.0, "density_kg_m3": 2700.0, "heat_capacity_j_kgk": 900.0},
         "fluid": {"name": "water", "temperature_c": 20.0} | water,
         "limits": {"flow_tolerance": 0.15, "htc_tolerance": 0.15},
-        "simulator": {"spread": 0.03, "heating_starts_s": heating_starts_s, "faults": FAULTS, "step_s": 0.05},
+        "simulator": {
+            "spread": 0.03,
+            "heating_starts_s": heating_starts_s,
+            "faults": FAULTS,
+            "step_s": 0.5 / frame_rate_hz,
+        },
         "regions": [
             {"name": f"T{i + 1:02}", "rows": [0, SHAPE[0]], "columns": [8 + i * PITCH_PX, 8 + i * PITCH_PX + WIDTH_PX]}
             for i in range(TUBES)
@@ -42,7 +49,8 @@ def update(finned: bool, steady: bool) -> Row:
     """From the window to a judged result, which must find the three faults and no other."""
     rig = bank_rig(finned, 2.0, -20.0) if steady else bank_rig(finned, 25.0, 0.5)
     window = Window(rig)
-    for message in rig.camera.record(rig.method.scene(rig), 200.0 if steady else 5.5):  # type: ignore[attr-defined]
+    assert isinstance(rig.camera, SimulatedCamera)
+    for message in rig.camera.record(rig.method.scene(rig), 200.0 if steady else 5.5):
         if isinstance(message, Frame):
             window.add_frame(message)
         else:
@@ -62,8 +70,6 @@ def update(finned: bool, steady: bool) -> Row:
 
 def intake() -> Row:
     """The lock-in, the screen and the tubes' profiles together, at 100 frames a second."""
-    from tubewatch.estimators.inputs import Picture
-
     rig = bank_rig(False, 100.0, 0.5)
     estimator, numbers = rig.method.gauge(rig, SHAPE).estimator, itertools.count()
     frames, out = np.random.default_rng(0).normal(30_000, 2, (8, *SHAPE)).astype(np.uint16), np.empty(SHAPE, np.uint16)

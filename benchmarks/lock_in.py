@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from measuring import SHAPE, Row, seconds, show
 
-from tubewatch.estimators.inputs import Array, Picture
-from tubewatch.estimators.lockin.rolling import LockIn, warm_up
+from tubewatch.estimators import LockIn, Picture
+from tubewatch.estimators.inputs import Array
+from tubewatch.estimators.lockin.rolling import warm_up
 
 WINDOW_FRAMES = 400
 CYCLE = 40

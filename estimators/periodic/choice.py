@@ -36,7 +36,7 @@ class Choice:
 def choose(model: Model, seen: Observations, options: PeriodicSettings) -> Choice:
     """Fit the plainest model, and add to it what the data ask for."""
     problem, x = first_problem(model, seen, options)
-    rough = minimise(replace(problem, seen=_blunted(seen)), x, most=12, enough=0.2 * len(x))
+    rough = minimise(_blunted(problem), x, most=12, enough=0.2 * len(x))
     state = minimise(replace(problem, anchor=_anchor(rough)), rough.x, rough.field)
     state = _anchored(_with_cell(state, options.two_dimensional))
     if seen.drive.regime == "transient" and not model.bank.boiling:
@@ -57,10 +57,14 @@ def _refit(state: State, problem: Problem, x: Array | None = None, most: int = 2
     return minimise(problem, state.x if x is None else x, state.field, most)
 
 
-def _blunted(seen: Observations) -> Observations:
-    """The data as if noisier. Far from the optimum every tube would count as a misfit, and the descent would crawl."""
+def _blunted(problem: Problem) -> Problem:
+    """The strongest components only, as if noisier. Far from the optimum every tube would count as a misfit."""
+    seen, ties = problem.seen, problem.ties.copy()
+    ties[:, len(Column) :] = FIXED
     signal = np.linalg.norm(seen.values * seen.weights[..., None], axis=(1, 2))
-    return replace(seen, weights=seen.weights * np.minimum(1, _ROUGH_SIGNAL / (signal[:, None] + 1e-300)))
+    weights = seen.weights * np.minimum(1, _ROUGH_SIGNAL / (signal[:, None] + 1e-300))
+    seen = replace(seen, weights=weights, basis=seen.basis[:, :4], values=seen.values[..., :4].copy(), flicker=0.0)
+    return replace(problem, seen=seen, ties=ties)
 
 
 def _anchored(state: State) -> State:
@@ -223,11 +227,13 @@ def _at_rest(state: State, tubes: Array) -> tuple[Problem, Array] | None:
 
 def _repainted(state: State, tubes: Array) -> tuple[Problem, Array] | None:
     """Very poor paint looks at first like a very well cooled tube. Start again from a tube like the others."""
-    if tubes.all() or state.excess.max() <= 10 * _CLEAR:
+    sizes = np.linalg.norm(state.problem.seen.values, axis=-1).mean(axis=1) + 1e-300
+    dull = tubes & (sizes < 0.7 * np.median(sizes))
+    if not dull.any():
         return None
-    x, sizes = state.x.copy(), np.linalg.norm(state.problem.seen.values, axis=-1).mean(axis=1) + 1e-300
-    x[tubes, : Column.RATE + 1] = np.median(x[~tubes, : Column.RATE + 1], axis=0)
-    x[tubes, Column.GAIN] = np.log(sizes[tubes] / np.median(sizes[~tubes]))
+    x = state.x.copy()
+    x[dull, : Column.RATE + 1] = np.median(x[~dull, : Column.RATE + 1], axis=0)
+    x[dull, Column.GAIN], x[dull, Column.SHARE] = np.log(sizes[dull] / np.median(sizes)), 0.0
     return state.problem, x
 
 

@@ -124,12 +124,9 @@ def _built(
     hertz: float | None,
 ) -> Drive:
     sizes = np.abs(nodes)
-    if regime == "steady":
-        rates, likely = np.geomspace(sizes.min() / 30, sizes.max() * 60, _LAGS), np.ones((_LAGS, 1))
-    else:
-        # Many sums of lags match the nodes. Preferring a tube's own time scales makes the error between them 1e-4.
-        rates = np.geomspace(sizes.min() / 5, sizes.max() * 10, _LAGS)
-        likely = 1 / np.sqrt((1 + (rates[:, None] / 10) ** 2) * (1 + 0.3 / rates[:, None]))
+    rates = np.geomspace(sizes.min() / 30, sizes.max() * (60 if regime == "steady" else 10), _LAGS)
+    # Many sums of lags match the nodes. Preferring those slower than 0.1 s keeps a transient's error near 1e-4.
+    likely = 1 / np.hypot(1, rates[:, None] * (0.0 if regime == "steady" else 0.1))
     step_s = float(grid[1] - grid[0])
     lagged = _lagged(power, step_s, rates)
     if regime == "steady" and hertz:

@@ -169,7 +169,7 @@ class Model:
 
     def _source(self, x: Array) -> Array:
         heat = (self.shares * np.exp(x[:, Column.SHARE]))[:, None] * self._heated
-        return heat[:, :, None] * np.ones_like(self.nodes)
+        return np.repeat(heat.astype(complex)[:, :, None], len(self.nodes), axis=2)
 
     def _binned(self, outer: Array) -> Array:
         return (self._to_bins @ outer.view(np.float64)).view(np.complex128)
@@ -177,7 +177,7 @@ class Model:
     def solve(self, x: Array, near: Field | None = None) -> Field:
         """The field for these parameters. One for `near` ones speeds up a finned bank."""
         factors, source = self._factors(x), self._source(x)
-        drawn = np.zeros_like(source)
+        drawn = np.zeros(source.shape, complex)
         if self._mutual is None:
             mean, outer = conduction.solve_apart(factors, self._links, source)
         else:
@@ -205,21 +205,27 @@ class Model:
 
         The middle neighbour is the tube itself. Without `far` its neighbours' temperatures are held.
         """
-        held, mean, outer, reach = field.drawn, field.mean, field.outer, 0
+        source, mean, outer, reach = self._source(x), field.mean, field.outer, 0
         if self._mutual is not None:
-            mean, outer = conduction.solve_apart(field.factors, self._links, self._source(x) + held)
+            source += field.drawn
+            mean, outer = conduction.solve_apart(field.factors, self._links, source)
             outer = self._binned(outer)
             reach = self._reach(field, self._mutual) if far else 0
         slopes = np.zeros((len(x), len(columns), 2 * reach + 1, *outer.shape[1:]), complex)
         for number, column in enumerate(columns):
             nudged = x.copy()
             nudged[:, column] += _NUDGE
-            factors = field.factors if column == Column.SHARE else self._factors(nudged)
-            moved_mean, moved = conduction.solve_apart(factors, self._links, self._source(nudged) + held)
+            if column == Column.SHARE:
+                factors, heat = field.factors, self._source(nudged) + field.drawn
+            else:
+                factors, heat = self._factors(nudged), source
+            moved_mean, moved = conduction.solve_apart(factors, self._links, heat)
             if reach:
-                added = conduction.spread(field.factors, self._links, self._mutual, (moved_mean - mean) / _NUDGE, reach)
+                added = conduction.spread(
+                    field.factors, self._links, self._mutual, (moved_mean - mean) * (1 / _NUDGE), reach
+                )
                 slopes[:, number] = self._binned(added)
-            slopes[:, number, reach] += (self._binned(moved) - outer) / _NUDGE
+            slopes[:, number, reach] += (self._binned(moved) - outer) * (1 / _NUDGE)
         return slopes
 
     def _reach(self, field: Field, mutual: Array) -> int:

@@ -27,7 +27,7 @@ def fed(times, frames, power=None, hz=HZ, periods=10.0, scale=1.0, **keys):
 
 
 def twin(times, frames):
-    """Complex amplitudes of three harmonics by one dense fit, with an offset and a parabola, to sixteenths of periods."""
+    """Three harmonics by one dense fit, with an offset and a parabola, to the means over sixteenths of a period."""
     waves = [part(k * OMEGA * times) for k in (1, 2, 3) for part in (np.cos, np.sin)]
     design = np.column_stack([*waves, np.vander((times - times.mean()) / 100, 3)])
     places = np.floor(times * HZ * 16 + 1e-6)
