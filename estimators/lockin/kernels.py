@@ -96,5 +96,5 @@ def compare(
         fell += step < 0
         change += abs(step) if known else 0.0
     if pairs == 0:
-        return usable, np.nan, 0.0
-    return usable, change / pairs, min(rose, fell) / pairs
+        return int(usable), np.nan, 0.0
+    return int(usable), change / pairs, min(rose, fell) / pairs

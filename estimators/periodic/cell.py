@@ -56,13 +56,13 @@ def _reduced(half_width: float, half_height: float, wall: float, half_web: float
     """The conduction and film matrices, and the means over metal, wetted and outer faces, in a basis of unit mass."""
     mass, conduction, film, top = _assemble(half_width, half_height, wall, half_web)
     means = np.array([np.asarray(matrix.sum(axis=0)).ravel() / matrix.sum() for matrix in (mass, film, top)])
-    snapshots = [np.ones(mass.shape[0])]
+    snapshots = [np.ones(means.shape[1])]
     for rate in _SNAPSHOT_RATES:
         for biot in _SNAPSHOT_BIOTS:
             solution = splu((rate * mass + conduction + biot * film).tocsc()).solve(means[1] + 0j)
             snapshots += [part / np.abs(part).max() for part in (solution.real, solution.imag)]
     basis = linalg.orth(np.transpose(snapshots), rcond=1e-9)
-    basis = linalg.solve_triangular(linalg.cholesky(basis.T @ (mass @ basis)), basis.T, trans="T").T
+    basis = linalg.solve_triangular(linalg.cholesky(basis.T @ (mass @ basis)), basis.T, trans=1).T
     return basis.T @ (conduction @ basis), basis.T @ (film @ basis), means @ basis
 
 

@@ -12,7 +12,7 @@ from .fit import FIXED, OWN, SHARED, Problem, State, minimise
 from .model import Column, Model
 from .observations import Observations
 from .sections import hydraulic_diameter
-from .start import first_problem, rate_scale
+from .start import first_problem, rate_scale, repainted
 
 _LAMINAR_REYNOLDS = 2300
 _CURRENT_ODDS = (1 / 15, 3.0)
@@ -227,14 +227,8 @@ def _at_rest(state: State, tubes: Array) -> tuple[Problem, Array] | None:
 
 def _repainted(state: State, tubes: Array) -> tuple[Problem, Array] | None:
     """Very poor paint looks at first like a very well cooled tube. Start again from a tube like the others."""
-    sizes = np.linalg.norm(state.problem.seen.values, axis=-1).mean(axis=1) + 1e-300
-    dull = tubes & (sizes < 0.7 * np.median(sizes))
-    if not dull.any():
-        return None
-    x = state.x.copy()
-    x[dull, : Column.RATE + 1] = np.median(x[~dull, : Column.RATE + 1], axis=0)
-    x[dull, Column.GAIN], x[dull, Column.SHARE] = np.log(sizes[dull] / np.median(sizes)), 0.0
-    return state.problem, x
+    x, dull = repainted(state.problem.seen, state.x, tubes)
+    return (state.problem, x) if dull.any() else None
 
 
 def _freed(state: State, tubes: Array, column: Column) -> tuple[Problem, Array] | None:

@@ -220,7 +220,7 @@ class Model:
             else:
                 factors, heat = self._factors(nudged), source
             moved_mean, moved = conduction.solve_apart(factors, self._links, heat)
-            if reach:
+            if reach and self._mutual is not None:
                 added = conduction.spread(
                     field.factors, self._links, self._mutual, (moved_mean - mean) * (1 / _NUDGE), reach
                 )

@@ -87,7 +87,7 @@ class Profiler:
                 if along[0] <= start and stop <= along[1]:
                     self.covered[tube, number] = True
                     band, box = ((start, stop), across) if view.vertical else (across, (start, stop))
-                    rows.setdefault(band, []).append((*box, tube * (len(cuts) - 1) + number))
+                    rows.setdefault(band, []).append((box[0], box[1], tube * (len(cuts) - 1) + number))
         bands, boxes = [], []
         for band, members in rows.items():
             left, right = min(box[0] for box in members), max(box[1] for box in members)

@@ -15,6 +15,7 @@ BOILING_RATE = 1e9
 _H_RANGE = (1.0, 2e6)
 _RATE_RANGE = (1e-4, 1e5)  # of the rate that carries off the tube's own heat capacity in 10 s
 _TRANSFER_UNITS = np.array([0.2, 0.6, 2.0])  # h A / ṁc
+_DULL = 0.65  # of the median response
 LONGEST_LEAD_S = 1.0
 
 
@@ -57,6 +58,17 @@ def search(model: Model, seen: Observations, x: Array) -> Array:
     return found
 
 
+def repainted(seen: Observations, x: Array, tubes: Array) -> tuple[Array, Array]:
+    """Parameters in which the weakly responding among `tubes` are ordinary but for their paint, and which they are."""
+    usable = np.count_nonzero(seen.weights, axis=1)
+    sizes = np.sum(np.linalg.norm(seen.values, axis=-1) * (seen.weights > 0), axis=1) / np.maximum(usable, 1)
+    sizes /= np.median(sizes[usable > 0])
+    dull, x = tubes & (usable > 0) & (sizes < _DULL), x.copy()
+    x[dull, : Column.RATE + 1] = np.median(x[~dull, : Column.RATE + 1], axis=0)
+    x[dull, Column.GAIN], x[dull, Column.SHARE] = np.log(sizes[dull]), 0.0
+    return x, dull
+
+
 def first_problem(model: Model, seen: Observations, options: PeriodicSettings) -> tuple[Problem, Array]:
     """The plainest problem that the rig allows, and its start."""
     bank, drive, tubes = model.bank, seen.drive, len(model.shares)
@@ -66,6 +78,9 @@ def first_problem(model: Model, seen: Observations, options: PeriodicSettings) -
     x[:, Column.PLACE] = model.edges.mean()
     x = search(model, seen, x)
     visible = seen.weights.any(axis=1)
+    # Between fins, a dull tube taken for a cold one would chill its neighbours and spoil every fit.
+    x, dull = repainted(seen, x, visible & model.joined)
+    anchor = (visible & ~dull) / np.sum(visible & ~dull)
     period_s = 1 / drive.frequency_hz if drive.regime == "steady" and drive.frequency_hz else 8.0
     clock_known = options.clock_offset_s is not None
     rates = (math.log(BOILING_RATE),) * 2 if bank.boiling else np.log(rate_scale(bank) * np.array(_RATE_RANGE))
@@ -100,5 +115,6 @@ def first_problem(model: Model, seen: Observations, options: PeriodicSettings) -
     if drive.began_unseen and not clock_known:
         spread[:, Column.OFFSET] = 0.2
     centre = x.copy()
+    centre[:, Column.GAIN] = 0.0
     centre[:, Column.OFFSET] = options.clock_offset_s or 0.0
-    return Problem(model, seen, ties, centre, spread, visible / visible.sum(), low, high, stride), x
+    return Problem(model, seen, ties, centre, spread, anchor, low, high, stride), x

@@ -87,7 +87,7 @@ def assess(choice: Choice, tolerances: Tolerances) -> Spread:
     if cell := model.in_two_dimensions(state.x):
         systematic += (moved_under(cell) / 2) ** 2
     relative = np.sqrt(variance[:, _BOTH] + systematic + _OWN_FLOOR**2)
-    visible = problem.seen.weights.any(axis=1)
+    visible = np.count_nonzero(problem.seen.weights, axis=1) > 0
     # Only what is alike in all tubes drops out of their ratios.
     common = np.sqrt(np.minimum(common + systematic, np.median((common + systematic)[visible], axis=0)))
 
@@ -159,7 +159,7 @@ def _rise(state: State, tubes: Array, log_rates: Array) -> Array:
     problem, x = state.problem, state.x.copy()
     x[tubes, Column.RATE] = log_rates[tubes]
     pull = np.array([1 / math.log(3) ** 2, 1 / problem.spread[0, Column.GAIN] ** 2])
-    columns, squares = [Column.H, Column.GAIN], state.squares
+    columns, squares = np.array([Column.H, Column.GAIN]), state.squares
     for _ in range(2):
         trial = State(problem, x, field=problem.model.solve_held(x, state.field))
         by_h = trial.components(problem.model.slopes(x, trial.field, [Column.H], far=False)[:, 0, 0])

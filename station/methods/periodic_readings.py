@@ -134,7 +134,8 @@ def _plots(bank: Bank, view: BankView, found: BankResult) -> Iterator[Plot]:
     points = {name: (re, nu) for name, (re, nu) in numbers.items() if re and nu}
     lines = _correlations(bank, view, [re for re, _ in points.values()]) if points else ()
     if points:
-        everyone = _series("Measured", *np.array(list(points.values())).T, "points")
+        reynolds, nusselt = np.array(list(points.values())).T
+        everyone = _series("Measured", reynolds, nusselt, "points")
         yield Plot("Nu against Re", "Re", "Nu", (everyone, *lines), axes="log")
     for number, tube in enumerate(found.tubes):
         if tube.problem:
