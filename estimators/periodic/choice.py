@@ -36,7 +36,11 @@ class Choice:
 def choose(model: Model, seen: Observations, options: PeriodicSettings) -> Choice:
     """Fit the plainest model, and add to it what the data ask for."""
     problem, x = first_problem(model, seen, options)
-    rough = minimise(_blunted(problem), x, most=12, enough=0.2 * len(x))
+    rough = _roughly(problem, x)
+    if np.any(x[:, Column.GAIN]):
+        unpowered, x = _unpowered(problem, x)
+        if (other := _roughly(unpowered, x)).cost < rough.cost - _CLEAR:
+            problem, rough = unpowered, other
     state = minimise(replace(problem, anchor=_anchor(rough)), rough.x, rough.field)
     state = _anchored(_with_cell(state, options.two_dimensional))
     if seen.drive.regime == "transient" and not model.bank.boiling:
@@ -55,6 +59,18 @@ def _refit(state: State, problem: Problem, x: Array | None = None, most: int = 2
     if x is None and problem.anchor is state.problem.anchor:
         return minimise(problem, state.under(problem), most=most)
     return minimise(problem, state.x if x is None else x, state.field, most)
+
+
+def _roughly(problem: Problem, x: Array) -> State:
+    return minimise(_blunted(problem), x, most=12, enough=0.2 * len(x))
+
+
+def _unpowered(problem: Problem, x: Array) -> tuple[Problem, Array]:
+    """The tubes that start out dull, as lacking current and not paint. Between fins, their neighbours warm them."""
+    dull, spread, x = x[:, Column.GAIN] < 0, problem.spread.copy(), x.copy()
+    x[dull, Column.SHARE], x[dull, Column.GAIN], spread[dull, Column.SHARE] = 1.5 * x[dull, Column.GAIN], 0.0, 3.0
+    problem = replace(problem, spread=spread).tied(Column.SHARE, OWN, dull).tied(Column.GAIN, FIXED, dull)
+    return problem.tied(Column.COMMON, SHARED), x
 
 
 def _blunted(problem: Problem) -> Problem:

@@ -94,7 +94,9 @@ def assess(choice: Choice, tolerances: Tolerances) -> Spread:
     signal = np.sum((problem.seen.values * problem.seen.weights[..., None]) ** 2, axis=(1, 2)) + 1e-300
     misfit = np.sqrt(excess / signal)
     poor = (misfit > _POOR_MISFIT) & (excess > 0.5 * problem.freedom)
-    relative[poor] = np.maximum(relative[poor], _POOR_STD)
+    # Fins pass a misfit tube's errors on to its neighbours, in whose own residuals they need not show.
+    tainted = np.convolve(poor, np.ones(3))[1:-1] > 0 if model.joined else poor
+    relative[tainted] = np.maximum(relative[tainted], _POOR_STD)
     rate_std, at_rest = _rate_std(state, relative[:, Column.RATE], inflation, visible)
 
     budget = {"gain": tolerances.gain * per_gain, "power": tolerances.power * per_gain}
@@ -105,7 +107,7 @@ def assess(choice: Choice, tolerances: Tolerances) -> Spread:
         budget[name] = size * moved_under(other, x)
     budget = {name: np.abs(effect) for name, effect in budget.items() if effect.any()}
     chi_square = state.squares / problem.freedom
-    return Spread(relative, common, rate_std, at_rest & ~poor, np.sqrt(variance), chi_square, misfit, poor, budget)
+    return Spread(relative, common, rate_std, at_rest & ~tainted, np.sqrt(variance), chi_square, misfit, poor, budget)
 
 
 def _variants(model: Model, x: Array, tolerances: Tolerances) -> Iterator[tuple[str, float, Model, Array]]:

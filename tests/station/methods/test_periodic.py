@@ -111,6 +111,13 @@ def test_no_good_part_fails_for_its_paint_or_its_contacts(fault, tables):
     assert (found.result.verdict, found.statuses) == ("pass", {"T03": "surface"})
 
 
+def test_a_tube_with_no_current_between_fins_does_not_make_its_neighbours_look_overfed():
+    found = quick(simulator={"faults": [{"tubes": "T03", "current": 0.0}]}, fins=FINS)
+    assert set(found.statuses) == {"T03"} and found.result.regions[2].gain < 0.1
+    errors, stds = found.errors("flow")
+    assert np.abs(errors / stds).max() < 4
+
+
 @pytest.mark.parametrize(("run", "seconds"), [(quick, 1.6), (quick, 5.0), (steady, 80.0)])
 def test_a_blocked_tube_is_starved(run, seconds):
     found = run(seconds, {"faults": [{"tubes": "T03", "flow": 0.0}]})
