@@ -110,14 +110,18 @@ def _watch(browser: Browser, pages: Sequence[Page], station: Station, span_s: fl
     ]
 
 
-def _switch(page: Page, rounds: int) -> Row:
-    heaps = []
+def _switch(browser: Browser, page: Page, rounds: int) -> list[Row]:
+    memory, heaps = [], []
     for _ in range(rounds):
         for view in _VIEWS:
             page.locator(f"[data-tab={view}]").click()
             time.sleep(0.5)
         heaps.append(_heap_mb(page))
-    return _level(f"Page's heap over {rounds * len(_VIEWS)} changes of view", heaps)
+        memory.append(_browser_mb(browser))
+    return [
+        _level(f"Browser's memory over {rounds * len(_VIEWS)} changes of view", memory),
+        Row("Of that, the page's heap and compiled code", _level("", heaps).ours),
+    ]
 
 
 def _encoding() -> Row:
@@ -140,7 +144,7 @@ def measure(span_s: float = 600.0) -> list[Row]:
             rows += _watch(browser, pages, station, span_s)
             for page in pages[1:]:
                 page.close()
-            rows.append(_switch(pages[0], max(4, round(span_s / 20))))
+            rows += _switch(browser, pages[0], max(4, round(span_s / 20)))
     return rows
 
 

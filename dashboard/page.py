@@ -14,7 +14,10 @@ from .widgets import Panels, data, link, slot
 class View(Protocol):
     """A module of `views`."""
 
-    TITLE: str
+    @property
+    def TITLE(self) -> str:
+        """The name on its tab."""
+        ...
 
     def layout(self) -> list[Any]:
         """The view's fixed parts and slots."""

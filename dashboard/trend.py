@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..stream.results import Result
+from ..stream.results import Figure, Result
 from ..stream.state import State
 from .wording import known
 
@@ -32,7 +32,7 @@ def charted(key: str, value: float | None, std: float | None) -> float | None:
 def extended(trend: Trend, result: Result) -> Trend:
     """The trend with one more result. Going back in time, as a replay may, drops what came later."""
     values: dict[str, dict[str, float]] = {}
-    entries = [("", result.summary)]
+    entries: list[tuple[str, Mapping[str, Figure]]] = [("", result.summary)]
     for region in result.regions:
         own = {key: charted(key, getattr(region, key), getattr(region, std)) for key, std in CHARTED.items()}
         entries.append((region.name, region.details if region.h_w_m2k is None and region.status != "no_data" else own))

@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from ...stream.results import FAILING, Result
+from ...stream.results import FAILING, Result, Status
 from ...stream.state import Box, Layout, PartState, State, Tally
 from .. import wording
 from ..archive import Archive
@@ -179,7 +179,7 @@ def _room(box: Box, boxes: tuple[Box, ...]) -> float:
 def _regions(rig: Layout, result: Result | None, provisional: bool) -> html.Div | None:
     if not rig.regions:
         return None
-    statuses = {region.name: region.status for region in result.regions} if result else {}
+    statuses: dict[str, Status] = {region.name: region.status for region in result.regions} if result else {}
     marks = []
     for box in rig.regions:
         status = statuses.get(box.name)
@@ -275,7 +275,8 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
     state, result, measuring = snapshot.state, snapshot.result, snapshot.measuring
     rig = state.layout if state else None
     arrow = _ARROWS.get(rig.flow_towards or "") if rig else None
-    hottest = state and state.hottest_k and f"hottest {wording.figure('temperature_k', state.hottest_k)[1]} °C"
+    hottest_k = state.hottest_k if state else None
+    hottest = f"hottest {wording.figure('temperature_k', hottest_k)[1]} °C" if hottest_k else None
     notes = " · ".join(note for note in (arrow and f"flow {arrow}", hottest) if note)
     shown: Panels = {
         "verdict": _verdict(snapshot),

@@ -40,7 +40,7 @@ def subject_of(snapshot: Snapshot, selection: Selection, archive: Archive) -> Su
     held, judged = whole_number(selection.held), snapshot.judged
     if not held:  # the part before stays on show for the moment in which the newest one's plots are fetched
         fresh = bool(snapshot.state and snapshot.state.time_ns - judged[0].result.time_ns < 1e9)
-        shown = judged[1] if fresh and judged[0].detail is None and len(judged) > 1 else judged[0]
+        shown = judged[:2][-1] if fresh and judged[0].detail is None else judged[0]
         return Subject(shown.result, shown.detail, waiting)
     if shown := next((one for one in judged if one.result.part == held), None):
         return Subject(shown.result, shown.detail, waiting)
