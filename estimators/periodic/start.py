@@ -15,7 +15,7 @@ BOILING_RATE = 1e9
 _H_RANGE = (1.0, 2e6)
 _RATE_RANGE = (1e-4, 1e5)  # of the rate that carries off the tube's own heat capacity in 10 s
 _TRANSFER_UNITS = np.array([0.2, 0.6, 2.0])  # h A / ṁc
-_DULL = 0.65  # of the median response
+_DULL = 0.75  # of the median response
 LONGEST_LEAD_S = 1.0
 
 
