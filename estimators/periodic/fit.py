@@ -92,13 +92,16 @@ class State:
         knee = problem.freedom + 2.5 * np.sqrt(2 * problem.freedom)
         self.excess = np.maximum(self.squares - knee, 0)
         self.trust = 1 / (1 + self.excess / _TAIL)
+        # The anchor tubes are judged as one. Otherwise it would pay to give one of them up, to free the others' gains.
+        pooled = np.where(problem.anchor > 0, problem.anchor @ self.excess, self.excess) / _TAIL + 1e-12
+        self.weights = 1 / (1 + pooled)
         away = x - problem.centre
         prior = problem.precision * away**2
         # Paint is usually near the others' but can be anywhere: Student's t, with 4 degrees of freedom.
         self._pull = problem.precision.copy()
         self._pull[:, Column.GAIN] *= 5 / (4 + prior[:, Column.GAIN])
         prior[:, Column.GAIN] = 5 * np.log1p(prior[:, Column.GAIN] / 4)
-        self.costs = self.squares - self.excess + _TAIL * np.log1p(self.excess / _TAIL) + prior.sum(axis=1)
+        self.costs = self.squares - self.excess * (1 - np.log1p(pooled) / pooled) + prior.sum(axis=1)
         self.cost = float(self.costs.sum())
         self._slopes: dict[int, Array] = {}
 
@@ -183,7 +186,7 @@ class State:
 
     def linearised(self, trust: Array | None = None) -> tuple[Array, Array, float]:
         """The covariance, the step to the linear optimum as [tube, column], and the fall of χ² that it promises."""
-        matrix, right = self.normal(self.trust if trust is None else trust)
+        matrix, right = self.normal(self.weights if trust is None else trust)
         matrix = self.anchored(matrix)
         scale = 1 / np.sqrt(np.diag(matrix))
         covariance = np.linalg.inv(matrix * np.outer(scale, scale) + 1e-14 * np.eye(len(scale))) * np.outer(
@@ -207,7 +210,7 @@ def minimise(
     damping, overall = np.zeros(len(state.x)), 0.0
     own, enough = problem.ties == OWN, max(enough, _ENOUGH_A_TUBE * len(state.x))
     for _ in range(most):
-        matrix, right = state.normal(state.trust)
+        matrix, right = state.normal(state.weights)
         pushed = problem.scattered(right)
         stuck = problem.gathered(((state.x <= problem.low) & (pushed < 0)) | ((state.x >= problem.high) & (pushed > 0)))
         diagonal = np.diag(matrix).copy()
