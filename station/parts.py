@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import msgspec
 
 from ..stream.messages import Frame, Samples
-from ..stream.results import FAILING, Event, Result
+from ..stream.results import FAILING, Event, Result, Verdict
 from ..stream.state import PartState
 from .happenings import happening
 from .heating import Heating
@@ -23,9 +23,12 @@ def summary_of(result: Result, started_ns: int | None = None) -> PartState:
     """A finished part, as the heartbeat lists it."""
     started_ns = result.time_ns - round(result.window_s * 1e9) if started_ns is None else started_ns
     elapsed_s = max(0.0, (result.time_ns - started_ns) / 1e9)
-    flagged = tuple(region.name for region in result.regions if region.status in FAILING)
     verdict = result.verdict or "unknown"
-    return PartState(result.part or 0, result.serial or "", started_ns, elapsed_s, elapsed_s, verdict, flagged)
+    return PartState(result.part or 0, result.serial or "", started_ns, elapsed_s, elapsed_s, verdict, _flagged(result))
+
+
+def _flagged(result: Result) -> tuple[str, ...]:
+    return tuple(region.name for region in result.regions if region.status in FAILING)
 
 
 class PartCycle:
@@ -38,6 +41,7 @@ class PartCycle:
         self._placing = Placing(main, 0)
         self._from_ns = self._now_ns = 0
         self._heated = self._heated_before = self._awaits_heating = False
+        self._seen: tuple[Verdict | None, tuple[str, ...]] | None = None
         self.count = count
         self.window = main
         self.recipe: str | None = None
@@ -123,7 +127,7 @@ class PartCycle:
 
     def _begin(self, from_ns: int, with_lead_in: bool) -> None:
         assert self.part
-        self._from_ns = from_ns
+        self._from_ns, self._seen = from_ns, None
         self.part = msgspec.structs.replace(self.part, started_ns=from_ns)
         self.window.reset()
         self._placing = Placing(self.window, self._table.search_px)
@@ -158,7 +162,10 @@ class PartCycle:
             yield from self.decide()
         elif not hurry and self.window.due():
             outcome = self.window.measure()
-            yield self._finish(outcome) if is_firm(outcome.result) else self._labelled(outcome, verdict="unknown")
+            # A fit that starts badly can be sure and wrong. The next one, on more data, hardly ever repeats it.
+            before, self._seen = self._seen, (outcome.result.verdict, _flagged(outcome.result))
+            settled = before == self._seen and is_firm(outcome.result)
+            yield self._finish(outcome) if settled else self._labelled(outcome, verdict="unknown")
 
     def _finish(self, outcome: Outcome) -> Outcome:
         assert self.part

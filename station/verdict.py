@@ -78,7 +78,8 @@ def _region(
     else:
         status, reason = _status(reading, checks, COVERAGE, deciding)
         precise = all(check.precise for check in checks if status not in FAILING or check.quantity == _about(status))
-        sure = status == _status(reading, checks, FIRM_COVERAGE, False)[0] and precise
+        whole = all(check.value for check in checks)
+        sure = status == _status(reading, checks, FIRM_COVERAGE, False)[0] and precise and whole
         firm = status != "undecided" and (sure or deciding)
     h_min, h_max = _tightest(checks, "h")
     flow_min, flow_max = _tightest(checks, "flow") if reading.flow else (None, None)
