@@ -196,7 +196,9 @@ def steady(log: Bins, onset_s: float, first_s: float, last_s: float, frequency_h
     after = np.ceil(np.maximum(grid - log.times_s[-1], 0) / period_s)
     power = _resampled(log, grid + (before - after) * period_s)
     strong = 1 + np.sort(np.argsort(-lines)[: min(4, np.sum(lines > 0.004 * lines.max()))])
-    multiples = np.concatenate([[0.35 + 0.2j], 1j * strong, [strong[-1] * (1.0 + 2.0j)]])
+    # A wave with edges has harmonics far beyond its strongest, which need nodes too.
+    beyond = strong[-1] * (1.0 + 2.0j) * np.array([1, 3, 9] if len(strong) > 2 else [1])
+    multiples = np.concatenate([[0.35 + 0.2j], 1j * strong, beyond])
     nodes = 2 * np.pi * frequency_hz * multiples
     drive = _built("steady", log, grid, power - power.mean(), nodes, onset_s, 0.0, frequency_hz)
     # Fourth differences leave little of a smooth wave, and their median passes over a square one's edges.

@@ -77,7 +77,7 @@ def first_problem(model: Model, seen: Observations, options: PeriodicSettings) -
     x[:, Column.OFFSET] = seen.offset_s
     x[:, Column.PLACE] = model.edges.mean()
     x = search(model, seen, x)
-    visible = seen.weights.any(axis=1)
+    visible = np.count_nonzero(seen.weights, axis=1) > 0
     # Between fins, a dull tube taken for a cold one would chill its neighbours and spoil every fit.
     x, dull = repainted(seen, x, visible & model.joined)
     anchor = (visible & ~dull) / np.sum(visible & ~dull)
