@@ -200,3 +200,11 @@ def test_re_nu_the_correlations_and_the_banks_indices_stand_beside_the_values():
 def test_a_rig_that_contradicts_itself_is_refused_with_the_cure(words, tables):
     with pytest.raises(InputError, match=words):
         bank(**tables)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_healthy_tube_is_given_up_to_explain_the_others_entrance(seed):
+    keys = {"h_w_m2k": 3286.0, "flow_kg_s": 0.0093, "entrance_mm": 52.0, "waveform": "sine-voltage", "faults": []}
+    found = quick(1.3, keys, 14, section=SLAB, wall=COPPER, camera={"seed": seed})
+    errors, stds = found.errors("h")
+    assert found.result.verdict != "fail" and np.abs(errors / stds).max() < 4
