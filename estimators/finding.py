@@ -16,6 +16,7 @@ Span = tuple[int, int]
 _MAX_FRAMES = 48
 _SIGNIFICANT = 6.0  # standard deviations of the noise
 _FAINTEST = 0.04  # of the strongest tube's contrast
+_SHIFT_SLACK = 0.05  # of the difference between the best and the worst place
 _MIN_LENGTH_PX = 4
 _THICKEST_FIN_PX = 3
 
@@ -47,11 +48,12 @@ def has_contrast(picture: Array) -> bool:
     return bool(find_tubes(picture))
 
 
-def locate(picture: Array, regions: Sequence[Region], reach_px: int) -> tuple[int, int] | None:
+def locate(picture: Array, regions: Sequence[Region], reach_px: int, is_rise: bool = False) -> tuple[int, int] | None:
     """The rows and columns to add to the regions to put them on the tubes, or None if no shift within reach does.
 
     `picture` may be a stack. A shift along tubes whose ends are out of sight cannot be seen, and is given as 0.
     None is also the answer while the outermost tubes match their background, so ask again with later frames.
+    A picture of the rise since heating began is surest: there the tubes are known to be the bright stripes.
     """
     stack = _as_stack(picture)
     if not regions:
@@ -60,8 +62,14 @@ def locate(picture: Array, regions: Sequence[Region], reach_px: int) -> tuple[in
     spread = np.ptp(columns.sum(1)) - np.ptp(rows.sum(1))
     is_upright = spread > 0 if spread else np.ptp(rows) >= np.ptp(columns)
     stack, along, across = (stack, rows, columns) if is_upright else (stack.transpose(0, 2, 1), columns, rows)
-    spans = _tubes(stack)
-    sideways = _shift_across(np.array(spans), across, stack.shape[2], reach_px) if spans else None
+    if is_rise:
+        sideways = _shift_to_warmth(stack[:, along.min() : along.max()], across, reach_px)
+        spans = [(start, stop) for start, stop in sorted((across + (sideways or 0)).tolist())]
+    else:
+        spans = _tubes(stack)
+        # More stripes than regions may well be the gaps, with the background on both sides.
+        sideways = _shift_across(np.array(spans), across, stack.shape[2], reach_px) if spans else None
+        sideways = None if sideways and len(spans) > len(regions) else sideways
     if sideways is None:
         return None
     lengthways = _shift_along(_extent(stack, spans), (int(along.min()), int(along.max())), stack.shape[1])
@@ -230,6 +238,26 @@ def _shift_across(tubes: Array, regions: Array, columns: int, reach_px: int) -> 
         if off.max() <= 0.5 and off.mean() < min(least, 0.15):
             best, least = shift, off.mean()
     return best if best is not None and abs(best) <= reach_px else None
+
+
+def _shift_to_warmth(stack: Array, regions: Array, reach_px: int) -> int | None:
+    """The smallest shift that gives the regions as much rise as any does, if they then lie on its peaks."""
+    profile = stack.mean(axis=(0, 1), dtype=float)
+    widths = np.diff(regions).ravel()
+    half_pitch = int(np.median(np.diff(np.sort(regions[:, 0]))) if len(regions) > 1 else 2 * widths[0]) // 2 + 1
+    far = reach_px + half_pitch
+    sums = np.r_[0, np.cumsum(np.pad(profile, far + half_pitch, constant_values=profile.min()))]
+    shifts = np.arange(-far - half_pitch, far + half_pitch + 1)
+    edges = regions + (shifts[:, None, None] + far + half_pitch)
+    rises = (sums[edges[..., 1]] - sums[edges[..., 0]]) / widths  # By shift and region.
+    totals = np.where(np.abs(shifts) <= far, rises.mean(axis=1), np.nan)
+    noise = _SIGNIFICANT * _noise(stack) / np.sqrt(stack.shape[1] * widths.sum())
+    slack = max(noise, _SHIFT_SLACK * (np.nanmax(totals) - np.nanmin(totals)))
+    best = min(np.flatnonzero(totals >= np.nanmax(totals) - slack), key=lambda index: abs(shifts[index]))
+    around = rises[best - half_pitch : best + half_pitch + 1]
+    # In a part of another pitch, each region would have a shift of its own. The median spares a few dull tubes.
+    missed = np.median(around.max(axis=0) - rises[best] - 0.25 * np.ptp(around, axis=0))
+    return int(shifts[best]) if abs(shifts[best]) <= reach_px and missed <= noise * np.sqrt(len(regions)) else None
 
 
 def _shift_along(tubes: Span, regions: Span, rows: int) -> int:

@@ -130,7 +130,7 @@ class PartCycle:
         self._from_ns, self._seen = from_ns, None
         self.part = msgspec.structs.replace(self.part, started_ns=from_ns)
         self.window.reset()
-        self._placing = Placing(self.window, self._table.search_px)
+        self._placing = Placing(self.window, self._table.search_px, with_lead_in and bool(self._heating.lead_in))
         for samples in self._heating.lead_in if with_lead_in else ():
             self.window.add_samples(samples)
 

@@ -1,6 +1,7 @@
 """Finding where a part sits before any of its frames is measured."""
 
 from ..estimators.finding import has_contrast, locate
+from ..estimators.inputs import Array
 from ..stream.messages import Frame, Samples
 from .window import UNUSABLE, Window
 
@@ -12,7 +13,8 @@ _MOST_HELD_BYTES = 256 * 2**20
 class Placing:
     """Holds a part's messages until heating has drawn its tubes. Then `shift` or `refusal` is set."""
 
-    def __init__(self, window: Window, reach_px: int) -> None:
+    def __init__(self, window: Window, reach_px: int, from_cold: bool = False) -> None:
+        self._from_cold = from_cold
         self._window, self._reach_px = window, reach_px
         self._regions = [table.region() for table in window.rig.regions]
         self._first_ns: int | None = None
@@ -42,10 +44,17 @@ class Placing:
             self._look(message, last_look)
 
     def _look(self, frame: Frame, last: bool) -> None:
-        kelvin = None if frame.stamp.flags & UNUSABLE else self._window.radiometry.picture(frame, 0.0).kelvin()
+        kelvin = None if frame.stamp.flags & UNUSABLE else self._view(frame)
         if kelvin is not None and self._window.suits(kelvin.shape) and has_contrast(kelvin):
-            self.shift = locate(kelvin, self._regions, self._reach_px)
+            self.shift = locate(kelvin, self._regions, self._reach_px, is_rise=self._from_cold)
             if self.shift is None and last:
                 self.refusal = f"the part is not within {self._reach_px} pixels of its regions; seat it again"
         elif last:
             self.shift = (0, 0)  # With nothing to see, the estimator gives the better reason.
+
+    def _view(self, frame: Frame) -> Array:
+        """Its temperatures, or if the part was seen cold, their rise since then."""
+        usable = (held for held in self.held if isinstance(held, Frame) and not held.stamp.flags & UNUSABLE)
+        first = next(held for held in usable if held.counts.shape == frame.counts.shape)
+        now, then = (self._window.radiometry.picture(each, 0.0).kelvin() for each in (frame, first))
+        return now - then if self._from_cold else now

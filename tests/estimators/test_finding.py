@@ -95,6 +95,23 @@ def test_a_part_is_located_within_reach_and_refused_beyond(shift):
     assert locate(moved.T, turned(regions), 10) == (shift, 0)
 
 
+@pytest.mark.parametrize("shift", range(-6, 7))
+@pytest.mark.parametrize("fins", [0.0, 0.6, 0.9])
+def test_the_rise_locates_a_core_whose_fins_are_nearly_as_warm_as_its_tubes(shift, fins):
+    picture, regions = bank([1, 1, 1.1, 1, 0.7, 1, 1, 1], gap=5, margin=12, seed=abs(shift))
+    for left, right in zip(regions, regions[1:], strict=False):
+        picture[:, left.columns[1] : right.columns[0]] += fins
+    found = locate(np.roll(picture, shift, axis=1), regions, 4, is_rise=True)
+    assert found == ((0, shift) if abs(shift) <= 4 else None)
+
+
+def test_a_rise_of_another_pitch_cannot_be_placed_and_regions_inside_their_tubes_stay():
+    assert locate(bank([1.0] * 7, gap=4)[0], bank([1.0] * 8)[1], 5, is_rise=True) is None
+    picture, regions = bank([1.0] * 6, width=9)
+    inside = [Region(region.name, (10, 40), (region.columns[0] + 1, region.columns[1] - 3)) for region in regions]
+    assert locate(picture, inside, 5, is_rise=True) == (0, 0)
+
+
 def test_a_shift_along_the_tubes_shows_at_their_ends():
     picture, regions = bank([1.0] * 6, rows=(10, 50), height=60)
     assert locate(np.roll(picture, (3, -2), (0, 1)), regions, 4) == (3, -2)
