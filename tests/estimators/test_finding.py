@@ -1,3 +1,4 @@
+import itertools
 import tomllib
 
 import numpy as np
@@ -99,7 +100,7 @@ def test_a_part_is_located_within_reach_and_refused_beyond(shift):
 @pytest.mark.parametrize("fins", [0.0, 0.6, 0.9])
 def test_the_rise_locates_a_core_whose_fins_are_nearly_as_warm_as_its_tubes(shift, fins):
     picture, regions = bank([1, 1, 1.1, 1, 0.7, 1, 1, 1], gap=5, margin=12, seed=abs(shift))
-    for left, right in zip(regions, regions[1:], strict=False):
+    for left, right in itertools.pairwise(regions):
         picture[:, left.columns[1] : right.columns[0]] += fins
     found = locate(np.roll(picture, shift, axis=1), regions, 4, is_rise=True)
     assert found == ((0, shift) if abs(shift) <= 4 else None)
