@@ -34,7 +34,7 @@ def feeder(lock_in: LockIn, frames: Array, frames_a_period: int) -> Callable[[],
     return feed
 
 
-def intake(frames: Array, frames_a_period: int, example: str, target: float | None) -> Row:
+def intake(frames: Array, frames_a_period: int, example: str) -> Row:
     """The mean cost of a frame over whole windows, so that all the work between frames is counted."""
     feed, out, turn = feeder(LockIn(1.0, 10.0), frames, frames_a_period), np.empty_like(frames[0]), itertools.count()
     ours = seconds(feed, calls=10 * frames_a_period, rounds=3)
@@ -43,8 +43,8 @@ def intake(frames: Array, frames_a_period: int, example: str, target: float | No
         f"Lock-in, taking in one frame, {frames_a_period} frames a period ({example})",
         f"{ours * 1e6:.0f} µs, {ours / copy:.1f} x",
         f"copying it, {copy * 1e6:.0f} µs",
-        f"at most {target:g} x" if target else "",
-        ours <= target * copy if target else None,
+        "at most 3 x",
+        ours <= 3 * copy,
     )
 
 
@@ -95,8 +95,8 @@ def measure() -> list[Row]:
     warm_up()
     frames = cycle_of_frames()
     return [
-        intake(frames, 2000, "100 frames a second at 0.05 Hz", 3),
-        intake(frames, 200, "10 frames a second at 0.05 Hz", None),
+        intake(frames, 2000, "100 frames a second at 0.05 Hz"),
+        intake(frames, 200, "10 frames a second at 0.05 Hz"),
         fresh_maps(frames),
         memory(frames),
     ]

@@ -102,3 +102,13 @@ def test_the_processes_stop_when_their_supervisor_is_killed(tmp_path):
         station.process.kill()
         wait_until(lambda: all(not c.is_running() or c.status() == psutil.STATUS_ZOMBIE for c in children))
     assert station.store.events()[-1].text == "Stopped"
+
+
+def test_with_an_empty_cache_the_kernels_are_compiled_before_ready(tmp_path):
+    (tmp_path / "rig.toml").write_text(bank_text(method={"kind": "lock-in", "frequency_hz": 1.0}))
+    cache = tmp_path / "cache"
+    with Station(tmp_path, "run", "rig.toml", "--no-dashboard", env={"NUMBA_CACHE_DIR": str(cache)}) as station:
+        compiled = set(cache.rglob("kernels.*"))
+        station.wait_for(Result, lambda result: result.summary.get("peak_amplitude_k"))
+        assert station.wait_for(State).health.sources[0].lost == 0
+    assert compiled and set(cache.rglob("kernels.*")) == compiled
