@@ -17,12 +17,15 @@ from .cli import prepare_process
 if TYPE_CHECKING:
     from .launch import Launch, Word
 
+STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name))
+"""On Windows, Ctrl-Break reaches every process of the console, and would end a driver with its heater on."""
+
 
 def main(role: str) -> int:
     """Serve in one role. Exit code 2 is bad input, which a restart would not cure."""
     orders, words = _take_pipes()
     stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         # The main thread may hold the event's lock when the signal comes.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     prepare_process()

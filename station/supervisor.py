@@ -14,6 +14,7 @@ import msgspec
 
 from ..stream.errors import InputError
 from .launch import Launch, Word
+from .process import STOP_SIGNALS
 
 _STOP_PATIENCE_S = 15.0
 _LONGEST_PAUSE_S = 10.0
@@ -142,10 +143,9 @@ class Supervisor:
         def stop(*_: object) -> None:
             self._stopping = True
 
-        numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
-        before = [signal.signal(number, stop) for number in numbers]
+        before = [signal.signal(number, stop) for number in STOP_SIGNALS]
         try:
             yield
         finally:
-            for number, handler in zip(numbers, before, strict=True):
+            for number, handler in zip(STOP_SIGNALS, before, strict=True):
                 signal.signal(number, handler)
