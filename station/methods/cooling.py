@@ -9,9 +9,10 @@ from pydantic import Field
 from ...drivers.settings import NotNegative, Positive
 from ...stream.calibration import ZERO_CELSIUS_K
 from ...stream.results import Figure, Plot, Series
+from ..curves import curve
 from ..radiometry import noise_k
 from ..scenes.cooling import CoolingSceneTable, cooling_scene
-from .fin_parts import budget_figures, curve, frame_maps, outline_of, radiation_of, readings_of, sheet_of, with_std
+from .fin_parts import budget_figures, frame_maps, outline_of, radiation_of, readings_of, sheet_of, with_std
 from .method import Gauge, Measurement, Method
 
 if TYPE_CHECKING:
@@ -144,9 +145,7 @@ def _peak_figures(cooling: "Cooling") -> dict[str, Figure]:
 def _curve_plot(found: "CoolingResult") -> tuple[Plot, ...]:
     series = [curve("fin", found.history[0], found.history[1] - ZERO_CELSIUS_K)]
     if (fitted := found.cooling.curve) is not None:
-        series.append(
-            Series("fitted", tuple(fitted[0].tolist()), tuple((fitted[1] - ZERO_CELSIUS_K).tolist()), "points")
-        )
+        series.append(curve("fitted", fitted[0], fitted[1] - ZERO_CELSIUS_K, "points"))
     return (Plot("Cooling curve", "Time, s", "Mean temperature, °C", tuple(series)),)
 
 

@@ -10,7 +10,8 @@ from ...estimators.exchanger.estimator import ExchangerResult, ExchangerSettings
 from ...estimators.exchanger.rating import Rating, budget, doubts, groups_of
 from ...estimators.inputs import Array, Region
 from ...stream.calibration import ZERO_CELSIUS_K
-from ...stream.results import Figure, Plot, Series
+from ...stream.results import Figure, Plot
+from ..curves import curve
 from ..wilson.plots import WIDE_SCATTER, nusselt_plots
 from .method import Measurement, Reading
 
@@ -98,7 +99,7 @@ def _profiles(settings: ExchangerSettings, rating: Rating) -> Plot:
     growth = math.log((hot.outlet - ends[1]) / (hot.inlet - ends[0]))
     passed = np.expm1(growth * place) / math.expm1(growth) if growth else place
     series = tuple(
-        Series(name, tuple((100 * place).tolist()), tuple((first + (last - first) * passed - ZERO_CELSIUS_K).tolist()))
+        curve(name, 100 * place, first + (last - first) * passed - ZERO_CELSIUS_K)
         for name, (first, last) in (("Hot stream", (hot.inlet, hot.outlet)), ("Cold stream", ends))
     )
     return Plot("Temperatures, if U is even", "Area from the hot inlet, %", "Temperature, °C", series)

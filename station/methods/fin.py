@@ -12,9 +12,10 @@ from ...estimators.fin.shape import Outline, Sheet
 from ...estimators.inputs import Array
 from ...stream.calibration import ZERO_CELSIUS_K
 from ...stream.results import Figure, Plot
+from ..curves import curve
 from ..radiometry import noise_k
 from ..scenes.fin import FinSceneTable, fin_scene
-from .fin_parts import budget_figures, curve, frame_maps, outline_of, radiation_of, readings_of, sheet_of, with_std
+from .fin_parts import budget_figures, frame_maps, outline_of, radiation_of, readings_of, sheet_of, with_std
 from .method import Gauge, Measurement, Method
 
 if TYPE_CHECKING:

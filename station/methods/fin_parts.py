@@ -11,7 +11,7 @@ from ...estimators.inputs import Array
 from ...estimators.value import Value
 from ...stream.calibration import ZERO_CELSIUS_K
 from ...stream.errors import InputError
-from ...stream.results import Figure, Series
+from ...stream.results import Figure
 from ..rig.fin import FinTable
 from .method import Reading
 
@@ -92,8 +92,3 @@ def with_std(name: str, unit: str, value: Value | None) -> dict[str, Figure]:
 def frame_maps(shape: tuple[int, int], **maps: Array | None) -> dict[str, Array]:
     """The maps, with one of NaN for each that could not be had."""
     return {name: np.full(shape, np.nan) if values is None else values for name, values in maps.items()}
-
-
-def curve(name: str, x: Array, y: Array) -> Series:
-    """A line through these points."""
-    return Series(name, tuple(x.tolist()), tuple(y.tolist()))

@@ -14,6 +14,7 @@ from ...estimators.inverse.unwrap import DIFFUSE_ANGLE
 from ...estimators.materials import Fluid
 from ...stream.errors import InputError
 from ...stream.results import Figure, Plot, Series
+from ..curves import curve
 from .method import Measurement, Reading
 
 if TYPE_CHECKING:
@@ -187,7 +188,7 @@ class InverseDescriber:
         angles, closed = np.append(self._angles_deg, self._angles_deg[0] + 360), np.ma.append(ring, ring[:1])
         around = (
             _series(f"At {self._along_mm[column]:.1f} mm", angles, closed),
-            Series("Plain tube", tuple(angles.tolist()), (1.0,) * len(angles), "dashed"),
+            curve("Plain tube", angles, np.ones(len(angles)), "dashed"),
         )
         rows = dict.fromkeys((int(ring.argmin()), int(ring.argmax())))
         along = [_series(f"At {self._angles_deg[row]:.0f}°", self._along_mm, efficiency[row]) for row in rows]
@@ -202,4 +203,4 @@ class InverseDescriber:
 
 def _series(name: str, x: Array, y: Array) -> Series:
     order = np.argsort(x)
-    return Series(name, tuple(x[order].tolist()), tuple(np.ma.filled(y, np.nan)[order].tolist()))
+    return curve(name, x[order], np.ma.filled(y, np.nan)[order])

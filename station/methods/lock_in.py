@@ -9,7 +9,8 @@ from pydantic import Field
 from ...drivers.settings import Positive
 from ...estimators.inputs import Array, Region
 from ...stream.errors import InputError
-from ...stream.results import Figure, Plot, Series
+from ...stream.results import Figure, Plot
+from ..curves import curve
 from .method import Gauge, Measurement, Method, Reading
 
 if TYPE_CHECKING:
@@ -104,14 +105,14 @@ def _plots(region: Region, found: "LockInResult") -> tuple[Plot, ...]:
     pixels = _lagging(region, found)
     wide = pixels.shape[1] >= pixels.shape[0]
     line = np.ma.filled(pixels.mean(axis=0 if wide else 1), np.nan)
-    places = tuple(map(float, range(*(region.columns if wide else region.rows))))
+    places = np.arange(*(region.columns if wide else region.rows), dtype=float)
     curves = (("Amplitude", "K", np.abs(line)), ("Phase lag", "°", np.degrees(np.angle(line))))
     return tuple(
         Plot(
             f"{name} profile",
             "Column" if wide else "Row",
             f"{name}, {unit}",
-            (Series(name, places, tuple(values.tolist())),),
+            (curve(name, places, values),),
             region.name or None,
         )
         for name, unit, values in curves

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Literal
 
 import numpy as np
 
 from ...estimators import correlations
-from ...estimators.inputs import Array
 from ...estimators.periodic.bank import Bank, BankView, PeriodicSettings
 from ...estimators.periodic.result import BankResult, TubeResult, uniformity, variation
 from ...estimators.periodic.sections import Multiport, hydraulic_diameter
 from ...stream.results import Figure, Plot, Series
+from ..curves import curve
 from .method import Measurement, Reading
 
 _MOST_POINTS = 200
@@ -115,10 +114,6 @@ def _summary(bank: Bank, options: PeriodicSettings, found: BankResult) -> dict[s
     return summary
 
 
-def _series(name: str, x: Array, y: Array, style: Literal["line", "dashed", "points"] = "line") -> Series:
-    return Series(name, tuple(x.tolist()), tuple(y.tolist()), style)
-
-
 def _plots(bank: Bank, view: BankView, found: BankResult) -> Iterator[Plot]:
     if not (curves := found.curves):
         return
@@ -135,13 +130,13 @@ def _plots(bank: Bank, view: BankView, found: BankResult) -> Iterator[Plot]:
     lines = _correlations(bank, view, [re for re, _ in points.values()]) if points else ()
     if points:
         reynolds, nusselt = np.array(list(points.values())).T
-        everyone = _series("Measured", reynolds, nusselt, "points")
+        everyone = curve("Measured", reynolds, nusselt, "points")
         yield Plot("Nu against Re", "Re", "Nu", (everyone, *lines), axes="log")
     for number, tube in enumerate(found.tubes):
         if tube.problem:
             continue
         for title, x_label, y_label, x, data, model in pairs:
-            both = _series("Measured", x, data[number], "points"), _series("Fitted", x, model[number])
+            both = curve("Measured", x, data[number], "points"), curve("Fitted", x, model[number])
             yield Plot(title, x_label, y_label, both, tube.name)
         if point := points.get(tube.name):
             own = Series("Measured", point[:1], point[1:], "points")
@@ -156,5 +151,5 @@ def _correlations(bank: Bank, view: BankView, measured: list[float]) -> tuple[Se
     for name in table[0]:
         values = np.array([row[name].nusselt if row[name].in_range else math.nan for row in table])
         if (holds := np.isfinite(values)).sum() > 1:
-            lines.append(_series(name.replace("_", "-").title(), numbers[holds], values[holds], "dashed"))
+            lines.append(curve(name.replace("_", "-").title(), numbers[holds], values[holds], "dashed"))
     return tuple(lines)

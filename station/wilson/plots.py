@@ -6,7 +6,8 @@ import numpy as np
 
 from ...estimators.exchanger.wilson import NusseltFit, ResistanceFit
 from ...estimators.inputs import Array
-from ...stream.results import Plot, Series
+from ...stream.results import Plot
+from ..curves import curve
 
 WIDE_SCATTER = 0.05
 """Of the points about a fit, as a share: more calls for a warning."""
@@ -38,13 +39,13 @@ def nusselt_plots(groups: Array, fit: NusseltFit | None, strays: Array | None = 
     """`groups` has a row of Re, Pr and Nu for each operating point, and `strays` for each that the fit left out."""
     reynolds = groups[:, 0]
     series = [
-        _series(name, rows[:, 0], rows[:, 2] / np.cbrt(rows[:, 1]), points=True)
+        curve(name, rows[:, 0], rows[:, 2] / np.cbrt(rows[:, 1]), "points")
         for name, rows in (("Operating points", groups), ("Left out", strays))
         if rows is not None and len(rows)
     ]
     if fit:
         line = np.geomspace(reynolds.min() / 1.1, reynolds.max() * 1.1, 2)
-        series.append(_series(nusselt_law(fit), line, fit.factor.value * line**fit.exponent.value))
+        series.append(curve(nusselt_law(fit), line, fit.factor.value * line**fit.exponent.value))
     return (Plot("Wilson plot", "Re", "Nu / Pr^(1/3)", tuple(series), axes="log"),)
 
 
@@ -62,7 +63,7 @@ def resistance_plots(
         rest = 1 / conductances - sum(fit.terms[name].value * flows[name] ** -n for name in others)
         x = flows[side] ** -n
         line = np.array([0.0, x.max() * 1.05])
-        series = _series("Measured", x, rest, points=True), _series("Fit", line, fit.rest.value + term.value * line)
+        series = curve("Measured", x, rest, "points"), curve("Fit", line, fit.rest.value + term.value * line)
         x_label = f"({side} flow{_in(units[f'{side}_flow'])})^-{n:.3g}"
         y_label = f"1/({symbol.upper()}{_in(units[symbol])}){''.join(f', less the {name} side' for name in others)}"
         plots.append(Plot(f"Wilson plot of the {side} side", x_label, y_label, series))
@@ -71,7 +72,3 @@ def resistance_plots(
 
 def _in(unit: str) -> str:
     return f" in {unit_label(unit)}" if unit else ""
-
-
-def _series(name: str, x: Array, y: Array, points: bool = False) -> Series:
-    return Series(name, tuple(x.tolist()), tuple(y.tolist()), "points" if points else "line")
