@@ -8,6 +8,8 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
+from ..stream.calibration import ZERO_CELSIUS_K
+
 
 def _beside_the_rig(path: Path, info: ValidationInfo) -> Path:
     if not str(path).isprintable():
@@ -22,7 +24,7 @@ RigPath = Annotated[Path, AfterValidator(_beside_the_rig)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 NotNegative = Annotated[float, Field(ge=0, strict=True)]
 Fraction = Annotated[float, Field(gt=0, lt=1, strict=True)]
-Celsius = Annotated[float, Field(gt=-273.15, lt=3000, strict=True)]
+Celsius = Annotated[float, Field(gt=-ZERO_CELSIUS_K, lt=3000, strict=True)]
 Port = Annotated[int, Field(ge=1, le=65535, strict=True)]
 
 

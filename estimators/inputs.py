@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Result_co = TypeVar("Result_co", covariant=True)
 
+ZERO_CELSIUS_K = 273.15
+
 
 @dataclass(frozen=True)
 class Picture:

@@ -84,11 +84,11 @@ def read_calibration(path: Path) -> CalibrationFile:
 
 def write_calibration(path: Path, calibration: CalibrationFile) -> None:
     """Write by rename, one key a line, so that a failure leaves the old file whole."""
+    from ..stream.segments import write_atomically  # It loads Arrow, which a reader of the file need not wait for.
+
     fields = msgspec.structs.asdict(calibration).items()
     lines = ",\n".join(f' "{key}": {msgspec.json.encode(value).decode()}' for key, value in fields)
-    partial = path.with_name(path.name + ".partial")
     try:
-        partial.write_text(f"{{\n{lines}\n}}\n", encoding="utf-8")
-        partial.replace(path)
+        write_atomically(path, f"{{\n{lines}\n}}\n".encode())
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place with --to.") from error

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from ...stream.calibration import ZERO_CELSIUS_K
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -33,7 +35,7 @@ _SPELLINGS = {
     "mw": Unit("w", 1e-3),
     "kw": Unit("w", 1e3),
     "c degc deg_c celsius oc": Unit("c"),
-    "k kelvin": Unit("c", 1.0, -273.15),
+    "k kelvin": Unit("c", 1.0, -ZERO_CELSIUS_K),
     "f degf deg_f fahrenheit of": Unit("c", 5 / 9, -160 / 9),
     "kg_s": Unit("kg_s"),
     "g_s": Unit("kg_s", 1e-3),

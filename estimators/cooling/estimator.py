@@ -12,7 +12,7 @@ import numpy as np
 
 from ..fin.balance import biot, typical
 from ..fin.intake import Bin, Probe
-from ..fin.regions import RegionMean, region_mean, whole_fin
+from ..fin.regions import RegionMean, gap_warnings, region_mean, whole_fin
 from ..fin.shape import Outline, Radiation, Sheet
 from ..inputs import Array, Picture, Region
 from ..value import Value
@@ -82,7 +82,6 @@ class CoolingResult:
     cooling: Cooling
     count: int
     starts_s: tuple[float, ...]
-    now_s: float
     history: Array
 
 
@@ -144,7 +143,7 @@ class CoolingCurve:
                 problem = f"the last cooling ended {age:.0f} s ago, and its result stands for {settings.hold_s:g} s"
                 cooling = self._refusal(Cooling((), start_s=cooling.start_s, fall_k=cooling.fall_k), problem)
         history = np.array(self._history).reshape(-1, 2).T
-        return CoolingResult(cooling, finder.count, finder.starts_s(), self._now_s, history)
+        return CoolingResult(cooling, finder.count, finder.starts_s(), history)
 
     def _refusal(self, seen: Cooling, problem: str) -> Cooling:
         regions = tuple(RegionMean(region.name, problem=problem) for region in self._regions)
@@ -211,11 +210,7 @@ class CoolingCurve:
 
     def _warnings(self, found: Transfer) -> tuple[str, ...]:
         mapped = found.survey.weight > 0
-        warnings = [
-            f"{reason} on {share:.0%} of the map, which has no h there"
-            for reason, pixels in found.survey.gaps
-            if (share := np.mean(pixels[mapped])) > 0.005
-        ]
+        warnings = list(gap_warnings(found.survey.gaps, mapped))
         if self._settings.plain and (share := np.mean(found.biot[mapped] > PLAIN_BIOT_LIMIT)) > 0.005:
             warnings.append(
                 f"the plain formula reads low on the {share:.0%} of the fin with Bi above {PLAIN_BIOT_LIMIT}"

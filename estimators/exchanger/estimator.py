@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..inputs import Array, Picture, Region
+from ..inputs import ZERO_CELSIUS_K, Array, Picture, Region
 from .balance import Exchanger
 from .rating import Demands, Rating, groups_of, rate
 from .steadiness import BLOCKS, Levels, SignalBlocks
@@ -103,7 +103,7 @@ class ExchangerEstimator:
         """Take readings of a temperature in °C or of a flow."""
         for signal, source in enumerate(self.settings.sources):
             if isinstance(source, Channel) and source.name == channel:
-                offset = 0.0 if _FLOWS[signal] else 273.15
+                offset = 0.0 if _FLOWS[signal] else ZERO_CELSIUS_K
                 self._blocks.add(signal, np.asarray(times_s, float), np.asarray(values, float) + offset)
 
     def result(self) -> ExchangerResult:

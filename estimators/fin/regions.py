@@ -1,6 +1,7 @@
 """From a map of h to the mean of each region, with its uncertainty or the reason why there is none."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +45,15 @@ class RegionMean:
 def whole_fin(shape: tuple[int, int]) -> Region:
     """The region that stands for the fin where a rig names none."""
     return Region(WHOLE_FIN, (0, shape[0]), (0, shape[1]))
+
+
+def gap_warnings(gaps: Iterable[tuple[str, Array]], mapped: Array) -> tuple[str, ...]:
+    """A warning for each reason that takes a notable share of the `mapped` pixels."""
+    return tuple(
+        f"{reason} on {share:.0%} of the map, which has no h there"
+        for reason, pixels in gaps
+        if (share := np.mean(pixels[mapped])) > 0.005
+    )
 
 
 def region_mean(survey: Survey, region: Region) -> RegionMean:

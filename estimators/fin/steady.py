@@ -16,7 +16,7 @@ from ..value import Value
 from .balance import BIOT_LIMIT, LAPLACIAN_GAIN, biot, laplacian, mended, pixel_noise, stripe_noise, surface_h, typical
 from .intake import REFERENCE_K, Bin, Probe
 from .profiles import root_excess
-from .regions import RegionMean, Survey, region_mean, whole_fin
+from .regions import RegionMean, Survey, gap_warnings, region_mean, whole_fin
 from .shape import Outline, Radiation, Sheet
 from .smoothing import smooth, white_noise
 
@@ -183,9 +183,7 @@ class SteadyFin:
         regions = tuple(region_mean(survey, region) for region in self._regions)
         if whole.h is None and all(region.h is None for region in regions):
             return replace(seen, regions=regions, problem=whole.problem, warnings=warnings)
-        for reason, pixels in gaps[1:]:
-            if (share := np.mean(pixels[self._mapped])) > 0.005:
-                warnings += (f"{reason} on {share:.0%} of the map, which has no h there",)
+        warnings += gap_warnings(gaps[1:], self._mapped)
         shown = self._mapped & np.isfinite(convective)
         found = replace(
             seen,

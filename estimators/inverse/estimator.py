@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ..inputs import Array, Picture
+from ..inputs import ZERO_CELSIUS_K, Array, Picture
 from .basis import SMALLEST_MAP, from_modes
 from .flux_map import FluxMap
 from .tikhonov import Solution, Tikhonov
@@ -153,7 +153,7 @@ class InverseEstimator:
             return self.settings.bulk
         if (celsius := means[str(self.settings.bulk_channel)]) is None:
             raise _UnmeasurableError(f"there is no reading of {self.settings.bulk_channel} in the window")
-        return celsius + 273.15
+        return celsius + ZERO_CELSIUS_K
 
     def _solve(self, averages: dict[int, Average], power: float, bulk: float, warnings: list[str]) -> FluxMap:
         settings = self.settings

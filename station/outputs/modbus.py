@@ -134,7 +134,7 @@ class ModbusOutput(Output):
             int(signals.refused),
             *self._words("I", signals.part),
             len(active),
-            sum(not alarm.acknowledged for alarm in view.alarms),
+            view.unacknowledged,
             max((_PRIORITIES.index(alarm.priority) for alarm in active), default=0),
             min(len(view.state.layout.regions), MOST_REGIONS) if view.state else 0,
             *self._words("I", tally.passed),

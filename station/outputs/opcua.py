@@ -49,7 +49,7 @@ _VARIABLES: dict[str, tuple[ua.VariantType, Callable[[View], Any]]] = {
     "Failed": (_COUNT, lambda view: view.tally.failed),
     "Unknown": (_COUNT, lambda view: view.tally.unknown),
     "ActiveAlarms": (_COUNT, lambda view: sum(alarm.active for alarm in view.alarms)),
-    "UnacknowledgedAlarms": (_COUNT, lambda view: sum(not alarm.acknowledged for alarm in view.alarms)),
+    "UnacknowledgedAlarms": (_COUNT, lambda view: view.unacknowledged),
 }
 _REGION_VARIABLES = {
     "Status": (_TEXT, "status"),

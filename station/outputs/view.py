@@ -67,6 +67,11 @@ class View:
         return tuple(a for a in self.state.alarms if a.shelved_until_ns is None) if self.state else ()
 
     @property
+    def unacknowledged(self) -> int:
+        """How many of `alarms` await an acknowledgement."""
+        return sum(not alarm.acknowledged for alarm in self.alarms)
+
+    @property
     def tally(self) -> Tally:
         return self.state.tally if self.state else Tally()
 
