@@ -9,20 +9,13 @@ from tubewatch.drivers.source import Bench
 from tubewatch.stream.messages import Frame, Notice, Quality, Samples
 from tubewatch.stream.state import Health, Layout, PartState, SourceHealth, State
 
+from .station import wait_until
+
 PATIENCE_S = 30.0
 
 
 def bench(source="camera", frequency_hz=None):
     return Bench(source, ExternalCamera(driver="external"), frequency_hz)
-
-
-def wait_for(condition, patience_s=PATIENCE_S):
-    """The condition's first true value."""
-    deadline = time.monotonic() + patience_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.005)
-    return value
 
 
 def heartbeat(part=None, verdict=None, by_part=False, hottest_k=300.0, phase="running", lag_s=0.0, **camera):
@@ -84,7 +77,7 @@ class Running(Heard):
 
     def until(self, condition):
         """Wait for a condition, unless the driver fails first."""
-        value = wait_for(lambda: self.error or condition())
+        value = wait_until(lambda: self.error or condition(), PATIENCE_S)
         if self.error:
             raise self.error
         return value

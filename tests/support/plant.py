@@ -10,26 +10,17 @@ import socket
 import struct
 import subprocess
 import threading
-import time
 
 from paho.mqtt import client as paho
 
+from tubewatch.station.launch import free_ports
+
 from .shared import require
+from .station import wait_until
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def until(condition, timeout_s=60):
-    """The first true value of `condition()`."""
-    deadline = time.monotonic() + timeout_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
-    return value
+    return free_ports(1)[0]
 
 
 def listening(port):
@@ -62,7 +53,7 @@ class Broker:
 
     def start(self):
         self._process = subprocess.Popen([self._program, "-c", self._config], stderr=subprocess.DEVNULL)
-        until(lambda: listening(self.port))
+        wait_until(lambda: listening(self.port))
         return self
 
     def stop(self, *_):
@@ -121,7 +112,7 @@ class Plc:
     NAMES = ("heartbeat", "phase", "ready", "busy", "done", "passed", "verdict", "refused", "part_high", "part")
 
     def __init__(self, port, unit=1):
-        until(lambda: listening(port))
+        wait_until(lambda: listening(port))
         self._socket = socket.create_connection(("127.0.0.1", port), timeout=60)
         self._file = self._socket.makefile("rb")
         self._unit, self._transaction = unit, 0
@@ -148,7 +139,7 @@ class Plc:
 
     def wait(self, **signals):
         """The first status that shows these signals."""
-        return until(lambda: signals.items() <= (status := self.status()).items() and status)
+        return wait_until(lambda: signals.items() <= (status := self.status()).items() and status)
 
     def start(self, serial=b"", recipe=0):
         self.ask(16, struct.pack(">HHB4H64s", 100, 36, 72, 1, 0, 0, recipe, serial))
@@ -167,7 +158,7 @@ def opcua_client(port, login=None, security=None):
     from asyncua import ua
     from asyncua.sync import Client
 
-    until(lambda: listening(port))
+    wait_until(lambda: listening(port))
     client = Client(f"opc.tcp://127.0.0.1:{port}", timeout=60)
     try:
         if login:

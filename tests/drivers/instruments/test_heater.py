@@ -8,9 +8,10 @@ import sys
 import numpy as np
 import pytest
 
-from support.driving import Running, bench, heartbeat, wait_for
+from support.driving import Running, bench, heartbeat
 from support.fake_instruments import FakeSupply
 from support.shared import ROOT
+from support.station import wait_until
 from tubewatch.drivers.instruments import interlock
 from tubewatch.drivers.instruments.excitation import Excitation
 from tubewatch.drivers.instruments.interlock import Interlock
@@ -204,11 +205,11 @@ def test_a_killed_process_leaves_no_heater_on(watchdog, keeps_errors):
         table = meter(supply, watchdog_s=1).model_dump_json()
         with subprocess.Popen([sys.executable, "-c", program, table], cwd=ROOT / "tests") as process:
             try:
-                wait_for(lambda: supply.output_v() > 0)
+                wait_until(lambda: supply.output_v() > 0)
             finally:
                 process.kill()
         assert supply.on
-        wait_for(lambda: not supply.live)
+        wait_until(lambda: not supply.live)
 
 
 @pytest.mark.parametrize("keeps_errors", [True, False])

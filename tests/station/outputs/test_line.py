@@ -5,8 +5,8 @@ import contextlib
 import pytest
 
 from support.banks import bank_text
-from support.plant import Broker, Listener, Plc, WebServer, free_port, opcua_client, until
-from support.station import Station
+from support.plant import Broker, Listener, Plc, WebServer, free_port, opcua_client
+from support.station import Station, wait_until
 from tubewatch.stream.requests import Shelve
 from tubewatch.stream.state import State
 
@@ -58,13 +58,13 @@ def test_fifty_parts_each_get_one_right_verdict_everywhere_though_the_broker_sto
             for part, serial, _ in TRUTH:
                 if part == 21:
                     # With nothing in flight at the stop, nothing has cause to arrive twice.
-                    until(lambda: len(plant.on("tubewatch/verdicts")) == 20)
+                    wait_until(lambda: len(plant.on("tubewatch/verdicts")) == 20)
                     plant.settle()
                     broker.stop()
                 if part == 31:
                     broker.start()
                 at_the_plc.append(measure(plc, part, serial))
-            until(lambda: len(plant.on("tubewatch/verdicts")) >= 50 and any(e.Part == 50 for e in client.events))
+            wait_until(lambda: len(plant.on("tubewatch/verdicts")) >= 50 and any(e.Part == 50 for e in client.events))
             events = [event for event in client.events if event.Part]
 
     assert at_the_plc == TRUTH
@@ -109,9 +109,9 @@ def test_a_frozen_or_killed_monitor_shows_no_pass_owes_no_verdict_and_keeps_its_
             plc.wait(ready=1)
             plc.start(odd.encode())
             for role in ("monitor", "camera"):
-                until(lambda: all(passes()))
+                wait_until(lambda: all(passes()))
                 with frozen(station.child(role)):
-                    until(lambda: not any(passes()))
+                    wait_until(lambda: not any(passes()))
             plc.write(100, 0)
             assert [measure(plc, part, f"S{part}")[2] for part in (2, 3)] == ["pass", "fail"]
             assert station.ask(Shelve("limit:T02", 3600, "night shift")).ok
@@ -124,7 +124,7 @@ def test_a_frozen_or_killed_monitor_shows_no_pass_owes_no_verdict_and_keeps_its_
                 station.child("monitor").kill()
             assert plc.wait(done=1).items() >= {"part": 4, "passed": 0, "verdict": 3}.items()
             alarms = {alarm.id: alarm for alarm in station.wait_for(State).alarms}
-            until(lambda: len(plant.on("tubewatch/verdicts")) == 4 and any(t[2]["part"] == 4 for t in hook.taken))
+            wait_until(lambda: len(plant.on("tubewatch/verdicts")) == 4 and any(t[2]["part"] == 4 for t in hook.taken))
 
     assert alarms["limit:T02"].active
     assert alarms["limit:T02"].shelved_until_ns

@@ -4,7 +4,8 @@ import struct
 
 import pytest
 
-from support.plant import ModbusRefusal, Plc, free_port, until
+from support.plant import ModbusRefusal, Plc, free_port
+from support.station import wait_until
 from tubewatch.stream.requests import Acknowledge, StartPart
 from tubewatch.stream.state import Alarm, Tally
 
@@ -71,9 +72,9 @@ def test_only_the_command_registers_can_be_written(plc):
 def test_alarms_are_counted_and_acknowledged(monitor, plc):
     alarms = Alarm("a", "medium", "", 0, True, False), Alarm("b", "high", "", 0, True, False, shelved_until_ns=1)
     monitor.change(alarms=alarms, tally=Tally(70_000, 2, 1))
-    until(lambda: plc.read(10, ">4H3I") == (1, 1, 2, 2, 70_000, 2, 1))
+    wait_until(lambda: plc.read(10, ">4H3I") == (1, 1, 2, 2, 70_000, 2, 1))
     plc.write(102, 1)
-    assert until(lambda: monitor.requests) == [Acknowledge(user="modbus")]
+    assert wait_until(lambda: monitor.requests) == [Acknowledge(user="modbus")]
 
 
 def test_a_port_in_use_is_reported_and_taken_once_it_is_free(monitor, caplog):
@@ -81,10 +82,10 @@ def test_a_port_in_use_is_reported_and_taken_once_it_is_free(monitor, caplog):
     with socket.create_server(("127.0.0.1", 0)) as squatter:
         port = squatter.getsockname()[1]
         with monitor.outputs(f"modbus = {{port = {port}, word_order = 'little'}}"):
-            until(lambda: f"cannot listen on 127.0.0.1:{port}" in caplog.text)
+            wait_until(lambda: f"cannot listen on 127.0.0.1:{port}" in caplog.text)
             squatter.close()
             with Plc(port) as plc:
-                until(lambda: plc.read(14, ">2H") == (2, 1))
+                wait_until(lambda: plc.read(14, ">2H") == (2, 1))
 
 
 def test_a_late_answer_to_one_start_is_not_taken_for_the_next(monitor, plc):
@@ -92,10 +93,10 @@ def test_a_late_answer_to_one_start_is_not_taken_for_the_next(monitor, plc):
         plc.start(b"first")
         plc.write(100, 0)
         plc.start(b"second")
-    until(lambda: monitor.requests)
+    wait_until(lambda: monitor.requests)
     monitor.finish("pass")
     monitor.change(tally=Tally(passed=1))
-    until(lambda: plc.read(14, ">I") == (1,))
+    wait_until(lambda: plc.read(14, ">I") == (1,))
     assert plc.status().items() >= {"done": 1, "refused": 1, "passed": 0}.items()
 
 

@@ -8,7 +8,8 @@ import pytest
 from msgspec.structs import replace
 from paho.mqtt import client as paho
 
-from support.plant import Broker, Listener, make_certificate, until
+from support.plant import Broker, Listener, make_certificate
+from support.station import wait_until
 from tubewatch.station.outputs import serve_outputs
 from tubewatch.station.rig.outputs import MqttTable, OutputsTable
 from tubewatch.stream.errors import InputError
@@ -25,15 +26,15 @@ def broker(tmp_path):
 def test_state_verdicts_alarms_and_regions_are_published(monitor, broker, version):
     with Listener(broker.port) as plant:
         with monitor.outputs(f"mqtt = {{port = {broker.port}, version = '{version}'}}"):
-            until(lambda: plant.state().get("ready"))
+            wait_until(lambda: plant.state().get("ready"))
             monitor.part("pass", serial="a/#\n")
             monitor.event()
-            until(lambda: plant.on("tubewatch/alarms") and plant.state()["verdict"] == "pass")
-            until(lambda: plant.on("tubewatch/regions/a%2F%2B%23%3Bns%3D1%3A%C3%A9"))
+            wait_until(lambda: plant.on("tubewatch/alarms") and plant.state()["verdict"] == "pass")
+            wait_until(lambda: plant.on("tubewatch/regions/a%2F%2B%23%3Bns%3D1%3A%C3%A9"))
             monitor.change(phase="stalled")
-            until(lambda: plant.state()["verdict"] == "unknown")
+            wait_until(lambda: plant.state()["verdict"] == "unknown")
             monitor.part("fail")
-        until(lambda: plant.state()["phase"] == "offline")
+        wait_until(lambda: plant.state()["phase"] == "offline")
         first, at_the_stop = plant.on("tubewatch/verdicts")
     assert (first["id"], first["serial"], first["station"]) == (f"{monitor.store.id}-part-1", "a/#\n", "Line 1")
     assert first["regions"][0]["h_w_m2k"] == 2400
@@ -41,7 +42,7 @@ def test_state_verdicts_alarms_and_regions_are_published(monitor, broker, versio
     assert plant.on("tubewatch/alarms")[0]["id"] == f"{monitor.store.id}-event-1"
     assert {m.qos for m in plant.messages if "regions" not in m.topic} == {1}
     with Listener(broker.port, "latecomer") as late:
-        assert until(late.state)["verdict"] == "unknown"
+        assert wait_until(late.state)["verdict"] == "unknown"
 
 
 def test_verdicts_wait_on_disk_through_an_outage_and_a_restart(monitor, broker):
@@ -49,14 +50,14 @@ def test_verdicts_wait_on_disk_through_an_outage_and_a_restart(monitor, broker):
     with Listener(broker.port) as plant:
         with monitor.outputs(rig):
             monitor.part("pass")
-            until(lambda: plant.on("tubewatch/verdicts") and (monitor.folder / "outputs/mqtt.json").exists())
+            wait_until(lambda: plant.on("tubewatch/verdicts") and (monitor.folder / "outputs/mqtt.json").exists())
             plant.settle()
             broker.stop()
             monitor.part("fail")
         monitor.part("unknown")
         with monitor.outputs(rig):
             broker.start()
-            until(lambda: len(plant.on("tubewatch/verdicts")) >= 3)
+            wait_until(lambda: len(plant.on("tubewatch/verdicts")) >= 3)
         assert [v["verdict"] for v in plant.on("tubewatch/verdicts")] == ["pass", "fail", "unknown"]
 
 
@@ -69,11 +70,11 @@ def test_the_will_takes_the_pass_away_when_the_process_is_killed(monitor, broker
     with Listener(broker.port) as plant:
         process.start()
         try:
-            until(lambda: plant.state().get("verdict") == "pass")
+            wait_until(lambda: plant.state().get("verdict") == "pass")
         finally:
             process.kill()
             process.join()
-        until(lambda: plant.state()["phase"] == "offline")
+        wait_until(lambda: plant.state()["phase"] == "offline")
         assert plant.state()["verdict"] == "unknown"
 
 
@@ -81,11 +82,11 @@ def test_commands_start_parts_and_bad_or_retained_ones_do_not(monitor, broker):
     with Listener(broker.port) as plant:
         plant.client.publish("tubewatch/commands", '{"type": "start_part"}', 1, retain=True).wait_for_publish(60)
         with monitor.outputs(f"mqtt = {{port = {broker.port}, commands = true}}"):
-            until(plant.state)
+            wait_until(plant.state)
             bad = [b"\xff", "[" * 4000, " " * 9999, '{"type": "play"}', '{"type": "start_part", "serail": "A1"}']
             for command in [*bad, json.dumps({"type": "start_part", "serial": "A1", "id": 7})]:
                 plant.client.publish("tubewatch/commands", command, 1)
-            until(lambda: len(plant.on("tubewatch/replies")) == 6)
+            wait_until(lambda: len(plant.on("tubewatch/replies")) == 6)
     *refusals, reply = plant.on("tubewatch/replies")
     assert [refusal["ok"] for refusal in refusals] == [False] * 5
     assert "unknown key serail" in refusals[-1]["text"]
@@ -117,10 +118,10 @@ def test_tls_password_and_the_broker_s_permissions_are_heeded(monitor, tmp_path,
             ("broker", "guest", "s3cret", "refused a message to tubewatch/verdicts"),
         ]:
             with serve(*given):
-                until(lambda complaint=complaint: complaint in caplog.text)
+                wait_until(lambda complaint=complaint: complaint in caplog.text)
         assert plant.on("tubewatch/verdicts") == []
         with serve("broker", "line", "s3cret"):
-            assert until(lambda: plant.on("tubewatch/verdicts"))[0]["part"] == 1
+            assert wait_until(lambda: plant.on("tubewatch/verdicts"))[0]["part"] == 1
         with pytest.raises(InputError, match=r"outputs\.mqtt\.ca_file.*absent\.pem"), serve("absent", "line", "s3cret"):
             pass
     assert "s3cret" not in caplog.text
@@ -129,12 +130,12 @@ def test_tls_password_and_the_broker_s_permissions_are_heeded(monitor, tmp_path,
 def test_a_command_that_the_monitor_does_not_answer_does_not_keep_a_pass_on_show(monitor, broker):
     monitor.part("pass")
     with Listener(broker.port) as plant, monitor.outputs(f"mqtt = {{port = {broker.port}, commands = true}}"):
-        until(lambda: plant.state().get("verdict") == "pass")
+        wait_until(lambda: plant.state().get("verdict") == "pass")
         with monitor.frozen():
             plant.client.publish("tubewatch/commands", '{"type": "acknowledge"}', 1)
-            until(lambda: plant.state()["verdict"] == "unknown")
+            wait_until(lambda: plant.state()["verdict"] == "unknown")
             assert plant.on("tubewatch/replies") == []
-        until(lambda: plant.on("tubewatch/replies"))
+        wait_until(lambda: plant.on("tubewatch/replies"))
     assert monitor.requests[-1] == Acknowledge(user="mqtt")
 
 
@@ -148,7 +149,9 @@ def test_a_packet_id_that_comes_round_again_is_not_taken_for_an_acknowledgement(
         monitor.outputs(f"mqtt.port = {broker.port}"),
     ):
         monitor.change(layout=replace(monitor.state.layout, by_part=False))
-        until(lambda: monitor.measure("pass") or len(plant.on("tubewatch/regions/T01")) >= 8)
+        wait_until(lambda: monitor.measure("pass") or len(plant.on("tubewatch/regions/T01")) >= 8)
         monitor.event()
-        until(lambda: "refused a message to tubewatch/alarms" in caplog.text or (monitor.folder / "outputs").exists())
+        wait_until(
+            lambda: "refused a message to tubewatch/alarms" in caplog.text or (monitor.folder / "outputs").exists()
+        )
         assert not (monitor.folder / "outputs").exists()

@@ -3,8 +3,9 @@ import json
 import pytest
 from asyncua import ua
 
-from support.plant import free_port, make_certificate, opcua_client, until
+from support.plant import free_port, make_certificate, opcua_client
 from support.scripted_monitor import AWKWARD_NAME
+from support.station import wait_until
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.requests import StartPart
 
@@ -13,14 +14,14 @@ def test_a_client_starts_parts_and_gets_values_events_and_what_it_missed(monitor
     monitor.part("fail", "missed")
     port = free_port()
     with monitor.outputs(f"opcua.port = {port}"), opcua_client(port) as client:
-        until(client.node("Station.Ready").read_value)
+        wait_until(client.node("Station.Ready").read_value)
         assert client.call("StartPart", "A1", "") == [True, "", 2]
         assert [client.node(f"Station.{name}").read_value() for name in ("Part", "Busy", "Verdict")] == [2, True, ""]
         assert client.call("StartPart", "A2", "large") == [False, "busy", 0]
         assert monitor.requests[1:] == [StartPart("A1"), StartPart("A2", "large")]
         monitor.finish("pass")
         monitor.event()
-        alarm = until(lambda: [event for event in client.events if event.Alarm])[0]
+        alarm = wait_until(lambda: [event for event in client.events if event.Alarm])[0]
         assert (alarm.Kind, alarm.Message.Text, alarm.Severity) == ("raised", "T01 is starved", 900)
         verdict = next(event for event in client.events if event.Part == 2)
         assert (verdict.Id, verdict.Serial, verdict.Verdict) == (f"{monitor.store.id}-part-2", "A1", "pass")
@@ -29,7 +30,7 @@ def test_a_client_starts_parts_and_gets_values_events_and_what_it_missed(monitor
         assert json.loads(client.call("AlarmsAfter", 0))[0]["id"] == alarm.Id
 
         h = client.node("Regions[T01].H")
-        until(lambda: client.node("Station.Pass").read_value() and h.read_data_value(False).Value.Value == 2400)
+        wait_until(lambda: client.node("Station.Pass").read_value() and h.read_data_value(False).Value.Value == 2400)
         assert [n.read_browse_name().Name for n in client.node("Station.Regions").get_children()][1] == AWKWARD_NAME
         with pytest.raises(ua.uaerrors.BadNoData):
             client.node(f"Regions[{AWKWARD_NAME}].H").read_value()
@@ -41,9 +42,9 @@ def test_a_client_starts_parts_and_gets_values_events_and_what_it_missed(monitor
             client.call("StartPart")
 
         monitor.beating = False
-        until(lambda: not h.read_data_value(False).StatusCode.is_good())
-        until(lambda: client.node("Station.Phase").read_value() == "offline")
-        until(lambda: client.node("Station.Verdict").read_value() == "unknown")
+        wait_until(lambda: not h.read_data_value(False).StatusCode.is_good())
+        wait_until(lambda: client.node("Station.Phase").read_value() == "offline")
+        wait_until(lambda: client.node("Station.Verdict").read_value() == "unknown")
         assert client.node("Station.Pass").read_value() is False
 
 

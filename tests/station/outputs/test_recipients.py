@@ -4,7 +4,8 @@ import logging
 
 import pytest
 
-from support.plant import WebServer, until
+from support.plant import WebServer
+from support.station import wait_until
 from tubewatch.station.outputs.webhook import WebhookOutput
 from tubewatch.station.rig.outputs import WebhookTable
 from tubewatch.stream.errors import InputError
@@ -29,7 +30,7 @@ def test_a_webhook_gets_what_it_asks_for_in_order(monitor, server):
         monitor.event("notice")
         monitor.event()
         monitor.part("fail", "é\r\nX: y")
-        until(lambda: len(server.taken) == 2)
+        wait_until(lambda: len(server.taken) == 2)
     assert [body["id"] for _, _, body in server.taken] == [f"{monitor.store.id}-event-3", f"{monitor.store.id}-part-2"]
     _, headers, body = server.taken[1]
     assert (body["type"], body["serial"]) == ("verdict", "é\r\nX: y")
@@ -41,9 +42,9 @@ def test_only_success_counts_as_delivered(monitor, server, caplog, status):
     server.status = status
     with monitor.outputs(HOOK):
         monitor.part("pass")
-        until(lambda: f"answered {status}" in caplog.text)
+        wait_until(lambda: f"answered {status}" in caplog.text)
         server.status = 200
-        until(lambda: "works again" in caplog.text)
+        wait_until(lambda: "works again" in caplog.text)
     assert len(server.taken) == 1
     assert set(server.attempts) == {"/s3cret"}
     assert "s3cret" not in caplog.text
@@ -56,10 +57,10 @@ def test_a_hung_recipient_holds_up_no_other(monitor, server, monkeypatch):
         with monitor.outputs(HOOK + "[[webhooks]]\nname = 'hung'\nurl.env = 'HUNG'\ntimeout_s = 300"):
             for _ in range(5):
                 monitor.part("pass")
-            until(lambda: len(server.taken) == 5)
+            wait_until(lambda: len(server.taken) == 5)
             assert hung.taken == []
             hung.answering.set()
-            until(lambda: len(hung.taken) == 5)
+            wait_until(lambda: len(hung.taken) == 5)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +70,7 @@ def test_a_restart_sends_nothing_twice_unless_the_cursor_is_spoilt(monitor, serv
     for _ in range(2):
         monitor.part("pass")
         with monitor.outputs(HOOK):
-            until(lambda: server.taken and server.taken[-1][2]["part"] == monitor.state.part.number)
+            wait_until(lambda: server.taken and server.taken[-1][2]["part"] == monitor.state.part.number)
         if cursor:
             (monitor.folder / "outputs/webhook-main.json").write_text(cursor)
     assert [body["part"] for _, _, body in server.taken] == parts
@@ -83,9 +84,9 @@ def test_people_get_a_digest_after_an_outage_and_nothing_from_the_shelf(monitor,
     monitor.part("fail", "A\n2")
     server.status = 500
     with monitor.outputs("[[notifications]]\nurl.env = 'NOTIFY'\nverdicts = ['fail']"):
-        until(lambda: "refused the message" in caplog.text)
+        wait_until(lambda: "refused the message" in caplog.text)
         server.status = 200
-        until(lambda: server.taken)
+        wait_until(lambda: server.taken)
     ((_, _, message),) = server.taken
     assert message["title"] == "Line 1: 2 messages"
     alarm, verdict = message["message"].splitlines()
@@ -116,7 +117,7 @@ def test_people_who_are_new_to_a_store_are_spared_its_history_but_miss_nothing_a
     for number, age_s in enumerate([0, 3600], 1):
         monitor.event(text=f"news {number}", age_s=age_s)
         with monitor.outputs("[[notifications]]\nurl.env = 'NOTIFY'\nverdicts = ['fail']"):
-            until(lambda number=number: len(server.taken) == number)
+            wait_until(lambda number=number: len(server.taken) == number)
     assert [body["message"].split(" [")[0] for _, _, body in server.taken] == [
         "high alarm raised: news 1",
         "high alarm raised: news 2",
