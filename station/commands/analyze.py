@@ -31,6 +31,8 @@ def analyze(
 
     if until is not None and not 0 < until < math.inf:
         raise InputError(f"--until {until:g}: give a number of seconds above 0")
+    if maps and maps.suffix.lower() != ".npz":
+        raise InputError(f"--maps {maps}: maps are saved as NumPy arrays, so end the name in .npz")
     loaded = load_rig(rig)
     with progress("Analysing", until or duration_s(loaded)) as advance:
         outcome = last_outcome(loaded, until, advance)

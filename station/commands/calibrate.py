@@ -27,7 +27,7 @@ def calibrate(
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier calibration file.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
-    """Fit counts to temperature, and measure a camera's noise and bad pixels."""
+    """Measure a camera's scale, noise and bad pixels."""
     import numpy as np
 
     from ...drivers.files.recordings import open_recording

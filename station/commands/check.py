@@ -50,8 +50,10 @@ def _lines(finding: "Finding", live: bool) -> Iterator[tuple[str, str]]:
         rate = "unknown" if finding.rate_hz is None else f"{finding.rate_hz:.4g} Hz"
         yield "rate", f"{rate} ({finding.received} received, {finding.lost} lost, {finding.unusable} unusable)"
     if (offset_s := finding.clock_offset_s) is not None:
-        against = "this host's clock, on arrival" if live else "the first frame, at its start"
-        yield "clock offset", f"{offset_s:+z.3f} s against {against}"
+        if live:
+            yield "clock offset", f"{offset_s:+z.3f} s against this host's clock, on arrival"
+        else:  # When a logger was started says nothing of its clock.
+            yield "starts", f"{abs(offset_s):.3f} s {'before' if offset_s < 0 else 'after'} the first frame"
     if picture := finding.picture:
         yield "picture", f"{picture.rows} rows by {picture.columns} columns"
         step = "not linear" if picture.kelvin_per_count is None else f"{picture.kelvin_per_count:g} K per count"

@@ -31,3 +31,5 @@ def export(
     with progress("Exporting", None):
         rows = files.export(store.batches(table.value), EVENTS if table is TableName.events else RESULTS, to)
     typer.echo(f"Wrote {rows} rows to {to}", err=True)
+    if not rows and table is TableName.parts:
+        typer.echo("No part was judged. Without [parts] in the rig, verdicts are in --table results.", err=True)

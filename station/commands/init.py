@@ -27,22 +27,29 @@ _FEW_FOUND = {
 def init(
     recording: Annotated[Path | None, typer.Argument(help="A recording, or a folder of single frames.")] = None,
     to: Annotated[Path, typer.Option("--to", "-o", help="The rig file to write, or - to print it.")] = Path("rig.toml"),
-    method: Annotated[str, typer.Option(help="periodic, lock-in, cooling, fin or inverse.")] = "periodic",
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="periodic, lock-in, cooling, fin or inverse.")
+    ] = "periodic",
     electrical: Annotated[Path | None, typer.Option(help="The log of voltage and current.")] = None,
-    driver: Annotated[str | None, typer.Option(help="Look through a camera instead, such as gige.")] = None,
+    driver: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Look through a camera instead, such as gige.")
+    ] = None,
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A key of [camera]. May be repeated.")
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="A key of [camera], as in times=frame_times.csv. May be repeated."
+        ),
     ] = None,
     seconds: Annotated[float, typer.Option(min=0.1, max=600, help="How long to watch a camera.")] = 5.0,
     force: Annotated[bool, typer.Option("--force", help="Replace the rig file if it exists.")] = False,
 ) -> None:
-    """Write a commented rig for a recording or a camera, with the tubes already found."""
+    """Write a rig for a recording or a camera. Its tubes are found, and what only you know is marked."""
     import numpy as np
 
     from ...drivers.files.camera import FileCamera
     from ...drivers.files.text import open_bytes
     from ...estimators.finding import find_tubes
-    from ..rig.starter import METHODS, TO_FILL, WITH_REGIONS, Starter, starter_text
+    from ..rig.starter import METHODS, WITH_REGIONS, Starter, needed_blanks, starter_text
 
     if method not in METHODS:
         raise InputError(f"--method {method} is not known here. Choose one of {', '.join(METHODS)}.")
@@ -68,11 +75,14 @@ def init(
         typer.echo(text.encode(errors="replace"), nl=False)
     else:
         _write(to, text, force)
-    if method in WITH_REGIONS:
-        typer.echo(_FEW_FOUND.get(len(regions), f"Found {len(regions)} tubes."), err=prints)
+    if regions or method == "periodic":
+        found = f"Found {len(regions)} tubes. Check that number against the part."
+        typer.echo(_FEW_FOUND.get(len(regions), found), err=prints)
     if not prints:
         command = "analyze" if recording else "check"
-        typer.echo(f"Wrote {to}. Complete its {text.count(TO_FILL)} lines marked ?, then run: tubewatch {command} {to}")
+        blanks = needed_blanks(text)
+        fill = f"Fill in the lines marked ? ({blanks} needed), then run" if blanks else "Now run"
+        typer.echo(f"Wrote {to}. {fill}: tubewatch {command} {to}")
 
 
 def _settings(settings: list[str]) -> dict[str, object]:
@@ -158,7 +168,7 @@ def watch(camera: "Camera", seconds: float, connect_s: float = _CONNECT_S) -> li
     from ...stream.messages import Frame, Notice, Quality
 
     if camera.driver in ("simulator", "external"):
-        raise InputError(f'The "{camera.driver}" driver runs only within a station. Find its tubes on the Set-up page.')
+        raise InputError(f'The "{camera.driver}" driver runs only within a station. Find its tubes in the Set-up view.')
     link, frames, next_ns, reason = _Deadline(connect_s), [], 0, "it sent none"
     for message in camera.messages(Bench("camera", camera), link):
         if isinstance(message, Notice) and message.level == "fault":

@@ -10,7 +10,7 @@ from ...stream.errors import InputError
 
 
 def keygen(file: Annotated[Path, typer.Argument(help="Where to write the secret key.")]) -> None:
-    """Make a CURVE key for a station on several hosts, and print its public half."""
+    """Make a CURVE key for a station on several hosts. Prints its public half."""
     import zmq
 
     public, secret = zmq.curve_keypair()

@@ -36,6 +36,8 @@ def _regions(result: Result) -> Table:
         "h, W/m²K": [_with_std(r.h_w_m2k, r.h_std_w_m2k) for r in result.regions],
         "flow, g/s": [_with_std(r.flow_kg_s, r.flow_std_kg_s, 1000) for r in result.regions],
         "flow / median": ["" if r.flow_share is None else f"{r.flow_share:.0%}" for r in result.regions],
+        "amplitude, K": [_scaled(r.details.get("amplitude_k"), 1, ".4f") for r in result.regions],
+        "lag, °": [_scaled(r.details.get("phase_lag_rad"), math.degrees(1), "z.1f") for r in result.regions],
     }
     shown = {heading: cells for heading, cells in columns.items() if any(cells)}
     table = Table("region", "status", box=box.SIMPLE_HEAD)
@@ -53,6 +55,10 @@ def _with_std(value: float | None, std: float | None, scale: float = 1) -> str:
         return "" if value is None else f"{value * scale:.4g}"
     places = max(0, 1 - math.floor(math.log10(std * scale)))
     return f"{value * scale:.{places}f} ± {std * scale:.{places}f}"
+
+
+def _scaled(value: Figure, scale: float, form: str) -> str:
+    return format(value * scale, form) if isinstance(value, float) else ""
 
 
 def _figure(value: Figure) -> str:

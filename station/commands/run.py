@@ -22,7 +22,7 @@ def run(
     exit_at_end: station.Exit = False,
     record: station.Record = False,
 ) -> None:
-    """Run a station: its drivers, monitor, plant outputs and dashboard."""
+    """Run a station, live or on a recording. That is its drivers, monitor, plant outputs and dashboard."""
     from ...drivers.settings import suggestion
     from ..launch import Launch, addresses_for
     from ..rig import load_rig

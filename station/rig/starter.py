@@ -1,14 +1,12 @@
 """The text of a new rig file. What only its user can know is left as a comment, so it is never taken for a fact."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import tomlkit
 
 from ...estimators.inputs import Region
-
-TO_FILL = "= ?"
-"""Marks each line that the user must complete."""
 
 WITH_REGIONS = ("periodic", "lock-in")
 
@@ -18,13 +16,15 @@ _ELECTRICAL = """\
 """
 _LIVE_METER = '# driver = ?  # "scpi" or "modbus", with the keys of that driver; or "constant" with power_w.'
 _LOG = 'driver = "file"\n# path = ?  # The logger\'s CSV file, in quotes.'
-_FREQUENCY = """\
-# frequency_hz = ?  # Of the heating power. Left out, it is found from the electrical readings.
+_WINDOW = """\
+# frequency_hz = ?  # {frequency}
 window_periods = 10  # The longest window. With less data, the uncertainty is wider.
 """
+_FOUND_FREQUENCY = "Optional. Of the heating power; left out, it is found from the electrical readings."
+_GIVEN_FREQUENCY = "Of the heating power. With an [electrical] table, it can be found instead."
 _TUBE = """\
 [tube]
-# shape = ?  # "round", "slab" or "multiport"; then give that shape's sizes.
+# shape = ?  # "round", "slab" or "multiport"; then add a line for each of that shape's sizes:
 #   round: inner_diameter_mm, outer_diameter_mm
 #   slab: width_mm, gap_mm, wall_mm
 #   multiport: ports, port_width_mm, port_height_mm, wall_mm, web_mm
@@ -43,36 +43,42 @@ shape = "round"
 _FIN = """\
 [fin]  # With no shape, the fin fills the picture.
 # thickness_mm = ?
-# tube_centre_px = ?  # [row, column], counted from 0.
-# tube_diameter_mm = ?
+# tube_centre_px = ?  # Optional. Of a tube in the picture: [row, column], counted from 0.
+# tube_diameter_mm = ?  # Optional. Of that tube.
 """
 _STEADY_WALL = """\
 [wall]
-# conductivity_w_mk = ?
+# conductivity_w_mk = ?  # Aluminium has about 200, copper 390.
 """
 _WALL = f"""\
-{_STEADY_WALL}# density_kg_m3 = ?
-# heat_capacity_j_kgk = ?
+{_STEADY_WALL}# density_kg_m3 = ?  # Aluminium has about 2700, copper 8930.
+# heat_capacity_j_kgk = ?  # Aluminium has about 900, copper 385.
 """
 _FLUID = """\
 [fluid]
 # name = ?  # Such as "water", "air" or "R134a".
 # temperature_c = ?  # As it enters.
 """
+_AIR = """\
+[fluid]
+# name = ?  # Such as "air".
+# temperature_c = ?  # Of the air that reaches the fin.
+"""
+_TIMING_ONLY = "# To find and time the coolings with no h, delete [fin], [wall] and [fluid] below.\n"
 _LIMITS = """\
 [limits]  # Fractions of the bank's median: 0.15 is 15%. With no limits there is no verdict.
-# flow_tolerance = ?
-# htc_tolerance = ?
+# flow_tolerance = ?  # Optional.
+# htc_tolerance = ?  # Optional.
 """
 _PICTURES = """\
 # axis_px = ?  # The row or column of the tube's axis. For a map that goes round the tube, write unwrapped = true.
 """
 # For each method: the rest of its own table, and the tables that it needs.
 METHODS = {
-    "periodic": (_FREQUENCY, (_ELECTRICAL, _TUBE, _WALL, _FLUID, _LIMITS)),
-    "lock-in": (_FREQUENCY, ()),
-    "cooling": ("", (_FIN, _WALL, _FLUID)),
-    "fin": ("", (_FIN, _STEADY_WALL, _FLUID)),
+    "periodic": (_WINDOW, (_ELECTRICAL, _TUBE, _WALL, _FLUID, _LIMITS)),
+    "lock-in": (_WINDOW, ()),
+    "cooling": (_TIMING_ONLY, (_FIN, _WALL, _AIR)),
+    "fin": ("", (_FIN, _STEADY_WALL, _AIR)),
     "inverse": (_PICTURES, (_ELECTRICAL, _ROUND_TUBE, _STEADY_WALL, _FLUID)),
 }
 
@@ -95,23 +101,29 @@ def starter_text(starter: Starter) -> str:
     own, tables = METHODS[starter.method]
     if starter.log and _ELECTRICAL not in tables:
         tables = (_ELECTRICAL, *tables)
+    own = own.format(frequency=_FOUND_FREQUENCY if _ELECTRICAL in tables else _GIVEN_FREQUENCY)
     source = _LOG if starter.camera["driver"] == "file" else _LIVE_METER
     if starter.log:
         source = f'driver = "file"\n{_line("path", starter.log)}'
     camera = [f"[camera]  # Frames are {starter.shape[0]} rows by {starter.shape[1]} columns."]
     camera += [_line(key, value) for key, value in starter.camera.items()]
-    camera += [f"# {key} {TO_FILL}  # {hint}" for key, hint in starter.wanted.items()]
+    camera += [f"# {key} = ?  # {hint}" for key, hint in starter.wanted.items()]
     parts = [
-        "# Where a line has a question mark, put in your value and remove the # in front of it.\n"
-        "# Keys carry their unit, and paths are relative to this file.\n"
+        "# Where a line has a question mark, put your value in its place and remove the # at the start.\n"
+        "# Text goes in quotes, keys carry their unit, and paths are relative to this file.\n"
         f"{_line('name', starter.name)}\n",
         "\n".join(camera) + "\n",
         f"[method]\n{_line('kind', starter.method)}\n{own}",
         *(table.format(source=source, sides=_sides(starter.regions)) for table in tables),
     ]
-    if starter.method in WITH_REGIONS:
+    if starter.regions or starter.method == "periodic":
         parts += _regions(starter.regions)
     return "\n".join(parts)
+
+
+def needed_blanks(text: str) -> int:
+    """How many lines of a new rig its user must complete."""
+    return len(re.findall(r"^# \w+ = \?(?!  # Optional)", text, re.MULTILINE))
 
 
 def _line(key: str, value: object) -> str:
@@ -131,7 +143,7 @@ def _regions(regions: Sequence[Region]) -> list[str]:
     if not regions:
         blank = "# [[regions]]\n# name = ?\n# rows = ?\n# columns = ?\n"
         return [
-            f"# No tubes were found. Write one of these for each, or draw them on the Set-up page.\n{ranges}{blank}"
+            f"# No tubes were found. Write one of these for each, or draw them in the Set-up view.\n{ranges}{blank}"
         ]
     tables = [
         f"[[regions]]\n{_line('name', region.name)}\nrows = {list(region.rows)}\ncolumns = {list(region.columns)}\n"

@@ -60,6 +60,24 @@ def test_a_new_rig_is_refused_until_its_blanks_are_filled(film, method):
     assert len(rig.regions) == (3 if method in ("periodic", "lock-in") else 0)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_the_blanks_that_are_counted_are_enough(film, method):
+    said = run(film, "--method", method).stdout
+    path = Path("rig.toml")
+    needed = r"# (\w+) = \?(?!.*Optional)"
+    filled, count = re.subn(needed, lambda blank: f"{blank[1]} = {ANSWERS[blank[1]]}", path.read_text("utf-8"))
+    assert parse_rig(filled, path).method.kind == method
+    assert f"({count} needed)" in said
+
+
+def test_a_lock_in_asks_for_no_tubes_and_with_a_log_for_no_frequency(film):
+    np.save(film, np.random.default_rng(0).normal(20, 0.02, (5, 30, 30)))
+    Path("log.csv").write_text("time_s,power_w\n0,1\n")
+    keys = ["--set", "frame_rate_hz=9", "--set", "unit=C", "--electrical", "log.csv"]
+    assert run(film, "--method", "lock-in", *keys).stdout == "Wrote rig.toml. Now run: tubewatch analyze rig.toml\n"
+    assert not load_rig(Path("rig.toml")).regions
+
+
 def test_given_keys_go_into_the_rig_and_are_not_asked_for(film):
     Path("log.csv").write_text("time_s,power_w\n0,1\n")
     keys = ["--set", "frame_rate_hz=9", "--set", "bad_pixels=[[1, 2]]", "--electrical", "log.csv"]
