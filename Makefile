@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+export PYTHONUTF8 := 1
 
 .PHONY: demo test lint wheel bench system
 

@@ -150,7 +150,7 @@ def map_chart(name: str, unit: str, values: Array) -> Chart | None:
     if not finite.size:
         return None
     low, high = np.percentile(finite[:: 1 + 2 * (finite.size // 40_000)], [0.5, 99.5])
-    colours = sequential.Inferno if unit == "°C" else sequential.Cividis if unit == "°" else sequential.Viridis
+    colours = colours_for(unit)
     trace = {
         "type": "heatmap",
         "z": packed(values),
@@ -166,3 +166,8 @@ def map_chart(name: str, unit: str, values: Array) -> Chart | None:
     if values.shape[0] < 8:
         rows["dtick"] = 1
     return Chart(name, [trace], {"xaxis": axis("Column, px", **plain), "yaxis": rows}, str(values.shape))
+
+
+def colours_for(unit: str) -> list[str]:
+    """The perceptual colour map of a quantity."""
+    return sequential.Inferno if unit == "°C" else sequential.Cividis if unit == "°" else sequential.Viridis

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Self
 
-from ..stream.messages import Frame, Quality
+from ..stream.messages import UNUSABLE, Frame
 from ..stream.results import Detail, Result
 from ..stream.state import STALE_S, State
 from ..stream.transport import Addresses, Keys, Subscriber
@@ -17,7 +17,6 @@ from .trend import Trend, extended, with_vitals
 _POLL_S = 0.2
 _LINGER_S = 5.0
 _KEPT_PARTS = 6  # their maps take some 10 MB each at 640 x 512
-_UNUSABLE = Quality.INCOMPLETE | Quality.SHUTTER
 
 
 class Feed:
@@ -104,7 +103,7 @@ class Feed:
                     Judged(one.result, message) if one.result.time_ns == message.time_ns else one
                     for one in self._judged
                 )
-            elif isinstance(message, Frame) and message.view == 0 and not message.stamp.flags & _UNUSABLE:
+            elif isinstance(message, Frame) and message.view == 0 and not message.stamp.flags & UNUSABLE:
                 self.frame = message
                 if not self._stills or abs(message.stamp.time_ns - self._stills[-1].stamp.time_ns) >= 1e9:
                     self._stills.append(message)

@@ -5,13 +5,12 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Literal
 
-from ..stream.messages import Message, Notice, Quality, Stamp, Stamper
+from ..stream.messages import SECOND_NS, Message, Notice, Quality, Stamp, Stamper
 from .source import Link
 
 Session = Generator[Message, None, None]
 """The messages of one connection. Closing it releases the device."""
 
-SECOND_NS = 1_000_000_000
 RETRY_S = 1.0
 REPEAT_WARNING_S = 60.0
 CLOCK_STEP_NS = SECOND_NS // 4

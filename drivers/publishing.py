@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..stream.calibration import Calibration, Linear
-from ..stream.messages import Frame, Quality
+from ..stream.messages import SECOND_NS, Frame, Quality
 from ..stream.transport import Keys
-from .live import SECOND_NS, Reporter
+from .live import Reporter
 from .outlet import Outlet
 
 FEED = "tcp://127.0.0.1:5561"

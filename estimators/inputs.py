@@ -11,6 +11,16 @@ Array = NDArray[Any]
 Result_co = TypeVar("Result_co", covariant=True)
 
 ZERO_CELSIUS_K = 273.15
+COLDEST_K = 150.0
+LARGEST_DIFFERENCE_K = 2000.0
+UNSCALED = f"the picture is over {LARGEST_DIFFERENCE_K:g} K from the fluid; check the camera's scale"
+
+
+def check_kelvin(**temperatures: float | None) -> None:
+    """Refuse a temperature so low that it must be in °C."""
+    for name, value in temperatures.items():
+        if value is not None and not value >= COLDEST_K:
+            raise ValueError(f"{name} is {value:g} K, below the limit of {COLDEST_K:g} K; if that is °C, add 273.15")
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,9 @@ class Picture:
     offset_k: float = 0.0
     saturation: float = math.inf
     view: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", np.asarray(self.values))
 
     def kelvin(self) -> Array:
         """The frame in kelvin, NaN where a pixel is unusable."""

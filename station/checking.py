@@ -13,14 +13,14 @@ from ..drivers.simulator.camera import SimulatedCamera
 from ..estimators.inputs import Array
 from ..stream.calibration import ZERO_CELSIUS_K, Linear
 from ..stream.errors import InputError
-from ..stream.messages import Frame
+from ..stream.messages import UNUSABLE, Frame
 from .listening import Heard, listen
 from .radiometry import Radiometry
 from .rig import Rig
 from .rig.loading import named
 from .rig_book import load_recipes
 from .sources import duration_s
-from .window import UNUSABLE, Window, channels_of
+from .window import Window, channels_of
 
 PLAUSIBLE_C = (-60.0, 350.0)
 """A scale that is off by a factor of 2 or more puts a room outside these, or nearly so."""

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from ..stream.messages import End, Frame, Message, Notice, Samples, Stamp
+from ..stream.messages import UNUSABLE, End, Frame, Message, Notice, Samples, Stamp
 from ..stream.results import Event
 from ..stream.state import SourceHealth
 from .happenings import happening
-from .window import UNUSABLE
 
 SILENT_S = 2.0
 _SILENT_INTERVALS = 3

@@ -10,13 +10,12 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
 
 from ..drivers.passive import ExternalCamera, SimulatedMeter
-from ..stream.messages import Frame, Message, Notice, Samples, Stamp
+from ..stream.messages import UNUSABLE, Frame, Message, Notice, Samples, Stamp
 from ..stream.state import State
 from ..stream.transport import Subscriber
 from .launch import addresses_for
 from .rig import Rig
 from .sources import messages_of
-from .window import UNUSABLE
 
 PATIENCE_S = 10.0
 """How long a device that reports no fault is given for its first data."""

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..stream.messages import Frame, Message, Notice, Quality, Samples, Stamp
+from ..stream.messages import UNUSABLE, Frame, Message, Notice, Quality, Samples, Stamp
 from ..stream.raw import Cue
 from ..stream.results import Event
 from .happenings import happening
 from .parts import PartCycle
 from .rig_book import RigBook
-from .window import UNUSABLE, Outcome, Window
+from .window import Outcome, Window
 
 _JUMP_NS = 1_000_000_000
 _JUMP_INTERVALS = 5

@@ -2,8 +2,8 @@
 
 from ..estimators.finding import has_contrast, locate
 from ..estimators.inputs import Array
-from ..stream.messages import Frame, Samples
-from .window import UNUSABLE, Window
+from ..stream.messages import UNUSABLE, Frame, Samples
+from .window import Window
 
 _LOOK_EVERY_NS = 250_000_000
 _PATIENCE_NS = 3_000_000_000

@@ -10,7 +10,7 @@ import numpy as np
 from ..drivers.passive import ConstantPower
 from ..estimators.inputs import Array, Picture
 from ..stream.errors import InputError
-from ..stream.messages import Frame, Quality, Samples
+from ..stream.messages import UNUSABLE, Frame, Samples
 from ..stream.results import Detail, Result
 from .limits import Limits
 from .methods.method import Gauge, Measurement, Reading
@@ -19,7 +19,6 @@ from .rig import Rig
 from .rig.loading import named
 from .verdict import judge
 
-UNUSABLE = Quality.INCOMPLETE | Quality.SHUTTER
 _MOST_NOTES = 20
 
 

@@ -1,7 +1,6 @@
 """Stored tables as files for other programs."""
 
 import csv
-import io
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
@@ -9,6 +8,7 @@ from typing import Any, TextIO
 import pyarrow as pa
 
 from .errors import InputError
+from .segments import rename
 
 _ROW_GROUP = 65_536
 
@@ -31,13 +31,6 @@ def write_csv(batches: Iterable[pa.RecordBatch], schema: pa.Schema, file: TextIO
     return count
 
 
-def csv_bytes(table: pa.Table) -> bytes:
-    """A table as CSV, in UTF-8 with the mark that Excel needs."""
-    text = io.StringIO()
-    write_csv(table.to_batches(), table.schema, text)
-    return text.getvalue().encode("utf-8-sig")
-
-
 def export(batches: Iterable[pa.RecordBatch], schema: pa.Schema, path: Path) -> int:
     """Write `.parquet` or `.csv`, under its name only once it is whole. Returns the number of rows."""
     kind = path.suffix.lower()
@@ -50,7 +43,7 @@ def export(batches: Iterable[pa.RecordBatch], schema: pa.Schema, path: Path) -> 
                 count = write_csv(batches, schema, file)
         else:
             count = _write_parquet(batches, schema, scratch)
-        scratch.replace(path)
+        rename(scratch, path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror or error}); choose another place") from error
     finally:

@@ -7,6 +7,8 @@ from typing import Literal
 
 from .calibration import Array, Calibration
 
+SECOND_NS = 10**9
+
 
 class Quality(enum.IntFlag):
     """Flags on a message. Frames marked INCOMPLETE or SHUTTER are counted and never measured."""
@@ -15,6 +17,9 @@ class Quality(enum.IntFlag):
     ASSUMED_TIME = 1
     INCOMPLETE = 2
     SHUTTER = 4
+
+
+UNUSABLE = Quality.INCOMPLETE | Quality.SHUTTER
 
 
 @dataclass(frozen=True)

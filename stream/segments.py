@@ -3,12 +3,14 @@
 import contextlib
 import io
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import pyarrow as pa
 
 SEGMENT_BYTES = 32 * 2**20
+_RENAME_TRIES = 10
 
 
 def segments_in(folder: Path) -> list[Path]:
@@ -28,6 +30,16 @@ def read_batches(path: Path, start: int = 0) -> Iterator[tuple[pa.RecordBatch, i
             return
 
 
+def rename(scratch: Path, path: Path) -> None:
+    """Windows refuses while a reader or a virus scanner holds the old file, which is mostly for a moment."""
+    for _ in range(_RENAME_TRIES):
+        with contextlib.suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(0.05)
+    scratch.replace(path)
+
+
 def write_atomically(path: Path, content: bytes) -> None:
     """Write and rename, so that the name never holds half a file."""
     scratch = path.with_name(f".{path.name}.partial")
@@ -36,7 +48,7 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(path)
+        rename(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -83,5 +83,5 @@ def test_every_link_leads_somewhere():
 def test_every_rig_key_and_command_is_documented():
     manual = "\n".join(map(text, PAGES))
     keys = {key.rpartition(".")[2] for key in rig_keys()}
-    assert keys - set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", manual)))) == set()
+    assert keys - set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", manual)))) == set()
     assert [command for command in cli.COMMANDS if f"tubewatch {command}" not in manual] == []

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...stream.errors import InputError
-from ..live import SECOND_NS, Unreachable
+from ...stream.messages import SECOND_NS
+from ..live import Unreachable
 from ..source import import_extra
 from .connection import CONTROL_LOST, Buffer, Refused, Setting, answers, host_address
 

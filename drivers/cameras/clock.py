@@ -1,7 +1,7 @@
 """A camera's own clock, mapped to the host's Unix time."""
 
 from ...stream.errors import InputError
-from ..live import SECOND_NS
+from ...stream.messages import SECOND_NS
 
 WINDOW_NS = SECOND_NS
 RATE_TOLERANCE = 0.01

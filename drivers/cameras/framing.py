@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...stream.calibration import Array, Calibration
-from ...stream.messages import Frame, Message, Quality
-from ..live import SECOND_NS, Reporter
+from ...stream.messages import SECOND_NS, Frame, Message, Quality
+from ..live import Reporter
 from .clock import DeviceClock
 from .connection import Buffer
 from .frame_ids import FrameIds

@@ -12,10 +12,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ...stream.calibration import Array, Calibration, Linear, Uncalibrated
 from ...stream.errors import InputError
-from ...stream.messages import Frame, Message, Notice, Quality, Stamper
+from ...stream.messages import SECOND_NS, Frame, Message, Notice, Quality, Stamper
 from ..settings import RigPath
 from ..source import Bench, Camera, Link
-from .clock import SECOND_NS, parse_clock
+from .clock import parse_clock
 from .recording import UNSTATED, Options, Recording, in_unit
 from .recordings import open_recording
 from .scale import likely_unit, read_counts_table

@@ -5,7 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
-SECOND_NS = 10**9
+from ...stream.messages import SECOND_NS
+
 DAY_NS = 86400 * SECOND_NS
 
 _EPOCH = date(1970, 1, 1)

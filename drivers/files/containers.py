@@ -10,7 +10,8 @@ import numpy as np
 
 from ...stream.calibration import Array
 from ...stream.errors import InputError
-from .clock import SECOND_NS, Clock
+from ...stream.messages import SECOND_NS
+from .clock import Clock
 from .recording import MAX_FRAMES, Image, Options, Recording, check_size, in_unit, natural_order, without_unit
 from .stacks import Stack, layout
 from .timing import MAX_SECONDS, UNIX_SECONDS

@@ -9,12 +9,11 @@ import numpy as np
 from pydantic import Field
 
 from ...stream.errors import InputError
-from ...stream.messages import Message, Notice, Samples, Stamper
+from ...stream.messages import SECOND_NS, Message, Notice, Samples, Stamper
 from ..settings import Positive, RigPath
 from ..source import Bench, Driver, Link
 from .camera import FileCamera
 from .cells import is_number, quoted
-from .clock import SECOND_NS
 from .tables import Column, DataTable, Row, read_table
 from .timing import TimeColumn
 from .units import Unit, name_and_unit, unit_named

@@ -11,8 +11,9 @@ import numpy as np
 
 from ...stream.calibration import Array
 from ...stream.errors import InputError
+from ...stream.messages import SECOND_NS
 from .cells import is_number, quoted
-from .clock import DAY_NS, SECOND_NS, Clock, parse_clock, parse_days
+from .clock import DAY_NS, Clock, parse_clock, parse_days
 from .tables import Column, DataTable, Row, read_table
 
 MAX_SECONDS = 4e9

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 
 from ...stream.calibration import ZERO_CELSIUS_K
+from ...stream.messages import SECOND_NS
 from ...stream.state import STALE_S, State
-from ..live import SECOND_NS
 from .excitation import Excitation
 from .meter import Reading
 

@@ -14,7 +14,7 @@ from ..fin.balance import biot, typical
 from ..fin.intake import Bin, Probe
 from ..fin.regions import RegionMean, gap_warnings, region_mean, whole_fin
 from ..fin.shape import Outline, Radiation, Sheet
-from ..inputs import Array, Picture, Region
+from ..inputs import LARGEST_DIFFERENCE_K, UNSCALED, Array, Picture, Region, check_kelvin
 from ..value import Value
 from .centre_line import CentreLine, Side, centre_line
 from .finder import CoolingFinder, Descent
@@ -45,6 +45,9 @@ class CoolingSettings:
     radiation: Radiation | None = None
     flow_towards: Side | None = None
     noise_k: float | None = None
+
+    def __post_init__(self) -> None:
+        check_kelvin(air_k=self.air_k)
 
 
 @dataclass(frozen=True)
@@ -154,6 +157,8 @@ class CoolingCurve:
         seen = Cooling((), start_s=start_s, fall_k=descent.fall_k)
         if self._balance is None or settings.air_k is None:
             return self._refusal(seen, "h needs the fin's thickness and properties, and the air's temperature")
+        if descent.peak_k - settings.air_k > LARGEST_DIFFERENCE_K:
+            return self._refusal(seen, UNSCALED)
         from_s = start_s + max(settings.settle_s, self._balance.settling_s)
         bins = free_cooling(descent.bins, settings.air_k, from_s, settings.min_difference_k)
         if not bins:

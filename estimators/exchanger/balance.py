@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from ..materials import Fluid
 
@@ -97,6 +97,8 @@ def heat_balance(
     hot: Stream, cold: Stream, heat_capacities: tuple[float, float], arrangement: Arrangement, heat_from: HeatFrom
 ) -> Balance:
     """Each side's ṁ c ΔT, with c in J/kg K for hot and cold, and UA from the heat flow named."""
+    if arrangement not in get_args(Arrangement) or heat_from not in get_args(HeatFrom):
+        raise ValueError(f"arrangement is one of {get_args(Arrangement)}, and heat_from one of {get_args(HeatFrom)}")
     given = hot.flow * heat_capacities[0] * (hot.inlet - hot.outlet)
     taken = cold.flow * heat_capacities[1] * (cold.outlet - cold.inlet)
     heat = {"mean": (given + taken) / 2, "hot": given, "cold": taken}[heat_from]

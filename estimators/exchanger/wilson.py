@@ -132,6 +132,8 @@ def strays(reynolds: Array, prandtl: Array, nusselt: Array) -> Array:
 
 
 def _check_positive(*columns: Array) -> None:
+    if len({len(column) for column in columns}) > 1:
+        raise ValueError("flows and coefficients must be equally many")
     if not all(np.all(np.isfinite(column) & (np.asarray(column) > 0)) for column in columns):
         raise ValueError("flows and coefficients must be positive numbers")
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ..inputs import Array, Picture, Region
+from ..inputs import LARGEST_DIFFERENCE_K, UNSCALED, Array, Picture, Region, check_kelvin
 from ..value import Value
 from .balance import BIOT_LIMIT, LAPLACIAN_GAIN, biot, laplacian, mended, pixel_noise, stripe_noise, surface_h, typical
 from .intake import REFERENCE_K, Bin, Probe
@@ -41,6 +41,9 @@ class SteadySettings:
     radiation: Radiation | None = None
     root_k: float | None = None
     noise_k: float | None = None
+
+    def __post_init__(self) -> None:
+        check_kelvin(air_k=self.air_k, root_k=self.root_k)
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,8 @@ class SteadyFin:
         sign = math.copysign(1.0, typical(excess))
         theta = sign * excess
         level = float(np.nanmean(theta)) if np.isfinite(theta).any() else 0.0
+        if level > LARGEST_DIFFERENCE_K:
+            return self._refusal(seen, UNSCALED)
         if level < settings.min_difference_k:
             return self._refusal(
                 seen, f"too little temperature difference: the fin is within {settings.min_difference_k:g} K of the air"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ..inputs import ZERO_CELSIUS_K, Array, Picture
+from ..inputs import ZERO_CELSIUS_K, Array, Picture, check_kelvin
 from .basis import SMALLEST_MAP, from_modes
 from .flux_map import FluxMap
 from .tikhonov import Solution, Tikhonov
@@ -52,6 +52,9 @@ class InverseSettings:
     map_noise: float | None = None
     least_rise: float = 0.5
     wall_capacity: float = 4e6
+
+    def __post_init__(self) -> None:
+        check_kelvin(bulk=self.bulk)
 
 
 @dataclass(frozen=True)

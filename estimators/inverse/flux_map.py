@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inputs import Array
+from ..inputs import LARGEST_DIFFERENCE_K, UNSCALED, Array
 from ..value import Value
 from .tikhonov import mean_variance
 
@@ -80,6 +80,8 @@ class FluxMap:
         rise = float((self.inner_temperature[cells] - self.bulk[columns])[seen].mean())
         if rise < self.least_rise:
             return f"too little temperature difference: its inner wall is {rise:+.2f} K from the fluid"
+        if rise > LARGEST_DIFFERENCE_K:
+            return UNSCALED
         if mean_flux <= 0:
             return "no heat passes from it to the fluid"
         h = mean_flux / rise

@@ -64,7 +64,7 @@ class Tikhonov:
         λ makes the rms residual equal to the map's noise. That is measured in the map itself, with `noise` in K as
         a check on it, unless `noise` is to be taken as `exact`.
         """
-        basis = self.basis
+        basis, outer = self.basis, np.asarray(outer)
         if outer.shape != basis.shape:
             raise ValueError(f"the map has the shape {outer.shape}, and the solver was made for {basis.shape}")
         seen = np.isfinite(outer)

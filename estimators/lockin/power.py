@@ -90,6 +90,8 @@ class PowerLog:
     def add(self, times_s: Array, values: Array) -> None:
         """Take readings. Those that are not finite, or not later than all before them, are passed over."""
         times_s, values = np.asarray(times_s, float), np.asarray(values, float)
+        if times_s.shape != values.shape:
+            raise ValueError(f"{times_s.size} times came with {values.size} readings")
         known = np.isfinite(times_s) & np.isfinite(values)
         times_s, values = times_s[known], values[known]
         later = times_s > np.maximum.accumulate(np.concatenate([[self._series.last_s], times_s]))[:-1]

@@ -92,6 +92,8 @@ class LockIn:
             raise ValueError(f"frame times must not run backwards, but {picture.time_s} s follows {self._last_s} s")
         self._last_s = picture.time_s
         if self.screen is None or not self.continues(picture):
+            if picture.values.ndim > 2:
+                raise ValueError(f"a picture is one frame of rows by columns, not of shape {picture.values.shape}")
             self._form, self._shape = _form(picture), picture.values.shape
             self._kelvin_per_count, self._first_s = picture.kelvin_per_count, picture.time_s
             self.screen, self._sums = Screen(picture.values.size), None

@@ -57,6 +57,8 @@ class BankView:
     def __post_init__(self) -> None:
         if not self.regions or len(self.power_shares) not in (0, len(self.regions)):
             raise ValueError("a view needs at least one region, and a power share for each or for none")
+        if self.flow_towards not in ("top", "bottom", "left", "right"):
+            raise ValueError(f"flow_towards is top, bottom, left or right, not {self.flow_towards!r}")
 
     @property
     def shares(self) -> Array:

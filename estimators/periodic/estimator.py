@@ -170,7 +170,8 @@ class PeriodicEstimator:
         if not np.any(enough & responds):
             if enough.any() and np.ptp(bank_mean(bins)) > _SWAMPING_K:
                 raise UnusableError(CHANGED)
-            raise UnusableError("no excitation: no tube responds to the heating" if enough.any() else str(problems[0]))
+            silent = "no excitation: no tube responds to the heating; check the contacts, frame times and clocks"
+            raise UnusableError(silent if enough.any() else str(problems[0]))
         return replace(seen, weights=seen.weights * (enough & responds)[:, None]), problems
 
     def _described(
@@ -228,7 +229,8 @@ def _warnings(
     elif abs(common.value - 1) > max(0.1, 2 * common.std):
         warnings.append(
             f"The whole bank shows {common.value:.0%} of the expected response. If the cause is not the emissivity but "
-            "the meter, the wall's size or metal, or fins left out of the rig, h and flow may be off by as much."
+            "the camera's scale, the meter, the wall's size or metal, or fins left out of the rig, h and flow may be "
+            "off by as much."
         )
     given, found = options.frequency_hz, seen.drive.frequency_hz
     if given and found and found != given:

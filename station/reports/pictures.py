@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from markupsafe import Markup
 from PIL import Image
-from plotly.colors import hex_to_rgb, sequential
+from plotly.colors import hex_to_rgb
 
+from ...dashboard.charts import colours_for
 from ...dashboard.wording import shown_as
 from ...stream.calibration import Array
 from ...stream.state import Box
@@ -36,7 +37,7 @@ def map_picture(key: str, values: Array, step: int, regions: Sequence[Box], look
     name, unit, factor, offset = shown_as(key)
     values = values * factor + offset
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    colours = sequential.Inferno if unit == "°C" else sequential.Viridis
+    colours = colours_for(unit)
     upright = sum(np.ptp(box.rows) - np.ptp(box.columns) for box in regions) >= 0
     label_width = (max((len(shortened(box.name, 6)) for box in regions), default=0) + 0.3) * LETTER_WIDTH * 0.85
     left = 0 if upright else label_width + 4

@@ -17,6 +17,7 @@ LARGEST_RIG_BYTES = 2**20
 
 _SYNTAX_HINTS = (
     (r"^```", "remove the backticks that were copied with the text"),
+    (r"=\s*\?", "put your value in place of the ?"),
     (r"[“”„‘’]", "use plain quotes, not curly ones"),
     (r'=\s*".*\\', "write the path with / or in single quotes"),
     (r"=\s*-?\d+,\d+", "write decimals with a point"),
@@ -37,6 +38,8 @@ _PLAIN_WORDS = {
 def load_rig(path: str | Path) -> Rig:
     """Read and check a rig file. Raises `InputError`."""
     path = Path(path)
+    if (path / "store.json").is_file():
+        raise InputError(f"{path}: is a stored run, not a rig file; see: tubewatch report, export or replay")
     if path.is_dir():
         raise InputError(f"{path}: is a folder; give the rig file, such as {path / 'rig.toml'}")
     if path.is_file() and path.stat().st_size > LARGEST_RIG_BYTES:
@@ -96,6 +99,8 @@ def _value_problem(text: str, error: ErrorDetails) -> str:
     words = re.sub(r"^(Input|String|Tuple) should", "must", words)
     if error["type"] in ("greater_than", "greater_than_equal", "less_than", "less_than_equal", "literal_error"):
         words += f", not {error['input']!r}"
+    if context.get("lt") == 1 and error["input"] < 100:
+        words += f"; {error['input']:g}% is written {error['input'] / 100:g}"
     key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")
     line = _line_of(text, place)
     return f"{f', line {line}' if line else ''}: {f'{key}: ' if key else ''}{words}"

@@ -2,12 +2,23 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from ...drivers.settings import Celsius, NotNegative, Positive, RigPath, Table
 from ...estimators.inputs import Region
 
+
+def _at_least(least: float, likely_unit: str) -> AfterValidator:
+    def check(value: float) -> float:
+        if value < least:
+            raise ValueError(f"no material has {value:g}; if that is in {likely_unit}, multiply it by 1000")
+        return value
+
+    return AfterValidator(check)
+
+
 Index = Annotated[int, Field(ge=0, strict=True)]
+HeatCapacity = Annotated[Positive, _at_least(25, "kJ/kg K")]
 
 _SHAPE_KEYS = {
     "round": ("inner_diameter_mm", "outer_diameter_mm"),
@@ -65,8 +76,8 @@ class WallTable(Table):
     """`[wall]`. Steady methods need the conductivity alone."""
 
     conductivity_w_mk: Positive
-    density_kg_m3: Positive | None = None
-    heat_capacity_j_kgk: Positive | None = None
+    density_kg_m3: Annotated[Positive, _at_least(25, "g/cm³")] | None = None
+    heat_capacity_j_kgk: HeatCapacity | None = None
 
 
 class FluidTable(Table):
@@ -78,7 +89,7 @@ class FluidTable(Table):
     boiling: bool = False
     flow_kg_s: Positive | None = None
     density_kg_m3: Positive | None = None
-    heat_capacity_j_kgk: Positive | None = None
+    heat_capacity_j_kgk: HeatCapacity | None = None
     conductivity_w_mk: Positive | None = None
     viscosity_pa_s: Positive | None = None
 

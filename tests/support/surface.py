@@ -3,7 +3,9 @@
 import dataclasses
 import importlib
 import inspect
+import re
 import typing
+from pathlib import Path
 
 import msgspec
 import typer.main
@@ -12,6 +14,9 @@ from pydantic import BaseModel
 from tubewatch.station import cli
 from tubewatch.station.rig import Rig, kinds
 from tubewatch.stream import schemas
+
+# A method that the manual does not name is private.
+MANUAL = "".join(page.read_text(encoding="utf-8") for page in (Path(__file__).parents[2] / "docs").rglob("*.md"))
 
 
 def parameters(name, function):
@@ -23,14 +28,12 @@ def parameters(name, function):
 
 def python(name, thing):
     yield name
-    if not inspect.isclass(thing):
-        yield from parameters(name, thing)
-    elif issubclass(thing, msgspec.Struct) or dataclasses.is_dataclass(thing):
-        yield from parameters(name, thing)
-    elif inspect.isfunction(vars(thing).get("__init__")) and not getattr(thing, "_is_protocol", False):
+    is_record = inspect.isclass(thing) and (issubclass(thing, msgspec.Struct) or dataclasses.is_dataclass(thing))
+    is_built = inspect.isfunction(vars(thing).get("__init__")) and not getattr(thing, "_is_protocol", False)
+    if is_record or is_built or not inspect.isclass(thing):
         yield from parameters(name, thing)
     for key, member in vars(thing).items() if inspect.isclass(thing) else ():
-        if not key.startswith(("_", "model_")) and inspect.isfunction(member):
+        if not key.startswith(("_", "model_")) and inspect.isfunction(member) and re.search(rf"[.`]{key}[(`]", MANUAL):
             yield from python(f"{name}.{key}", member)
 
 
