@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import msgspec
 
 from ..stream.messages import Frame, Samples
-from ..stream.results import FAILING, Event, Result, Verdict
+from ..stream.results import FAILING, Event, Result
 from ..stream.state import PartState
 from .happenings import happening
 from .heating import Heating
@@ -41,7 +41,7 @@ class PartCycle:
         self._placing = Placing(main, 0)
         self._from_ns = self._now_ns = 0
         self._heated = self._heated_before = self._awaits_heating = False
-        self._seen: tuple[Verdict | None, tuple[str, ...]] | None = None
+        self._seen: tuple[str | None, tuple[str, ...]] | None = None
         self.count = count
         self.window = main
         self.recipe: str | None = None

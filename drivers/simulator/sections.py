@@ -56,8 +56,8 @@ def multiport_section(ports: int, width: float, height: float, wall: float, web:
             continue
         areas[corners.ravel()] += dx * dy / 4
         for side in (0, 1):
-            _link(conduction, *corners[:, side], dy / 2 / dx)
-            _link(conduction, *corners[side, :], dx / 2 / dy)
+            _link(conduction, corners[0, side], corners[1, side], dy / 2 / dx)
+            _link(conduction, corners[side, 0], corners[side, 1], dx / 2 / dy)
         if i < last_x and j == last_y:
             wetted[corners[:, 0]] += dx / 2
         if i == last_x and j < last_y:
