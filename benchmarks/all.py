@@ -1,9 +1,10 @@
 """Run the speed benchmarks, or those named, each in a fresh process. All of them take half an hour."""
 
-import os
 import subprocess
 import sys
 from pathlib import Path
+
+from tubewatch.station.cli import prepare_process
 
 NAMES = ("lock_in", "cooling", "tikhonov", "bank_fit", "store", "pipeline", "endurance", "dashboard")
 
@@ -11,6 +12,6 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
         sys.exit(f"there is no benchmark {unknown.pop()}; the known ones are {', '.join(NAMES)}")
     print("| Work | Ours | Baseline | Target | Met |\n| --- | --- | --- | --- | --- |", flush=True)
-    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # As in a station.
+    prepare_process()  # They then inherit a station's settings for threads and memory.
     scripts = [Path(__file__).with_name(f"{name}.py") for name in sys.argv[1:] or NAMES]
-    sys.exit(max(subprocess.run([sys.executable, script], env=one_thread).returncode for script in scripts))
+    sys.exit(max(subprocess.run([sys.executable, script]).returncode for script in scripts))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import msgspec
+import numpy as np
 import zmq
 
 from . import wire
@@ -56,7 +57,7 @@ class Publisher(Endpoint):
         else:
             parts = wire.encode_report(message, self._stamper.stamp(message.time_ns))
         try:
-            self.socket.send_multipart(parts)
+            self.socket.send_multipart(parts, copy=not (isinstance(message, Frame) and _is_frozen(message.counts)))
         except zmq.Again:
             return False
         return True
@@ -82,6 +83,13 @@ class Publisher(Endpoint):
                 self._joined = True
             else:
                 self._topics.discard(note[1:])
+
+
+def _is_frozen(counts: object) -> bool:
+    """Whether an array lies in `bytes`, as read from a file, which nobody can change while it waits to be sent."""
+    while isinstance(counts, np.ndarray):
+        counts = counts.base
+    return isinstance(counts, bytes)
 
 
 class Subscriber(Endpoint):

@@ -260,7 +260,7 @@ def warm_up() -> None:
     view = BankView((Region("tube", (0, 2), (0, 2)),), 0.01, 0.0, "right")
     for kind in kernels.FRAME_TYPES:
         estimator = PeriodicEstimator(bank, view)
-        for number in range(8):
+        for number in range(40):  # Enough for the profiler to begin skipping its surveys.
             estimator.add_frame(Picture(float(number), np.full((2, 2), 100 + number, kind)))
     model, x = Model(bank, np.array([0.1, 0.2]), np.array([1j, 2j]), np.ones(2)), blank(bank, 2)
     model.slopes(x, model.solve(x), [Column.H])

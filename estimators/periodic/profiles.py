@@ -9,6 +9,8 @@ from .bank import BankView
 
 _STUCK_FRAMES = 250
 """A pixel counts from its first change, and stops counting after this many frames without one."""
+_FIRST_SURVEYS, _SURVEY_EVERY = 32, 16
+"""Counts are looked at pixel by pixel in the first frames, and then in one of so many. The rest are only summed."""
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -21,6 +23,7 @@ def _reduce(
     reference: Array,
     last: Array,
     life: Array,
+    frames: int,
     means: Array,
     counts: Array,
 ) -> None:
@@ -31,7 +34,7 @@ def _reduce(
     """
     width = values.shape[1]
     total, live, new = np.empty(width, np.float32), np.empty(width, np.int32), np.empty(width, np.int32)
-    least, most = np.float32(low), np.float32(high)
+    least, most, age = np.float32(low), np.float32(high), np.uint8(frames)
     for b in range(len(bands)):
         top, bottom, left, right = bands[b, 0], bands[b, 1], bands[b, 2], bands[b, 3]
         total[:], live[:], new[:] = 0, 0, 0
@@ -42,7 +45,7 @@ def _reduce(
                 value = np.float32(now[c])
                 usable = (value > least) & (value < most)
                 known = base[c] == base[c]
-                ageing = np.uint8(max(left_to_live[c], np.uint8(1)) - np.uint8(1))
+                ageing = np.uint8(max(left_to_live[c], age) - age)
                 remaining = np.uint8(_STUCK_FRAMES) if usable & known & (now[c] != before[c]) else ageing
                 left_to_live[c] = remaining
                 before[c] = now[c] if usable else before[c]
@@ -67,6 +70,28 @@ def _reduce(
                             if np.isnan(reference[row, c]):
                                 reference[row, c] = values[row, c] - means[cell]
             counts[cell] = count
+
+
+@njit(cache=True, nogil=True)
+def _sum_living(values: Array, high: float, bands: Array, boxes: Array, life: Array, sums: Array) -> bool:
+    """Sum the counts of each box's living pixels. False if one of them is unusable."""
+    total = np.empty(values.shape[1], np.uint32)
+    one, worst = np.uint16(1), np.uint16(0)
+    for b in range(len(bands)):
+        left, right = bands[b, 2], bands[b, 3]
+        total[:] = 0
+        for row in range(bands[b, 0], bands[b, 1]):
+            now, alive = values[row, left:right], life[row, left:right]
+            for c in range(right - left):
+                mask = np.uint16(0xFFFF) if alive[c] else np.uint16(0)
+                total[c] = np.uint32(total[c] + np.uint16(now[c] & mask))
+                worst = max(worst, np.uint16(np.uint16(now[c] - one) & mask))  # A count of 0 wraps round.
+        for k in range(bands[b, 4], bands[b, 5]):
+            summed = 0.0
+            for c in range(boxes[k, 0] - left, boxes[k, 1] - left):
+                summed += total[c]
+            sums[boxes[k, 2]] = summed
+    return bool(worst + 1 < high)
 
 
 class Profiler:
@@ -97,6 +122,9 @@ class Profiler:
         self._state: tuple[Array, Array, Array] | None = None
         self._means = np.zeros(self.covered.size)
         self._counts = np.zeros(self.covered.size, np.int64)
+        self._sums = np.zeros(self.covered.size)
+        self._surveyed: Array | None = None
+        self._frames = self._surveyed_at = 0
 
     @property
     def pixels(self) -> Array:
@@ -110,5 +138,18 @@ class Profiler:
             if len(shape) != 2 or any(r.rows[1] > shape[0] or r.columns[1] > shape[1] for r in self.view.regions):
                 raise ValueError(f"a region lies outside the picture, whose shape is {shape}")
             self._state = np.full(shape, np.nan, np.float32), np.zeros(shape, values.dtype), np.zeros(shape, np.uint8)
-        _reduce(values, frame.low, frame.high, self._bands, self._boxes, *self._state, self._means, self._counts)
+        self._frames += 1
+        since, places, life = self._frames - self._surveyed_at, (self._bands, self._boxes), self._state[2]
+        if (
+            self._surveyed is not None
+            and since < _SURVEY_EVERY
+            and _sum_living(values, frame.high, *places, life, self._sums)
+        ):
+            change = (self._sums - self._surveyed) / np.maximum(self._counts, 1)
+            return np.where(self._counts > 0, self._means + change, np.nan)
+        _reduce(values, frame.low, frame.high, *places, *self._state, since, self._means, self._counts)
+        self._surveyed_at = self._frames
+        may_skip = values.dtype == np.uint16 and self._frames >= _FIRST_SURVEYS
+        may_skip = may_skip and _sum_living(values, frame.high, *places, life, self._sums)
+        self._surveyed = self._sums.copy() if may_skip else None
         return np.where(self._counts > 0, self._means, np.nan)
