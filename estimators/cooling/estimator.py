@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..fin.balance import biot, typical
+from ..fin.balance import BIOT_LIMIT, biot, typical
 from ..fin.intake import Bin, Probe
 from ..fin.regions import RegionMean, gap_warnings, region_mean, whole_fin
 from ..fin.shape import Outline, Radiation, Sheet
@@ -216,6 +216,9 @@ class CoolingCurve:
     def _warnings(self, found: Transfer) -> tuple[str, ...]:
         mapped = found.survey.weight > 0
         warnings = list(gap_warnings(found.survey.gaps, mapped))
+        # However few these pixels are, they are the tops of the peaks.
+        if np.any(found.biot > BIOT_LIMIT):
+            warnings.append(f"the highest h is left out, at Biot numbers above {BIOT_LIMIT}: peaks there read low")
         if self._settings.plain and (share := np.mean(found.biot[mapped] > PLAIN_BIOT_LIMIT)) > 0.005:
             warnings.append(
                 f"the plain formula reads low on the {share:.0%} of the fin with Bi above {PLAIN_BIOT_LIMIT}"

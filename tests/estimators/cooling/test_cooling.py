@@ -30,6 +30,15 @@ def test_h_and_biot_number_are_those_of_the_slabs_series(sheet, h, seconds):
     assert np.median(cooling.biot) == pytest.approx(h * sheet.thickness / (2 * sheet.conductivity), rel=0.01)
 
 
+def test_a_few_pixels_past_the_biot_limit_are_not_dropped_in_silence():
+    sheet = Sheet(3e-3, 0.2, 1.0, 1.44e6)  # Pixels too far apart to conduct
+    usual, peak, spot = slab(60, sheet), slab(75, sheet), np.zeros(SMALL, bool)
+    spot[10, 10:12] = True
+    cooling = cooled(film(lambda t: np.where(spot, peak(t), usual(t)), 60, 2, noise_k=0.005), sheet).cooling
+    assert np.array_equal(np.isnan(cooling.h), spot)
+    assert any("peaks there read low" in warning for warning in cooling.warnings)
+
+
 def test_the_plain_formula_reads_low_by_a_third_of_the_biot_number_and_owns_up_to_it():
     mean = cooled(film(slab(32), 5), plain=True).cooling.mean_h
     assert mean.value == pytest.approx(32 * (1 - 0.05 / 3), rel=0.002)
