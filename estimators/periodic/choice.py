@@ -202,8 +202,10 @@ def _with_common_gain(state: State) -> State:
     if state.problem.ties[0, Column.COMMON] != FIXED:
         return state
     freed = state.under(state.problem.tied(Column.COMMON, SHARED))
-    _, step, fall = freed.linearised()
+    covariance, step, fall = freed.linearised()
     if fall < (_CLEAR if state.excess.sum() < _CLEAR else 4) or abs(step[0, Column.COMMON]) < 0.005:
+        return state
+    if step[0, Column.COMMON] ** 2 < _CLEAR * freed.meter_variance(covariance, freed.weights)[0, Column.COMMON]:
         return state
     freed = minimise(freed.problem, freed)
     return freed if state.cost - freed.cost > _CLEAR else state

@@ -20,6 +20,7 @@ Regime = Literal["transient", "steady"]
 _LAGS = 36
 _MOST_NOISE = 0.03
 _QUIET = 0.03  # of the peak power
+_NOISE_MODES, _NOISE_POINTS = 24, 256
 
 
 @njit(cache=True, nogil=True)
@@ -55,7 +56,8 @@ class Drive:
     `opening_w` is a step of power at `onset_s`, whose exact time is fitted. The readings place it to within
     `opening_s`, which is infinite if it came before them, and any later sharp edge to within `edge_s`.
     In the steady state `amplitude_w` is that of the lowest harmonic, whose node is the second, and `noise` is the
-    meter's, as a fraction of the power's rms swing.
+    meter's, as a fraction of the power's rms swing. A transient averages too few readings for that noise to vanish, so
+    `wobble` holds, side by side, the courses of one standard deviation of each of its slowest modes.
     """
 
     regime: Regime
@@ -73,6 +75,7 @@ class Drive:
     amplitude_w: float = 0.0
     opening_s: float = 0.0
     noise: float = 0.0
+    wobble: "Drive | None" = None
 
     @property
     def began_unseen(self) -> bool:
@@ -176,11 +179,34 @@ def transient(log: Bins, onset_s: float, seen: bool, last_s: float, frequency_hz
             (float(rises[0]), (log.times_s[first] - onset_s) / math.sqrt(12)) if sharp else (0.0, 0.0)
         )
         onset_s = float(onset_s + log.times_s[first]) / 2 if sharp else onset_s
-    log = replace(log, values=log.values - opening_w * (np.arange(len(log)) >= first)[:, None])
+    after_opening = replace(log, values=log.values - opening_w * (np.arange(len(log)) >= first)[:, None])
     slowest, fastest = 1.5 / span_s, min(200 / span_s, 30.0)
     nodes = np.geomspace(slowest, max(fastest, 24 * slowest), 7) * np.exp(1j * math.radians(45))
-    drive = _built("transient", log, grid, _resampled(log, grid), nodes, onset_s, opening_w, frequency_hz)
-    return replace(drive, opening_s=float(opening_s))
+    power = _resampled(after_opening, grid)
+    drive = _built("transient", after_opening, grid, power, nodes, onset_s, opening_w, frequency_hz)
+    return replace(drive, opening_s=float(opening_s), wobble=_wobble(drive, log[first:]))
+
+
+def _scatter(watts: Array, scale: Array | float) -> float:
+    """The noise of one reading, over `scale`.
+
+    Fourth differences leave little of a smooth wave, and their median passes over a square one's edges.
+    """
+    return float(1.4826 * np.median(np.abs(np.diff(watts, 4)) / scale) / math.sqrt(70))
+
+
+def _wobble(drive: Drive, heated: Bins) -> Drive | None:
+    """White noise in volts and amperes is, in their product, white noise that goes with the root of the power."""
+    times, watts = heated.times_s, heated.values[:, 0]
+    if len(times) < 8:
+        return None
+    root = np.sqrt(np.abs(watts) + 0.001 * np.abs(watts).max())
+    grid, step_s = np.linspace(times[0], times[-1], _NOISE_POINTS, retstep=True)
+    sizes = _scatter(watts, root[2:-2]) * math.sqrt(2 / len(times)) * np.interp(grid, times, root)
+    modes = np.cos(np.outer(np.arange(min(_NOISE_MODES, len(times))), np.linspace(0, np.pi, _NOISE_POINTS))) * sizes
+    modes[0] /= math.sqrt(2)
+    courses = np.hstack([_lagged(mode, float(step_s), drive.rates) @ drive.weights for mode in modes])
+    return replace(drive, start_s=float(times[0]), step_s=float(step_s), courses=courses, opening_w=0.0)
 
 
 def steady(log: Bins, onset_s: float, first_s: float, last_s: float, frequency_hz: float) -> Drive:
@@ -201,10 +227,8 @@ def steady(log: Bins, onset_s: float, first_s: float, last_s: float, frequency_h
     multiples = np.concatenate([[0.35 + 0.2j], 1j * strong, beyond])
     nodes = 2 * np.pi * frequency_hz * multiples
     drive = _built("steady", log, grid, power - power.mean(), nodes, onset_s, 0.0, frequency_hz)
-    # Fourth differences leave little of a smooth wave, and their median passes over a square one's edges.
-    rough = np.abs(np.diff(log.values[:, 0], 4))
-    noise = 1.4826 * np.median(rough) / math.sqrt(70) / power.std()
-    return replace(drive, amplitude_w=float(lines[strong[0] - 1]), noise=min(float(noise), _MOST_NOISE))
+    noise = min(_scatter(log.values[:, 0], float(power.std())), _MOST_NOISE)
+    return replace(drive, amplitude_w=float(lines[strong[0] - 1]), noise=noise)
 
 
 def spectrum(log: Bins, frequency_hz: float) -> tuple[float, Array]:

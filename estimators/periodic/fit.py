@@ -161,6 +161,16 @@ class State:
         jacobian, places = self._jacobian
         return self.problem.gathered((jacobian @ residual.reshape(len(trust), -1, 1))[..., 0] * trust[:, None], places)
 
+    def meter_variance(self, covariance: Array, trust: Array) -> Array:
+        """The parameters' variance, as [tube, column], from noise in the meter's readings. No residual shows it."""
+        seen = self.problem.seen
+        if seen.drive.wobble is None:
+            return np.zeros(self.x.shape)
+        mixings = replace(seen, drive=seen.drive.wobble).mixing(self.x[0, Column.OFFSET], 0.0)
+        changes = (self.components(self.field.outer, mixing) for mixing in mixings.reshape(-1, *self.mixing.shape))
+        pulls = np.column_stack([self.pull_of(seen.whiten(change[:, None]), trust) for change in changes])
+        return self.problem.scattered(np.sum((covariance @ pulls) ** 2, axis=1))
+
     @cached_property
     def anchor_row(self) -> Array:
         """The constraint on the gains, as a row over the fitted parameters."""

@@ -84,6 +84,8 @@ def assess(choice: Choice, tolerances: Tolerances) -> Spread:
     scatter = max(np.mean(gains[anchors] ** 2) - 2 * np.mean(variance[anchors, Column.GAIN]), 0) / anchors.sum()
     lossier = model.rebuilt(replace(model.bank, room_loss=model.bank.room_loss + _ROOM_LOSS_STD))
     systematic = choice.doubt + moved_under(lossier) ** 2 + scatter * per_gain**2 + _COMMON_FLOOR**2
+    by_meter = state.meter_variance(covariance, 1 / inflation)
+    systematic += by_meter[:, _BOTH]
     if cell := model.in_two_dimensions(state.x):
         systematic += (moved_under(cell) / 2) ** 2
     relative = np.sqrt(variance[:, _BOTH] + systematic + _OWN_FLOOR**2)
@@ -107,7 +109,8 @@ def assess(choice: Choice, tolerances: Tolerances) -> Spread:
         budget[name] = size * moved_under(other, x)
     budget = {name: np.abs(effect) for name, effect in budget.items() if effect.any()}
     chi_square = state.squares / problem.freedom
-    return Spread(relative, common, rate_std, at_rest & ~tainted, np.sqrt(variance), chi_square, misfit, poor, budget)
+    parameters = np.sqrt(variance + by_meter)
+    return Spread(relative, common, rate_std, at_rest & ~tainted, parameters, chi_square, misfit, poor, budget)
 
 
 def _variants(model: Model, x: Array, tolerances: Tolerances) -> Iterator[tuple[str, float, Model, Array]]:

@@ -73,6 +73,13 @@ def test_the_data_choose_between_developed_and_developing_flow(run, entrance_mm,
     assert_honest(found)
 
 
+def test_the_meters_noise_is_in_a_quick_fits_uncertainty():
+    keys = {"waveform": "sine-voltage", "faults": []}
+    meters = ({"seed": seed, "meter_rate_hz": 20.0, "meter_noise": 0.03, "noise_k": 0.005} for seed in range(10))
+    errors, stds = np.transpose([quick(4.0, keys, camera=meter).errors("flow") for meter in meters], (1, 0, 2))
+    assert 0.4 < np.sqrt(np.mean((errors / stds) ** 2)) < 1.4
+
+
 def test_steel_webs_are_solved_in_two_dimensions():
     found = quick(wall=STEEL)
     assert found.result.summary["wall_model"] == "cell"
