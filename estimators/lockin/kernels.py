@@ -10,6 +10,19 @@ from ..inputs import Array, Picture
 FRAME_TYPES = (np.uint16, np.float32, np.float64)
 MOST_FRAMES_IN_A_BIN = 32_000
 """Sums of 16-bit counts stay below 2³¹, which leaves the sign bit to mark a pixel that was unusable."""
+_TILE = 512  # pixels; a tile of all planes fits a core's first cache
+_ARCTAN = (
+    0.0028662257,
+    -0.0161657367,
+    0.0429096138,
+    -0.07528964,
+    0.1065626393,
+    -0.1420889944,
+    0.1999355085,
+    -0.3333314528,
+    1.0,
+)
+"""arctan(x) / x in powers of x², to 2e-8 from 0 to 1, the highest power first."""
 
 
 def flat(picture: Picture) -> Array:
@@ -62,16 +75,56 @@ def add_terms(row: Array, age: float, phase: float) -> None:
         wave *= turn
 
 
-@njit(cache=True, nogil=True)
-def centre(out: Array, sums: Array, frames: Array, reference: Array, start: int, signed: bool) -> None:
-    """Fill `out` with bins' sums less the reference, from pixel `start` on. float32 can hold what is left."""
-    stop = start + out.shape[1]
-    base = reference[start:stop]
-    for b in range(out.shape[0]):
-        source, target, count = sums[b, start:stop], out[b], frames[b]
-        for i in range(target.size):
-            value = np.float32(source[i] - count * base[i])
-            target[i] = value if signed | (source[i] >= 0) else np.float32(np.nan)
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def project(out: Array, weights: Array, sums: Array, frames: Array, reference: Array, signed: bool) -> None:
+    """Add `weights @ (sums - frames x reference)` to `out`. float32 can hold what the reference leaves."""
+    centred = np.zeros((len(frames) + 3, _TILE), np.float32)
+    padded = np.zeros((len(out), len(centred)), np.float32)
+    padded[:, : len(frames)] = weights
+    for start in range(0, reference.size, _TILE):
+        base = reference[start : start + _TILE]
+        for b in range(len(frames)):
+            source, target, count = sums[b, start : start + _TILE], centred[b], frames[b]
+            for i in range(base.size):
+                value = np.float32(sums.dtype.type(source[i] - count * base[i]))
+                target[i] = value if signed | (source[i] >= 0) else np.float32(np.nan)
+        for row in range(len(out)):
+            target = out[row, start : start + _TILE]
+            for b in range(0, len(frames), 4):  # Four at a time, so that the stores do not set the pace.
+                w0, w1, w2, w3 = padded[row, b], padded[row, b + 1], padded[row, b + 2], padded[row, b + 3]
+                c0, c1, c2, c3 = centred[b], centred[b + 1], centred[b + 2], centred[b + 3]
+                for i in range(base.size):
+                    target[i] += w0 * c0[i] + w1 * c1[i] + w2 * c2[i] + w3 * c3[i]
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def combine(out: Array, weights: Array, planes: Array) -> None:
+    """Add `weights @ planes` to `out`, passing over the weights that are 0."""
+    for start in range(0, out.shape[1], 8 * _TILE):
+        for row in range(len(out)):
+            target = out[row, start : start + 8 * _TILE]
+            for plane in range(len(planes)):
+                weight, source = weights[row, plane], planes[plane, start : start + 8 * _TILE]
+                if weight != 0:
+                    for i in range(target.size):
+                        target[i] += weight * source[i]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def polar(cosine: Array, sine: Array, scale: complex) -> tuple[Array, Array]:
+    """The size and angle of `scale (cosine + j sine)`. numpy's arctan2 takes ten times as long without AVX-512."""
+    sizes, angles = np.empty_like(cosine), np.empty_like(cosine)
+    real, imag, zero, right = np.float32(scale.real), np.float32(scale.imag), np.float32(0), np.float32(np.pi / 2)
+    for i in range(cosine.size):
+        x, y = cosine[i] * real - sine[i] * imag, sine[i] * real + cosine[i] * imag
+        steep = abs(y) > abs(x)
+        long, short = (abs(y), abs(x)) if steep else (abs(x), abs(y))
+        ratio, angle = short / long if long != zero else short, zero
+        for term in _ARCTAN:
+            angle = angle * (ratio * ratio) + np.float32(term)
+        angle = right - angle * ratio if steep else angle * ratio
+        sizes[i], angles[i] = math.sqrt(x * x + y * y), math.copysign(right + right - angle if x < zero else angle, y)
+    return sizes, angles
 
 
 @njit(cache=True, nogil=True)

@@ -72,6 +72,7 @@ class LockIn:
         self._sums: RollingSums | None = None
         self._segment = 0
         self._watched: deque[tuple[float, int, Array]] = deque(maxlen=_WATCHED_BINS)
+        self._watching: tuple[float | None, bool] | None = None
 
     def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
         """Take readings of `power_w`. Other channels are ignored."""
@@ -113,6 +114,7 @@ class LockIn:
             self._segment += frame.after is not Break.NONE
             if self._sums.add(frame, self._segment):
                 self._watched.append((frame.time_s, self._segment, frame.sample))
+                self._watching = None
         return passed
 
     def result(self, harmonic: int = 1) -> LockInResult:
@@ -140,15 +142,17 @@ class LockIn:
         solution = sums.solve(harmonic)
         if solution is None:
             raise UnusableError(f"the frames are too few or too far apart to resolve {harmonic * frequency_hz:.4g} Hz")
-        cosine, sine, problem, power = solution.cosine, solution.sine, None, None
-        amplitude = np.sqrt(cosine * cosine + sine * sine) * np.float32(abs(self._kelvin_per_count))
+        problem, power = None, None
         try:
             power = self._power(sums, frequency_hz, harmonic)
-            turn = math.copysign(1, self._kelvin_per_count) * (1.0 if power is None else power / abs(power))
-            lag = np.arctan2(sine * turn.real + cosine * turn.imag, cosine * turn.real - sine * turn.imag)
         except UnusableError as reason:
-            problem, lag = str(reason), np.full_like(amplitude, np.nan)
-        noise_k, unsettled = self._watch(sums.first_s, frequency_hz)
+            problem = str(reason)
+        scale = complex(self._kelvin_per_count * (1.0 if power is None else power / abs(power)))
+        amplitude, lag = kernels.polar(solution.cosine, solution.sine, scale)
+        if problem:
+            lag.fill(np.nan)
+        self._watching = self._watching or self._watch(sums.first_s, frequency_hz)
+        noise_k, unsettled = self._watching
         std_k = None if noise_k is None else noise_k * solution.noise_gain
         strongest = float(np.fmax.reduce(amplitude))
         if math.isnan(strongest):

@@ -13,7 +13,6 @@ from .screen import Passed
 _BLOCKS = 8
 _MOST_BLOCKS = 20
 _STAGED_BINS = 16
-_TILE = 8192  # pixels; a tile of all staged bins fits a core's own cache
 _DRIFT_TERMS = 3
 
 
@@ -110,25 +109,16 @@ class RollingSums:
         block, rows = self._blocks[-1], self._rows[: self._staged]
         means = rows / rows[:, :1]
         block.normal += means.T @ rows
-        onto = block.planes is not None
         if block.planes is None:
             block.planes = self._spare.pop() if self._spare else np.empty((self._terms, self._reference.size), "f4")
-        self._project(means.T, block.planes, onto)
+            block.planes.fill(0)
+        self._project(means.T, block.planes)
         self._staged, self._total = 0, None
 
-    def _project(self, weights: Array, out: Array, onto: bool) -> None:
-        """Put the staged bins, weighted, in `out`, or add them onto it."""
-        weights = np.ascontiguousarray(weights, np.float32)
-        frames = self._rows[: self._staged, 0].astype(self._sums.dtype)
-        scratch = np.empty(self._staged * _TILE, np.float32)
-        for start in range(0, out.shape[1], _TILE):
-            part = out[:, start : start + _TILE]
-            tile = scratch[: self._staged * part.shape[1]].reshape(self._staged, -1)
-            kernels.centre(tile, self._sums, frames, self._reference, start, self._sums.dtype.kind == "f")
-            if onto:
-                part += weights @ tile
-            else:
-                np.matmul(weights, tile, out=part)
+    def _project(self, weights: Array, out: Array) -> None:
+        """Add the staged bins, weighted, to `out`."""
+        frames, signed = self._rows[: self._staged, 0].astype(self._sums.dtype), self._sums.dtype.kind == "f"
+        kernels.project(out, np.ascontiguousarray(weights, np.float32), self._sums, frames, self._reference, signed)
 
     def _placing(self, block: _Block) -> Array:
         """The matrix from a block's regressors to the window's: harmonics, age, age², then an offset a segment."""
@@ -146,12 +136,9 @@ class RollingSums:
         """The projections of all that has been flushed. They change only a few times in a window."""
         if self._total is None:
             self._total = np.zeros((len(placings[0]), self._reference.size), np.float32)
-            pairs = zip(placings, self._blocks, strict=True)
-            filled = [(placing.astype("f4"), block.planes) for placing, block in pairs if block.planes is not None]
-            for start in range(0, self._reference.size, _TILE):
-                part = self._total[:, start : start + _TILE]
-                for placing, planes in filled:
-                    part += placing @ planes[:, start : start + _TILE]
+            for placing, block in zip(placings, self._blocks, strict=True):
+                if block.planes is not None:
+                    kernels.combine(self._total, placing.astype(np.float32), block.planes)
         return self._total
 
     def solve(self, harmonic: int) -> Solution | None:
@@ -166,8 +153,9 @@ class RollingSums:
         if inverse is None:
             return None
         wanted = inverse[2 * harmonic - 2 : 2 * harmonic]
-        terms = wanted.astype(np.float32) @ self._summed(placings)
-        self._project(wanted @ means.T, terms, True)
+        terms = np.zeros((2, self._reference.size), np.float32)
+        kernels.combine(terms, wanted.astype(np.float32), self._summed(placings))
+        self._project(wanted @ means.T, terms)
         return Solution(terms[0], terms[1], math.sqrt(np.trace(wanted[:, 2 * harmonic - 2 :]) / 2))
 
     def _inverse(self, normal: Array, harmonic: int) -> Array | None:

@@ -180,7 +180,14 @@ def test_times_that_run_backwards_are_refused():
 
 def test_read_only_sliced_and_reused_buffers_give_the_same_maps_with_no_new_compilation():
     rolling.warm_up()
-    compiled = (kernels.add_counts, kernels.add_floats, kernels.centre, kernels.compare, kernels.add_terms)
+    compiled = (
+        kernels.add_counts,
+        kernels.add_floats,
+        kernels.project,
+        kernels.polar,
+        kernels.compare,
+        kernels.add_terms,
+    )
     before = [len(kernel.signatures) for kernel in compiled]
     times = np.arange(200) / 5
     frames = pictures(times, 50 * np.cos(OMEGA * times), 2.0, (6, 8)).astype(np.uint16)
