@@ -19,8 +19,8 @@ from tubewatch.stream.state import State
 from tubewatch.stream.transport import Subscriber
 
 FRAMES = 10_000
-RATE_HZ = 1000.0
-"""The recording's own frame rate, which with one result a second sets how many frames lie between results."""
+RECORDED_S = 10.0
+"""The recording's own length, which with two results a second sets how many frames lie between results."""
 
 
 def _send_bare(address: str) -> None:
@@ -50,21 +50,29 @@ def _bare_rate() -> float:
 
 def _record(folder: Path, frames: int) -> str:
     """Record the simulated bank, and return the text of the rig that reads it."""
-    text = full_bank(camera={"frame_rate_hz": RATE_HZ}, simulator={"heating_starts_s": 0.2})
+    rate_hz = frames / RECORDED_S
+    text = full_bank(camera={"frame_rate_hz": rate_hz}, simulator={"heating_starts_s": 0.2})
     rig, log = parse_rig(text, folder / "rig.toml"), ["time_s,voltage_v,current_a"]
     with (folder / "frames.npy").open("wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<u2", "fortran_order": False, "shape": (frames, *SHAPE)})
-        for message in rig.camera.record(rig.method.scene(rig), frames / RATE_HZ):
+        for message in rig.camera.record(rig.method.scene(rig), RECORDED_S):
             if isinstance(message, Frame):
                 file.write(message.counts)
             else:
                 log += [f"{t / 1e9},{v},{a}" for t, (v, a) in zip(message.times_ns, message.values, strict=True)]
     (folder / "electrical.csv").write_text("\n".join(log))
     tables = tomlkit.parse(text).unwrap()
-    camera = {"path": "frames.npy", "frame_rate_hz": RATE_HZ, "kelvin_per_count": 0.01}
+    camera = {"path": "frames.npy", "frame_rate_hz": rate_hz, "kelvin_per_count": 0.01}
     tables["camera"] = camera | {"driver": "file", "pixel_size_mm": rig.camera.pixel_size_mm}
     tables["electrical"] = {"driver": "file", "path": "electrical.csv"}
     return tomlkit.dumps(tables)
+
+
+def _lock_in_only(text: str) -> str:
+    """The same recording under the lock-in, which fits no model to the tubes."""
+    tables = tomlkit.parse(text).unwrap()
+    method = {"kind": "lock-in", "frequency_hz": tables["method"]["frequency_hz"], "window_periods": 2}
+    return tomlkit.dumps({"camera": tables["camera"], "electrical": tables["electrical"], "method": method})
 
 
 def _play(folder: Path, frames: int) -> tuple[float, float]:
@@ -97,20 +105,20 @@ def measure() -> list[Row]:
         start_s = statistics.median([_start_s(folder) for _ in range(4)][1:])
         (folder / "rig.toml").write_text(_record(folder, FRAMES // 10))
         _, small_mb = _play(folder, FRAMES // 10)
-        (folder / "rig.toml").write_text(_record(folder, FRAMES))
-        bare, ours, large_mb = np.median([(_bare_rate(), *_play(folder, FRAMES)) for _ in range(3)], axis=0)
+        periodic, rows, large_mb = _record(folder, FRAMES), [], 0.0
+        for method, text in (("lock-in", _lock_in_only(periodic)), ("h and flow of 48 tubes", periodic)):
+            (folder / "rig.toml").write_text(text)
+            bare, ours, large_mb = np.median([(_bare_rate(), *_play(folder, FRAMES)) for _ in range(3)], axis=0)
+            figures = f"{ours:,.0f} frames/s, {ours / bare:.0%}", f"bare ZeroMQ, {bare:,.0f} frames/s"
+            rows.append(
+                Row(f"Driver, ZeroMQ, estimator and store: {method}", *figures, "60%", bool(ours >= 0.6 * bare))
+            )
     return [
+        *rows,
         Row(
-            "Driver, ZeroMQ, estimator and store, with no loss",
-            f"{ours:,.0f} frames/s, {ours / bare:.0%}",
-            f"bare ZeroMQ, {bare:,.0f} frames/s",
-            "60%",
-            bool(ours >= 0.6 * bare),
-        ),
-        Row(
-            "Memory, file of 6.6 GB",
+            "Memory, file of 6.6 GB at 1000 frames/s",
             f"{large_mb:.0f} MB",
-            f"0.66 GB, {small_mb:.0f} MB",
+            f"0.66 GB at 100 frames/s, {small_mb:.0f} MB",
             "level",
             large_mb < 1.2 * small_mb,
         ),

@@ -10,6 +10,7 @@ from ..inputs import Array, Picture
 from . import kernels
 from .power import POWER_CHANNEL, PowerLog, UnusableError, phasors, waves
 from .screen import Break, Passed, Screen
+from .series import Series
 from .sums import RollingSums
 
 _WATCHED_BINS = 400
@@ -240,3 +241,4 @@ def warm_up() -> None:
         for number in range(12):
             lock_in.add_frame(Picture(number / 12, np.full((2, 2), 100 + number, kind)))
         lock_in.result()
+    Series(1, 2, 1.0).add(np.array([0.0, 0.1, 0.2, 1.0]), np.ones((4, 1)))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from ..inputs import Array
 
@@ -84,9 +85,20 @@ def _pooled(clock: Array, values: Array, starts: Array) -> tuple[Array, Array]:
     mean = np.add.reduceat(counts * times, starts) / total
     apart = times - np.repeat(mean, np.diff(starts, append=len(times)))
     variance = np.add.reduceat(counts * (variances + apart**2), starts) / total
-    weights = np.isfinite(values) * counts[:, None]
-    with np.errstate(invalid="ignore"):
-        pooled = np.add.reduceat(np.where(weights > 0, values, 0.0) * weights, starts) / np.add.reduceat(
-            weights, starts
-        )
-    return np.column_stack([mean, variance, total, segments[starts]]), pooled
+    return np.column_stack([mean, variance, total, segments[starts]]), _means(values, counts.copy(), starts)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _means(values: Array, counts: Array, starts: Array) -> Array:
+    """The weighted mean of the finite values in each run of rows; NaN where there are none."""
+    means, weights = np.zeros((len(starts), values.shape[1])), np.empty(values.shape[1])
+    for run in range(len(starts)):
+        total = means[run]
+        weights[:] = 0.0
+        for row in range(starts[run], starts[run + 1] if run + 1 < len(starts) else len(values)):
+            for column, value in enumerate(values[row]):
+                known = abs(value) < np.inf
+                total[column] += value * counts[row] if known else 0.0
+                weights[column] += counts[row] if known else 0.0
+        total /= weights
+    return means

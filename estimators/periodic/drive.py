@@ -35,6 +35,18 @@ def _lagged(power: Array, step_s: float, rates: Array) -> Array:
     return out
 
 
+@njit(cache=True, nogil=True)
+def _step_responses(since_s: Array, rates: Array) -> Array:
+    """Each lag's answer to a unit step, as [time, lag], averaged over the rows of `since_s`."""
+    out = np.zeros((since_s.shape[1], rates.size))
+    for row in since_s:
+        for i in np.flatnonzero(row > 0):
+            for m in range(rates.size):
+                age = rates[m] * row[i]
+                out[i, m] += 1 - math.exp(-age) if age < 37 else 1.0
+    return out / len(since_s)
+
+
 def _resampled(log: Bins, at: Array) -> Array:
     """The power between its readings, by cubics. Straight lines would shave 1% off a sine read 20 times a period."""
     times, watts = log.times_s, log.values[:, 0]
@@ -99,8 +111,7 @@ class Drive:
         part = (place - left)[..., None]
         values = (table[left] * (1 - part) + table[left + 1] * part).mean(axis=0)
         if self.opening_w:
-            since = np.maximum(times - self.onset_s + lead_s, 0)[..., None]
-            values -= self.opening_w * np.expm1(-self.rates * since).mean(axis=0) @ weights
+            values += self.opening_w * _step_responses(times - self.onset_s + lead_s, self.rates) @ weights
         return values
 
 

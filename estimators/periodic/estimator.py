@@ -266,4 +266,5 @@ def warm_up() -> None:
     model.slopes(x, model.solve(x), [Column.H])
     MultiportInTwoDimensions(1, 0.002, 0.001, 0.001, 0.001).response(bank.wall, model.nodes)
     times = np.arange(8.0)
-    drives.transient(Bins(times, times * 0, times * 0 + 1, times * 0, times[:, None]), 0.0, True, 7.0, None)
+    log = Bins(times, times * 0, times * 0 + 1, times * 0, times[:, None] + 1)
+    drives.transient(log, 0.0, False, 7.0, None).courses_at(log, 0.0)
