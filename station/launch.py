@@ -12,6 +12,8 @@ from .rig import Rig, parse_rig
 
 _FIRST_FIXED_PORT = 5561
 _FREE_PORTS = range(20000, 32000)  # Below those that any system hands to outgoing connections.
+_MOST_CLAIMS = 100
+_claims: list[socket.socket] = []
 
 
 class Launch(msgspec.Struct, frozen=True):
@@ -51,14 +53,24 @@ class Word(msgspec.Struct, frozen=True):
 
 
 def free_ports(count: int) -> list[int]:
-    """Loopback ports that nothing listens on just now."""
+    """Loopback ports that nothing listens on, and that no other station has chosen.
+
+    A port lies idle until its process starts, and during a restart. So this process claims it, by holding the UDP port
+    of the same number.
+    """
     found: list[int] = []
-    for port in random.SystemRandom().sample(_FREE_PORTS, 200):
+    for port in random.SystemRandom().sample(_FREE_PORTS, min(200, len(_FREE_PORTS))):
+        claim = socket.socket(type=socket.SOCK_DGRAM)
         with socket.socket() as probe:
             try:
+                claim.bind(("127.0.0.1", port))
                 probe.bind(("127.0.0.1", port))
             except OSError:
+                claim.close()
                 continue
+        _claims.append(claim)
+        if len(_claims) > _MOST_CLAIMS:
+            _claims.pop(0).close()
         found.append(port)
         if len(found) == count:
             break
