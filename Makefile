@@ -15,7 +15,7 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
 
-wheel: .venv/dev
+wheel: | $(BIN)/pip
 	$(BIN)/python .ci/check_install.py
 
 bench: .venv/dev system
@@ -33,5 +33,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --quiet -c constraints.txt -e ".[dev]"
+	$(BIN)/pip install --disable-pip-version-check --quiet --no-compile -c constraints.txt -e ".[dev]"
 	touch $@ .venv/core
