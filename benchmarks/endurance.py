@@ -2,21 +2,27 @@
 
 import argparse
 import contextlib
+import os
 import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import looped
 import numpy as np
+import tomlkit
 from measuring import Row, show
 from stations import Station, Viewer, chromium, full_bank, memory_mb
 
+from tubewatch.station.rig import parse_rig
+from tubewatch.stream.messages import Frame
 from tubewatch.stream.results import Event, Result
 from tubewatch.stream.state import SourceHealth, State
 from tubewatch.stream.transport import Subscriber
 
 _SETTLING_S = 20
-_FAULTS = [{"tubes": f"T{7 * i + 3:02}", "h": 0.6, "from_s": 20.0 + 7 * i, "until_s": 40.0 + 7 * i} for i in range(6)]
+_CYCLE_S, _METER_HZ = 40.0, 50.0
+_FAULTS = [{"tubes": f"T{7 * i + 3:02}", "h": 0.6, "from_s": 4.0 * i, "until_s": 20.0 + 4 * i} for i in range(6)]
 
 
 @dataclass
@@ -27,14 +33,36 @@ class _Run:
     memory_mb: list[float] = field(default_factory=list)
 
 
+def _looped_rig(folder: Path, rate_hz: float) -> str:
+    """Record the second cycle of a bank whose faults come and go, and return the rig that plays it live."""
+    faults = [fault | {"repeat_s": _CYCLE_S} for fault in _FAULTS]
+    text = full_bank(camera={"frame_rate_hz": rate_hz, "meter_rate_hz": _METER_HZ}, simulator={"faults": faults})
+    rig, times_s, watts = parse_rig(text, folder / "rig.toml"), [], []
+    with (folder / "frames").open("wb") as file:
+        for message in rig.camera.record(rig.method.scene(rig), 2 * _CYCLE_S):
+            if not isinstance(message, Frame):
+                times_s += list(message.times_ns / 1e9)
+                watts += list(message.values.prod(axis=1))
+            elif message.stamp.time_ns >= _CYCLE_S * 1e9:
+                file.write(message.counts)
+        os.fsync(file.fileno())  # Or the disk would still be busy with it during the run.
+    np.save(folder / "watts.npy", np.interp(np.arange(_CYCLE_S, 2 * _CYCLE_S, 1 / _METER_HZ), times_s, watts))
+    tables = tomlkit.parse(text).unwrap()
+    del tables["simulator"]
+    camera = {"path": str(folder / "frames"), "frame_rate_hz": rate_hz, "pixel_size_mm": rig.camera.pixel_size_mm}
+    meter = {"driver": "watts", "path": str(folder / "watts.npy"), "rate_hz": _METER_HZ}
+    own = {"camera": camera | {"driver": "frames"}, "electrical": meter, "store": {"raw_quota_gb": 5.0}}
+    return tomlkit.dumps(tables | own)
+
+
 def _watch(rate_hz: float, seconds: float) -> _Run:
-    faults = [fault | {"repeat_s": 42.0} for fault in _FAULTS]
-    rig = full_bank(camera={"frame_rate_hz": rate_hz}, simulator={"faults": faults}, store={"raw_quota_gb": 5.0})
     run = _Run()
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
-        (Path(folder) / "rig.toml").write_text(rig)
+        Path(folder, "rig.toml").write_text(_looped_rig(Path(folder), rate_hz))
+        looped.install(Path(folder))
+        drivers = {"PYTHONPATH": os.pathsep.join([folder, str(Path(__file__).resolve().parent)])}
         with (
-            Station(folder, "run", "rig.toml", "--record") as station,
+            Station(folder, "run", "rig.toml", "--record", env=drivers) as station,
             contextlib.closing(Viewer(browser, station.url)),
         ):
             time.sleep(_SETTLING_S)

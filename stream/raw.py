@@ -1,7 +1,10 @@
 """The raw stream on disk: every message in the order in which the monitor took it, with the cues between them."""
 
+import contextlib
+import os
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Literal
 
@@ -17,6 +20,7 @@ from .segments import SegmentWriter, read_batches, segments_in
 _SCHEMA = pa.schema([("time_ns", pa.int64()), ("topic", pa.binary()), ("header", pa.binary()), ("data", pa.binary())])
 _SEGMENT_BYTES = 64 * 2**20
 _SPARE_BYTES = 256 * 2**20
+_SYNC_BYTES = 8 * 2**20
 
 
 class Cue(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -44,6 +48,11 @@ class RawWriter:
         self._written = self._segment_bytes
         self._time_ns = 0
         self._begin: Cue | None = None
+        # A deletion or a sync takes tens of milliseconds, for which no frame should wait.
+        self._helper = ThreadPoolExecutor(1)
+        self._deletions: list[Future[None]] = []
+        self._sync: Future[None] | None = None
+        self._unsynced = 0
 
     def add(self, entry: Message | Cue) -> None:
         """Raises OSError when there is no room; a later call tries again."""
@@ -60,28 +69,53 @@ class RawWriter:
 
     def _rotate(self) -> None:
         self._writer.close()
+        self._finish_deleting()
         self._folder.mkdir(exist_ok=True)
         sizes = {path: path.stat().st_size for path in segments_in(self._folder)}
         excess = sum(sizes.values()) + self._segment_bytes - self._quota_bytes
         for path, size in sizes.items():
             if excess > 0:
-                path.unlink()
+                self._deletions.append(self._helper.submit(path.unlink))
                 excess -= size
-        if shutil.disk_usage(self._folder).free < _SPARE_BYTES + self._segment_bytes:
-            raise OSError(f"under {_SPARE_BYTES >> 20} MiB would be left for the results")
+        if not self._has_room():
+            self._finish_deleting()
+            if not self._has_room():
+                raise OSError(f"under {_SPARE_BYTES >> 20} MiB would be left for the results")
         self._written = 0
         if self._begin:
             # Whichever segment comes to be the oldest must say which rig was in use.
             self._append(b"rig", msgspec.msgpack.encode(self._begin), b"")
 
+    def _has_room(self) -> bool:
+        return shutil.disk_usage(self._folder).free >= _SPARE_BYTES + self._segment_bytes
+
+    def _finish_deleting(self) -> None:
+        deletions, self._deletions = self._deletions, []
+        wait(deletions)
+        for deletion in deletions:
+            deletion.result()
+
     def _append(self, *parts: wire.Part) -> None:
         columns = [pa.array([self._time_ns], pa.int64()), *map(_one_value, parts)]
         self._writer.append(pa.RecordBatch.from_arrays(columns, schema=_SCHEMA))
-        self._written += sum(map(len, parts)) + 400
+        size = sum(map(len, parts)) + 400
+        self._written += size
+        self._unsynced += size
+        # Left alone, the system writes gigabytes in one burst, and a verdict on its way to the disk waits behind them.
+        if self._unsynced >= _SYNC_BYTES and (self._sync is None or self._sync.done()):
+            self._sync, self._unsynced = self._helper.submit(_sync_newest, self._folder), 0
 
     def close(self) -> None:
         """Close the open segment."""
         self._writer.close()
+        self._helper.shutdown()
+
+
+def _sync_newest(folder: Path) -> None:
+    """The open segment, and the tail of the one before. A disk that refuses will refuse the next write too."""
+    for path in segments_in(folder)[-2:]:
+        with contextlib.suppress(OSError), path.open("r+b") as file:
+            os.fsync(file.fileno())
 
 
 def _one_value(content: wire.Part) -> pa.Array:

@@ -47,6 +47,19 @@ def _step_responses(since_s: Array, rates: Array) -> Array:
     return out / len(since_s)
 
 
+@njit(cache=True, nogil=True)
+def _interpolated(table: Array, places: Array) -> Array:
+    """The table between its rows, and level past its ends, averaged over the rows of `places`."""
+    out = np.zeros((places.shape[1], table.shape[1]))
+    for row in places:
+        for i in range(row.size):
+            place = min(row[i], len(table) - 1.000001) if row[i] > 0 else 0.0
+            part, before, after, total = place - int(place), table[int(place)], table[int(place) + 1], out[i]
+            for m in range(total.size):
+                total[m] += before[m] + part * (after[m] - before[m])
+    return out / len(places)
+
+
 def _resampled(log: Bins, at: Array) -> Array:
     """The power between its readings, by cubics. Straight lines would shave 1% off a sine read 20 times a period."""
     times, watts = log.times_s, log.values[:, 0]
@@ -106,10 +119,7 @@ class Drive:
         # Two points a standard deviation either side of a bin's mean time average any cubic exactly.
         sides = np.array([[-1.0], [1.0]]) if bins.spread_s.any() else np.zeros((1, 1))
         times = bins.times_s + offset_s + sides * bins.spread_s
-        place = np.clip((times - self.start_s) / self.step_s, 0, len(table) - 1.000001)
-        left = place.astype(np.int64)
-        part = (place - left)[..., None]
-        values = (table[left] * (1 - part) + table[left + 1] * part).mean(axis=0)
+        values = _interpolated(table, (times - self.start_s) / self.step_s)
         if self.opening_w:
             values += self.opening_w * _step_responses(times - self.onset_s + lead_s, self.rates) @ weights
         return values
