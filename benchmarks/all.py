@@ -1,4 +1,4 @@
-"""Run the speed benchmarks, or those named, each in a fresh process. All of them take half an hour."""
+"""Run the speed benchmarks, or those named, each in a fresh process. All of them take 40 minutes."""
 
 import subprocess
 import sys
