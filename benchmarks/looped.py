@@ -1,6 +1,6 @@
 """Live drivers that play a recorded cycle over and over, by the wall clock.
 
-They cost what a real camera and meter do. The simulator would take half a core, and halts whenever a fault switches.
+They take about a tenth of a core. The simulator would take over half of one, and halts whenever a fault switches.
 """
 
 import itertools

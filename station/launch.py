@@ -59,7 +59,7 @@ def free_ports(count: int) -> list[int]:
     of the same number.
     """
     found: list[int] = []
-    for port in random.SystemRandom().sample(_FREE_PORTS, min(200, len(_FREE_PORTS))):
+    for port in random.SystemRandom().sample(_FREE_PORTS, 200):
         claim = socket.socket(type=socket.SOCK_DGRAM)
         with socket.socket() as probe:
             try:
