@@ -169,10 +169,13 @@ class Window:
             raise named(self.rig.path, error) from error
 
     def suits(self, shape: tuple[int, ...]) -> bool:
-        """Whether every region lies within frames of this shape."""
+        """Whether every region lies within frames of this shape. A core's nominal corners may lie a little outside."""
         return not any(self._outside(shape))
 
     def _outside(self, shape: tuple[int, ...]) -> Iterator[str]:
+        if self.rig.core:
+            yield from self.rig.core.outside(shape)
+            return
         for region in self.rig.regions if not self.rig.views else ():
             for axis, (_, stop), size in zip(("rows", "columns"), (region.rows, region.columns), shape, strict=True):
                 if stop > size:

@@ -40,7 +40,9 @@ class InverseMethod(Method):
 
     def check(self, rig: "Rig") -> None:
         """The tube must be round, and there must be one way to read the pictures."""
-        for key in ("tube", "wall", "electrical", "camera.pixel_size_mm", "fluid.temperature_c"):
+        for key in ("tube", "tube.heated_length_mm", "tube.flow_towards", "wall", "electrical"):
+            rig.need(key)
+        for key in ("camera.pixel_size_mm", "fluid.temperature_c"):
             rig.need(key)
         tube = rig.need("tube")
         if tube.shape != "round":

@@ -15,6 +15,7 @@ from ..methods.method import Method
 METHODS = {
     "lock-in": "station.methods.lock_in:LockInMethod",
     "periodic": "station.methods.periodic:PeriodicMethod",
+    "flush": "station.methods.flush:FlushMethod",
     "cooling": "station.methods.cooling:CoolingMethod",
     "inverse": "station.methods.inverse:InverseMethod",
     "fin": "station.methods.fin:FinMethod",

@@ -13,6 +13,7 @@ from ...stream.errors import InputError
 from ..methods.method import Method
 from . import kinds
 from .alarms import AlarmsTable, DriftTable
+from .core import CoreTable
 from .dashboard import DashboardTable
 from .fin import FinTable
 from .operation import LimitsTable, NetworkTable, PartsTable, StoreTable
@@ -38,6 +39,7 @@ class Rig(Table):
     fin: FinTable | None = None
     wall: WallTable | None = None
     fluid: FluidTable | None = None
+    core: CoreTable | None = None
     regions: Annotated[tuple[RegionTable, ...], Field(max_length=MOST_REGIONS)] = ()
     views: tuple[ViewTable, ...] = ()
     limits: LimitsTable = Field(default_factory=LimitsTable)
@@ -56,9 +58,29 @@ class Rig(Table):
     _text: str = PrivateAttr("")
 
     def model_post_init(self, context: Any, /) -> None:
-        """Remember where the rig came from."""
+        """Remember where the rig came from, and derive the regions that a core or probes stand for."""
         if context:
             self._path, self._text = context.get("path", self._path), context.get("text", "")
+        if not self.regions and (derived := self._derived_regions()):
+            self.model_fields_set.discard("regions")
+            vars(self)["regions"] = derived  # The model is frozen.
+
+    def _derived_regions(self) -> tuple[RegionTable, ...]:
+        if self.core:
+            return self.core.regions()
+        if positions := self.probe_positions_mm:
+            return (RegionTable(name="T01", rows=(0, 1), columns=(0, len(positions))),)
+        return ()
+
+    @property
+    def probe_positions_mm(self) -> tuple[float, ...]:
+        """Where each column of a frame is measured, if the camera is a row of probes."""
+        return getattr(self.camera, "positions_mm", ()) if self.camera.driver == "probes" else ()
+
+    @property
+    def has_derived_regions(self) -> bool:
+        """Whether `regions` come from the core or the probes, and not from `[[regions]]`."""
+        return bool(self.regions) and "regions" not in self.model_fields_set
 
     @property
     def path(self) -> Path:
@@ -105,9 +127,24 @@ class Rig(Table):
             )
         return None
 
+    def _check_core(self, core: CoreTable) -> None:
+        if not self.has_derived_regions:
+            raise InputError("[core] stands in for [[regions]]; keep one of the two")
+        if self.method.kind != "flush":
+            raise InputError(f'[core] is for kind = "flush"; give the {self.method.kind} method [[regions]] instead')
+        if self.probe_positions_mm:
+            raise InputError("[core] places tubes in a picture, and probes lie along one tube; remove [core]")
+        if self.tube and self.tube.flow_towards not in (None, core.flow_towards):
+            raise InputError(
+                f"core.corners_px start at the inlet, so the fluid moves to the {core.flow_towards}, not the "
+                f"{self.tube.flow_towards}; reorder the corners, or remove tube.flow_towards"
+            )
+
     def check(self) -> None:
         """Raise `InputError` where tables contradict each other."""
         meters = (self.electrical, *self.sensors)
+        if self.core:
+            self._check_core(self.core)
         if repeated := [name for name, count in Counter(r.name for r in self.regions).items() if count > 1]:
             raise InputError(f'two [[regions]] are named "{repeated[0]}"; give each its own name')
         if len({driver.live for driver in self.drivers().values()}) > 1:

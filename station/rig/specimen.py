@@ -31,9 +31,9 @@ class TubeTable(Table):
     """`[tube]`. A slab is a flat channel `width_mm` by `gap_mm` between two walls."""
 
     shape: Literal["round", "slab", "multiport"]
-    heated_length_mm: Positive
+    heated_length_mm: Positive | None = None
     view_starts_at_mm: NotNegative | None = None
-    flow_towards: Literal["top", "bottom", "left", "right"]
+    flow_towards: Literal["top", "bottom", "left", "right"] | None = None
     inner_diameter_mm: Positive | None = None
     outer_diameter_mm: Positive | None = None
     width_mm: Positive | None = None
