@@ -51,6 +51,8 @@ class FaultTable(Table):
 class SimulatorTable(Table):
     """`[simulator]`. The camera's and the meter's own troubles are keys of `[camera]`."""
 
+    flow_model: Literal["auto", "laminar", "lumped"] = "auto"
+    mixing: Annotated[float, Field(ge=1, le=1e4, strict=True)] = 1.0
     h_w_m2k: PerTube = (2400.0,)
     flow_kg_s: PerTube = (0.012,)
     spread: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.0
@@ -67,11 +69,23 @@ class SimulatorTable(Table):
     levels: Annotated[tuple[Level, ...], Field(max_length=10_000)] = ()
     heating_starts_s: Annotated[float, Field(ge=-3600, strict=True)] = 1.0
 
+    inlet_step_k: Annotated[float, Field(ge=-200, le=200, strict=True)] = 10.0
+    valve_opens_s: Annotated[float, Field(ge=-3600, strict=True)] = 1.0
+    valve_closes_s: Positive | None = None
+    valve_repeat_s: Positive | None = None
+    valve_lag_s: NotNegative = 0.1
+    hose_lag_s: NotNegative = 0.2
+    header_delay_s: NotNegative = 0.3
+    header_lag_s: NotNegative = 0.1
+
+    patchy_paint: Level = 0.0
+    paint_patch_mm: Annotated[float, Field(ge=1, strict=True)] = 30.0
+
     faults: tuple[FaultTable, ...] = ()
 
     gap_s: Annotated[float, Field(ge=0.2, strict=True)] = 1.5
     heating_limit_s: Positive | None = None
-    misplace_px: Pixels = 0
+    misplace_px: Annotated[float, Field(ge=0, le=100, strict=True)] = 0.0
 
     margin_px: Pixels = 0
     step_s: Annotated[float, Field(ge=1e-4, le=10, strict=True)] | None = None
@@ -81,3 +95,29 @@ class SimulatorTable(Table):
         if (self.waveform == "levels") != bool(self.levels):
             raise ValueError('waveform = "levels" and a list of levels, from 0 to 1 over one period, go together')
         return self
+
+    @model_validator(mode="after")
+    def _has_one_flow_model(self) -> Self:
+        if self.flow_model == "laminar" and self.lumped_keys:
+            raise ValueError(
+                f'{self.lumped_keys[0]} describes a mixed port, and with flow_model = "laminar" h follows from the '
+                'flow; remove it, or use flow_model = "lumped"'
+            )
+        if "mixing" in self.model_fields_set and (self.flow_model == "lumped" or self.lumped_keys):
+            cause = self.lumped_keys[0] if self.lumped_keys else 'flow_model = "lumped"'
+            raise ValueError(f"mixing acts on a laminar port, and {cause} describes a mixed one; remove one of them")
+        return self
+
+    @model_validator(mode="after")
+    def _opens_before_it_closes(self) -> Self:
+        open_s = None if self.valve_closes_s is None else self.valve_closes_s - self.valve_opens_s
+        if open_s is not None and open_s <= 0:
+            raise ValueError("valve_closes_s must be later than valve_opens_s")
+        if self.valve_repeat_s is not None and (open_s is None or self.valve_repeat_s <= open_s):
+            raise ValueError("valve_repeat_s needs valve_closes_s, and must be longer than the valve is open")
+        return self
+
+    @property
+    def lumped_keys(self) -> list[str]:
+        """Those of the stated keys that only a mixed port has."""
+        return [key for key in ("h_w_m2k", "entrance_mm") if key in self.model_fields_set]

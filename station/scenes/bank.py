@@ -118,7 +118,7 @@ def _production(rig: "Rig") -> Production:
     )
     faults = tuple(_fault(fault, names) for fault in table.faults)
     seed = getattr(rig.camera, "seed", 0)
-    return Production(tubes, faults, table.spread, table.h_flow_exponent, table.misplace_px, seed)
+    return Production(tubes, faults, table.spread, table.h_flow_exponent, int(table.misplace_px), seed)
 
 
 def _per_tube(table: SimulatorTable, key: str, count: int) -> tuple[float, ...]:
