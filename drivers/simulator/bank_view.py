@@ -45,6 +45,11 @@ class View:
         """The range of pixels along the tubes that the regions cover together."""
         return min(self.along(box)[0] for box in self.regions), max(self.along(box)[1] for box in self.regions)
 
+    def span(self) -> tuple[float, float]:
+        """The range of z that the regions cover together."""
+        first, last = self.extent()
+        return self.starts_at, self.starts_at + (last - first) * self.pixel
+
 
 class Painter:
     """Turns rises at the places `z` into pictures of a bank that sits `shift` rows and columns from its regions."""
@@ -62,14 +67,14 @@ class Painter:
         self._strips = [self._strip(box) for box in view.regions]
 
     def picture(self, outer: Array, fins: Array, paints: Array) -> Array:
-        """The picture in kelvin. Worn paint shows less of the tube, and more of the room that it reflects."""
+        """The picture in kelvin. Worn paint, given at `z`, shows less of the tube and more of the reflected room."""
         view = self._view
         picture = np.full(view.shape, view.room_k, np.float32)
         canvas = picture if view.upright else picture.T
         contrast = view.fluid_k - view.room_k
         for strip, pair in zip(fins, itertools.pairwise(view.regions), strict=False):
             self._draw_fin(canvas, self._sampled(strip.T) + view.fluid_k, *pair)
-        profiles = ((self._sampled(outer) + contrast) * paints[:, None]).astype(np.float32)
+        profiles = ((self._sampled(outer) + contrast) * self._sampled(paints)).astype(np.float32)
         for profile, (along, across, shading) in zip(profiles, self._strips, strict=True):
             canvas[along, across] = np.multiply.outer(profile[along], shading) + np.float32(view.room_k)
         return picture

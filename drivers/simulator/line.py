@@ -1,12 +1,12 @@
-"""A production line: banks that come, are heated until they are judged, and go."""
+"""A production line: banks that come, are heated or flushed until they are judged, and go."""
 
 import math
 from collections.abc import Mapping
 
 from ...stream.calibration import Array
 from ...stream.state import State
-from .bank import Tube
 from .bank_scene import BankRig, BankScene
+from .design import Tube
 
 
 class LineScene:
@@ -14,11 +14,12 @@ class LineScene:
 
     With `on_request` a part is heated when the monitor starts one; otherwise the line moves on by itself and the
     monitor notices the heating. Heating ends at the verdict, or after `heating_limit_s`. A line that is never told of
-    a monitor, as in a recording, heats part after part for that long.
+    a monitor, as in a recording, heats part after part for that long. A part lies at rest for `rest_s` first. In a
+    flush, the opening of the valve takes the place of the heating.
     """
 
-    def __init__(self, rig: BankRig, on_request: bool, gap_s: float, heating_limit_s: float) -> None:
-        self.rig = rig
+    def __init__(self, rig: BankRig, on_request: bool, gap_s: float, heating_limit_s: float, rest_s: float) -> None:
+        self.rig, self._rest_s = rig, rest_s
         self._on_request, self._gap_s, self._limit_s = on_request, gap_s, heating_limit_s
         self._scene = BankScene(rig, math.inf)
         self._time_s = self._cool_since_s = 0.0
@@ -50,7 +51,7 @@ class LineScene:
     def advance(self, time_s: float) -> None:
         """Step to this time."""
         self._time_s = time_s
-        if time_s - self._scene.heating_starts_s >= self._limit_s:
+        if time_s - self._scene.starts_s >= self._limit_s:
             self._unload()
         if not self._followed and not self._heating() and time_s > self._cool_since_s + self._gap_s / 2:
             self._heat(self._heated + 1)
@@ -65,11 +66,11 @@ class LineScene:
         return self._scene.readings()
 
     def _heating(self) -> bool:
-        return math.isfinite(self._scene.heating_starts_s)
+        return math.isfinite(self._scene.starts_s)
 
     def _heat(self, number: int) -> None:
         # A part lies cool in its place for a moment before it is heated, however late it was asked for.
-        starts_s = max(self._cool_since_s + self._gap_s, self._time_s + min(self._gap_s / 2, 0.2))
+        starts_s = max(self._cool_since_s + self._gap_s, self._time_s + self._rest_s)
         self._scene, self._heated = BankScene(self.rig, starts_s, number), number
 
     def _unload(self) -> None:

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tubewatch.drivers.simulator.bank import Bank, Design, Fins, Tube
+from tubewatch.drivers.simulator.bank import Bank
+from tubewatch.drivers.simulator.design import Design, Fins, Tube
 from tubewatch.drivers.simulator.sections import multiport_section, round_section, slab_section
 
 LENGTH = 0.3
@@ -113,7 +114,7 @@ def test_heat_leaks_along_the_tube_past_an_electrode():
 
 
 def test_a_blocked_tube_loses_its_heat_to_the_room_alone():
-    bank = steady(replace(FLAT, heated_length=3.0, room_loss=10.0), [Tube("a", 2400.0, 0.0)], 3.0)
+    bank = steady(replace(FLAT, length=3.0, room_loss=10.0), [Tube("a", 2400.0, 0.0)], 3.0)
     assert at(1.5, bank, bank.outer()[0]) == pytest.approx(1.0 / (10.0 * FLAT_PERIMETER), rel=2e-3)
 
 

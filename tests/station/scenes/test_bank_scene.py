@@ -104,6 +104,34 @@ def test_healthy_tubes_scatter_within_the_spread_and_each_part_is_repeatable():
 
 
 @pytest.mark.parametrize(
+    ("tables", "laminar"),
+    [
+        # The ports' Reynolds number is 2300 at 25.8 g/s.
+        ({"simulator": {"flow_kg_s": [0.025, 0.027]}}, [True, False]),
+        ({"simulator": {"flow_kg_s": 0.027, "flow_model": "laminar"}}, [True, True]),
+        ({"simulator": {"h_w_m2k": 2400.0}}, [False, False]),
+        ({"simulator": {"entrance_mm": 0.0}}, [False, False]),
+        ({"simulator": {}, "fluid": {"boiling": True}}, [False, False]),
+    ],
+)
+def test_ports_are_resolved_where_the_flow_is_laminar_and_no_h_is_stated(tables, laminar):
+    rig = bank(2, **tables | {"simulator": {"flow_model": "auto"} | tables["simulator"]})
+    assert [tube.laminar for tube in bank_rig(rig).production.truth()] == laminar
+
+
+def test_the_h_of_a_laminar_tube_follows_its_flow_and_its_faults():
+    faults = [{"tubes": "T02", "flow": 6.98 / 12.16}, {"tubes": "T03", "h": 0.6}, {"tubes": "T04", "h": 0.0}]
+    scene = bank_scene(bank(4, simulator={"flow_model": "laminar", "flow_kg_s": 0.01216, "faults": faults}))
+    assert [tube.h for tube in scene.truth()] == pytest.approx([2185, 1910, 0.6 * 2185, 0], rel=5e-3, abs=0.01)
+
+
+def test_a_laminar_bank_recovers_from_a_pump_stop():
+    keys = {"flow_model": "laminar", "step_s": 0.5, "faults": [{"flow": 0.0, "from_s": 1, "until_s": 6}]}
+    before, stopped, after = (rise(bank(1, SLAB, simulator=STEADY | keys), t)[30, 4] for t in (0, 6, 20))
+    assert stopped > 2 * before and after == pytest.approx(before, rel=1e-3)
+
+
+@pytest.mark.parametrize(
     ("simulator", "words"),
     [
         ({"faults": [{"tubes": "T2", "flow": 0.5}]}, 'Did you mean "T02"'),
@@ -112,6 +140,9 @@ def test_healthy_tubes_scatter_within_the_spread_and_each_part_is_repeatable():
         ({"faults": [{"repeat_s": 5}]}, "needs until_s"),
         ({"faults": [{"repeat_parts": 5}]}, "needs parts"),
         ({"waveform": "levels"}, "list of levels"),
+        ({"flow_model": "laminar", "h_w_m2k": 2000}, "h_w_m2k describes a mixed port"),
+        ({"flow_model": "laminar", "entrance_mm": 20}, "entrance_mm describes a mixed port"),
+        ({"mixing": 2}, "mixing acts on a laminar port"),
         ({"flow_kg_s": -1}, "flow_kg_s"),
     ],
 )
