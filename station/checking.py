@@ -146,9 +146,22 @@ def _camera(rig: Rig, heard: Heard) -> Finding:
         float(np.nanmedian(noises)) if np.isfinite(noises).any() else None,
     )
     finding = replace(finding, picture=picture)
+    if rig.probe_positions_mm:
+        return _probes(rig, finding, kelvin[:, 0] - ZERO_CELSIUS_K)
     if not valid_c.size:
         return finding.plus(problems=["no pixel has a temperature; check the camera's range and the scale"])
     return finding.plus([*_doubts(rig, picture), *_blind_regions(rig, kelvin[-1])])
+
+
+def _probes(rig: Rig, finding: Finding, celsius: Array) -> Finding:
+    """Probes are told one by one, as a meter's channels are, and in °C."""
+    names = [f"at {position:g} mm, °C" for position in rig.probe_positions_mm]
+    channels = tuple(map(_channel, names, celsius.T))
+    found = zip(getattr(rig.camera, "columns", ()), channels, strict=True)
+    dead = [f"{column} gave no valid reading" for column, channel in found if channel.mean is None]
+    finding = replace(finding, picture=None, channels=channels)
+    needed = 2 if rig.method.kind == "flush" else 1
+    return finding.plus(problems=dead) if len(channels) - len(dead) < needed else finding.plus(dead)
 
 
 def _last_pictures(rig: Rig, frames: Sequence[Frame]) -> Array:
@@ -170,8 +183,10 @@ def _doubts(rig: Rig, picture: PictureFinding) -> Iterator[str]:
 
 def _blind_regions(rig: Rig, kelvin: Array) -> Iterator[str]:
     for region in rig.regions if not rig.views else ():
-        blind = np.isnan(kelvin[slice(*region.rows), slice(*region.columns)]).mean()
-        if blind > 0.1:
+        pixels = kelvin[slice(*region.rows), slice(*region.columns)]
+        if not pixels.size:  # A core's nominal corners may lie a little outside.
+            yield f"{region.name} lies outside the picture"
+        elif (blind := np.isnan(pixels).mean()) > 0.1:
             yield f"{blind:.0%} of the pixels of {region.name} are saturated or have no value"
 
 
@@ -229,7 +244,8 @@ def _paced(rig: Rig, finding: Finding) -> Finding:
     if missed > TOLERABLE_LOSS * sent:
         warnings.append(f"{missed / sent:.0%} of its data was lost or unusable")
     if _keeps_time(rig) and abs(finding.clock_offset_s or 0) > LATE_S:
-        warnings.append("its times are far from this host's, which shifts the phase between power and temperature")
+        effect = "" if rig.method.kind == "flush" else ", which shifts the phase between power and temperature"
+        warnings.append(f"its times are far from this host's{effect}")
     frequency_hz = getattr(rig.method, "frequency_hz", None)
     if frequency_hz and finding.name in ("camera", "electrical") and (finding.rate_hz or math.inf) <= 2 * frequency_hz:
         problems.append(f"it is too slow to follow heating at {frequency_hz:g} Hz; raise its rate, or lower that")

@@ -11,6 +11,8 @@ from .happenings import happening
 SILENT_S = 2.0
 _SILENT_INTERVALS = 3
 _FIRST_MESSAGE_S = 30.0
+_SLOWEST_INTERVAL_S = _FIRST_MESSAGE_S / _SILENT_INTERVALS
+_BURST_S = 0.05
 _MOST_SOURCES = 32
 _RATE_OVER_S = 2.0
 _GAP_EVENT_EVERY_S = 5.0
@@ -30,13 +32,18 @@ class _Account:
     counted: int = 0
     ended: bool = False
     fault: str | None = None
+    slow: bool = False
 
 
 class Ledger:
-    """Its clock runs only while the monitor listens, so a long fit makes no source look silent."""
+    """Its clock runs only while the monitor listens, so a long fit makes no source look silent.
 
-    def __init__(self, sources: Iterable[str], live: bool) -> None:
+    `slow` sources, such as probes, may send seconds apart or in bursts. They are given time to show their pace.
+    """
+
+    def __init__(self, sources: Iterable[str], live: bool, slow: Iterable[str] = ()) -> None:
         self._accounts = {source: _Account() for source in sources}
+        self._accounts |= {source: _Account(interval_s=_SLOWEST_INTERVAL_S, slow=True) for source in slow}
         self._live = live
         self._now_s = self._rated_s = self._reported_s = 0.0
         self.strays = 0
@@ -68,10 +75,20 @@ class Ledger:
                 rows = len(message.times_ns) if isinstance(message, Samples) else 1
                 account.received += rows
                 account.counted += rows
-                step_s = (stamp.time_ns - account.data_ns) / 1e9 if account.heard_s is not None else 0
-                account.interval_s = min(max(step_s, 0), 2 * account.interval_s + 1)
+                account.interval_s = self._interval_s(account, stamp)
                 account.heard_s, account.data_ns = self._now_s, stamp.time_ns
         return True
+
+    def _interval_s(self, account: _Account, stamp: Stamp) -> float:
+        """The time to expect between a source's messages, now that another has come."""
+        if account.heard_s is None:
+            return account.interval_s
+        step_s, waited_s = (stamp.time_ns - account.data_ns) / 1e9, self._now_s - account.heard_s
+        if account.slow:
+            if waited_s < _BURST_S:
+                return account.interval_s * (1 - waited_s)  # A steady fast stream must still wear the allowance down.
+            step_s = max(step_s, waited_s)
+        return min(max(step_s, 0), 2 * account.interval_s + 1)
 
     def rewind(self) -> None:
         """A replay jumps, and nothing is lost by it."""

@@ -52,7 +52,8 @@ class Monitor:
         self._recorder, self._announcer, self._on_beat = recorder, announcer, on_beat
         self._live = isinstance(feed, LiveFeed)
         self._replay = feed if isinstance(feed, ReplayFeed) else None
-        self._ledger = Ledger(sources, self._live)
+        has_probes = bool(rigs[rigs.name_of(None)].probe_positions_mm)
+        self._ledger = Ledger(sources, self._live, slow=["camera"] if has_probes and "camera" in sources else [])
         self._parts = PartLog(writer.store)
         self._latency_s: float | None = None
         self._stalled = self._hurrying = self._measured = False

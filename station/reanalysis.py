@@ -39,7 +39,7 @@ class Job:
                 raise InputError(f"{self.source}: has no rig of its own; give --rig")
             return load_rig(own)
         new = load_rig(self.rig_path)
-        if new.camera.driver != "file":
+        if new.camera.driver != "file" and not (new.probe_positions_mm and not new.camera.live):
             raise InputError(f'{new.path}: to read recordings it needs driver = "file" under [camera]')
         frames = {} if own.suffix.lower() == ".toml" else {"camera.path": self.source}
         return parse_rig(new.text, own.with_name(new.path.name), attachments(new) | frames)

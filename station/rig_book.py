@@ -44,10 +44,18 @@ def load_recipes(rig: Rig) -> dict[str, Rig]:
     for recipe in recipes.values():
         if not recipe.limits.any:
             raise InputError(f"{recipe.path}: a recipe needs [limits], or no part could pass or fail")
+        if recipe.method.kind == "flush" and rig.parts and rig.parts.trigger == "heating":
+            raise InputError(f'{recipe.path}: a flush has no heating to start its parts; use trigger = "request"')
+        if _probes(recipe) != _probes(rig):
+            raise InputError(f"{recipe.path}: the probes stay those of {rig.path}; give the same columns here")
         frequencies = {getattr(each.method, "frequency_hz", None) for each in (rig, recipe)} - {None}
         if len(frequencies) > 1 and getattr(rig.electrical, "excitation", None):
             raise InputError(f"{recipe.path}: the supply keeps the frequency_hz of {rig.path}; give the same here")
     return recipes
+
+
+def _probes(rig: Rig) -> tuple[str, ...]:
+    return getattr(rig.camera, "columns", ()) if rig.probe_positions_mm else ()
 
 
 class RigBook:
@@ -92,6 +100,13 @@ class RigBook:
         from .rig.editing import with_setup
 
         rig = self[self.name_of(recipe)]
+        if rig.has_derived_regions:
+            if [(b.name, b.rows, b.columns) for b in setup.regions] != [
+                (r.name, r.rows, r.columns) for r in rig.regions
+            ]:
+                source = "[core]" if rig.core else "the probes"
+                raise InputError(f"the regions follow from {source} in {rig.path.name}; only limits can be saved here")
+            setup = msgspec.structs.replace(setup, regions=())
         return parse_rig(with_setup(rig.text, setup), rig.path)
 
     def save(self, recipe: str | None, edited: Rig) -> None:

@@ -10,6 +10,8 @@ SPACES = " "
 
 _MISSING = {"", "-", "--", "---", "—", "–", "na", "n/a", "#n/a", "nan", "null", "none", "ol", "ovld", "overload"}
 _MISSING |= {"inf", "+inf", "-inf", "infinity", "-infinity"}
+# What loggers write for an input that is out of range or open.
+_OUT_OF_RANGE = re.compile(r"[+-]?(over|under)( ?(range|flow|load))?|[+-]?o\.?l\.?|burn ?out|open( t/?c)?|\+{3,}|-{3,}")
 _NUMBER = re.compile(
     r"[+-]?(\d+([.,]\d*)?|[.,]\d+|\d{1,3}(,\d{3})+(\.\d*)?|\d{1,3}(\.\d{3})+(,\d*)?)([eE][+-]?\d+)?", re.ASCII
 )
@@ -43,7 +45,7 @@ def _plain(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     """Whether a cell says that there is no value."""
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or _OUT_OF_RANGE.fullmatch(cell.lower()) is not None
 
 
 def is_number(cell: str) -> bool:

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from pathlib import Path
+from typing import Annotated, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import Field
@@ -12,10 +13,9 @@ from ...stream.errors import InputError
 from ...stream.messages import SECOND_NS, Message, Notice, Samples, Stamper
 from ..settings import Positive, RigPath
 from ..source import Bench, Driver, Link
-from .camera import FileCamera
 from .cells import is_number, quoted
 from .tables import Column, DataTable, Row, read_table
-from .timing import TimeColumn
+from .timing import TimeColumn, Timeline
 from .units import Unit, name_and_unit, unit_named
 
 BATCH_NS = SECOND_NS // 4
@@ -27,6 +27,15 @@ _NAMES = {
     "w": re.compile(r"p\d?|power|watts?|leistung|puissance|potenza|potencia"),
 }
 _SETPOINT = re.compile(r"(^|_)[uvip]?(set|setpoint|limit|target|soll\w*)(_|$)")
+
+
+@runtime_checkable
+class _Recorded(Protocol):
+    """A camera whose frames, if it has a `path`, come from a file."""
+
+    path: Path | None
+
+    def timeline(self) -> Timeline: ...
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,7 @@ class FileLog(Driver):
         offset_ns = round((self.offset_s or 0) * SECOND_NS)
         if times.start is None:
             return offset_ns
-        start = bench.camera.timeline().start if isinstance(bench.camera, FileCamera) and bench.camera.path else None
+        start = bench.camera.timeline().start if isinstance(bench.camera, _Recorded) and bench.camera.path else None
         is_stopwatch = not times.start.days and times.start.time_of_day_ns < 60 * SECOND_NS
         if start and not (is_stopwatch and start.days):
             return times.start.since_ns(start) + offset_ns

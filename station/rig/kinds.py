@@ -25,6 +25,7 @@ CAMERAS = {
     "file": "drivers.files.camera:FileCamera",
     "simulator": "drivers.simulator.camera:SimulatedCamera",
     "gige": "drivers.cameras.gige:GigeCamera",
+    "probes": "station.rig.probes:ProbesCamera",
     "external": "drivers.passive:ExternalCamera",
 }
 METERS = {

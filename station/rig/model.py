@@ -23,6 +23,7 @@ from .specimen import FinsTable, FluidTable, RegionTable, TubeTable, ViewTable, 
 from .tolerances import TolerancesTable
 
 MOST_REGIONS = 500
+_PROBE_METHODS = ("flush", "lock-in")
 Meter = Annotated[Driver, PlainValidator(kinds.meter_table)]
 
 
@@ -116,6 +117,8 @@ class Rig(Table):
         return self.model_copy(update=local)
 
     def _heating_trigger_problem(self, parts: PartsTable) -> str | None:
+        if self.method.kind == "flush":
+            return 'waits for a current, and a flush has none; use trigger = "request"'
         if isinstance(self.electrical, ConstantPower | None):
             return "needs a meter under [electrical]"
         if getattr(self.electrical, "excitation", None):
@@ -145,6 +148,10 @@ class Rig(Table):
         meters = (self.electrical, *self.sensors)
         if self.core:
             self._check_core(self.core)
+        if self.probe_positions_mm and self.method.kind not in _PROBE_METHODS:
+            raise InputError(
+                f'the {self.method.kind} method needs pictures; driver = "probes" is for {" and ".join(_PROBE_METHODS)}'
+            )
         if repeated := [name for name, count in Counter(r.name for r in self.regions).items() if count > 1]:
             raise InputError(f'two [[regions]] are named "{repeated[0]}"; give each its own name')
         if len({driver.live for driver in self.drivers().values()}) > 1:
