@@ -5,18 +5,21 @@ from collections.abc import Iterator
 
 import msgspec
 
-from ..stream.messages import Frame, Samples
+from ..stream.messages import UNUSABLE, Frame, Samples
 from ..stream.results import FAILING, Event, Result
 from ..stream.state import PartState
 from .happenings import happening
 from .heating import Heating
 from .placing import Placing
 from .rig.operation import PartsTable
+from .step_placing import StepPlacing
 from .verdict import is_firm
 from .window import Outcome, Window
 
 _FRAMES_AHEAD_OF_METER = 64
 _LEAD_IN_NS = 200_000_000
+_FLUSH_LEAD_IN_NS = 1_000_000_000
+_FEWEST_LEAD_IN_FRAMES = 3
 
 
 def summary_of(result: Result, started_ns: int | None = None) -> PartState:
@@ -38,7 +41,9 @@ class PartCycle:
         self._table, self._main = table, main
         self._heating = Heating(table)
         self._recent: deque[Frame] = deque(maxlen=_FRAMES_AHEAD_OF_METER)
-        self._placing = Placing(main, 0)
+        self._placing: Placing | StepPlacing = Placing(main, 0)
+        self._finished_ns: int | None = None
+        self._pictured = False
         self._from_ns = self._now_ns = 0
         self._heated = self._heated_before = self._awaits_heating = False
         self._seen: tuple[str | None, tuple[str, ...]] | None = None
@@ -57,6 +62,10 @@ class PartCycle:
         """How far the last part sat from its regions."""
         return self._placing.shift or (0, 0)
 
+    @property
+    def _is_flush(self) -> bool:
+        return self.window.rig.method.kind == "flush"
+
     def start(self, window: Window, serial: str | None, recipe: str | None) -> Iterator[Event | Outcome]:
         """Begin a part."""
         yield from self.abort("another part was started")
@@ -66,7 +75,10 @@ class PartCycle:
         self.part = PartState(self.count, serial, self._now_ns, 0.0, window.rig.limits.time_limit_s)
         self._heated = self._heated_before = self._heating.on
         self._awaits_heating = self._table.trigger == "heating"
-        self._begin(self._now_ns, with_lead_in=not self._heating.on)
+        if self._is_flush:
+            self._begin_flush(self._now_ns)
+        else:
+            self._begin(self._now_ns, with_lead_in=not self._heating.on)
         yield happening("part", f"Part {serial} started", self._now_ns, self.count, serial)
 
     def take(self, message: Frame | Samples, hurry: bool) -> Iterator[Event | Outcome]:
@@ -75,11 +87,12 @@ class PartCycle:
             self._now_ns = message.stamp.time_ns
             self._recent.append(message)
             if self.measuring and not self._awaits_heating and self._now_ns >= self._from_ns:
+                self._pictured |= not message.stamp.flags & UNUSABLE
                 self._add(message)
                 yield from self._progress(hurry)
             return
         change = self._heating.see(message)
-        if change == "starts":
+        if change == "starts" and not (self.measuring and self._is_flush):
             yield from self._heating_starts(message)
         elif self.measuring and not self._awaits_heating:
             self._add(message)
@@ -98,10 +111,16 @@ class PartCycle:
             yield self._finish(self.window.measure(deciding=True))
 
     def camera_broke(self, reason: str, time_ns: int) -> Iterator[Outcome]:
-        """No fit spans the break. A part that has not been heated yet, as just after a shutter correction, goes on."""
+        """No fit spans the break. A part that has not been heated yet, as just after a shutter correction, goes on.
+
+        A flush's step may come at any time, so that part goes on only if nothing had been seen of it.
+        """
         self._recent.clear()
+        self._finished_ns = None
         unheated = self._heating.lead_in and not self._heating.on and not self._heated
-        if self.measuring and (unheated or self._awaits_heating):
+        if self.measuring and self._is_flush and not self._pictured:
+            self._begin_flush(time_ns)
+        elif self.measuring and not self._is_flush and (unheated or self._awaits_heating):
             self._begin(time_ns, with_lead_in=True)
         else:
             yield from self.abort(reason)
@@ -134,9 +153,25 @@ class PartCycle:
         for samples in self._heating.lead_in if with_lead_in else ():
             self.window.add_samples(samples)
 
+    def _begin_flush(self, from_ns: int) -> None:
+        """Begin with the last second's frames, as the valve may have been opened with the request."""
+        assert self.part
+        self._from_ns, self._seen, self._pictured = from_ns, None, False
+        self.part = msgspec.structs.replace(self.part, started_ns=from_ns)
+        own = [frame for frame in self._recent if self._finished_ns is None or frame.stamp.time_ns > self._finished_ns]
+        last_second = sum(from_ns - frame.stamp.time_ns <= _FLUSH_LEAD_IN_NS for frame in own)
+        lead_in = own[-max(last_second, _FEWEST_LEAD_IN_FRAMES) :]  # Probes may be read seconds apart.
+        self.window.reset((from_ns - lead_in[0].stamp.time_ns) / 1e9 if lead_in else 0.0)
+        self._placing = StepPlacing(self.window, self._table.search_px)
+        for frame in lead_in:
+            self._add(frame)
+
     def _add(self, message: Frame | Samples) -> None:
         self._heated |= self._heating.on
-        self._placing.hold(message, heated=self._heating.on or not self._heating.lead_in)
+        if isinstance(self._placing, StepPlacing):
+            self._placing.hold(message)
+        else:
+            self._placing.hold(message, heated=self._heating.on or not self._heating.lead_in)
         if self._placing.shift is not None:
             self._release()
 
@@ -158,7 +193,7 @@ class PartCycle:
             yield self._finish(self.window.nothing(self._placing.refusal))
         elif self.window.misfit:
             yield from self.abort(self.window.misfit)
-        elif self.window.elapsed_s >= self.part.limit_s:
+        elif (self.part if self._is_flush else self.window).elapsed_s >= self.part.limit_s:
             yield from self.decide()
         elif not hurry and self.window.due():
             outcome = self.window.measure()
@@ -170,6 +205,7 @@ class PartCycle:
     def _finish(self, outcome: Outcome) -> Outcome:
         assert self.part
         self._placing.held.clear()
+        self._finished_ns = self._now_ns
         outcome = self._labelled(outcome, final=True)
         finished = summary_of(outcome.result, self.part.started_ns)
         self.part = msgspec.structs.replace(finished, limit_s=self.part.limit_s)

@@ -5,9 +5,14 @@ from ..estimators.inputs import Array
 from ..stream.messages import UNUSABLE, Frame, Samples
 from .window import Window
 
-_LOOK_EVERY_NS = 250_000_000
-_PATIENCE_NS = 3_000_000_000
-_MOST_HELD_BYTES = 256 * 2**20
+LOOK_EVERY_NS = 250_000_000
+PATIENCE_NS = 3_000_000_000
+MOST_HELD_BYTES = 256 * 2**20
+
+
+def out_of_reach(reach_px: int) -> str:
+    """The reason given for a part that was not found."""
+    return f"the part is not within {reach_px} pixels of its regions; seat it again"
 
 
 class Placing:
@@ -35,12 +40,12 @@ class Placing:
         self._first_ns = now_ns if self._first_ns is None else self._first_ns
         self._heated_ns = now_ns if heated and self._heated_ns is None else self._heated_ns
         last_look = (
-            (self._heated_ns is not None and now_ns - self._heated_ns >= _PATIENCE_NS)
+            (self._heated_ns is not None and now_ns - self._heated_ns >= PATIENCE_NS)
             or now_ns - self._first_ns >= self._window.rig.limits.time_limit_s * 1e9
-            or self._bytes >= _MOST_HELD_BYTES
+            or self._bytes >= MOST_HELD_BYTES
         )
         if last_look or (self._heated_ns is not None and now_ns >= self._next_ns):
-            self._next_ns = now_ns + _LOOK_EVERY_NS
+            self._next_ns = now_ns + LOOK_EVERY_NS
             self._look(message, last_look)
 
     def _look(self, frame: Frame, last: bool) -> None:
@@ -48,7 +53,7 @@ class Placing:
         if kelvin is not None and self._window.suits(kelvin.shape) and has_contrast(kelvin):
             self.shift = locate(kelvin, self._regions, self._reach_px, is_rise=self._from_cold)
             if self.shift is None and last:
-                self.refusal = f"the part is not within {self._reach_px} pixels of its regions; seat it again"
+                self.refusal = out_of_reach(self._reach_px)
         elif last:
             self.shift = (0, 0)  # With nothing to see, the estimator gives the better reason.
 

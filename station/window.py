@@ -67,8 +67,9 @@ class Window:
         self._notes: dict[str, None] = {}
         self.reset()
 
-    def reset(self) -> None:
-        """Forget all data."""
+    def reset(self, lead_in_s: float = 0.0) -> None:
+        """Forget all data. The next `lead_in_s` of frames are from before a part, and count for no time limit."""
+        self._lead_in_s = lead_in_s
         if self._gauge:
             self._gauge.estimator.reset()
         self._first_ns: int | None = None
@@ -125,7 +126,8 @@ class Window:
         """Measure and judge. Past the rig's time limit, the estimates always decide."""
         if self._gauge is None or self._picture is None:
             return self.nothing(self.misfit or "no usable frame has come")
-        return self._judged(self._gauge.measure(), deciding or self.elapsed_s >= self.rig.limits.time_limit_s)
+        overdue = self.elapsed_s - self._lead_in_s >= self.rig.limits.time_limit_s
+        return self._judged(self._gauge.measure(), deciding or overdue)
 
     def nothing(self, reason: str, aborted: bool = False) -> Outcome:
         """The result that says why nothing was measured. An `aborted` one says nothing about the tubes."""

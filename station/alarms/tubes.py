@@ -129,6 +129,11 @@ class TubeConditions:
             alarm, self.table.priorities.drift, f"{region.name}: {self._moved('h', change)}", 0, region.name
         )
 
+    @property
+    def _drive(self) -> str:
+        """What changes the tubes' temperature."""
+        return "the inlet's valve" if self.result.method == "flush" else "the heating"
+
     def _moved(self, quantity: str, change: Change) -> str:
         where = "" if self.result.part is None else " over the last parts"
         way = "risen" if change.smoothed > 0 else "fallen"
@@ -141,7 +146,7 @@ class TubeConditions:
         status, _ = Counter(region.status for region in struck).most_common(1)[0]
         reasons = (region.reason for region in struck if region.status == status and region.reason)
         words = _WORDS[status] if all(region.status == status for region in struck) else "outside limits or unmeasured"
-        text = f"{len(struck)} of {total} tubes are {words}: {next(reasons, 'check the pump and the heating')}"
+        text = f"{len(struck)} of {total} tubes are {words}: {next(reasons, f'check the pump and {self._drive}')}"
         return Abnormal(BANK, self.table.priorities.bank, text, self._on_delay_s(struck))
 
     def _bank_drift(self, alarm: str) -> Condition:
@@ -149,7 +154,7 @@ class TubeConditions:
         changes = {"flow": drift.bank_flow, "h": drift.bank_h}
         for quantity, change in changes.items():
             if change and change.present:
-                text = f"The whole bank's {self._moved(quantity, change)}; check the pump, the fluid and the heating"
+                text = f"The whole bank's {self._moved(quantity, change)}; check the pump, the fluid and {self._drive}"
                 # The first fit after a power cut can be wild, and the next one names the cause.
                 delay_s = 0.0 if self.result.final else self.table.on_delay_s
                 return Abnormal(alarm, self.table.priorities.bank, text, delay_s)

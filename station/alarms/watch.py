@@ -19,6 +19,11 @@ from .tubes import TubeConditions, struck_together
 _LONGEST_USER = 64
 
 
+def _awaits_step(result: Result) -> bool:
+    """Whether a flush has nothing to measure yet. A bench may stand so for hours, and that is no fault."""
+    return result.method == "flush" and not result.final and all(r.status == "no_data" for r in result.regions)
+
+
 class Watch:
     """Turns results, health and operators' requests into events, which the caller stores.
 
@@ -47,7 +52,7 @@ class Watch:
 
     def see_result(self, result: Result) -> list[Event]:
         """Take a result of continuous monitoring, or a part's final one."""
-        if not result.regions:
+        if not result.regions or _awaits_step(result):
             return []
         drift, events = self._baselines.see(result)
         self._measured.update(region.name for region in result.regions if region.status != "no_data")
