@@ -175,7 +175,9 @@ class Api:
         except ValueError as error:
             return _refusal(409, str(error))
         if not boxes:
-            return _refusal(409, "No tubes stand out in the picture. Heat them and try again, or draw the regions.")
+            return _refusal(
+                409, "No tubes stand out in the picture. Heat or flush them and try again, or draw the regions."
+            )
         return _json({"ok": True, "regions": boxes})
 
     def _action(self, kind: Any) -> Callable[[Request], Awaitable[Response]]:

@@ -170,4 +170,4 @@ def map_chart(name: str, unit: str, values: Array) -> Chart | None:
 
 def colours_for(unit: str) -> list[str]:
     """The perceptual colour map of a quantity."""
-    return sequential.Inferno if unit == "°C" else sequential.Cividis if unit == "°" else sequential.Viridis
+    return {"°C": sequential.Inferno, "°": sequential.Cividis, "s": sequential.Cividis}.get(unit, sequential.Viridis)

@@ -1,6 +1,7 @@
 """Numbers, units, times and statuses as people read them."""
 
 import math
+from collections.abc import Iterable
 from datetime import datetime
 
 from ..stream.calibration import ZERO_CELSIUS_K
@@ -9,6 +10,10 @@ from ..stream.results import Figure, RegionResult, Status, Verdict
 NOTHING = "–"
 YEAR_2000_NS = 946_684_800 * 10**9
 """Earlier times are a recording's own seconds, and no date."""
+
+TUBE_METHODS = ("periodic", "flush")
+"""The methods whose regions are tubes, each with a flow."""
+_LEAST_IN_KG_S = 0.1
 
 STATUS_WORDS: dict[Status, str] = {
     "no_data": "No data",
@@ -72,6 +77,15 @@ def shown_as(key: str) -> tuple[str, str, float, float]:
     return name, unit, 1.0, 0.0
 
 
+def flow_unit(flows_kg_s: Iterable[float | None]) -> tuple[str, float]:
+    """The unit in which to show these flows, and the factor that leads there.
+
+    >>> flow_unit([0.006, None]), flow_unit([1.2])
+    (('g/s', 1000.0), ('kg/s', 1.0))
+    """
+    return ("kg/s", 1.0) if any((known(flow) or 0) >= _LEAST_IN_KG_S for flow in flows_kg_s) else ("g/s", 1000.0)
+
+
 def known(value: float | None) -> float | None:
     """The value, unless it is NaN or infinite."""
     return value if value is not None and math.isfinite(value) else None
@@ -101,6 +115,14 @@ def measured(value: float | None, std: float | None, factor: float = 1.0) -> str
         return number(value * factor)
     places = min(6, max(0, 1 - math.floor(math.log10(abs(std * factor)))))
     return f"{value * factor:.{places}f} ± {std * factor:.{places}f}"
+
+
+def limits(low: float | None, high: float | None, factor: float = 1.0) -> str | None:
+    """A lower and an upper limit in words, or None if there is neither."""
+    below, above = (None if limit is None else number(limit * factor) for limit in (low, high))
+    if below and above:
+        return f"{below} to {above}"
+    return f"at least {below}" if below else f"at most {above}" if above else None
 
 
 def figure(key: str, value: Figure, std: Figure = None) -> tuple[str, str, str]:

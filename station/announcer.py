@@ -65,6 +65,7 @@ class Announcer:
             if keep:
                 maps, self._pictured = self._detail.maps, result
                 kept = ("temperature_k", *(["h_w_m2k"] if "h_w_m2k" in maps else ["amplitude_k", "phase_lag_rad"]))
+                kept += ("arrival_time_s",)
                 self._writer.add_picture(result, {name: maps[name] for name in kept if name in maps})
             if self._details.watched():
                 self._details.send(self._detail)

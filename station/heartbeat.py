@@ -10,6 +10,7 @@ from ..estimators.inputs import Picture
 from ..stream.messages import Frame
 from ..stream.state import Box, Layout
 from .pipeline import Pipeline
+from .rig import Rig
 from .window import Window
 
 
@@ -21,7 +22,7 @@ def layout_of(pipeline: Pipeline, recipes: tuple[str, ...], editable: bool) -> L
         method=rig.method.kind,
         regions=tuple(Box(region.name, region.rows, region.columns) for region in rig.regions),
         shift=cycle.shift if cycle else (0, 0),
-        flow_towards=rig.tube.flow_towards if rig.tube else None,
+        flow_towards=_flow_towards(rig),
         flow_tolerance=rig.limits.flow_tolerance,
         htc_tolerance=rig.limits.htc_tolerance,
         recipe=cycle.recipe if cycle else None,
@@ -29,7 +30,15 @@ def layout_of(pipeline: Pipeline, recipes: tuple[str, ...], editable: bool) -> L
         by_part=cycle is not None,
         simulated=rig.camera.driver == "simulator",
         editable=editable,
+        derived_regions=rig.has_derived_regions,
     )
+
+
+def _flow_towards(rig: Rig) -> str | None:
+    """The side of the picture that all the fluid moves to, if there is one."""
+    if rig.core:
+        return rig.core.flow_towards if len(rig.core.passes) < 2 else None
+    return rig.tube.flow_towards if rig.tube and not rig.probe_positions_mm else None
 
 
 def hottest_k(window: Window, frame: Frame) -> float | None:
@@ -42,10 +51,13 @@ def hottest_k(window: Window, frame: Frame) -> float | None:
     box = tuple(slice(np.min(span), np.max(span)) if regions else slice(None) for span in spans)
     picture = window.radiometry.picture(frame, 0.0)
     values, raw = picture.values[box], frame.counts[box]
+    if not values.size:
+        return None
     if values.dtype.kind == "f":
         ceiling = getattr(frame.calibration, "saturation", None) or (65535 if raw.dtype.kind == "u" else math.inf)
         values = np.where(raw >= ceiling, np.inf, np.nan_to_num(values, nan=-np.inf))
     pairs = np.minimum(values[1:], values[:-1]), np.minimum(values[:, 1:], values[:, :-1])
+    pairs = () if window.rig.probe_positions_mm else pairs  # Probes lie far apart, and each speaks for itself.
     peak = np.array([max((pair.max() for pair in pairs if pair.size), default=values.max())])
     kelvin = Picture(0.0, peak, picture.kelvin_per_count, picture.offset_k, picture.saturation).kelvin()[0]
     return float(kelvin) if np.isfinite(kelvin) else None

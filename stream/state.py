@@ -20,7 +20,10 @@ class Box(msgspec.Struct, frozen=True):
 
 
 class Layout(msgspec.Struct, frozen=True):
-    """The rig in use. `shift` is how far the present part sits from the regions, in rows and columns."""
+    """The rig in use. `shift` is how far the present part sits from the regions, in rows and columns.
+
+    `derived_regions` follow from a core or from probes, and cannot be drawn.
+    """
 
     name: str
     method: str
@@ -34,6 +37,7 @@ class Layout(msgspec.Struct, frozen=True):
     by_part: bool = False
     simulated: bool = False
     editable: bool = False
+    derived_regions: bool = False
 
 
 class PartState(msgspec.Struct, frozen=True):

@@ -37,6 +37,8 @@ window.tubewatch.onStart(() => {
     byId("setup-state").textContent = changed ? "Not saved yet." : rig ? "As in the rig file." : "Waiting for the monitor.";
     byId("setup-save").disabled = !changed || !rig?.editable;
     byId("setup-revert").disabled = !changed;
+    for (const tool of ["find", "add", "clear"]) byId(`setup-${tool}`).disabled = Boolean(rig?.derived_regions);
+    for (const control of list.querySelectorAll("input, button")) control.disabled = Boolean(rig?.derived_regions);
   }
 
   function edit(redraw) {
@@ -81,7 +83,7 @@ window.tubewatch.onStart(() => {
   function readRig() {
     const text = byId("setup-rig").firstElementChild?.dataset.rig;
     if (!text) return;
-    const setUp = () => JSON.stringify([rig?.regions, rig?.editable, ...LIMITS.map((key) => rig?.[key])]);
+    const setUp = () => JSON.stringify([rig?.regions, rig?.editable, rig?.derived_regions, ...LIMITS.map((key) => rig?.[key])]);
     const before = setUp();
     rig = JSON.parse(text);
     if (!changed && before !== setUp()) revert();
@@ -95,7 +97,7 @@ window.tubewatch.onStart(() => {
   }
 
   boxes.onpointerdown = (event) => {
-    if (!lit() || event.button) return;
+    if (!lit() || event.button || rig?.derived_regions) return;
     const start = edgeAt(event);
     const corner = event.target.corner;
     chosen = event.target.closest(".region")?.region ?? null;
@@ -123,7 +125,7 @@ window.tubewatch.onStart(() => {
       if (!name) throw new RangeError("Every region needs a name.");
       if (regions.filter((other) => other.name === name).length > 1) throw new RangeError(`Two regions are named ${name}.`);
       for (const [axis, [from, to], size] of [["rows", rows, canvas.height], ["columns", columns, canvas.width]]) {
-        if (!(Number.isInteger(from) && Number.isInteger(to) && from >= 0 && from < to && (to <= size || !lit()))) {
+        if (!(Number.isInteger(from) && Number.isInteger(to) && from >= 0 && from < to && (to <= size || !lit() || rig?.derived_regions))) {
           throw new RangeError(`The ${axis} of ${name} must be whole numbers that rise, within the picture.`);
         }
       }

@@ -9,6 +9,7 @@ from ...stream.state import Box, Layout, PartState, State, Tally
 from .. import wording
 from ..archive import Archive
 from ..bars import bar_chart, flow_bars, h_bars
+from ..lone_tube import flow_card, h_card, is_lone_tube
 from ..reuse import reused
 from ..selection import Selection
 from ..snapshot import Snapshot
@@ -224,6 +225,8 @@ def _gauged(snapshot: Snapshot) -> Result | None:
 def _gauges(result: Result | None, rig: Layout | None) -> Panels:
     if result is None or rig is None:
         return {"line-figures": [html.H2("Measurements"), empty("Waiting for a result.")]}
+    if is_lone_tube(result):
+        return {"flow-bars": flow_card(result), "h-bars": h_card(result)}
     flow = bar_chart("Flow", "% of median", flow_bars(result, rig.flow_tolerance), result)
     h = bar_chart("Heat transfer h", "W/m²K", h_bars(result), result)
     if flow and h:
@@ -231,7 +234,7 @@ def _gauges(result: Result | None, rig: Layout | None) -> Panels:
     if len(result.regions) == 1 and result.regions[0].margin is None and result.summary:
         h = None  # a lone bar with no limits says less than its number
     own = [("h", wording.measured(r.h_w_m2k, r.h_std_w_m2k), "W/m²K") for r in result.regions if r.h_w_m2k and not h]
-    if not (flow or h) and result.method == "periodic":
+    if not (flow or h) and result.method in wording.TUBE_METHODS:
         return {"line-figures": [html.H2("Flow and heat transfer"), empty("No tube has a value yet.")]}
     entries = [*own, *wording.figures(result.summary)]
     listed = [None if h else _region_figures(result), figure_list(entries) if entries else None]

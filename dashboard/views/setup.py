@@ -62,6 +62,8 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
         return {}
     rig = snapshot.state.layout
     note = "" if rig.editable else "This station's rig file cannot be changed from here, so nothing can be saved."
+    if rig.editable and rig.derived_regions:
+        note = "The regions follow from the core or the probes in the rig file. Only the limits are set here."
     return {
         "setup-rig": html.P(
             note, className="note", **data(rig=msgspec.json.encode(rig).decode(), busy=snapshot.measuring)

@@ -24,7 +24,7 @@ class Headline:
 
 
 def _tally(result: Result) -> str:
-    total = wording.count(len(result.regions), "tube" if result.method == "periodic" else "region")
+    total = wording.count(len(result.regions), "tube" if result.method in wording.TUBE_METHODS else "region")
     statuses = [region.status for region in result.regions]
     if failing := sum(status in FAILING for status in statuses):
         return f"{failing} of {total} outside limits"

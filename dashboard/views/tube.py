@@ -39,22 +39,16 @@ def regions_of(snapshot: Snapshot, result: Result | None) -> Sequence[RegionResu
     return [RegionResult(box.name, "undecided", reason="Waiting for a result") for box in boxes]
 
 
-def _limits(low: float | None, high: float | None, factor: float = 1.0) -> str | None:
-    below, above = (None if limit is None else wording.number(limit * factor) for limit in (low, high))
-    if below and above:
-        return f"{below} to {above}"
-    return f"at least {below}" if below else f"at most {above}" if above else None
-
-
 @reused
 def _figures(region: RegionResult, about: str, judged: bool) -> list[Any]:
     r = region
+    unit, factor = wording.flow_unit([r.flow_kg_s])
     entries = [
         ("h", wording.measured(r.h_w_m2k, r.h_std_w_m2k), "W/m²K"),
-        ("Limits of h", _limits(r.h_min_w_m2k, r.h_max_w_m2k), "W/m²K"),
+        ("Limits of h", wording.limits(r.h_min_w_m2k, r.h_max_w_m2k), "W/m²K"),
         ("h against median", wording.measured(r.h_share, r.h_share_std, 100), "%"),
-        ("Flow", wording.measured(r.flow_kg_s, r.flow_std_kg_s, 1000), "g/s"),
-        ("Limits of flow", _limits(r.flow_min_kg_s, r.flow_max_kg_s, 1000), "g/s"),
+        ("Flow", wording.measured(r.flow_kg_s, r.flow_std_kg_s, factor), unit),
+        ("Limits of flow", wording.limits(r.flow_min_kg_s, r.flow_max_kg_s, factor), unit),
         ("Flow against median", wording.measured(r.flow_share, r.flow_share_std, 100), "%"),
         ("Surface gain", wording.number(r.gain), ""),
     ]

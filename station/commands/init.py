@@ -28,7 +28,7 @@ def init(
     recording: Annotated[Path | None, typer.Argument(help="A recording, or a folder of single frames.")] = None,
     to: Annotated[Path, typer.Option("--to", "-o", help="The rig file to write, or - to print it.")] = Path("rig.toml"),
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="periodic, lock-in, cooling, fin or inverse.")
+        str, typer.Option(metavar="NAME", help="periodic, flush, lock-in, cooling, fin or inverse.")
     ] = "periodic",
     electrical: Annotated[Path | None, typer.Option(help="The log of voltage and current.")] = None,
     driver: Annotated[
@@ -49,10 +49,12 @@ def init(
     from ...drivers.files.camera import FileCamera
     from ...drivers.files.text import open_bytes
     from ...estimators.finding import find_tubes
-    from ..rig.starter import METHODS, WITH_REGIONS, Starter, needed_blanks, starter_text
+    from ..rig.starter import METHODS, WITH_REGIONS, WITH_TUBES, Starter, needed_blanks, starter_text
 
     if method not in METHODS:
         raise InputError(f"--method {method} is not known here. Choose one of {', '.join(METHODS)}.")
+    if driver == "probes":
+        raise InputError("Probes give no picture to find tubes in. Write their rig by hand, as in docs/devices.md.")
     if (recording is None) == (driver in (None, "file")):
         raise InputError("Name either a recording or a camera, such as: --driver gige --set address=169.254.0.2")
     prints = str(to) == "-"
@@ -75,7 +77,7 @@ def init(
         typer.echo(text.encode(errors="replace"), nl=False)
     else:
         _write(to, text, force)
-    if regions or method == "periodic":
+    if regions or method in WITH_TUBES:
         found = f"Found {len(regions)} tubes. Check that number against the part."
         typer.echo(_FEW_FOUND.get(len(regions), found), err=prints)
     if not prints:

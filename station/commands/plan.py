@@ -44,6 +44,10 @@ def plan(
         if value is not None and not low <= value <= high:
             raise InputError(f"{flag} {value:g}: give {unit} from {low:g} to {high:g}")
     loaded = load_rig(rig)
+    if loaded.method.kind == "flush":
+        raise InputError(
+            f'{rig}: plan plans Joule heating only (kind = "periodic"), and a flush has no heating to plan'
+        )
     if loaded.method.kind != "periodic":
         raise InputError(f'{rig}: plan is for kind = "periodic" under [method], not "{loaded.method.kind}"')
     with progress("Planning", None):

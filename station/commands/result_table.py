@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ...dashboard.wording import flow_unit
 from ...stream.results import FAILING, Figure, Result
 
 _VERDICT_STYLES = {"pass": "bold", "fail": "bold red", "unknown": "bold yellow"}
@@ -32,9 +33,10 @@ def print_result(result: Result) -> None:
 
 
 def _regions(result: Result) -> Table:
+    unit, factor = flow_unit(region.flow_kg_s for region in result.regions)
     columns = {
         "h, W/m²K": [_with_std(r.h_w_m2k, r.h_std_w_m2k) for r in result.regions],
-        "flow, g/s": [_with_std(r.flow_kg_s, r.flow_std_kg_s, 1000) for r in result.regions],
+        f"flow, {unit}": [_with_std(r.flow_kg_s, r.flow_std_kg_s, factor) for r in result.regions],
         "flow / median": ["" if r.flow_share is None else f"{r.flow_share:.0%}" for r in result.regions],
         "amplitude, K": [_scaled(r.details.get("amplitude_k"), 1, ".4f") for r in result.regions],
         "lag, °": [_scaled(r.details.get("phase_lag_rad"), math.degrees(1), "z.1f") for r in result.regions],

@@ -11,7 +11,7 @@ from ..rig_book import stored_rig
 from .quantities import FLOW, FLOW_SHARE, H_SHARE, H, Quantity
 
 # Devices and outputs are left out: their addresses are not for a page that leaves the plant.
-_TABLES = ("method", "tube", "fins", "fin", "wall", "fluid", "limits", "tolerances")
+_TABLES = ("method", "core", "tube", "fins", "fin", "wall", "fluid", "limits", "tolerances")
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,14 @@ class Setup:
         return absolute.get(quantity, (None, None))
 
 
+def _is_shown(table: str, value: object) -> bool:
+    return table == "core" or isinstance(value, str | int | float)
+
+
+def _written(value: object) -> str:
+    return f"[{', '.join(map(_written, value))}]" if isinstance(value, tuple) else str(value)
+
+
 def read_setup(store: Store, fingerprint: str) -> Setup:
     """A rig that cannot be read here, as for lack of a plug-in driver, does not hold up the report."""
     try:
@@ -42,9 +50,12 @@ def read_setup(store: Store, fingerprint: str) -> Setup:
     except InputError as error:
         return Setup(fingerprint, problem=str(error))
     tables = {
-        name: [f"{key} = {value}" for key, value in keys.items() if isinstance(value, str | int | float)]
+        name: [f"{key} = {_written(value)}" for key, value in keys.items() if _is_shown(name, value)]
         for name in _TABLES
         if (table := getattr(rig, name)) and (keys := table.model_dump(exclude_unset=True))
     }
+    if rig.probe_positions_mm:
+        probes = zip(getattr(rig.camera, "columns", ()), rig.probe_positions_mm, strict=True)
+        tables["probes"] = [f"{column} at {position:g} mm" for column, position in probes]
     regions = () if rig.views else tuple(Box(region.name, region.rows, region.columns) for region in rig.regions)
     return Setup(fingerprint, rig.name, rig.camera.driver == "simulator", regions, rig.limits, tables)

@@ -1,7 +1,7 @@
 """One result, laid out: its findings, pictures, charts, table and uncertainty budget."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from markupsafe import Markup
 
@@ -117,9 +117,10 @@ def _charts(regions: Sequence[RegionResult], setup: Setup) -> dict[str, Markup]:
 
 
 def _columns(regions: Sequence[RegionResult]) -> dict[str, list[str]]:
+    unit, factor = wording.flow_unit(region.flow_kg_s for region in regions)
     columns = {
         q.label: [wording.measured(getattr(r, q.key), getattr(r, q.std_key), q.factor) for r in regions]
-        for q in QUANTITIES
+        for q in (replace(q, unit=unit, factor=factor) if q is FLOW else q for q in QUANTITIES)
         if _has(regions, q)
     }
     if any(region.margin is not None for region in regions):

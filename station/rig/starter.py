@@ -8,7 +8,8 @@ import tomlkit
 
 from ...estimators.inputs import Region
 
-WITH_REGIONS = ("periodic", "lock-in")
+WITH_REGIONS = ("periodic", "flush", "lock-in")
+WITH_TUBES = ("periodic", "flush")
 
 _ELECTRICAL = """\
 [electrical]  # The whole bank's voltage and current, or its power.
@@ -22,15 +23,21 @@ window_periods = 10  # The longest window. With less data, the uncertainty is wi
 """
 _FOUND_FREQUENCY = "Optional. Of the heating power; left out, it is found from the electrical readings."
 _GIVEN_FREQUENCY = "Of the heating power. With an [electrical] table, it can be found instead."
-_TUBE = """\
+_SECTION = """\
 [tube]
 # shape = ?  # "round", "slab" or "multiport"; then add a line for each of that shape's sizes:
 #   round: inner_diameter_mm, outer_diameter_mm
 #   slab: width_mm, gap_mm, wall_mm
 #   multiport: ports, port_width_mm, port_height_mm, wall_mm, web_mm
-# heated_length_mm = ?  # Between the electrodes.
+"""
+_FLUSHED_TUBE = f"""\
+{_SECTION}# view_starts_at_mm = ?  # Optional. From the tubes' inlet to the upstream edge of the regions.
+# flow_towards = ?  # The side of the picture that the fluid moves to: {{sides}}.
+"""
+_TUBE = f"""\
+{_SECTION}# heated_length_mm = ?  # Between the electrodes.
 # view_starts_at_mm = ?  # From the upstream electrode to the upstream edge of the regions.
-# flow_towards = ?  # The side of the picture that the fluid moves to: {sides}.
+# flow_towards = ?  # The side of the picture that the fluid moves to: {{sides}}.
 """
 _ROUND_TUBE = """\
 [tube]
@@ -76,6 +83,7 @@ _PICTURES = """\
 # For each method: the rest of its own table, and the tables that it needs.
 METHODS = {
     "periodic": (_WINDOW, (_ELECTRICAL, _TUBE, _WALL, _FLUID, _LIMITS)),
+    "flush": ("", (_FLUSHED_TUBE, _WALL, _FLUID, _LIMITS)),
     "lock-in": (_WINDOW, ()),
     "cooling": (_TIMING_ONLY, (_FIN, _WALL, _AIR)),
     "fin": ("", (_FIN, _STEADY_WALL, _AIR)),
@@ -116,7 +124,7 @@ def starter_text(starter: Starter) -> str:
         f"[method]\n{_line('kind', starter.method)}\n{own}",
         *(table.format(source=source, sides=_sides(starter.regions)) for table in tables),
     ]
-    if starter.regions or starter.method == "periodic":
+    if starter.regions or starter.method in WITH_TUBES:
         parts += _regions(starter.regions)
     return "\n".join(parts)
 
