@@ -1,5 +1,6 @@
 """Draws a bank's temperatures through the four corners of its core, each pixel as the mean over its area."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,26 +36,8 @@ class CorePainter:
 
     def __init__(self, view: CoreView, z: Array, offset: Array) -> None:
         self._view = view
-        pixels, along, across = _footprints(view, offset)
-        lengthwise = along.below(view.length) - along.below(0.0)
-        place = np.interp(along.centre, z, np.arange(len(z)))
-        cell = np.minimum(place.astype(int), len(z) - 2)
-        # Bands run along the core: a tube, the cells of a fin or one of a bare gap, the next tube, and so on.
-        gap = np.linspace(view.width / 2, view.pitch - view.width / 2, (FIN_CELLS if view.finned else 1) + 1)
-        edges = np.add.outer(view.pitch * np.arange(view.tubes), np.append(-view.width / 2, gap[:-1])).ravel()
-        edges = edges[: len(edges) - len(gap) + 2]
-        first, last = (
-            np.clip(np.searchsorted(edges, across.centre + side * across.reach) - 1, 0, len(edges) - 2)
-            for side in (-1, 1)
-        )
-        bands = first + np.arange((last - first).max(initial=0) + 2)[:, None]
-        covered = (np.diff(across.below(edges[np.minimum(bands, len(edges) - 1)]), axis=0) * lengthwise).T
-        seen, band = np.nonzero(covered > 1e-6)
-        column, share, ahead = (first[seen] + band) * len(z) + cell[seen], covered[seen, band], (place - cell)[seen]
-        weights = np.column_stack([share * (1 - ahead), share * ahead]).ravel()
-        places = np.repeat(pixels[seen], 2), np.add.outer(column, [0, 1]).ravel()
-        self._bands = np.zeros((view.tubes, len(gap), len(z)))
-        self._sampling = sparse.csr_matrix((weights, places), shape=(np.prod(view.shape), self._bands.size))
+        self._bands = np.zeros((view.tubes, 1 + (FIN_CELLS if view.finned else 1), len(z)))
+        self._sampling = _sampling(view, tuple(z), tuple(offset))
 
     def picture(self, outer: Array, fins: Array, paints: Array) -> Array:
         """The picture in kelvin. Worn paint, given at `z`, shows less of the tube and more of the reflected room."""
@@ -64,6 +47,29 @@ class CorePainter:
         if view.finned:
             self._bands[:-1, 1:] = fins.transpose(0, 2, 1) + contrast
         return (self._sampling @ self._bands.ravel() + view.room_k).astype(np.float32).reshape(view.shape)
+
+
+@functools.lru_cache(maxsize=1)  # A line shows each part twice, and most lines have all parts in one place.
+def _sampling(view: CoreView, z: tuple[float, ...], offset: tuple[float, ...]) -> sparse.csr_matrix:
+    """The matrix that turns the rises of all bands at `z` into those of the pixels."""
+    pixels, along, across = _footprints(view, np.array(offset))
+    lengthwise = along.below(view.length) - along.below(0.0)
+    place = np.interp(along.centre, z, np.arange(len(z)))
+    cell = np.minimum(place.astype(int), len(z) - 2)
+    # Bands run along the core: a tube, the cells of a fin or one of a bare gap, the next tube, and so on.
+    gap = np.linspace(view.width / 2, view.pitch - view.width / 2, (FIN_CELLS if view.finned else 1) + 1)
+    edges = np.add.outer(view.pitch * np.arange(view.tubes), np.append(-view.width / 2, gap[:-1])).ravel()
+    edges = edges[: len(edges) - len(gap) + 2]
+    first, last = (
+        np.clip(np.searchsorted(edges, across.centre + side * across.reach) - 1, 0, len(edges) - 2) for side in (-1, 1)
+    )
+    bands = first + np.arange((last - first).max(initial=0) + 2)[:, None]
+    covered = (np.diff(across.below(edges[np.minimum(bands, len(edges) - 1)]), axis=0) * lengthwise).T
+    seen, band = np.nonzero(covered > 1e-6)
+    column, share, ahead = (first[seen] + band) * len(z) + cell[seen], covered[seen, band], (place - cell)[seen]
+    weights = np.column_stack([share * (1 - ahead), share * ahead]).ravel()
+    places = np.repeat(pixels[seen], 2), np.add.outer(column, [0, 1]).ravel()
+    return sparse.csr_matrix((weights, places), shape=(np.prod(view.shape), view.tubes * len(gap) * len(z)))
 
 
 @dataclass(frozen=True)
