@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..stream.results import Figure, Result
 from ..stream.state import State
+from .lone_tube import is_lone_tube
 from .wording import known
 
 POINTS = 600
@@ -36,6 +37,9 @@ def extended(trend: Trend, result: Result) -> Trend:
     for region in result.regions:
         own = {key: charted(key, getattr(region, key), getattr(region, std)) for key, std in CHARTED.items()}
         entries.append((region.name, region.details if region.h_w_m2k is None and region.status != "no_data" else own))
+    if is_lone_tube(result):  # It has no median to be set against.
+        tube = result.regions[0]
+        entries.append((tube.name, {"flow_kg_s": charted("flow_kg_s", tube.flow_kg_s, tube.flow_std_kg_s)}))
     for name, figures in entries:
         for key, value in figures.items():
             if isinstance(value, float) and known(value) is not None:

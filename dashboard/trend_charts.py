@@ -27,10 +27,18 @@ def quantity(key: str) -> tuple[str, str, float, float]:
     return ("Flow", "% of median", 100.0, 0.0) if key == "flow_share" else wording.shown_as(key)
 
 
+def _shown_as(trend: Trend, key: str) -> tuple[str, str, float, float]:
+    """As `quantity`, with a flow in the unit that suits its size."""
+    if key != "flow_kg_s":
+        return quantity(key)
+    return "Flow", *wording.flow_unit(flow for point in trend for flow in point.values.get(key, {}).values()), 0.0
+
+
 def trend_keys(trend: Trend) -> list[str]:
     """The two figures most worth following: flow and h, or else the method's first, its regions' before its own."""
     keys = dict.fromkeys(key for point in trend[-20:] for key in point.values)
-    if own := [key for key in ("flow_share", "h_w_m2k") if key in keys and any(_names(trend, key))]:
+    flow = "flow_kg_s" if "flow_kg_s" in keys else "flow_share"
+    if own := [key for key in (flow, "h_w_m2k") if key in keys and any(_names(trend, key))]:
         return own
     telling = [key for key in keys if "_std" not in key and wording.caption(key)[1] not in ("", "Hz", "s", "mm")]
     return sorted(telling or keys, key=lambda key: not any(_names(trend, key)))[:2]
@@ -42,7 +50,7 @@ def _names(trend: Trend, key: str) -> list[str]:
 
 
 def _values(trend: Trend, key: str, names: Sequence[str]) -> Array:
-    _, _, factor, offset = quantity(key)
+    _, _, factor, offset = _shown_as(trend, key)
     rows = [[row.get(name, np.nan) for name in names] for point in trend for row in [point.values.get(key, {})]]
     return np.array(rows, dtype=float).reshape(len(trend), len(names)).T * factor + offset
 
@@ -101,7 +109,7 @@ def trend_chart(trend: Trend, key: str, result: Result | None, only: str | None 
         traces.append(line(name, x, packed(values[names.index(name)]), BAD if name in failing else INK, dash))
     if len(trend) == 1:
         traces = [trace | {"mode": "markers"} for trace in traces]
-    name, unit, _, _ = quantity(key)
+    name, unit, _, _ = _shown_as(trend, key)
     layout = {
         "xaxis": x_axis,
         "yaxis": _value_axis(unit, values),

@@ -37,6 +37,7 @@ window.tubewatch.onStart(() => {
     byId("setup-state").textContent = changed ? "Not saved yet." : rig ? "As in the rig file." : "Waiting for the monitor.";
     byId("setup-save").disabled = !changed || !rig?.editable;
     byId("setup-revert").disabled = !changed;
+    byId("setup-hint").hidden = Boolean(rig?.derived_regions);
     for (const tool of ["find", "add", "clear"]) byId(`setup-${tool}`).disabled = Boolean(rig?.derived_regions);
     for (const control of list.querySelectorAll("input, button")) control.disabled = Boolean(rig?.derived_regions);
   }

@@ -24,9 +24,8 @@ def _limit(label: str, name: str) -> html.Label:
 
 def layout() -> list[Any]:
     """The picture to draw on, beside the list of regions and the limits."""
-    hint = html.P(
-        "Drag on the picture to draw a region. Drag a region to move it, or its corners to resize it.", className="note"
-    )
+    advice = "Drag on the picture to draw a region. Drag a region to move it, or its corners to resize it."
+    hint = html.P(advice, id="setup-hint", className="note")
     title = html.H2(["Regions", html.Small("px")])
     tools = [title, _tool("Find tubes", "find"), _tool("Add", "add"), _tool("Clear", "clear")]
     saving = [

@@ -4,6 +4,8 @@ from plotly.io.json import to_json_plotly
 
 from tubewatch.dashboard.selection import Selection
 from tubewatch.dashboard.snapshot import Snapshot
+from tubewatch.dashboard.trend import extended
+from tubewatch.dashboard.trend_charts import trend_chart, trend_keys
 from tubewatch.dashboard.views import line
 from tubewatch.stream.results import RegionResult, Result
 from tubewatch.stream.state import Layout, State
@@ -35,3 +37,10 @@ def test_before_the_step_both_say_why_there_is_no_value():
         "No step has been seen" in card
         for card in cards(RegionResult("T01", "no_data", reason="no step has been seen"))
     )
+
+
+def test_the_trend_of_a_lone_tube_is_its_own_flow():
+    result = Result("flush", None, (RegionResult("T01", "ok", flow_kg_s=1.25, flow_std_kg_s=0.03),), {"step_k": 20.0})
+    trend = extended((), result)
+    assert trend_keys(trend) == ["flow_kg_s"]
+    assert trend_chart(trend, "flow_kg_s", result).layout["yaxis"]["title"]["text"] == "kg/s"

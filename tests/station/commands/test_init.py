@@ -57,7 +57,7 @@ def test_a_new_rig_is_refused_until_its_blanks_are_filled(film, method):
     filled = re.sub(r"# (\w+) = \?", lambda blank: f"{blank[1]} = {ANSWERS[blank[1]]}", path.read_text("utf-8"))
     rig = parse_rig(filled, path)
     assert rig.camera.path.resolve() == film
-    assert len(rig.regions) == (3 if method in ("periodic", "lock-in") else 0)
+    assert len(rig.regions) == (3 if method in ("periodic", "flush", "lock-in") else 0)
 
 
 @pytest.mark.parametrize("method", METHODS)
