@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tubewatch.station.cli import prepare_process
+from tubewatch.station.processes.environment import prepare_process
 
 NAMES = ("lock_in", "cooling", "tikhonov", "bank_fit", "store", "pipeline", "endurance", "dashboard")
 

@@ -10,8 +10,9 @@ from measuring import SHAPE, Row, seconds, show
 
 from tubewatch.drivers.simulator.camera import SimulatedCamera
 from tubewatch.estimators import Picture
+from tubewatch.station.inspection.window import Window
+from tubewatch.station.methods.method import method_of
 from tubewatch.station.rig import Rig, parse_rig
-from tubewatch.station.window import Window
 from tubewatch.stream.messages import Frame
 
 TUBES, PITCH_PX, WIDTH_PX = 48, 13, 8
@@ -50,7 +51,7 @@ def update(finned: bool, steady: bool) -> Row:
     rig = bank_rig(finned, 2.0, -20.0) if steady else bank_rig(finned, 25.0, 0.5)
     window = Window(rig)
     assert isinstance(rig.camera, SimulatedCamera)
-    for message in rig.camera.record(rig.method.scene(rig), 200.0 if steady else 5.5):
+    for message in rig.camera.record(method_of(rig).scene(rig), 200.0 if steady else 5.5):
         if isinstance(message, Frame):
             window.add_frame(message)
         else:
@@ -71,7 +72,7 @@ def update(finned: bool, steady: bool) -> Row:
 def intake() -> Row:
     """The lock-in, the screen and the tubes' profiles together, at 100 frames a second."""
     rig = bank_rig(False, 100.0, 0.5)
-    estimator, numbers = rig.method.gauge(rig, SHAPE).estimator, itertools.count()
+    estimator, numbers = method_of(rig).gauge(rig, SHAPE).estimator, itertools.count()
     frames, out = np.random.default_rng(0).normal(30_000, 2, (8, *SHAPE)).astype(np.uint16), np.empty(SHAPE, np.uint16)
 
     def feed() -> None:

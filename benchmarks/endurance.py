@@ -14,6 +14,7 @@ import tomlkit
 from measuring import Row, show
 from stations import Station, Viewer, chromium, full_bank, memory_mb
 
+from tubewatch.station.methods.method import method_of
 from tubewatch.station.rig import parse_rig
 from tubewatch.stream.messages import Frame
 from tubewatch.stream.results import Event, Result
@@ -39,7 +40,7 @@ def _looped_rig(folder: Path, rate_hz: float) -> str:
     text = full_bank(camera={"frame_rate_hz": rate_hz, "meter_rate_hz": _METER_HZ}, simulator={"faults": faults})
     rig, times_s, watts = parse_rig(text, folder / "rig.toml"), [], []
     with (folder / "frames").open("wb") as file:
-        for message in rig.camera.record(rig.method.scene(rig), 2 * _CYCLE_S):
+        for message in rig.camera.record(method_of(rig).scene(rig), 2 * _CYCLE_S):
             if not isinstance(message, Frame):
                 times_s += list(message.times_ns / 1e9)
                 watts += list(message.values.prod(axis=1))

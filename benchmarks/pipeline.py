@@ -12,8 +12,9 @@ import zmq
 from measuring import SHAPE, Row, show
 from stations import Station, full_bank, memory_mb
 
-from tubewatch.station.launch import free_ports
+from tubewatch.station.methods.method import method_of
 from tubewatch.station.rig import parse_rig
+from tubewatch.station.sources.addresses import free_ports
 from tubewatch.stream.messages import Frame
 from tubewatch.stream.state import State
 from tubewatch.stream.transport import Subscriber
@@ -55,7 +56,7 @@ def _record(folder: Path, frames: int) -> str:
     rig, log = parse_rig(text, folder / "rig.toml"), ["time_s,voltage_v,current_a"]
     with (folder / "frames.npy").open("wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<u2", "fortran_order": False, "shape": (frames, *SHAPE)})
-        for message in rig.camera.record(rig.method.scene(rig), RECORDED_S):
+        for message in rig.camera.record(method_of(rig).scene(rig), RECORDED_S):
             if isinstance(message, Frame):
                 file.write(message.counts)
             else:

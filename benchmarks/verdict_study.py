@@ -24,12 +24,12 @@ import typer
 
 from tubewatch.drivers.simulator.bank_scene import BankScene
 from tubewatch.estimators import correlations
-from tubewatch.station.cli import prepare_process
 from tubewatch.station.commands.terminal import progress
-from tubewatch.station.parts import PartCycle
+from tubewatch.station.inspection.parts import PartCycle
+from tubewatch.station.inspection.window import Outcome, Window
+from tubewatch.station.methods.bank.scene import bank_rig
+from tubewatch.station.processes.environment import prepare_process
 from tubewatch.station.rig import Rig, parse_rig
-from tubewatch.station.scenes.bank import bank_rig
-from tubewatch.station.window import Outcome, Window
 from tubewatch.stream.messages import Samples, Stamp
 from tubewatch.stream.results import FAILING, Result
 

@@ -15,6 +15,7 @@ from ..drivers.settings import CameraKeys
 from ..drivers.simulator.bank_scene import BankScene
 from ..drivers.simulator.camera import SimulatedCamera
 from ..drivers.simulator.sensor import KELVIN_PER_COUNT
+from ..station.methods.method import method_of
 from ..station.rig import Rig, load_rig
 from ..station.rig.loading import named
 from ..stream.errors import InputError
@@ -40,7 +41,7 @@ def record(simulator_rig: Path, folder: Path, seconds: float) -> Path:
     if target.exists() and (not recipe.exists() or target.samefile(simulator_rig)):
         raise InputError(f"{target} is not a simulated example and would be overwritten; choose another folder")
     try:
-        scene = rig.method.scene(rig)
+        scene = method_of(rig).scene(rig)
     except ValueError as error:
         raise named(simulator_rig, error) from error
     frames, samples = [], []

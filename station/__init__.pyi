@@ -1,4 +1,4 @@
-from .analysis import analyze
+from .offline.analysis import analyze
 from .reports import report_html
 
 __all__ = ["analyze", "report_html"]

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import tomllib
 
 import pytest
@@ -12,6 +13,19 @@ MAY_IMPORT = {
     "dashboard": {"stream"},
     "station": {"estimators", "stream", "drivers", "dashboard"},
 }
+
+ROOMS = (
+    ("rig", "radiometry", "measurement"),
+    ("verdicts", "methods"),
+    ("inspection",),
+    ("sources", "alarms", "outputs", "reports", "planning"),
+    ("monitor", "offline", "check"),
+    ("processes",),
+    ("commands",),
+    ("cli",),
+)
+"""The rows of `station/`. Each room imports only from rows above its own."""
+ROW = {room: row for row, rooms in enumerate(ROOMS) for room in rooms}
 
 
 def imports(path):
@@ -31,6 +45,35 @@ def test_imports_run_one_way(layer):
     found = [(path, name) for path in (ROOT / layer).rglob("*.py") for name in imports(path)]
     assert found
     assert [(p, name) for p, name in found if name.startswith("tubewatch.") and name.split(".")[1] not in allowed] == []
+
+
+def test_every_part_of_the_station_has_a_room():
+    station = ROOT / "station"
+    assert {path.relative_to(station).parts[0].removesuffix(".py") for path in station.rglob("*.py")} == {
+        *ROW,
+        "__init__",
+    }
+
+
+@pytest.mark.parametrize("room", ROW)
+def test_a_room_imports_only_from_rows_above_its_own(room):
+    paths = [*(ROOT / "station").glob(f"{room}.py"), *(ROOT / "station" / room).rglob("*.py")]
+    used = {name.split(".")[2] for path in paths for name in imports(path) if name.startswith("tubewatch.station.")}
+    assert {other for other in used - {room} if ROW[other] >= ROW[room]} == set()
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    """Imports inside functions and for type checking count too."""
+    modules = {
+        ".".join(["tubewatch", *path.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__"): path
+        for layer in MAY_IMPORT
+        for path in (ROOT / layer).rglob("*.py")
+    }
+    graph = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports(path)} & modules.keys()
+        for module, path in modules.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == modules.keys()
 
 
 def test_estimators_touch_no_sockets_files_or_rigs():

@@ -3,7 +3,6 @@
 import dataclasses
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +14,8 @@ from .clock import RATE_TOLERANCE, DeviceClock
 from .connection import Connection, Refused
 from .features import apply, read
 from .framing import Framer, sparse
+from .gige_table import GigeTable
 from .shutter import Shutter
-
-if TYPE_CHECKING:
-    from .gige import GigeCamera
 
 DAY_S = 86_400
 RECEIVE_S = 0.1
@@ -32,7 +29,7 @@ LEVEL_JUMP = 0.1
 class Acquisition:
     """Sets a camera up as its table says. Raises `Refused` if it cannot be."""
 
-    def __init__(self, table: "GigeCamera", camera: Connection, reporter: Reporter) -> None:
+    def __init__(self, table: GigeTable, camera: Connection, reporter: Reporter) -> None:
         self._table, self._camera, self._reporter = table, camera, reporter
         self._profile = table.profile_for(camera)
         if camera.has("AcquisitionMode"):

@@ -2,90 +2,22 @@
 
 import contextlib
 from collections.abc import Iterator
-from ipaddress import IPv4Address
-from typing import Annotated, Literal, Self
-
-from pydantic import Field, field_validator, model_validator
 
 from ...stream.errors import InputError
 from ...stream.messages import Frame, Message
 from ..live import Reporter, Session, Unreachable, keep_connected
-from ..settings import NotNegative, Positive
-from ..source import Bench, Camera, Link
+from ..source import Bench, Link
 from .acquisition import Acquisition
 from .aravis import AravisConnection
-from .connection import Connection, Refused, Setting
-from .profiles import FLIR, Profile, recognise
+from .connection import Refused
+from .gige_table import GigeTable
 from .viva import VivaConnection
 
 BACKENDS = {"viva": VivaConnection, "aravis": AravisConnection}
-_CUSTOM_KEYS = ("offset_k", "bits", "scale_feature", "scales", "shutter_hold", "shutter_command")
 
 
-class GigeCamera(Camera):
+class GigeCamera(GigeTable):
     """A GigE Vision camera that sends 16 bits for each pixel."""
-
-    address: str
-    backend: Literal["viva", "aravis"] = "viva"
-    profile: Literal["auto", "flir-a", "flir-ax5", "custom"] = "auto"
-    features: dict[str, Setting] = Field(default_factory=dict)
-    packet_size: Annotated[int, Field(ge=576, le=16384, strict=True)] | None = None
-    timeout_s: Annotated[float, Field(ge=0.2, strict=True)] = 3.0
-    timestamps: Literal["camera", "host"] = "camera"
-    tick_rate_hz: Annotated[float, Field(ge=1, strict=True)] | None = None
-    latency_ms: Annotated[NotNegative, Field(le=1000)] = 0.0
-    telemetry_rows: Annotated[int, Field(ge=0, strict=True)] = 0
-    telemetry_at: Literal["top", "bottom"] = "bottom"
-    shutter: Literal["between-parts", "camera"] = "between-parts"
-    shutter_s: Positive = 1.5
-    shutter_interval_s: Positive = 900.0
-
-    offset_k: Annotated[float, Field(strict=True)] = 0.0
-    bits: Annotated[int, Field(ge=8, le=16, strict=True)] = 16
-    scale_feature: str | None = None
-    scales: dict[str, Positive] = Field(default_factory=dict)
-    shutter_hold: dict[str, Setting] = Field(default_factory=dict)
-    shutter_command: str | None = None
-
-    @field_validator("address")
-    @classmethod
-    def _is_one_camera(cls, text: str) -> str:
-        with contextlib.suppress(ValueError):
-            address = IPv4Address(text.strip())
-            if not (address.is_multicast or address.is_unspecified or address.is_reserved):
-                return str(address)
-        raise ValueError('must be the camera\'s IPv4 address, such as "169.254.0.2"')
-
-    @model_validator(mode="after")
-    def _fits_its_profile(self) -> Self:
-        if self.profile != "custom":
-            if foreign := [key for key in _CUSTOM_KEYS if key in self.model_fields_set]:
-                raise ValueError(f'{", ".join(foreign)} can only be given with profile = "custom"')
-            if fixed := [profile.scale_feature for profile in FLIR.values() if profile.scale_feature in self.features]:
-                raise ValueError(f"the profile sets {fixed[0]}; choose the scale with kelvin_per_count instead")
-        elif (self.scale_feature is None) != (not self.scales):
-            raise ValueError("scale_feature and scales go together")
-        elif self.kelvin_per_count is None and not self.scales and self.calibration is None:
-            raise ValueError("a custom profile needs either a scale (kelvin_per_count or scales) or a calibration")
-        elif self.shutter_hold and self.shutter_command is None:
-            raise ValueError("shutter_hold needs shutter_command, or the camera would never be corrected")
-        if self.shutter_interval_s < 2 * self.shutter_s:
-            raise ValueError("shutter_interval_s must be at least twice shutter_s, or nothing would be measured")
-        return self
-
-    def profile_for(self, camera: Connection) -> Profile:
-        """The profile that the rig names or describes, or else the one that fits the camera."""
-        if self.profile != "custom":
-            return recognise(camera) if self.profile == "auto" else FLIR[self.profile]
-        return Profile(
-            "custom",
-            {"PixelFormat": self.features.get("PixelFormat", "Mono16")},
-            self.scale_feature,
-            self.scales,
-            self.bits,
-            {feature: (value,) for feature, value in self.shutter_hold.items()},
-            self.shutter_command,
-        )
 
     def messages(self, bench: Bench, link: Link) -> Iterator[Message]:
         """Frames on the host's clock. Each connection, clock jump and shutter correction begins a segment."""

@@ -23,10 +23,10 @@ def analyze(
     """Give the last window's result for a recording. Exits 0 for a pass, 1 for a fail, 3 if the data cannot decide."""
     import numpy as np
 
-    from ..analysis import last_outcome
-    from ..api_result import result_json
+    from ..offline.analysis import last_outcome
+    from ..offline.api_result import result_json
     from ..rig import load_rig
-    from ..sources import duration_s
+    from ..sources.streams import duration_s
     from .result_table import print_result
 
     if until is not None and not 0 < until < math.inf:

@@ -17,8 +17,8 @@ def batch(
     workers: Annotated[int | None, typer.Option(min=1, help="Processes of the local cluster.")] = None,
 ) -> None:
     """Analyse many recordings or stored runs again. Exits 1 if some could not be read; the rest are written."""
-    from ..batch import run_batch
-    from ..reanalysis import Job
+    from ..offline.batch import run_batch
+    from ..offline.reanalysis import Job
     from ..rig import load_rig
 
     if rig:

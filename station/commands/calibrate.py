@@ -32,8 +32,8 @@ def calibrate(
 
     from ...drivers.files.recordings import open_recording
     from ...stream.calibration import ZERO_CELSIUS_K, Linear
-    from ..calibrating import MOST_FRAMES, curve_from_points, survey_recording
-    from ..calibration_file import CalibrationFile, write_calibration
+    from ..radiometry.calibrating import MOST_FRAMES, curve_from_points, survey_recording
+    from ..radiometry.calibration_file import CalibrationFile, write_calibration
 
     if points is None and isothermal is None:
         raise InputError("give --points TABLE, --isothermal RECORDING, or both")

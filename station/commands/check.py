@@ -10,7 +10,7 @@ from ...stream.errors import InputError
 from .terminal import print_json
 
 if TYPE_CHECKING:
-    from ..checking import Finding
+    from ..check.findings import Finding
 
 LONGEST_S = 600
 
@@ -21,7 +21,7 @@ def check(
     json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
     """Check a rig file and listen to its devices, without heating. Exits 1 if one of them cannot be used."""
-    from ..checking import check_rig
+    from ..check.findings import check_rig
     from ..rig import load_rig
 
     if not 0 < seconds <= LONGEST_S:

@@ -113,7 +113,7 @@ def _shown(
         return calibration.kelvin(counts) - ZERO_CELSIUS_K, "degC"
     if reflected_c is None and calibration.reflected_k is None:
         raise InputError(f"{file} does not record the reflected temperature. Give it with --reflected-c.")
-    from ..radiometry import Radiometry
+    from ..radiometry.pictures import Radiometry
 
     radiometry = Radiometry(CameraKeys(emissivity=emissivity, reflected_temperature_c=reflected_c))
     picture = radiometry.picture(Frame(Stamp("file", 0, 0, 0), counts, calibration), 0.0)

@@ -10,7 +10,7 @@ from ...stream.errors import InputError
 from .terminal import print_json, progress
 
 if TYPE_CHECKING:
-    from ..planning import Plan, Setting
+    from ..planning.plan import Plan, Setting
 
 _RANGES = {
     "--precision": (0.001, 0.5, "a fraction, such as 0.02 for 2%,"),
@@ -35,8 +35,8 @@ def plan(
     json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
 ) -> None:
     """Recommend frequency, power and time per part. Exits 1 if no time per part gives the precision."""
-    from ..expectation import expect
-    from ..planning import make_plan
+    from ..planning.expectation import expect
+    from ..planning.plan import make_plan
     from ..rig import load_rig
 
     given = precision, max_rise, noise, frame_rate, flow, htc

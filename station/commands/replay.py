@@ -21,9 +21,10 @@ def replay(
     """Run a recorded stream again, into a new store. Nothing goes to the plant."""
     from ...stream.raw import RawReader
     from ...stream.store import Store
-    from ..launch import Launch, addresses_for
+    from ..processes.launch import Launch
     from ..rig import load_rig
-    from ..rig_book import stored_rig
+    from ..rig.catalog import stored_rig
+    from ..sources.addresses import addresses_for
 
     source = Store(folder)
     recording = RawReader(folder)

@@ -24,9 +24,10 @@ def run(
 ) -> None:
     """Run a station, live or on a recording. That is its drivers, monitor, plant outputs and dashboard."""
     from ...drivers.settings import suggestion
-    from ..launch import Launch, addresses_for
+    from ..processes.launch import Launch
     from ..rig import load_rig
-    from ..sources import duration_s
+    from ..sources.addresses import addresses_for
+    from ..sources.streams import duration_s
 
     loaded = load_rig(rig)
     live = loaded.camera.live

@@ -15,7 +15,7 @@ from ...stream.errors import InputError
 from .terminal import progress
 
 if TYPE_CHECKING:
-    from ..launch import Launch
+    from ..processes.launch import Launch
     from ..rig import Rig
 
 Store = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to store the run. By default under runs/.")]
@@ -42,7 +42,7 @@ def speed_of(text: str) -> float | None:
 
 def port_of(asked: int | None, rig: "Rig") -> int:
     """The dashboard's port."""
-    from ..launch import free_ports
+    from ..sources.addresses import free_ports
 
     return rig.dashboard.port if asked is None else asked or free_ports(1)[0]
 
@@ -55,7 +55,7 @@ def run_folder(name: str, dated: bool = True) -> Path:
 
 def supervise(launch: "Launch", rig: "Rig", roles: Sequence[str], exit_at_end: bool, total_s: float | None) -> None:
     """Run the roles. After a recording, print its last result."""
-    from ..supervisor import Supervisor
+    from ..processes.supervisor import Supervisor
 
     def on_ready() -> None:
         host = "127.0.0.1" if rig.dashboard.host == "0.0.0.0" else rig.dashboard.host

@@ -31,10 +31,10 @@ def wilson(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Fit a Wilson plot to a table of operating points. Exits 3 if they allow no fit."""
-    from ..wilson.columns import read_runs
-    from ..wilson.drawing import check_target, draw
-    from ..wilson.printing import as_document, print_study
-    from ..wilson.study import study
+    from ..methods.exchanger.wilson.columns import read_runs
+    from ..methods.exchanger.wilson.drawing import check_target, draw
+    from ..methods.exchanger.wilson.printing import as_document, print_study
+    from ..methods.exchanger.wilson.study import study
 
     if rig and parallel:
         raise InputError('--parallel is for use without --rig; put arrangement = "parallel" in the rig')

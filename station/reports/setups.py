@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from ...stream.errors import InputError
 from ...stream.state import Box
 from ...stream.store import Store
+from ..rig.catalog import stored_rig
 from ..rig.operation import LimitsTable
-from ..rig_book import stored_rig
 from .quantities import FLOW, FLOW_SHARE, H_SHARE, H, Quantity
 
 # Devices and outputs are left out: their addresses are not for a page that leaves the plant.

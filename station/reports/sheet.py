@@ -10,7 +10,7 @@ from ...stream.results import FAILING, RegionResult, Result, Status
 from ...stream.snapshots import Snapshot
 from ...stream.state import Box
 from ...stream.store import Store
-from ..verdict import COVERAGE
+from ..verdicts.verdict import COVERAGE
 from .charts import Mark, tube_chart
 from .pictures import map_picture
 from .quantities import FLOW, FLOW_SHARE, QUANTITIES, H, Quantity

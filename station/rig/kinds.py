@@ -10,16 +10,16 @@ from pydantic_core import PydanticCustomError
 
 from ...drivers.settings import Table, suggestion
 from ...drivers.source import Camera, Driver
-from ..methods.method import Method
+from .method_table import MethodTable
 
 METHODS = {
-    "lock-in": "station.methods.lock_in:LockInMethod",
-    "periodic": "station.methods.periodic:PeriodicMethod",
-    "flush": "station.methods.flush:FlushMethod",
-    "cooling": "station.methods.cooling:CoolingMethod",
-    "inverse": "station.methods.inverse:InverseMethod",
-    "fin": "station.methods.fin:FinMethod",
-    "exchanger": "station.methods.exchanger:ExchangerMethod",
+    "lock-in": "station.methods.lock_in.method:LockInMethod",
+    "periodic": "station.methods.periodic.method:PeriodicMethod",
+    "flush": "station.methods.flush.method:FlushMethod",
+    "cooling": "station.methods.cooling.method:CoolingMethod",
+    "inverse": "station.methods.inverse.method:InverseMethod",
+    "fin": "station.methods.fin.method:FinMethod",
+    "exchanger": "station.methods.exchanger.method:ExchangerMethod",
 }
 CAMERAS = {
     "file": "drivers.files.camera:FileCamera",
@@ -72,6 +72,6 @@ def _chooser(key: str, kinds: Mapping[str, str], base: type[Table]) -> Callable[
     return choose
 
 
-method_table = _chooser("kind", METHODS, Method)
+method_table = _chooser("kind", METHODS, MethodTable)
 camera_table = _chooser("driver", CAMERAS, Camera)
 meter_table = _chooser("driver", METERS, Driver)

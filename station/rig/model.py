@@ -10,12 +10,12 @@ from ...drivers.passive import ConstantPower, SimulatedMeter
 from ...drivers.settings import RigPath, Table
 from ...drivers.source import Camera, Driver
 from ...stream.errors import InputError
-from ..methods.method import Method
 from . import kinds
 from .alarms import AlarmsTable, DriftTable
 from .core import CoreTable
 from .dashboard import DashboardTable
 from .fin import FinTable
+from .method_table import MethodTable
 from .operation import LimitsTable, NetworkTable, PartsTable, StoreTable
 from .outputs import OutputsTable
 from .simulator import SimulatorTable
@@ -34,7 +34,7 @@ class Rig(Table):
     camera: Annotated[Camera, PlainValidator(kinds.camera_table)]
     electrical: Meter | None = None
     sensors: Annotated[tuple[Meter, ...], Field(max_length=16)] = ()
-    method: Annotated[Method, PlainValidator(kinds.method_table)]
+    method: Annotated[MethodTable, PlainValidator(kinds.method_table)]
     tube: TubeTable | None = None
     fins: FinsTable | None = None
     fin: FinTable | None = None

@@ -18,7 +18,7 @@ from tubewatch.dashboard.app import create_app
 from tubewatch.dashboard.feed import Feed
 from tubewatch.dashboard.server import listen, serve
 from tubewatch.dashboard.services import Services
-from tubewatch.station.api_result import result_json
+from tubewatch.station.offline.api_result import result_json
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.requests import Acknowledge, Reply
 from tubewatch.stream.transport import Addresses

@@ -10,7 +10,7 @@ from support.banks import bank, bank_text
 from support.shared import ROOT
 from support.station import Station, wait_until
 from tubewatch.drivers import FramePublisher
-from tubewatch.station.launch import free_ports
+from tubewatch.station.sources.addresses import free_ports
 from tubewatch.stream import InputError, State, Subscriber
 
 CAMERA = """

@@ -10,9 +10,9 @@ from support.fake_instruments import FakeModbusMeter, FakeSupply
 from support.flush_rigs import PROBES, flush_rig, script_gauge
 from tubewatch.drivers.files.units import Unit
 from tubewatch.drivers.probes import Probe, probe_frames
-from tubewatch.station.checking import check_rig
-from tubewatch.station.ledger import Ledger
-from tubewatch.station.sources import recorded_messages
+from tubewatch.station.check.findings import check_rig
+from tubewatch.station.monitor.source_tracker import Ledger
+from tubewatch.station.sources.streams import recorded_messages
 from tubewatch.stream.calibration import Linear
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Frame, Samples, Stamp

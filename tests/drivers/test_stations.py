@@ -14,7 +14,7 @@ from support.heated_bank import HeatedBank
 from support.loopback import in_loopback
 from support.station import Station, wait_until
 from tubewatch.drivers import FramePublisher
-from tubewatch.station.launch import free_ports
+from tubewatch.station.sources.addresses import free_ports
 from tubewatch.stream.requests import StartPart
 from tubewatch.stream.results import Result
 from tubewatch.stream.state import State

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tubewatch.station.analysis import last_outcome
+from tubewatch.station.offline.analysis import last_outcome
 from tubewatch.station.rig import load_rig
 
 FOLDER = Path(__file__).parents[2] / "replay_data"

@@ -10,7 +10,7 @@ import pytest
 from support.banks import SLAB, bank_text
 from tubewatch.replay_data.record import record
 from tubewatch.station.rig import load_rig
-from tubewatch.station.sources import recorded_messages
+from tubewatch.station.sources.streams import recorded_messages
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Frame, Samples
 

@@ -8,7 +8,7 @@ import zmq
 from support.messages import frame
 from support.station import wait_until
 from tubewatch.drivers.outlet import Preview
-from tubewatch.station.launch import free_ports
+from tubewatch.station.sources.addresses import free_ports
 from tubewatch.stream import wire
 from tubewatch.stream.calibration import Linear
 from tubewatch.stream.errors import InputError

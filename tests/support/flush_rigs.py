@@ -5,7 +5,8 @@ from pathlib import Path
 import tomlkit
 
 from tubewatch.estimators.value import Value
-from tubewatch.station.methods.method import Gauge, Measurement, Reading
+from tubewatch.station.measurement import Measurement, Reading
+from tubewatch.station.methods.method import Gauge
 from tubewatch.station.rig import parse_rig
 
 CORE = {"tubes": 3, "pitch_mm": 20.0, "length_mm": 100.0, "corners_px": [[10, 5], [10, 45], [26, 5], [26, 45]]}
@@ -62,5 +63,5 @@ def script_gauge(monkeypatch):
         made.append(KeptPictures())
         return Gauge(made[-1], describe)
 
-    monkeypatch.setattr("tubewatch.station.methods.flush.FlushMethod.gauge", gauge)
+    monkeypatch.setattr("tubewatch.station.methods.flush.method.FlushMethod.gauge", gauge)
     return made

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from tubewatch.drivers.simulator.bank_scene import BankScene
-from tubewatch.station.scenes.bank import bank_rig
+from tubewatch.station.methods.bank.scene import bank_rig
 
 from .banks import bank
 

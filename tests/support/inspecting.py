@@ -9,7 +9,8 @@ from tubewatch.drivers.simulator.bank import Bank
 from tubewatch.drivers.simulator.design import Design, Tube
 from tubewatch.drivers.simulator.inlet import Header, InletStep
 from tubewatch.drivers.simulator.sections import round_section
-from tubewatch.station.window import Outcome, Window
+from tubewatch.station.inspection.window import Outcome, Window
+from tubewatch.station.methods.method import method_of
 from tubewatch.stream.messages import Frame
 
 
@@ -43,7 +44,7 @@ class Inspection:
 
 def messages_of(rig, seconds):
     """What a simulator rig's camera and meter send, and the truth at the end."""
-    scene = rig.method.scene(rig)
+    scene = method_of(rig).scene(rig)
     return list(rig.camera.record(scene, seconds)), scene.truth()
 
 

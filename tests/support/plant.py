@@ -13,7 +13,7 @@ import threading
 
 from paho.mqtt import client as paho
 
-from tubewatch.station.launch import free_ports
+from tubewatch.station.sources.addresses import free_ports
 
 from .shared import require
 from .station import wait_until

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support.banks import bank
-from tubewatch.station.scenes.bank import bank_scene
+from tubewatch.station.methods.bank.scene import bank_scene
 from tubewatch.stream.state import Layout, PartState, State, Tally
 
 FAULTS = [{"tubes": "T02", "flow": 0.5, "parts": 2, "repeat_parts": 3}]

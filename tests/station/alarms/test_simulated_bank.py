@@ -4,8 +4,8 @@ import pytest
 
 from support.banks import bank
 from tubewatch.station.alarms import Watch
-from tubewatch.station.scenes.bank import bank_scene
-from tubewatch.station.window import Window
+from tubewatch.station.inspection.window import Window
+from tubewatch.station.methods.bank.scene import bank_scene
 from tubewatch.stream.messages import Frame, Samples
 
 

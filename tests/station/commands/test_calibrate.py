@@ -8,10 +8,10 @@ import pytest
 from support.fins import slab
 from support.station import tubewatch
 from tubewatch.drivers.settings import CameraKeys
-from tubewatch.station.analysis import analyze
-from tubewatch.station.calibrating import curve_from_points
 from tubewatch.station.commands.calibrate import calibrate
-from tubewatch.station.radiometry import Radiometry
+from tubewatch.station.offline.analysis import analyze
+from tubewatch.station.radiometry.calibrating import curve_from_points
+from tubewatch.station.radiometry.pictures import Radiometry
 from tubewatch.stream.calibration import Uncalibrated
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Frame, Stamper

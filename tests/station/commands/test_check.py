@@ -13,10 +13,10 @@ from support.fake_instruments import FakeModbusMeter, FakeSupply
 from support.loopback import in_loopback
 from support.station import tubewatch
 from tubewatch.drivers import FramePublisher
-from tubewatch.station import listening
-from tubewatch.station.checking import check_rig
-from tubewatch.station.launch import free_ports
+from tubewatch.station.check import listening
+from tubewatch.station.check.findings import check_rig
 from tubewatch.station.rig import load_rig, parse_rig
+from tubewatch.station.sources.addresses import free_ports
 from tubewatch.stream.errors import InputError
 
 CONSTANT = {"driver": "constant", "power_w": 100.0}

@@ -4,7 +4,7 @@ import pytest
 
 from support.shared import ROOT
 from support.station import tubewatch
-from tubewatch.station.analysis import analyze
+from tubewatch.station.offline.analysis import analyze
 from tubewatch.stream.store import Store
 
 

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from support.flush_rigs import CORE, PROBES, flush_rig
-from tubewatch.station.methods.flush import length_of
-from tubewatch.station.rig_book import RigBook
-from tubewatch.station.window import Window
+from tubewatch.station.inspection.window import Window
+from tubewatch.station.methods.flush.method import length_of
+from tubewatch.station.rig.catalog import RigBook
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.requests import SaveSetup
 from tubewatch.stream.state import Box

@@ -1,0 +1,1 @@
+"""`tubewatch check`: a short trial of a rig and its devices."""

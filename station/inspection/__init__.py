@@ -1,0 +1,1 @@
+"""Messages in, results out: windows, parts and placing. Nothing here reads a clock or opens a socket."""

@@ -1,0 +1,224 @@
+"""The part cycle: each part starts from nothing, and gets one verdict."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import msgspec
+
+from ...stream.messages import UNUSABLE, Frame, Samples
+from ...stream.results import FAILING, Event, Result
+from ...stream.state import PartState
+from ..rig.operation import PartsTable
+from ..verdicts.verdict import is_firm
+from .events import happening
+from .heating import Heating
+from .placing import Placing
+from .step_placing import StepPlacing
+from .window import Outcome, Window
+
+_FRAMES_AHEAD_OF_METER = 64
+_LEAD_IN_NS = 200_000_000
+_FLUSH_LEAD_IN_NS = 1_000_000_000
+_FEWEST_LEAD_IN_FRAMES = 3
+
+
+def summary_of(result: Result, started_ns: int | None = None) -> PartState:
+    """A finished part, as the heartbeat lists it."""
+    started_ns = result.time_ns - round(result.window_s * 1e9) if started_ns is None else started_ns
+    elapsed_s = max(0.0, (result.time_ns - started_ns) / 1e9)
+    verdict = result.verdict or "unknown"
+    return PartState(result.part or 0, result.serial or "", started_ns, elapsed_s, elapsed_s, verdict, _flagged(result))
+
+
+def _flagged(result: Result) -> tuple[str, ...]:
+    return tuple(region.name for region in result.regions if region.status in FAILING)
+
+
+class PartCycle:
+    """Parts are numbered on from `count`. Those that heating starts are measured in the `main` window."""
+
+    def __init__(self, table: PartsTable, main: Window, count: int) -> None:
+        self._table, self._main = table, main
+        self._heating = Heating(table)
+        self._recent: deque[Frame] = deque(maxlen=_FRAMES_AHEAD_OF_METER)
+        self._placing: Placing | StepPlacing = Placing(main, 0)
+        self._finished_ns: int | None = None
+        self._pictured = False
+        self._from_ns = self._now_ns = 0
+        self._heated = self._heated_before = self._awaits_heating = False
+        self._seen: tuple[str | None, tuple[str, ...]] | None = None
+        self.count = count
+        self.window = main
+        self.recipe: str | None = None
+        self.part: PartState | None = None
+
+    @property
+    def measuring(self) -> bool:
+        """Whether a part awaits its verdict."""
+        return self.part is not None and self.part.verdict is None
+
+    @property
+    def shift(self) -> tuple[int, int]:
+        """How far the last part sat from its regions."""
+        return self._placing.shift or (0, 0)
+
+    @property
+    def _is_flush(self) -> bool:
+        return self.window.rig.method.kind == "flush"
+
+    def start(self, window: Window, serial: str | None, recipe: str | None) -> Iterator[Event | Outcome]:
+        """Begin a part."""
+        yield from self.abort("another part was started")
+        self.count += 1
+        self.window, self.recipe = window, recipe
+        serial = serial or f"P{self.count:06d}"
+        self.part = PartState(self.count, serial, self._now_ns, 0.0, window.rig.limits.time_limit_s)
+        self._heated = self._heated_before = self._heating.on
+        self._awaits_heating = self._table.trigger == "heating"
+        if self._is_flush:
+            self._begin_flush(self._now_ns)
+        else:
+            self._begin(self._now_ns, with_lead_in=not self._heating.on)
+        yield happening("part", f"Part {serial} started", self._now_ns, self.count, serial)
+
+    def take(self, message: Frame | Samples, hurry: bool) -> Iterator[Event | Outcome]:
+        """Take a message. In a `hurry`, only the time limit brings a result."""
+        if isinstance(message, Frame):
+            self._now_ns = message.stamp.time_ns
+            self._recent.append(message)
+            if self.measuring and not self._awaits_heating and self._now_ns >= self._from_ns:
+                self._pictured |= not message.stamp.flags & UNUSABLE
+                self._add(message)
+                yield from self._progress(hurry)
+            return
+        change = self._heating.see(message)
+        if change == "starts" and not (self.measuring and self._is_flush):
+            yield from self._heating_starts(message)
+        elif self.measuring and not self._awaits_heating:
+            self._add(message)
+            if change == "over" and self._table.trigger == "heating":
+                yield from self.decide()
+
+    def abort(self, reason: str) -> Iterator[Outcome]:
+        """End the present part, if there is one, as unknown."""
+        if self.measuring:
+            yield self._finish(self.window.nothing(reason, aborted=True))
+
+    def decide(self) -> Iterator[Outcome]:
+        """End the present part, if there is one, with what has been seen of it."""
+        if self.measuring:
+            self._release()
+            yield self._finish(self.window.measure(deciding=True))
+
+    def camera_broke(self, reason: str, time_ns: int) -> Iterator[Outcome]:
+        """No fit spans the break. A part that has not been heated yet, as just after a shutter correction, goes on.
+
+        A flush's step may come at any time, so that part goes on only if nothing had been seen of it.
+        """
+        self._recent.clear()
+        self._finished_ns = None
+        unheated = self._heating.lead_in and not self._heating.on and not self._heated
+        if self.measuring and self._is_flush and not self._pictured:
+            self._begin_flush(time_ns)
+        elif self.measuring and not self._is_flush and (unheated or self._awaits_heating):
+            self._begin(time_ns, with_lead_in=True)
+        else:
+            yield from self.abort(reason)
+
+    def forget(self) -> None:
+        """The stream broke, so nothing before now says anything about what follows."""
+        self._heating = Heating(self._table)
+        self._recent.clear()
+
+    def _heating_starts(self, samples: Samples) -> Iterator[Event | Outcome]:
+        if self.measuring and not (self._heated_before or self._awaits_heating):
+            self._add(samples)
+            return
+        if not self.measuring:
+            if self._table.trigger != "heating":
+                return
+            yield from self.start(self._main, None, None)
+        # Power that was on when the part was announced was the last part's, and so were the frames.
+        self._heated_before = self._awaits_heating = False
+        self._begin(self._heating.started_ns - min(_LEAD_IN_NS, round(self._table.gap_s * 0.4e9)), with_lead_in=True)
+        for message in (samples, *(frame for frame in self._recent if frame.stamp.time_ns >= self._from_ns)):
+            self._add(message)
+
+    def _begin(self, from_ns: int, with_lead_in: bool) -> None:
+        assert self.part
+        self._from_ns, self._seen = from_ns, None
+        self.part = msgspec.structs.replace(self.part, started_ns=from_ns)
+        self.window.reset()
+        self._placing = Placing(self.window, self._table.search_px, with_lead_in and bool(self._heating.lead_in))
+        for samples in self._heating.lead_in if with_lead_in else ():
+            self.window.add_samples(samples)
+
+    def _begin_flush(self, from_ns: int) -> None:
+        """Begin with the last second's frames, as the valve may have been opened with the request."""
+        assert self.part
+        self._from_ns, self._seen, self._pictured = from_ns, None, False
+        self.part = msgspec.structs.replace(self.part, started_ns=from_ns)
+        own = [frame for frame in self._recent if self._finished_ns is None or frame.stamp.time_ns > self._finished_ns]
+        last_second = sum(from_ns - frame.stamp.time_ns <= _FLUSH_LEAD_IN_NS for frame in own)
+        lead_in = own[-max(last_second, _FEWEST_LEAD_IN_FRAMES) :]  # Probes may be read seconds apart.
+        self.window.reset((from_ns - lead_in[0].stamp.time_ns) / 1e9 if lead_in else 0.0)
+        self._placing = StepPlacing(self.window, self._table.search_px)
+        for frame in lead_in:
+            self._add(frame)
+
+    def _add(self, message: Frame | Samples) -> None:
+        self._heated |= self._heating.on
+        if isinstance(self._placing, StepPlacing):
+            self._placing.hold(message)
+        else:
+            self._placing.hold(message, heated=self._heating.on or not self._heating.lead_in)
+        if self._placing.shift is not None:
+            self._release()
+
+    def _release(self) -> None:
+        for message in self._placing.held:
+            if isinstance(message, Frame):
+                self.window.add_frame(message, self.shift)
+            else:
+                self.window.add_samples(message)
+        self._placing.held.clear()
+
+    def _progress(self, hurry: bool) -> Iterator[Outcome]:
+        assert self.part
+        started_ns = self.part.started_ns or self._now_ns  # A part may be announced before the first frame.
+        self.part = msgspec.structs.replace(
+            self.part, started_ns=started_ns, elapsed_s=(self._now_ns - started_ns) / 1e9
+        )
+        if self._placing.refusal:
+            yield self._finish(self.window.nothing(self._placing.refusal))
+        elif self.window.misfit:
+            yield from self.abort(self.window.misfit)
+        elif (self.part if self._is_flush else self.window).elapsed_s >= self.part.limit_s:
+            yield from self.decide()
+        elif not hurry and self.window.due():
+            outcome = self.window.measure()
+            # A fit that starts badly can be sure and wrong. The next one, on more data, hardly ever repeats it.
+            before, self._seen = self._seen, (outcome.result.verdict, _flagged(outcome.result))
+            settled = before == self._seen and is_firm(outcome.result)
+            yield self._finish(outcome) if settled else self._labelled(outcome, verdict="unknown")
+
+    def _finish(self, outcome: Outcome) -> Outcome:
+        assert self.part
+        self._placing.held.clear()
+        self._finished_ns = self._now_ns
+        outcome = self._labelled(outcome, final=True)
+        finished = summary_of(outcome.result, self.part.started_ns)
+        self.part = msgspec.structs.replace(finished, limit_s=self.part.limit_s)
+        return outcome
+
+    def _labelled(self, outcome: Outcome, **changes: object) -> Outcome:
+        assert self.part
+        shift = dict(zip(("shift_rows_px", "shift_columns_px"), self.shift, strict=True)) if any(self.shift) else {}
+        return outcome.labelled(
+            part=self.part.number,
+            serial=self.part.serial,
+            recipe=self.recipe,
+            time_ns=self._now_ns,
+            summary=outcome.result.summary | shift,
+            **changes,
+        )

@@ -1,0 +1,126 @@
+"""Messages and cues in, results out. It reads no clock to decide anything, so a replay repeats it exactly."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...stream.messages import UNUSABLE, Frame, Message, Notice, Quality, Samples, Stamp
+from ...stream.raw import Cue
+from ...stream.results import Event
+from ..rig.catalog import RigBook
+from .events import happening
+from .parts import PartCycle
+from .window import Outcome, Window
+
+_JUMP_NS = 1_000_000_000
+_JUMP_INTERVALS = 5
+
+
+@dataclass
+class _Clock:
+    """A source's last stamp, and the longest step that its time has lately made."""
+
+    stamp: Stamp
+    step_ns: float | None = None
+
+    def broke(self, stamp: Stamp, live: bool) -> str | None:
+        last, self.stamp = self.stamp, stamp
+        step_ns = (stamp.time_ns - last.time_ns) / max(stamp.sequence - last.sequence, 1)
+        if stamp.segment != last.segment:
+            return f"the {stamp.source} restarted"
+        jumped = live and self.step_ns is not None and step_ns > _JUMP_NS + _JUMP_INTERVALS * self.step_ns
+        if step_ns < 0 or jumped:
+            return f"the {stamp.source}'s time jumped by {(stamp.time_ns - last.time_ns) / 1e9:+.3g} s"
+        self.step_ns = max(step_ns, 0.9 * (self.step_ns or 0))
+        return None
+
+
+class Pipeline:
+    """Continuous monitoring, or the part cycle where the rig has `[parts]`."""
+
+    def __init__(self, rigs: RigBook, begin: Cue, parts_done: int) -> None:
+        self._rigs = rigs
+        self._clocks: dict[str, _Clock] = {}
+        self._hurry = False
+        self._parts_done = parts_done
+        self.cycle: PartCycle | None = None
+        self.time_ns = 0
+        self.frame: Frame | None = None
+        """The latest usable frame."""
+        self._begin(begin)
+
+    @property
+    def window(self) -> Window:
+        """The window of the rig in use."""
+        return self.cycle.window if self.cycle else self._main
+
+    def take(self, entry: Message | Cue) -> Iterator[Outcome | Event]:
+        """What follows from one entry. Deal with each outcome before asking for the next."""
+        match entry:
+            case Frame() | Samples():
+                yield from self._take_data(entry)
+            case Notice(stamp, level, text):
+                if level == "warning" and not self._live:
+                    self._main.note(text)
+                yield happening("notice", f"{stamp.source}: {text}", self.time_ns or stamp.time_ns)
+            case Cue():
+                yield from self._take_cue(entry)
+
+    def _take_data(self, message: Frame | Samples) -> Iterator[Outcome | Event]:
+        stamp = message.stamp
+        if stamp.source not in self._clocks:
+            self._clocks[stamp.source] = _Clock(stamp)
+        elif reason := self._clocks[stamp.source].broke(stamp, self._live):
+            if Quality.SHUTTER not in stamp.flags:
+                yield happening("gap", f"Measuring starts afresh: {reason}", stamp.time_ns)
+            if self.cycle and isinstance(message, Frame):
+                yield from self.cycle.camera_broke(reason, stamp.time_ns)
+            else:
+                yield from self._abort(reason)
+        if isinstance(message, Frame):
+            self.time_ns = stamp.time_ns
+            if self.frame is None or message.calibration != self.frame.calibration:
+                self.window.radiometry.picture(message, 0.0)  # Refuse a useless calibration before anything keeps it.
+            self.frame = self.frame if stamp.flags & UNUSABLE or message.view else message
+        if self.cycle:
+            yield from self.cycle.take(message, self._hurry)
+        elif isinstance(message, Samples):
+            self._main.add_samples(message)
+        else:
+            self._main.add_frame(message)
+            if not self._hurry and self._main.due():
+                yield self._main.measure()
+
+    def _take_cue(self, cue: Cue) -> Iterator[Outcome | Event]:
+        match cue.kind:
+            case "begin":
+                yield from self.cycle.abort("the monitor started afresh") if self.cycle else ()
+                self._begin(cue)
+            case "start_part" if self.cycle:
+                if cue.rig not in self._windows:
+                    self._windows[cue.rig] = Window(self._rigs[cue.rig], cue.rig)
+                yield from self.cycle.start(self._windows[cue.rig], cue.serial, cue.recipe)
+            case "abort":
+                yield from self._abort(cue.reason)
+            case "hurry" | "resume":
+                self._hurry = cue.kind == "hurry"
+            case "finish" if self.cycle:
+                yield from self.cycle.decide()
+            case "finish":
+                yield self._main.measure(deciding=True).labelled(final=True)
+
+    def _begin(self, cue: Cue) -> None:
+        rig = self._rigs[cue.rig]
+        self._parts_done = self.cycle.count if self.cycle else self._parts_done
+        self._live, self._hurry = cue.live, False
+        self._clocks.clear()
+        self._main = Window(rig, cue.rig)
+        self._windows = {cue.rig: self._main}
+        self.cycle = PartCycle(rig.parts, self._main, self._parts_done) if rig.parts else None
+
+    def _abort(self, reason: str) -> Iterator[Outcome]:
+        if self.cycle:
+            yield from self.cycle.abort(reason)
+            self.cycle.forget()
+        else:
+            yield self._main.nothing(reason, aborted=True).labelled(time_ns=self.time_ns)
+            self._main.reset()

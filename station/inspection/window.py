@@ -1,0 +1,195 @@
+"""One rig at work: frames and samples in, judged results out. Live runs, replays and `analyze` all pass here."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ...drivers.passive import ConstantPower
+from ...estimators.inputs import Array, Picture
+from ...stream.errors import InputError
+from ...stream.messages import UNUSABLE, Frame, Samples
+from ...stream.results import Detail, Result
+from ..measurement import Measurement, Reading
+from ..methods.method import Gauge, method_of
+from ..radiometry.pictures import Radiometry
+from ..rig import Rig
+from ..rig.loading import named
+from ..verdicts.limits import Limits
+from ..verdicts.verdict import judge
+
+_MOST_NOTES = 20
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A result with what lies behind it. Ask for its `detail` before the window takes more data."""
+
+    result: Result
+    measurement: Measurement
+    picture: Picture | None
+
+    def labelled(self, **fields: object) -> "Outcome":
+        """The same, with some of the result's fields set."""
+        return Outcome(msgspec.structs.replace(self.result, **fields), self.measurement, self.picture)
+
+    def maps(self) -> dict[str, Array]:
+        """The method's maps, and the last frame's temperatures."""
+        return ({"temperature_k": self.picture.kelvin()} if self.picture else {}) | dict(self.measurement.maps())
+
+    def detail(self) -> Detail:
+        """The maps and plots, for viewers."""
+        return Detail(self.result.time_ns, self.maps(), self.measurement.plots())
+
+
+def channels_of(samples: Samples) -> Mapping[str, Array]:
+    """A message's channels by name. Power is voltage times current, sample by sample, unless it was measured."""
+    channels = dict(zip(samples.channels, samples.values.T, strict=True))
+    if "power_w" not in channels and {"voltage_v", "current_a"} <= channels.keys():
+        channels["power_w"] = channels["voltage_v"] * channels["current_a"]
+    return channels
+
+
+class Window:
+    """The data since the last reset, in the hands of the rig's estimator."""
+
+    def __init__(self, rig: Rig, rig_name: str = "") -> None:
+        self.rig, self.rig_name = rig, rig_name
+        self.radiometry = Radiometry(rig.camera, rig.method.sharpens)
+        self._limits = Limits(rig.limits, rig.method.kind)
+        self._power = np.array([rig.electrical.power_w]) if isinstance(rig.electrical, ConstantPower) else None
+        self._gauge: Gauge[Any] | None = None
+        self._shape: tuple[int, ...] | None = None
+        self._rig_shape: tuple[int, ...] = ()
+        self.misfit: str | None = None
+        """Why the frames that now come cannot be measured."""
+        self._notes: dict[str, None] = {}
+        self.reset()
+
+    def reset(self, lead_in_s: float = 0.0) -> None:
+        """Forget all data. The next `lead_in_s` of frames are from before a part, and count for no time limit."""
+        self._lead_in_s = lead_in_s
+        if self._gauge:
+            self._gauge.estimator.reset()
+        self._first_ns: int | None = None
+        self._last_ns = 0
+        self._due_ns = 0
+        self._early: list[Samples] = []
+        self._picture: Picture | None = None
+
+    def note(self, warning: str) -> None:
+        """Put a driver's warning in every result from now on."""
+        if len(self._notes) < _MOST_NOTES:
+            self._notes[warning] = None
+
+    @property
+    def elapsed_s(self) -> float:
+        """The time from the first frame to the last."""
+        return 0.0 if self._first_ns is None else (self._last_ns - self._first_ns) / 1e9
+
+    def add_frame(self, frame: Frame, shift: tuple[int, int] = (0, 0)) -> None:
+        """Take a frame whose part sits `shift` pixels off. Raises `InputError` if the first does not suit the rig."""
+        if frame.view == 0 or self._shape is None:
+            self._fit_shape(frame.counts.shape)
+        time_ns = frame.stamp.time_ns
+        if self._first_ns is None:
+            self._first_ns = time_ns
+            self._due_ns = time_ns + round(self.rig.method.update_s * 1e9)
+        self._last_ns = time_ns
+        if self._gauge is None or frame.stamp.flags & UNUSABLE or frame.view >= max(len(self.rig.views), 1):
+            return
+        while self._early:
+            self._give(self._gauge, self._early.pop(0))
+        picture = self.radiometry.picture(frame, self._seconds(time_ns))
+        self._picture = picture if frame.view == 0 else self._picture
+        if self._power is not None:
+            self._gauge.estimator.add_samples("power_w", np.array([picture.time_s]), self._power)
+        self._gauge.estimator.add_frame(_moved_back(picture, shift) if any(shift) else picture)
+
+    def add_samples(self, samples: Samples) -> None:
+        """Take readings. Those that come long before the first frame are of no use, and are let go."""
+        if self._gauge and self._picture:
+            self._give(self._gauge, samples)
+        else:
+            self._early = [*(s for s in self._early[-999:] if samples.stamp.time_ns - s.stamp.time_ns < 60e9), samples]
+
+    def due(self) -> bool:
+        """Whether the last frame has reached the next multiple of `update_s`. It is True once for each."""
+        if self._first_ns is None or self._last_ns < self._due_ns:
+            return False
+        step = max(1, round(self.rig.method.update_s * 1e9))
+        self._due_ns += ((self._last_ns - self._due_ns) // step + 1) * step
+        return True
+
+    def measure(self, deciding: bool = False) -> Outcome:
+        """Measure and judge. Past the rig's time limit, the estimates always decide."""
+        if self._gauge is None or self._picture is None:
+            return self.nothing(self.misfit or "no usable frame has come")
+        overdue = self.elapsed_s - self._lead_in_s >= self.rig.limits.time_limit_s
+        return self._judged(self._gauge.measure(), deciding or overdue)
+
+    def nothing(self, reason: str, aborted: bool = False) -> Outcome:
+        """The result that says why nothing was measured. An `aborted` one says nothing about the tubes."""
+        readings = tuple(Reading(region.name, problem=reason) for region in self.rig.regions)
+        return self._judged(Measurement(readings, {"aborted": True} if aborted else {}, (reason,)), deciding=False)
+
+    def _judged(self, measurement: Measurement, deciding: bool) -> Outcome:
+        result = judge(measurement, self._limits, self.rig.method.kind, deciding)
+        outcome = Outcome(result, measurement, self._picture)
+        return outcome.labelled(time_ns=self._last_ns, rig=self.rig_name, warnings=(*self._notes, *result.warnings))
+
+    def _seconds(self, time_ns: Any) -> Any:
+        return (time_ns - self._first_ns) / 1e9
+
+    def _give(self, gauge: Gauge[Any], samples: Samples) -> None:
+        times_s = self._seconds(samples.times_ns)
+        for channel, values in channels_of(samples).items():
+            gauge.estimator.add_samples(channel, times_s, values)
+
+    def _fit_shape(self, shape: tuple[int, ...]) -> None:
+        if shape == self._shape:
+            return
+        if self._shape is None:
+            self._gauge = self.gauge_for(shape)
+            self._shape = self._rig_shape = shape
+            return
+        # Regions and pixel size were set for the first size. In another they may well fit, and mean something else.
+        self.reset()
+        self._shape = shape
+        changed = "the frame size changed from {} x {} to {} x {}; set it back, or restart with a rig that suits it"
+        self.misfit = None if shape == self._rig_shape else changed.format(*self._rig_shape, *shape)
+        self._gauge = None if self.misfit else self.gauge_for(shape)
+
+    def gauge_for(self, shape: tuple[int, ...]) -> Gauge[Any]:
+        """A fresh gauge for frames of this shape. Raises `InputError` if the rig does not suit them."""
+        for problem in self._outside(shape):
+            raise InputError(f"{self.rig.path}: {problem}")
+        try:
+            return method_of(self.rig).gauge(self.rig, (shape[0], shape[1]))
+        except ValueError as error:
+            raise named(self.rig.path, error) from error
+
+    def suits(self, shape: tuple[int, ...]) -> bool:
+        """Whether every region lies within frames of this shape. A core's nominal corners may lie a little outside."""
+        return not any(self._outside(shape))
+
+    def _outside(self, shape: tuple[int, ...]) -> Iterator[str]:
+        if self.rig.core:
+            yield from self.rig.core.outside(shape)
+            return
+        for region in self.rig.regions if not self.rig.views else ():
+            for axis, (_, stop), size in zip(("rows", "columns"), (region.rows, region.columns), shape, strict=True):
+                if stop > size:
+                    yield f'region "{region.name}" lies outside the picture: its {axis} must end by {size}, not {stop}'
+
+
+def _moved_back(picture: Picture, shift: tuple[int, int]) -> Picture:
+    """The picture with the part where its regions are. What comes in from beyond the edge is unusable."""
+    values = picture.values
+    moved = np.full_like(values, np.nan if values.dtype.kind == "f" else 0)
+    source = tuple(slice(max(by, 0), size + min(by, 0)) for by, size in zip(shift, values.shape, strict=True))
+    target = tuple(slice(max(-by, 0), size + min(-by, 0)) for by, size in zip(shift, values.shape, strict=True))
+    moved[target] = values[source]
+    return Picture(picture.time_s, moved, picture.kelvin_per_count, picture.offset_k, picture.saturation, picture.view)

@@ -1,0 +1,1 @@
+"""What the methods for tube banks share."""

@@ -1,0 +1,58 @@
+"""The simulated, electrically heated bank that a rig describes."""
+
+import math
+from typing import TYPE_CHECKING
+
+from ....drivers.simulator.bank_scene import BankRig, BankScene
+from ....drivers.simulator.design import Design, Tube
+from ....drivers.simulator.heating import Heating
+from ....drivers.simulator.line import LineScene
+from .scene_tubes import QUICKEST_S, design_of, production_of
+from .scene_tubes import WATER as WATER
+from .scene_views import regions_view
+
+if TYPE_CHECKING:
+    from ...rig import Rig
+
+RISE_K = 3.0
+"""Where the rig gives no power, the peak is that which would hold the warmest healthy wall this far above the inlet."""
+_FREQUENCY_HZ = 0.05
+_REST_S = 0.2
+"""How long a part of a line lies cool in its place before it is heated."""
+
+
+def bank_scene(rig: "Rig") -> BankScene | LineScene:
+    """One bank, or for a rig with `[parts]` a line of them."""
+    table, bank = rig.simulator, bank_rig(rig)
+    if rig.parts is None:
+        return BankScene(bank, table.heating_starts_s)
+    return line_scene(rig, bank, min(table.gap_s / 2, _REST_S))
+
+
+def line_scene(rig: "Rig", bank: BankRig, rest_s: float) -> LineScene:
+    """The line of a rig with `[parts]`, whose banks lie at rest for `rest_s` once they are started."""
+    # By default the heating outlasts the monitor's time limit, so that it is the verdict that ends it.
+    limit_s = rig.simulator.heating_limit_s or rig.limits.time_limit_s + 2.0
+    return LineScene(bank, rig.need("parts").trigger == "request", rig.simulator.gap_s, limit_s, rest_s)
+
+
+def bank_rig(rig: "Rig") -> BankRig:
+    """The rig in the simulator's terms. `.production.truth(part)` gives the true values of any part's tubes."""
+    table = rig.simulator
+    frequency = table.frequency_hz or getattr(rig.method, "frequency_hz", None) or _FREQUENCY_HZ
+    view, length = regions_view(rig), rig.need("tube.heated_length_mm") / 1e3
+    design = design_of(rig, length, view.span(), min(QUICKEST_S, 1 / (2 * math.pi * frequency)))
+    production = production_of(rig, design)
+    peak = _peak_power(design, production.tubes) if table.power_w is None else table.power_w
+    heating = Heating(peak, frequency, table.resistance_ohm, table.waveform, table.levels)
+    between_frames = 1 / (getattr(rig.camera, "frame_rate_hz", None) or math.inf)
+    step = table.step_s or min(0.005 / frequency, max(0.02, between_frames / 2), 0.25)
+    return BankRig(design, production, heating, view, step)
+
+
+def _peak_power(design: Design, tubes: tuple[Tube, ...]) -> float:
+    def resistance(tube: Tube) -> float:
+        film = 1 / (tube.h * design.section.wetted.sum() * design.length)
+        return film + (0.0 if design.boiling else 1 / (tube.flow * design.fluid_heat_capacity))
+
+    return float(RISE_K * sum(tube.current for tube in tubes) / max(tube.current * resistance(tube) for tube in tubes))

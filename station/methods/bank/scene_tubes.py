@@ -1,0 +1,112 @@
+"""The simulated tubes that a rig describes, whatever drives them."""
+
+import difflib
+import math
+import statistics
+from typing import TYPE_CHECKING, Any
+
+from ....drivers.simulator import ports, sections
+from ....drivers.simulator.design import Design, Fins, Tube
+from ....drivers.simulator.faults import Fault, Production
+from ....drivers.simulator.film import laminar_tube
+from ....estimators.materials import Fluid, Wall
+from ....stream.errors import InputError
+from ...rig.fluids import fluid_of
+from ...rig.simulator import FaultTable, SimulatorTable
+
+if TYPE_CHECKING:
+    from ...rig import Rig
+
+WATER = Fluid(density=998.2, heat_capacity=4184.0, conductivity=0.598, viscosity=1.0e-3)
+"""What flows in a simulated bank whose fluid the monitor is not told."""
+LAMINAR_REYNOLDS = 2300.0
+QUICKEST_S = 0.5
+"""The wall's mesh resolves the depth that heat reaches in this time, the first moments of a part, at least."""
+
+
+def design_of(rig: "Rig", length: float, view: tuple[float, float], quickest_s: float = QUICKEST_S) -> Design:
+    """What the rig's tubes share. `view` is the range of z that the camera sees, in metres like `length`."""
+    keys = "conductivity_w_mk", "density_kg_m3", "heat_capacity_j_kgk"
+    wall = Wall(*(rig.need(f"wall.{key}") for key in keys))
+    tube, fins, table, fluid = rig.need("tube"), rig.fins, rig.simulator, _fluid(rig)
+    section, port = _meshes(tube, spacing=math.sqrt(wall.diffusivity * quickest_s) / 4)
+    return Design(
+        section=section,
+        length=length,
+        view=view,
+        conductivity=wall.conductivity,
+        wall_capacity=wall.volumetric_capacity,
+        fluid_capacity=fluid.density * fluid.heat_capacity,
+        fluid_heat_capacity=fluid.heat_capacity,
+        boiling=bool(rig.fluid and rig.fluid.boiling),
+        entrance=table.entrance_mm / 1e3 / statistics.fmean(table.flow_kg_s),
+        room_loss=table.room_loss_w_m2k,
+        fins=Fins(fins.height_mm / 1e3, fins.thickness_mm * fins.depth_mm / fins.pitch_mm / 1e3) if fins else None,
+        port=port,
+        fluid_conductivity=fluid.conductivity,
+    )
+
+
+def production_of(rig: "Rig", design: Design) -> Production:
+    """The rig's healthy tubes, and how parts differ from them."""
+    table, names = rig.simulator, [region.name for region in rig.regions]
+    hs, flows = (_per_tube(table, key, len(names)) for key in ("h_w_m2k", "flow_kg_s"))
+    tubes = [
+        Tube(region.name, h, flow, region.power_share, dry_h=table.dry_h, laminar=laminar, mixing=table.mixing)
+        for region, h, flow, laminar in zip(rig.regions, hs, flows, _laminar(rig, design, flows), strict=True)
+    ]
+    return Production(
+        design,
+        tuple(laminar_tube(design, tube) if tube.laminar else tube for tube in tubes),
+        tuple(_fault(fault, names) for fault in table.faults),
+        table.spread,
+        table.h_flow_exponent,
+        table.misplace_px,
+        getattr(rig.camera, "seed", 0),
+        table.patchy_paint,
+        table.paint_patch_mm / 1e3,
+    )
+
+
+def _fluid(rig: "Rig") -> Fluid:
+    return (fluid_of(rig.fluid) if rig.fluid else None) or WATER
+
+
+def _laminar(rig: "Rig", design: Design, flows: tuple[float, ...]) -> list[bool]:
+    """Whether each tube's ports are resolved, by its healthy flow."""
+    table, viscosity = rig.simulator, _fluid(rig).viscosity
+    if table.flow_model == "laminar":
+        if design.boiling:
+            raise InputError('[simulator] flow_model = "laminar" cannot simulate a boiling fluid; use "lumped"')
+        return [True] * len(flows)
+    if table.flow_model == "lumped" or table.lumped_keys or design.boiling:
+        return [False] * len(flows)
+    return [bool(4 * flow / (design.section.wetted.sum() * viscosity) < LAMINAR_REYNOLDS) for flow in flows]
+
+
+def _meshes(tube: Any, spacing: float) -> tuple[sections.Section, ports.Port]:
+    if tube.shape == "round":
+        inner, outer = tube.inner_diameter_mm / 1e3, tube.outer_diameter_mm / 1e3
+        return sections.round_section(inner, outer, spacing), ports.round_port(inner)
+    if tube.shape == "slab":
+        width, gap = tube.width_mm / 1e3, tube.gap_mm / 1e3
+        return sections.slab_section(width, gap, tube.wall_mm / 1e3, spacing), ports.plates_port(width, gap)
+    width, height, wall, web = (mm / 1e3 for mm in (tube.port_width_mm, tube.port_height_mm, tube.wall_mm, tube.web_mm))
+    section = sections.multiport_section(tube.ports, width, height, wall, web, spacing)
+    return section, ports.rectangular_port(tube.ports, width, height)
+
+
+def _per_tube(table: SimulatorTable, key: str, count: int) -> tuple[float, ...]:
+    values = getattr(table, key)
+    if len(values) not in (1, count):
+        raise InputError(f"[simulator] {key} has {len(values)} values for {count} regions: give one, or one for each")
+    return values * (count // len(values))
+
+
+def _fault(table: FaultTable, names: list[str]) -> Fault:
+    for name in table.tubes:
+        if name not in names:
+            nearest = difflib.get_close_matches(name, names, n=1, cutoff=0)[0]
+            raise InputError(f'[[simulator.faults]] tubes: no region is named "{name}". Did you mean "{nearest}"?')
+    dry_out = None if table.dry_out_mm is None else table.dry_out_mm / 1e3
+    return Fault(dry_out=dry_out, **table.model_dump(exclude={"dry_out_mm"}))

@@ -1,0 +1,83 @@
+"""How the simulated camera sees the tubes of a rig."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from ....drivers.simulator.bank_view import View
+from ....drivers.simulator.core_view import CoreView
+from ....stream.calibration import ZERO_CELSIUS_K
+from ....stream.errors import InputError
+from ....stream.state import Box
+
+if TYPE_CHECKING:
+    from ...rig import Rig
+
+_MOST_TUBES = 200
+_MOST_PIXELS = 4096
+_MOST_OF_PITCH = 0.8
+"""Bare flat tubes show their broad side, but leave the rest of the pitch between them."""
+
+
+def regions_view(rig: "Rig") -> View:
+    """The view of one tube for each of `[[regions]]`."""
+    if not 1 <= len(rig.regions) <= _MOST_TUBES:
+        raise InputError(f"a simulated bank has one tube for each of [[regions]]: give from 1 to {_MOST_TUBES}")
+    boxes = tuple(Box(region.name, region.rows, region.columns) for region in rig.regions)
+    # With no shape, the picture leaves as much room after the regions as before them.
+    spans = [box.rows for box in boxes], [box.columns for box in boxes]
+    rows, columns = (max(last for _, last in span) + min(first for first, _ in span) for span in spans)
+    return View(
+        _shape(rig, rows, columns, "the regions"),
+        boxes,
+        rig.need("tube.flow_towards"),
+        starts_at=(rig.need("tube").view_starts_at_mm or 0.0) / 1e3,
+        pixel=rig.need("camera.pixel_size_mm") / 1e3,
+        fluid_k=_fluid_k(rig),
+        room_k=rig.simulator.room_c + ZERO_CELSIUS_K,
+        margin_px=rig.simulator.margin_px,
+    )
+
+
+def core_view(rig: "Rig") -> CoreView:
+    """The view of `[core]`. Tubes between fins are seen edge on."""
+    core = rig.need("core")
+    if len(core.passes) > 1:
+        raise InputError("the simulator has no headers that turn the flow; remove passes under [core]")
+    thickness_mm, breadth_mm = _outside_mm(rig.need("tube"))
+    if core.tubes > 1 and thickness_mm >= core.pitch_mm:
+        raise InputError(f"tubes that are {thickness_mm:g} mm thick overlap; raise pitch_mm under [core]")
+    width_mm = thickness_mm if rig.fins else max(thickness_mm, min(breadth_mm, _MOST_OF_PITCH * core.pitch_mm))
+    # With no shape, the picture leaves as much room after the corners as before them.
+    rows, columns = (max(math.ceil(max(at) + max(min(at), 0)), 0) + 1 for at in zip(*core.corners_px, strict=True))
+    return CoreView(
+        _shape(rig, rows, columns, "the core's corners"),
+        core.corners_px,
+        core.tubes,
+        pitch=core.pitch_mm / 1e3,
+        length=core.length_mm / 1e3,
+        width=width_mm / 1e3,
+        finned=rig.fins is not None and core.tubes > 1,
+        fluid_k=_fluid_k(rig),
+        room_k=rig.simulator.room_c + ZERO_CELSIUS_K,
+    )
+
+
+def _shape(rig: "Rig", rows: int, columns: int, what: str) -> tuple[int, int]:
+    shape = getattr(rig.camera, "shape", None) or (rows, columns)
+    if max(shape) > _MOST_PIXELS:
+        raise InputError(f"{what} reach past {_MOST_PIXELS} pixels, the most that the simulated camera has")
+    return shape
+
+
+def _fluid_k(rig: "Rig") -> float:
+    celsius = rig.fluid.temperature_c if rig.fluid and rig.fluid.temperature_c is not None else rig.simulator.room_c
+    return celsius + ZERO_CELSIUS_K
+
+
+def _outside_mm(tube: Any) -> tuple[float, float]:
+    """A tube's outer thickness and breadth."""
+    if tube.shape == "round":
+        return tube.outer_diameter_mm, tube.outer_diameter_mm
+    if tube.shape == "slab":
+        return tube.gap_mm + 2 * tube.wall_mm, tube.width_mm
+    return tube.port_height_mm + 2 * tube.wall_mm, tube.ports * (tube.port_width_mm + tube.web_mm)

@@ -1,0 +1,158 @@
+"""`kind = "cooling"`: h on a warmed fin, from the rate at which it cools."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ....drivers.settings import NotNegative, Positive
+from ....stream.calibration import ZERO_CELSIUS_K
+from ....stream.results import Figure, Plot, Series
+from ...measurement import Measurement
+from ...radiometry.pictures import noise_k
+from ..curves import curve
+from ..method import Gauge, Method
+from ..plate.wiring import budget_figures, frame_maps, outline_of, radiation_of, readings_of, sheet_of, with_std
+from .scene import CoolingSceneTable, cooling_scene
+
+if TYPE_CHECKING:
+    from ....drivers.simulator.scene import Scene
+    from ....estimators.cooling.estimator import Cooling, CoolingResult, CoolingSettings
+    from ...rig import Rig
+
+_NEEDED_FOR_H = (
+    "fin.thickness_mm",
+    "camera.pixel_size_mm",
+    "wall.conductivity_w_mk",
+    "wall.density_kg_m3",
+    "wall.heat_capacity_j_kgk",
+    "fluid.temperature_c",
+)
+_LISTED_PEAKS = 3
+
+
+class CoolingMethod(Method):
+    """The `[method]` table of the cooling-curve method."""
+
+    kind: str = "cooling"
+    formula: Literal["corrected", "plain"] = "corrected"
+    min_fall_k: Positive = 1.0
+    min_difference_k: Positive = 2.0
+    settle_s: NotNegative = 0.0
+    hold_s: Positive = 600.0
+    scene_keys: CoolingSceneTable = Field(default_factory=CoolingSceneTable, alias="scene")
+
+    def check(self, rig: "Rig") -> None:
+        """Coolings can be found with nothing but frames; only an outline needs the pixel's size."""
+        if rig.fin and (rig.fin.shape or rig.fin.tube_centre_px):
+            rig.need("camera.pixel_size_mm")
+        radiation_of(rig)
+
+    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge["CoolingResult"]:
+        """A gauge that reports the latest cooling."""
+        from ....estimators.cooling.estimator import CoolingCurve, CoolingSettings
+
+        missing = [
+            key for key in _NEEDED_FOR_H if getattr(getattr(rig, key.split(".")[0]), key.split(".")[1], None) is None
+        ]
+        air_c = rig.fluid.temperature_c if rig.fluid else None
+        settings = CoolingSettings(
+            air_k=None if air_c is None else air_c + ZERO_CELSIUS_K,
+            plain=self.formula == "plain",
+            min_fall_k=self.min_fall_k,
+            min_difference_k=self.min_difference_k,
+            settle_s=self.settle_s,
+            hold_s=self.hold_s,
+            radiation=radiation_of(rig),
+            flow_towards=rig.fin.flow_towards if rig.fin else None,
+            noise_k=noise_k(rig.camera),
+        )
+        sheet = None if missing else sheet_of(rig)
+        estimator = CoolingCurve(outline_of(rig, shape), sheet, settings, [table.region() for table in rig.regions])
+        budget = {
+            "wall_thickness": rig.tolerances.wall_thickness,
+            "wall_heat_capacity": rig.tolerances.wall_heat_capacity,
+        }
+        return Gauge(estimator, _Describer(shape, settings, budget, tuple(missing)))
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels."""
+        from ....estimators.cooling import regression
+        from ....estimators.fin import intake, smoothing
+
+        intake.warm_up()
+        regression.warm_up()
+        smoothing.warm_up()
+
+    def scene(self, rig: "Rig") -> "Scene":
+        """A fin that is warmed by a lamp and cooled by air, over and over."""
+        return cooling_scene(rig, self.scene_keys)
+
+
+@dataclass(frozen=True)
+class _Describer:
+    shape: tuple[int, int]
+    settings: "CoolingSettings"
+    budget: dict[str, float]
+    missing: tuple[str, ...]
+
+    def __call__(self, found: "CoolingResult") -> Measurement:
+        cooling = found.cooling
+        warnings = (*cooling.warnings, *filter(None, [cooling.problem]))
+        if self.missing:
+            lacking = f"no h is claimed, as the rig does not give {', '.join(self.missing)}"
+            warnings = (lacking,) if found.count else (*warnings, lacking)
+        return Measurement(
+            readings=readings_of(cooling.regions, self.budget),
+            summary=self._summary(found) | _peak_figures(cooling) | budget_figures(self.budget),
+            warnings=warnings,
+            window_s=cooling.fitted_s[1] - cooling.fitted_s[0] if cooling.fitted_s else 0.0,
+            maps=lambda: frame_maps(self.shape, h_w_m2k=cooling.h, q_w_m2=cooling.flux, biot=cooling.biot),
+            plots=lambda: (*_curve_plot(found), *_centre_line_plot(cooling)),
+        )
+
+    def _summary(self, found: "CoolingResult") -> dict[str, Figure]:
+        cooling = found.cooling
+        fitted = cooling.fitted_s or (None, None)
+        biots = cooling.biot[np.isfinite(cooling.biot)] if cooling.biot is not None else np.empty(0)
+        return {
+            **with_std("mean_h", "_w_m2k", cooling.mean_h),
+            "coolings": found.count,
+            "cooling_start_s": cooling.start_s,
+            "cooling_starts_s": ", ".join(f"{start:.2f}" for start in found.starts_s) or None,
+            "fall_k": cooling.fall_k,
+            "fitted_from_s": fitted[0],
+            "fitted_to_s": fitted[1],
+            "time_constant_s": 1 / cooling.rate if cooling.rate else None,
+            "mean_biot": float(biots.mean()) if biots.size else None,
+            "max_biot": float(biots.max()) if biots.size else None,
+            "formula": "plain" if self.settings.plain else "corrected",
+            "radiation_subtracted": self.settings.radiation is not None and not self.settings.plain,
+            "smoothing_mm": None if cooling.width is None else cooling.width * 1000,
+            "noise_k": cooling.noise_k,
+        }
+
+
+def _peak_figures(cooling: "Cooling") -> dict[str, Figure]:
+    if (line := cooling.centre_line) is None:
+        return {}
+    figures: dict[str, Figure] = {"flow_towards": line.flow_towards, "peaks": len(line.peaks)}
+    for number, peak in enumerate(line.peaks[:_LISTED_PEAKS], 1):
+        figures |= {f"peak_{number}_x_d": peak.position, f"peak_{number}_h_w_m2k": peak.h}
+    return figures
+
+
+def _curve_plot(found: "CoolingResult") -> tuple[Plot, ...]:
+    series = [curve("fin", found.history[0], found.history[1] - ZERO_CELSIUS_K)]
+    if (fitted := found.cooling.curve) is not None:
+        series.append(curve("fitted", fitted[0], fitted[1] - ZERO_CELSIUS_K, "points"))
+    return (Plot("Cooling curve", "Time, s", "Mean temperature, °C", tuple(series)),)
+
+
+def _centre_line_plot(cooling: "Cooling") -> tuple[Plot, ...]:
+    if (line := cooling.centre_line) is None:
+        return ()
+    peaks = Series("peaks", tuple(p.position for p in line.peaks), tuple(p.h for p in line.peaks), "points")
+    series = (curve("h", line.position, line.h), peaks)
+    return (Plot("Centre line", "x/D, along the flow from the tube's centre", "h, W/m²K", series),)

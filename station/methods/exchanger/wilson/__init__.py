@@ -1,0 +1,1 @@
+"""`tubewatch wilson`: Wilson plots from a table of operating points."""

@@ -1,0 +1,115 @@
+"""`kind = "flush"`: each tube's flow and h from a step of the inlet's temperature."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+from ....drivers.settings import NotNegative, Positive
+from ....stream.errors import InputError
+from ...rig.core import MOST_TUBES
+from ..method import Gauge, Method
+
+if TYPE_CHECKING:
+    from ....drivers.simulator.scene import Scene
+    from ....estimators.bank.geometry import BankView, CoreView, ProbeView
+    from ...rig import Rig
+
+_WALL_KEYS = ("wall.conductivity_w_mk", "wall.density_kg_m3", "wall.heat_capacity_j_kgk")
+_LEAST_PIXELS = 3
+
+
+class FlushMethod(Method):
+    """The `[method]` table of a flush. `window_s` is the longest time after the step that is fitted."""
+
+    update_s: Positive = 0.5
+    window_s: Positive | None = None
+    flow_model: Literal["auto", "laminar", "lumped"] = "auto"
+    room_loss_w_m2k: NotNegative = 10.0
+    fin_loss_w_m2k: NotNegative = 0.0
+
+    def check(self, rig: "Rig") -> None:
+        """The tube, its wall and fluid must be given, and a core, regions or probes must say where it is seen."""
+        for key in ("tube", *_WALL_KEYS, "fluid"):
+            rig.need(key)
+        if rig.need("fluid").boiling:
+            raise InputError("a boiling fluid carries no step of temperature; flush with a liquid, without boiling")
+        if rig.probe_positions_mm:
+            _check_probes(rig)
+        elif not rig.core:
+            _check_regions(rig)
+
+    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge[Any]:
+        """The flush estimator for the rig's tubes."""
+        from ....estimators.flush.estimator import FlushEstimator, FlushSettings
+        from ..bank.readings import describe_flush
+        from ..bank.wiring import bank_of, tolerances_of
+
+        bank = bank_of(rig, length_of(rig), self.room_loss_w_m2k, self.fin_loss_w_m2k)
+        settings = FlushSettings(window_s=self.window_s, flow_model=self.flow_model, tolerances=tolerances_of(rig))
+        return Gauge(FlushEstimator(bank, view_of(rig), settings), partial(describe_flush, bank))
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels, and the libraries that the first result would wait for."""
+        from ....estimators.flush.estimator import warm_up
+        from ..bank import readings  # noqa: F401
+
+        warm_up()
+
+    def scene(self, rig: "Rig") -> "Scene":
+        """Simulated tubes whose inlet steps in temperature."""
+        from .scene import flush_scene
+
+        return flush_scene(rig)
+
+
+def _check_probes(rig: "Rig") -> None:
+    if len(rig.probe_positions_mm) < 2:
+        raise InputError("the flush method times a front between probes, so camera.positions_mm needs two or more")
+    if not rig.has_derived_regions:
+        raise InputError("the flush method takes all probes as one tube; remove [[regions]]")
+
+
+def _check_regions(rig: "Rig") -> None:
+    if not 1 <= len(rig.regions) <= MOST_TUBES:
+        raise InputError(
+            f"the flush method needs [core], or one of [[regions]] for each tube, from 1 to {MOST_TUBES}, or "
+            'driver = "probes" under [camera]'
+        )
+    rig.need("camera.pixel_size_mm")
+    for region, (first, end) in zip(rig.regions, _spans(rig), strict=True):
+        if end - first < _LEAST_PIXELS:
+            raise InputError(
+                f'region "{region.name}" is {end - first} pixel(s) long in the direction of flow, and the flow '
+                f"needs {_LEAST_PIXELS} or more; lengthen it, or correct tube.flow_towards"
+            )
+
+
+def _spans(rig: "Rig") -> list[tuple[int, int]]:
+    """Each region's range of pixels in the direction of flow."""
+    vertical = rig.need("tube.flow_towards") in ("top", "bottom")
+    return [region.rows if vertical else region.columns for region in rig.regions]
+
+
+def _starts_at(rig: "Rig") -> float:
+    return (rig.need("tube").view_starts_at_mm or 0.0) / 1e3
+
+
+def length_of(rig: "Rig") -> float:
+    """The tube's length from its inlet to the end of the view, in metres."""
+    if rig.core:
+        return rig.core.length_mm / 1e3
+    if rig.probe_positions_mm:
+        return max(rig.probe_positions_mm) / 1e3
+    firsts, ends = zip(*_spans(rig), strict=True)
+    return _starts_at(rig) + (max(ends) - min(firsts)) * rig.need("camera.pixel_size_mm") / 1e3
+
+
+def view_of(rig: "Rig") -> "BankView | CoreView | ProbeView":
+    """Where the rig's tubes lie in the frames."""
+    from ....estimators.bank.geometry import BankView, CoreView, ProbeView
+
+    if core := rig.core:
+        return CoreView(core.tubes, core.pitch_mm / 1e3, core.length_mm / 1e3, core.corners_px, core.passes)
+    if rig.probe_positions_mm:
+        return ProbeView(tuple(position / 1e3 for position in rig.probe_positions_mm), rig.regions[0].name)
+    regions = tuple(table.region() for table in rig.regions)
+    return BankView(regions, rig.need("camera.pixel_size_mm") / 1e3, _starts_at(rig), rig.need("tube.flow_towards"))

@@ -1,0 +1,58 @@
+"""The simulated bank of a flush rig: no current, and a step of the inlet's temperature."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ....drivers.simulator.bank_scene import BankRig, BankScene
+from ....drivers.simulator.inlet import InletStep
+from ....drivers.simulator.line import LineScene
+from ....stream.errors import InputError
+from ...rig.simulator import SimulatorTable
+from ..bank.scene import line_scene
+from ..bank.scene_tubes import design_of, production_of
+from ..bank.scene_views import core_view, regions_view
+
+if TYPE_CHECKING:
+    from ...rig import Rig
+
+_SHORTEST_STEP_S, _LONGEST_STEP_S = 0.02, 0.25
+
+
+def flush_scene(rig: "Rig") -> BankScene | LineScene:
+    """One bank, or for a rig with `[parts]` a line of them."""
+    opens_s = rig.simulator.valve_opens_s
+    if rig.parts is None:
+        return BankScene(flush_rig(rig), opens_s)
+    if opens_s < 0:
+        raise InputError("with [parts], valve_opens_s under [simulator] counts from a part's start; give 0 or more")
+    return line_scene(rig, flush_rig(rig), opens_s)
+
+
+def flush_rig(rig: "Rig") -> BankRig:
+    """The rig in the simulator's terms. `.production.truth(part)` gives the true values of any part's tubes."""
+    if rig.fluid and rig.fluid.boiling:
+        raise InputError("a boiling fluid carries no step of temperature; remove boiling under [fluid]")
+    if rig.core:
+        view = core_view(rig)
+        span, length = (0.0, view.length), view.length
+    else:
+        view = regions_view(rig)
+        span = view.span()
+        length = max(span[1], (rig.need("tube").heated_length_mm or 0.0) / 1e3)
+    design = replace(design_of(rig, length, span), tails=False)
+    between_frames = 1 / (getattr(rig.camera, "frame_rate_hz", None) or math.inf)
+    step_s = rig.simulator.step_s or min(max(_SHORTEST_STEP_S, between_frames / 2), _LONGEST_STEP_S)
+    return BankRig(design, production_of(rig, design), None, view, step_s, _inlet(rig.simulator))
+
+
+def _inlet(table: SimulatorTable) -> InletStep:
+    return InletStep(
+        table.inlet_step_k,
+        None if table.valve_closes_s is None else table.valve_closes_s - table.valve_opens_s,
+        table.valve_repeat_s,
+        table.valve_lag_s,
+        table.hose_lag_s,
+        table.header_delay_s,
+        table.header_lag_s,
+    )

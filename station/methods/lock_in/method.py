@@ -1,0 +1,120 @@
+"""`kind = "lock-in"`: amplitude and phase maps, with no model of what is in the picture."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ....drivers.settings import Positive
+from ....estimators.inputs import Array, Region
+from ....stream.errors import InputError
+from ....stream.results import Figure, Plot
+from ...measurement import Measurement, Reading
+from ..curves import curve
+from ..method import Gauge, Method
+
+if TYPE_CHECKING:
+    from ....drivers.simulator.scene import Scene
+    from ....estimators.lockin.rolling import LockIn, LockInResult
+    from ...rig import Rig
+
+
+class LockInMethod(Method):
+    """The `[method]` table of the lock-in. With no `frequency_hz` it is found from the power."""
+
+    frequency_hz: Positive | None = None
+    window_periods: Annotated[float, Field(ge=1, le=10_000, strict=True)] = 10.0
+    harmonics: Annotated[int, Field(ge=1, le=9, strict=True)] = 3
+
+    def check(self, rig: "Rig") -> None:
+        """The frequency must come from somewhere."""
+        if self.frequency_hz is None and rig.electrical is None:
+            raise InputError("the lock-in needs method.frequency_hz, or an [electrical] table to find it from")
+
+    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge["LockInResult"]:
+        """A rolling lock-in, with a reading for each region."""
+        from ....estimators.lockin.rolling import LockIn
+
+        lock_in = LockIn(self.frequency_hz, self.window_periods, self.harmonics, rig.electrical is not None)
+        regions = tuple(table.region() for table in rig.regions)
+        return Gauge(lock_in, partial(_describe, lock_in, self.harmonics, regions))
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels."""
+        from ....estimators.lockin.rolling import warm_up
+
+        warm_up()
+
+    def scene(self, rig: "Rig") -> "Scene":
+        """A simulated bank of tubes."""
+        from ..bank.scene import bank_scene
+
+        return bank_scene(rig)
+
+
+def _describe(lock_in: "LockIn", harmonics: int, regions: tuple[Region, ...], found: "LockInResult") -> Measurement:
+    usable = found.problem is None
+    summary: dict[str, Figure] = {
+        "frequency_hz": found.frequency_hz,
+        "frames": found.frames,
+        "power_amplitude_w": found.power_amplitude_w,
+        "peak_amplitude_k": float(np.nanmax(found.amplitude_k)) if usable else None,
+        "amplitude_std_k": found.amplitude_std_k,
+        "noise_k": found.noise_k,
+        "unsettled": found.unsettled,
+    }
+
+    def maps() -> dict[str, Array]:
+        named = {"amplitude_k": found.amplitude_k, "phase_lag_rad": found.phase_lag_rad}
+        for harmonic in range(2, harmonics + 1):
+            higher = lock_in.result(harmonic)
+            named[f"amplitude_{harmonic}f_k"] = higher.amplitude_k
+            named[f"phase_lag_{harmonic}f_rad"] = higher.phase_lag_rad
+        return named
+
+    readings = tuple(_reading(region, found) for region in regions)
+    if not regions and not usable:
+        readings = (Reading("picture", problem=found.problem),)
+    whole = Region("", (0, found.amplitude_k.shape[0]), (0, found.amplitude_k.shape[1]))
+    return Measurement(
+        readings,
+        summary,
+        found.warnings,
+        found.window_s,
+        maps=maps,
+        plots=lambda: tuple(plot for region in regions or (whole,) if usable for plot in _plots(region, found)),
+    )
+
+
+def _lagging(region: Region, found: "LockInResult") -> Array:
+    """A region's pixels as amplitude x e^{j lag}, which can be averaged without bias from noise."""
+    return np.ma.masked_invalid(found.amplitude_k[region.box] * np.exp(1j * found.phase_lag_rad[region.box]))
+
+
+def _reading(region: Region, found: "LockInResult") -> Reading:
+    if found.problem:
+        return Reading(region.name, problem=found.problem)
+    pixels = _lagging(region, found)
+    if not np.ma.count(pixels):
+        return Reading(region.name, problem="none of its pixels was usable all through the window")
+    mean = complex(pixels.mean())
+    return Reading(region.name, details={"amplitude_k": abs(mean), "phase_lag_rad": float(np.angle(mean))})
+
+
+def _plots(region: Region, found: "LockInResult") -> tuple[Plot, ...]:
+    pixels = _lagging(region, found)
+    wide = pixels.shape[1] >= pixels.shape[0]
+    line = np.ma.filled(pixels.mean(axis=0 if wide else 1), np.nan)
+    places = np.arange(*(region.columns if wide else region.rows), dtype=float)
+    curves = (("Amplitude", "K", np.abs(line)), ("Phase lag", "°", np.degrees(np.angle(line))))
+    return tuple(
+        Plot(
+            f"{name} profile",
+            "Column" if wide else "Row",
+            f"{name}, {unit}",
+            (curve(name, places, values),),
+            region.name or None,
+        )
+        for name, unit, values in curves
+    )

@@ -1,0 +1,132 @@
+"""`kind = "periodic"`: each tube's h and flow from periodic Joule heating."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import Field
+
+from ....drivers.settings import Fraction, NotNegative, Positive
+from ....estimators.materials import Wall
+from ....estimators.periodic.bank import Bank, BankView, Fins, PeriodicSettings, Tolerances
+from ....estimators.periodic.sections import Multiport, Round, Section, Slab
+from ....stream.errors import InputError
+from ...rig.fluids import fluid_of
+from ..method import Gauge, Method
+
+if TYPE_CHECKING:
+    from ....drivers.simulator.scene import Scene
+    from ....estimators.periodic.result import BankResult
+    from ...rig import Rig
+
+_WALL_KEYS = ("wall.conductivity_w_mk", "wall.density_kg_m3", "wall.heat_capacity_j_kgk")
+_MOST_TUBES = 200
+_LEAST_PIXELS = 3
+
+
+class PeriodicMethod(Method):
+    """The `[method]` table of periodic Joule heating. `clock_offset_s` is the meter's clock less the camera's."""
+
+    update_s: Positive = 0.5
+    frequency_hz: Positive | None = None
+    window_periods: Annotated[float, Field(ge=1, le=100, strict=True)] = 10.0
+    clock_offset_s: Annotated[float, Field(ge=-5, le=5, strict=True)] | None = None
+    flow_model: Literal["auto", "developed", "developing"] = "auto"
+    wall_model: Literal["auto", "slab", "cell"] = "auto"
+    room_loss_w_m2k: NotNegative = 10.0
+    fin_loss_w_m2k: NotNegative = 0.0
+    gain_spread: Fraction = 0.1
+
+    def check(self, rig: "Rig") -> None:
+        """The tube, its wall and fluid, the power and the regions must all be given, and agree."""
+        for key in ("tube", *_WALL_KEYS, "fluid", "electrical", "camera.pixel_size_mm", "tube.view_starts_at_mm"):
+            rig.need(key)
+        if not 1 <= len(rig.regions) <= _MOST_TUBES:
+            raise InputError(f"the periodic method needs one of [[regions]] for each tube, from 1 to {_MOST_TUBES}")
+        tube, view = rig.need("tube"), view_of(rig)
+        if self.wall_model == "cell" and tube.shape != "multiport":
+            raise InputError(f'method.wall_model = "cell" is for multiport tubes; remove it for a {tube.shape} one')
+        end_mm = (view.starts_at + view.length) * 1e3
+        if end_mm > tube.heated_length_mm + max(view.pixel_size * 1e3, 0.01 * tube.heated_length_mm):
+            raise InputError(
+                f"the regions end {end_mm:.0f} mm from the upstream electrode, past tube.heated_length_mm = "
+                f"{tube.heated_length_mm:g}; check that, tube.view_starts_at_mm and camera.pixel_size_mm"
+            )
+        for region in rig.regions:
+            first, end = region.rows if view.vertical else region.columns
+            if end - first < _LEAST_PIXELS and not rig.need("fluid").boiling:
+                raise InputError(
+                    f'region "{region.name}" is {end - first} pixel(s) long in the direction of flow, and the flow '
+                    f"needs {_LEAST_PIXELS} or more; lengthen it, or correct tube.flow_towards"
+                )
+
+    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge["BankResult"]:
+        """The periodic estimator for the rig's bank."""
+        from ....estimators.periodic.estimator import PeriodicEstimator
+        from .readings import describe
+
+        bank, view, options = bank_of(rig), view_of(rig), options_of(rig)
+        return Gauge(PeriodicEstimator(bank, view, options), partial(describe, bank, view, options))
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels, and the libraries that the first result would wait for."""
+        from ....estimators.periodic.estimator import warm_up
+        from . import readings  # noqa: F401
+
+        warm_up()
+
+    def scene(self, rig: "Rig") -> "Scene":
+        """A simulated bank of tubes."""
+        from ..bank.scene import bank_scene
+
+        return bank_scene(rig)
+
+
+def _method_of(rig: "Rig") -> PeriodicMethod:
+    return rig.method if isinstance(rig.method, PeriodicMethod) else PeriodicMethod(kind="periodic")
+
+
+def _section_of(rig: "Rig") -> Section:
+    tube = rig.need("tube")
+    if tube.shape == "round":
+        return Round(tube.inner_diameter_mm / 1e3, tube.outer_diameter_mm / 1e3)
+    if tube.shape == "slab":
+        return Slab(tube.width_mm / 1e3, tube.gap_mm / 1e3, tube.wall_mm / 1e3)
+    return Multiport(
+        tube.ports, tube.port_width_mm / 1e3, tube.port_height_mm / 1e3, tube.wall_mm / 1e3, tube.web_mm / 1e3
+    )
+
+
+def bank_of(rig: "Rig") -> Bank:
+    """The rig's tubes, in the estimator's terms."""
+    method, fluid, fins = _method_of(rig), rig.need("fluid"), None
+    if table := rig.fins:
+        sizes = (table.height_mm / 1e3, table.thickness_mm / 1e3, table.pitch_mm / 1e3, table.depth_mm / 1e3)
+        fins = Fins(*sizes, method.fin_loss_w_m2k)
+    wall, length = Wall(*map(rig.need, _WALL_KEYS)), rig.need("tube").heated_length_mm / 1e3
+    return Bank(_section_of(rig), wall, length, fluid_of(fluid), fluid.boiling, fins, method.room_loss_w_m2k)
+
+
+def view_of(rig: "Rig") -> BankView:
+    """Where the rig's tubes lie in the picture."""
+    return BankView(
+        tuple(table.region() for table in rig.regions),
+        rig.need("camera.pixel_size_mm") / 1e3,
+        rig.need("tube.view_starts_at_mm") / 1e3,
+        rig.need("tube").flow_towards,
+        tuple(table.power_share for table in rig.regions),
+    )
+
+
+def options_of(rig: "Rig") -> PeriodicSettings:
+    """How the rig wants its bank fitted."""
+    method, stated = _method_of(rig), rig.tolerances.model_dump()
+    stated["clock_offset"], stated["view_start"] = stated.pop("clock_offset_s"), stated.pop("view_start_mm") / 1e3
+    return PeriodicSettings(
+        method.frequency_hz,
+        method.window_periods,
+        method.clock_offset_s,
+        {"auto": None, "developed": False, "developing": True}[method.flow_model],
+        method.gain_spread,
+        Tolerances(**stated),
+        {"auto": None, "slab": False, "cell": True}[method.wall_model],
+    )

@@ -1,0 +1,1 @@
+"""What the cooling and fin methods share."""

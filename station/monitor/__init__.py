@@ -1,0 +1,1 @@
+"""The live loop: it feeds the inspection, raises alarms, stores and publishes."""

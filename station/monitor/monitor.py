@@ -1,0 +1,272 @@
+"""The monitor: it measures, raises alarms, answers requests, and is the only writer."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import msgspec
+
+from ...stream.errors import InputError
+from ...stream.messages import Message
+from ...stream.raw import Cue
+from ...stream.requests import AbortPart, Acknowledge, Play, Reply, Request, SaveSetup, Shelve, StartPart
+from ...stream.results import Event
+from ...stream.state import HEARTBEAT_S, Health, SourceHealth, State
+from ...stream.store_writer import StoreWriter
+from ...stream.transport import Server
+from ..alarms import Watch
+from ..inspection.events import happening
+from ..inspection.parts import summary_of
+from ..inspection.pipeline import Pipeline
+from ..inspection.window import Outcome, Window
+from ..rig import Rig
+from ..rig.catalog import RigBook
+from .feeds import Feed, LiveFeed, ReplayFeed
+from .heartbeat import disk_bytes, hottest_k, layout_of
+from .part_log import PartLog
+from .publishing import Announcer
+from .recorder import Recorder
+from .source_tracker import Ledger
+
+LONGEST_SERIAL = 128
+_IDLE_S = 0.02
+_FLUSH_EVERY_S = 0.05
+_BEHIND_S = 1.0
+_LONGEST_HURRY_S = 1.5
+
+
+class Monitor:
+    """One thread takes entries from the feed and, between them, does everything else."""
+
+    def __init__(
+        self,
+        rigs: RigBook,
+        feed: Feed,
+        sources: Sequence[str],
+        writer: StoreWriter,
+        recorder: Recorder,
+        announcer: Announcer,
+        on_beat: Callable[[State, Rig], None],
+    ) -> None:
+        self._rigs, self._feed, self._writer = rigs, feed, writer
+        self._recorder, self._announcer, self._on_beat = recorder, announcer, on_beat
+        self._live = isinstance(feed, LiveFeed)
+        self._replay = feed if isinstance(feed, ReplayFeed) else None
+        has_probes = bool(rigs[rigs.name_of(None)].probe_positions_mm)
+        self._ledger = Ledger(sources, self._live, slow=["camera"] if has_probes and "camera" in sources else [])
+        self._parts = PartLog(writer.store)
+        self._latency_s: float | None = None
+        self._stalled = self._hurrying = self._measured = False
+        self._beat_at = self._drained_at = self._measured_at = self._taken_at = time.monotonic()
+        self._urgent = True
+
+        begin = Cue("begin", rigs.name_of(None), live=self._live)
+        rig, trail = rigs[begin.rig], writer.store.events()
+        self._watch = Watch(rig.alarms, rig.drift, trail, self._parts.recent)
+        self._open_trail(trail, rig, begin.rig)
+        self._pipeline = Pipeline(rigs, begin, self._parts.count)
+        recorder.add(begin)
+
+    def _open_trail(self, trail: Sequence[Event], rig: Rig, rig_name: str) -> None:
+        time_ns = time.time_ns() if self._live else 0
+        last = next((event for event in reversed(trail) if event.kind == "station"), None)
+        if last and not last.text.startswith("Stopped"):
+            self._announcer.events([happening("gap", "The monitor died, and measured nothing until now", time_ns)])
+        self._announcer.events([happening("station", f"Started with {rig.path.name} ({rig_name})", time_ns)])
+        if owed := self._parts.interrupted(trail, rig, rig_name):
+            self._announcer.result(owed)
+            self._parts.add(summary_of(owed))
+        self._announcer.flush()
+
+    def serve(self, server: Server, stopped: Callable[[], bool]) -> None:
+        """Work until told to stop."""
+        flushed_at = asked_at = ticked_at = time.monotonic()
+        try:
+            while not stopped():
+                if entry := self._feed.next():
+                    self._admit(entry)
+                now = time.monotonic()
+                self._ledger.tick(min(now - ticked_at, HEARTBEAT_S))
+                ticked_at = now
+                if entry is None or now - flushed_at > _FLUSH_EVERY_S:
+                    self._announcer.flush()
+                    flushed_at = now
+                # Queued frames were taken before the request was made, so they go first if they can.
+                if entry is None or now - asked_at > 2 * HEARTBEAT_S:
+                    server.answer(self._answer)
+                    asked_at = now
+                if self._urgent or now - self._beat_at >= HEARTBEAT_S:
+                    self._beat(now)
+                if entry is None:
+                    self._feed.wait(_IDLE_S)
+                    self._drained_at = time.monotonic()
+        finally:
+            self._announcer.flush()
+        self._close_trail()
+
+    def _close_trail(self) -> None:
+        if self._measuring:
+            self._take(Cue("abort", reason="the station was stopped"))
+        self._announcer.events(self._ledger.gaps(self._pipeline.time_ns, closing=True))
+        self._announcer.events([happening("station", "Stopped", self._pipeline.time_ns)])
+        self._beat(time.monotonic(), closing=True)
+
+    @property
+    def _measuring(self) -> bool:
+        return self._pipeline.cycle is not None and self._pipeline.cycle.measuring
+
+    def _admit(self, entry: Message | Cue) -> None:
+        self._taken_at = now = time.monotonic()
+        if isinstance(entry, Cue):
+            if entry.kind == "begin":
+                self._ledger.rewind()
+            self._take(self._rigs.adopt(entry))
+            self._urgent = True
+        elif self._ledger.admit(entry):
+            behind = self._live and now - self._drained_at > _BEHIND_S and now - self._measured_at < _LONGEST_HURRY_S
+            if behind != self._hurrying:
+                self._hurrying = behind
+                self._take(Cue("hurry" if behind else "resume"))
+            try:
+                self._take(entry)
+            except (InputError, ArithmeticError) as error:
+                # A first frame that does not suit the rig is the rig's fault. A later one is the sender's.
+                if not self._live or not self._measured:
+                    raise
+                self._ledger.strays += 1
+                if self._measuring:
+                    self._take(Cue("abort", reason=f"its data could not be used ({error})"))
+
+    def _take(self, entry: Message | Cue) -> None:
+        self._recorder.add(entry)
+        for output in self._pipeline.take(entry):
+            if isinstance(output, Event):
+                self._announcer.events([output])
+                self._urgent |= output.kind == "part"
+            else:
+                self._conclude(output)
+
+    def _conclude(self, outcome: Outcome) -> None:
+        result, cycle = outcome.result, self._pipeline.cycle
+        self._announcer.result(result)
+        if (result.final or result.part is None) and not result.summary.get("aborted"):
+            self._announcer.events(events := self._watch.see_result(result))
+            self._urgent |= bool(events)
+        if result.final and cycle and cycle.part:
+            self._parts.add(cycle.part)
+            self._urgent = True
+        self._measured |= outcome.picture is not None
+        self._measured_at = time.monotonic()
+        waited_s = max(0.0, (time.time_ns() - result.time_ns) / 1e9) if self._live else 0.0
+        self._latency_s = max(waited_s, self._measured_at - self._taken_at)
+        self._announcer.draw(outcome)
+
+    def _beat(self, now: float, closing: bool = False) -> None:
+        self._beat_at, self._urgent = now, False
+        self._ledger.rate(now)
+        pipeline, health = self._pipeline, self._health()
+        silent = [source.name for source in health.sources if source.silent]
+        if silent and (self._measuring or not self._stalled):
+            self._take(Cue("abort", reason=f"the {' and the '.join(silent)} fell silent"))
+        self._stalled = bool(silent) or closing
+        self._announcer.events(self._ledger.gaps(pipeline.time_ns))
+        self._announcer.events(self._watch.see_health(health, pipeline.time_ns))
+        state = State(
+            layout=layout_of(pipeline, self._rigs.recipes, editable=self._replay is None),
+            phase=self._phase(),
+            wall_ns=time.time_ns(),
+            time_ns=pipeline.time_ns,
+            health=health,
+            alarms=self._watch.alarms(),
+            part=pipeline.cycle.part if pipeline.cycle else None,
+            last_parts=self._parts.last_parts(),
+            tally=self._parts.tally(),
+            hottest_k=hottest_k(pipeline.window, pipeline.frame) if pipeline.frame else None,
+            playback=self._replay.playback() if self._replay else None,
+            store=str(self._writer.folder.resolve()),
+        )
+        self._announcer.beat(state)
+        self._on_beat(state, self._rigs[self._rigs.name_of(None)])
+
+    def _phase(self) -> Literal["waiting", "running", "stalled", "ended"]:
+        if self._feed.ended:
+            return "ended"
+        return "stalled" if self._stalled else "running" if self._pipeline.frame else "waiting"
+
+    def _health(self) -> Health:
+        sources: tuple[SourceHealth, ...] = self._ledger.health()
+        if (misfit := self._pipeline.window.misfit) and sources:
+            sources = (msgspec.structs.replace(sources[0], fault=misfit), *sources[1:])
+        latest = self._announcer.latest
+        offset_s = latest.summary.get("clock_offset_s") if latest else None
+        return Health(
+            sources,
+            self._feed.malformed() + self._ledger.strays,
+            self._latency_s,
+            offset_s if isinstance(offset_s, float) else None,
+            *disk_bytes(self._writer.folder),
+            store_fault=self._writer.fault or self._recorder.fault,
+        )
+
+    def _answer(self, request: Request) -> Reply:
+        try:
+            reply = self._carry_out(request)
+        except InputError as error:
+            return Reply(ok=False, text=str(error))
+        self._beat(time.monotonic())
+        return reply
+
+    def _carry_out(self, request: Request) -> Reply:
+        match request:
+            case StartPart():
+                return self._start_part(request)
+            case AbortPart():
+                if not self._measuring or self._replay:
+                    raise InputError("no part is being measured")
+                self._take(Cue("abort", reason="the part was aborted"))
+            case Acknowledge() | Shelve():
+                self._announcer.events(self._watch.act(request, self._pipeline.time_ns))
+            case SaveSetup():
+                return self._save(request)
+            case Play():
+                if not self._replay:
+                    raise InputError("only a replay can be paused or moved")
+                self._replay.steer(request)
+        return Reply(ok=True)
+
+    def _start_part(self, request: StartPart) -> Reply:
+        cycle, serial = self._pipeline.cycle, (request.serial or "").strip()
+        if cycle is None:
+            raise InputError("this station monitors continuously; add [parts] to its rig")
+        if self._replay or self._feed.ended:
+            raise InputError("a recording takes no new parts")
+        if cycle.measuring and cycle.part:
+            raise InputError(f"part {cycle.part.serial} is still being measured")
+        if len(serial) > LONGEST_SERIAL or not serial.isprintable():
+            raise InputError(f"a serial number is up to {LONGEST_SERIAL} printable characters")
+        recipe = request.recipe or None
+        name = self._rigs.name_of(recipe)
+        if recipe:
+            self._try_on_last_frame(self._rigs[name])
+        self._take(Cue("start_part", name, serial=serial or None, recipe=recipe))
+        return Reply(ok=True, part=cycle.count)
+
+    def _save(self, setup: SaveSetup) -> Reply:
+        if self._replay:
+            raise InputError("a replay's rig cannot be changed; replay again with --rig")
+        if self._measuring:
+            raise InputError("a part is being measured; save when it is done")
+        recipe = self._pipeline.cycle.recipe if self._pipeline.cycle else None
+        edited = self._rigs.edited(recipe, setup)
+        self._try_on_last_frame(edited)
+        self._rigs.save(recipe, edited)
+        self._take(Cue("begin", self._rigs.name_of(None), live=self._live))
+        text = f"Saved the set-up to {edited.path.name} ({self._rigs.name_of(recipe)})"
+        self._announcer.events([happening("station", text, self._pipeline.time_ns)])
+        self._take(Cue("abort", reason="the set-up has changed"))
+        return Reply(ok=True, text=text)
+
+    def _try_on_last_frame(self, rig: Rig) -> None:
+        window = Window(rig)
+        if self._pipeline.frame:
+            window.gauge_for(self._pipeline.frame.counts.shape)

@@ -1,0 +1,101 @@
+"""The monitor's way out. Nothing is published before the store has been given it."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Iterable
+
+from ...stream.results import Detail, Event, Result
+from ...stream.state import State
+from ...stream.store_writer import StoreWriter
+from ...stream.transport import Addresses, Keys, Publisher
+from ..inspection.window import Outcome
+
+_DETAIL_EVERY_S = 0.45
+_DETAIL_SHARE = 0.1  # Of the monitor's time, at the most, for drawing maps that only viewers see.
+_PICTURE_EVERY_NS = 600 * 10**9
+
+log = logging.getLogger(__name__)
+
+
+class Announcer:
+    """Stores, then publishes. A subscriber who joins late gets the latest result."""
+
+    def __init__(self, writer: StoreWriter, addresses: Addresses, keys: Keys | None) -> None:
+        self._writer = writer
+        with contextlib.ExitStack() as stack:
+            self._results = stack.enter_context(Publisher(addresses.results, keys))
+            self._details = stack.enter_context(Publisher(addresses.details, keys, queue=2))
+            stack.pop_all()
+        self._pending: list[Result | Event] = []
+        self._detail: Detail | None = None
+        self._detail_due = 0.0
+        self._pictured: Result | None = None
+        self.latest: Result | None = None
+
+    def events(self, events: Iterable[Event]) -> None:
+        """Queue events."""
+        for event in events:
+            self._pending.append(self._writer.add_event(event))
+            if event.kind != "part":
+                log.info("%s%s", f"Alarm {event.kind}: " if event.alarm else "", _printable(event.text))
+
+    def result(self, result: Result) -> None:
+        """Queue a result."""
+        self._writer.add_result(result)
+        self._pending.append(result)
+        if result.final and result.part:
+            log.info("Part %s: %s", _printable(result.serial or ""), result.verdict)
+
+    def flush(self) -> None:
+        """Write what is queued in one batch, and then publish it."""
+        if self._pending:
+            self._writer.flush()
+            for report in self._pending:
+                self.latest = report if isinstance(report, Result) else self.latest
+                self._results.send(report)
+            self._pending.clear()
+
+    def draw(self, outcome: Outcome) -> None:
+        """Make an outcome's maps, if they are to be kept or there is a viewer and time to spare."""
+        started, result = time.monotonic(), outcome.result
+        if (keep := self._is_worth_a_picture(result)) or (started >= self._detail_due and self._details.watched()):
+            self.flush()
+            self._detail = outcome.detail()
+            if keep:
+                maps, self._pictured = self._detail.maps, result
+                kept = ("temperature_k", *(["h_w_m2k"] if "h_w_m2k" in maps else ["amplitude_k", "phase_lag_rad"]))
+                kept += ("arrival_time_s",)
+                self._writer.add_picture(result, {name: maps[name] for name in kept if name in maps})
+            if self._details.watched():
+                self._details.send(self._detail)
+            self._detail_due = started + max(_DETAIL_EVERY_S, (time.monotonic() - started) / _DETAIL_SHARE)
+        elif started >= self._detail_due and result.part is None:
+            self._detail = None
+
+    def _is_worth_a_picture(self, result: Result) -> bool:
+        if result.final or result.part or all(region.status == "no_data" for region in result.regions):
+            return result.final
+        last = self._pictured
+        return last is None or last.rig != result.rig or not 0 <= result.time_ns - last.time_ns < _PICTURE_EVERY_NS
+
+    def beat(self, state: State) -> None:
+        """Publish the heartbeat, after all that came before it."""
+        self.flush()
+        if self._writer.fault:
+            self._writer.flush()
+        if self._results.joined() and self.latest:
+            self._results.send(self.latest)
+        self._results.send(state)
+        if self._details.joined() and self._detail:
+            self._details.send(self._detail)
+
+    def close(self) -> None:
+        """Send what is left."""
+        self.flush()
+        self._results.close(linger_s=0.5)
+        self._details.close()
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)

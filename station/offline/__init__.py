@@ -1,0 +1,1 @@
+"""`tubewatch analyze` and `batch`: recorded input, with no servers."""

@@ -1,0 +1,1 @@
+"""`tubewatch plan`: the settings and the time that a test needs."""

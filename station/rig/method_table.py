@@ -1,0 +1,18 @@
+"""The part of the `[method]` table that all kinds share."""
+
+from typing import Any, ClassVar
+
+from ...drivers.settings import Positive, Table
+
+
+class MethodTable(Table):
+    """`[method]`. `update_s` is the acquisition time between results."""
+
+    kind: str
+    update_s: Positive = 1.0
+
+    sharpens: ClassVar[bool] = True
+    """Whether frames are deconvolved where the rig states a blur."""
+
+    def check(self, rig: Any) -> None:
+        """Raise `InputError` if the `Rig` that holds this table lacks what the method needs."""

@@ -1,0 +1,1 @@
+"""A rig's drivers as message streams, with their addresses and pacing."""

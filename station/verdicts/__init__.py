@@ -1,0 +1,1 @@
+"""Limits, statuses and the verdict."""

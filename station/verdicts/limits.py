@@ -1,0 +1,210 @@
+"""A rig's limits, as one check for each region, quantity and basis."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from ...drivers.files.text import read_text
+from ...estimators.value import Value
+from ...stream.errors import InputError
+from ...stream.results import Result
+from ..measurement import Measurement, Reading
+from ..rig.operation import LimitsTable
+
+Quantity = Literal["flow", "h"]
+Basis = Literal["median", "reference", "absolute"]
+
+_MEDIAN_SCATTER = math.sqrt(math.pi / 2)  # A median's standard error over a mean's.
+_ONE_SIDED_TOLERANCE = 0.15  # A lone minimum or maximum has no width, so this share of it counts as its tolerance.
+_UNITS: Mapping[Quantity, tuple[float, str]] = {"flow": (1000, "g/s"), "h": (1, "W/m²K")}
+
+
+@dataclass(frozen=True)
+class Check:
+    """A value between `low` and `high`. Its uncertainty includes that of the `nominal` value.
+
+    With no `value`, `obstacle` says what stands in the way, and the check is never met.
+    """
+
+    quantity: Quantity
+    basis: Basis
+    value: Value | None = None
+    nominal: float = 1.0
+    low: float = -math.inf
+    high: float = math.inf
+    obstacle: str = ""
+
+    @property
+    def margin(self) -> float:
+        """The distance to the nearer limit as a share of the nominal value, negative outside."""
+        return min(self.value.value - self.low, self.high - self.value.value) / self.nominal if self.value else math.nan
+
+    @property
+    def precise(self) -> bool:
+        """Whether the uncertainty is under half the tolerance."""
+        width = self.high - self.low
+        tolerance = width / 2 if math.isfinite(width) else _ONE_SIDED_TOLERANCE * self.nominal
+        return self.value is not None and self.value.std < tolerance / 2
+
+    def outcome(self, coverage: float, deciding: bool) -> Literal["low", "high", "met", "open"]:
+        """Where the value lies, give or take `coverage` uncertainties."""
+        if self.value is None:
+            return "open"
+        guard = 0 if deciding and self.precise else coverage * self.value.std
+        lowest, highest = self.value.value - guard, self.value.value + guard
+        if highest < self.low:
+            return "low"
+        if lowest > self.high:
+            return "high"
+        return "met" if self.low <= lowest and highest <= self.high else "open"
+
+    def words(self, name: str) -> str:
+        """The finding, for an operator."""
+        value = self.value.value if self.value else math.nan
+        verb = "gets" if self.quantity == "flow" else "has"
+        if self.basis != "absolute":
+            whose = "the median" if self.basis == "median" else "the reference part's"
+            return f"{name} {verb} {value / self.nominal:.0%} of {whose} {self.quantity}"
+        scale, unit = _UNITS[self.quantity]
+        side, limit = ("minimum", self.low) if value - self.low < self.high - value else ("maximum", self.high)
+        return f"{name} {verb} {self.quantity} {value * scale:.5g} {unit}, against a {side} of {limit * scale:.5g}"
+
+    def doubt(self, name: str) -> str:
+        """Why the check is still open."""
+        if self.value is None:
+            return f"{name} cannot be judged on {self.quantity}: {self.obstacle}"
+        why = "too close to its limit to call" if self.precise else "too uncertain to call"
+        return f"{self.words(name)}, ± {self.value.std / self.nominal:.1%}: {why}"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """For each reading in turn, its checks and its shares of the bank's medians."""
+
+    checks: Sequence[Sequence[Check]]
+    shares: Sequence[Mapping[Quantity, Value]]
+    warnings: Sequence[str]
+
+
+@dataclass(frozen=True)
+class _Rule:
+    tolerance: float | None
+    low: float | None
+    high: float | None
+    reference_tolerance: float | None
+
+
+class Limits:
+    """The `[limits]` table, with its reference part read."""
+
+    def __init__(self, table: LimitsTable, method: str | None = None) -> None:
+        self.any = table.any
+        self._reference = _read_reference(table.reference, method) if table.reference else {}
+        flow, h = table.reference_flow_tolerance, table.reference_htc_tolerance
+        if table.reference and not (flow or h):
+            flow, h = table.flow_tolerance, table.htc_tolerance
+        self._rules: dict[Quantity, _Rule] = {
+            "flow": _Rule(table.flow_tolerance, table.flow_min_kg_s, table.flow_max_kg_s, flow),
+            "h": _Rule(table.htc_tolerance, table.htc_min_w_m2k, table.htc_max_w_m2k, h),
+        }
+
+    def compare(self, measurement: Measurement) -> Comparison:
+        """Set each reading beside the limits that apply to it."""
+        readings = measurement.readings
+        checks: list[list[Check]] = [[] for _ in readings]
+        shares: list[dict[Quantity, Value]] = [{} for _ in readings]
+        warnings = []
+        for quantity, rule in self._rules.items():
+            if quantity == "flow" and not measurement.has_flow:
+                if any(vars(rule).values()) and any(not reading.problem for reading in readings):
+                    warnings.append("no flow is measured here, so the flow limits are not applied")
+                continue
+            values = [_measured(reading, quantity, relative=True) for reading in readings]
+            bank = [value for value, reading in zip(values, readings, strict=True) if value and not reading.blocked]
+            median = _median(bank)
+            if rule.tolerance and len(bank) == 2:
+                warnings.append("the median of two regions hides half their difference; add absolute limits")
+            for reading, value, own_checks, own_shares in zip(readings, values, checks, shares, strict=True):
+                against = _against(value, median) if value and median else None
+                if against and median:
+                    own_shares[quantity] = Value(against.value / median.value, against.std / median.value)
+                if rule.tolerance and (median or len(readings) > 1 or not self._has_other_basis(rule)):
+                    why = "the bank has no median to compare with" if value else "it could not be measured"
+                    own_checks.append(_relative(quantity, "median", against, median, rule.tolerance, why))
+                own_checks += self._own_checks(reading, quantity, rule)
+        if self.any:
+            for own_checks in checks:
+                own_checks += [] if own_checks else [Check("flow", "absolute", obstacle="set a limit on h instead")]
+        return Comparison(checks, shares, warnings)
+
+    @staticmethod
+    def _has_other_basis(rule: _Rule) -> bool:
+        return bool(rule.low or rule.high or rule.reference_tolerance)
+
+    def _own_checks(self, reading: Reading, quantity: Quantity, rule: _Rule) -> list[Check]:
+        value = _measured(reading, quantity)
+        checks = []
+        if nominal := rule.low or rule.high:
+            low, high = rule.low or -math.inf, rule.high or math.inf
+            nominal = (low + high) / 2 if rule.low and rule.high else nominal
+            checks.append(Check(quantity, "absolute", value, nominal, low, high, "it could not be measured"))
+        if rule.reference_tolerance:
+            stored = self._reference.get((reading.name, quantity))
+            both = Value(value.value, math.hypot(value.std, stored.std)) if value and stored else None
+            why = "the reference part has no such value" if value else "it could not be measured"
+            checks.append(_relative(quantity, "reference", both, stored, rule.reference_tolerance, why))
+        return checks
+
+
+def _measured(reading: Reading, quantity: Quantity, relative: bool = False) -> Value | None:
+    value = reading.h if quantity == "h" else reading.flow or (reading.capacity_rate if relative else None)
+    return value if value and not reading.problem and math.isfinite(value.value + value.std) else None
+
+
+def _own_std(value: Value) -> float:
+    return math.sqrt(max(value.std**2 - value.common**2, 0))
+
+
+def _median(values: Sequence[Value]) -> Value | None:
+    """A lone region would always equal its own median, and so look healthy."""
+    if len(values) < 2 or (middle := statistics.median(value.value for value in values)) <= 0:
+        return None
+    return Value(middle, _MEDIAN_SCATTER * statistics.median(map(_own_std, values)) / math.sqrt(len(values)))
+
+
+def _against(value: Value, median: Value) -> Value:
+    return Value(value.value, math.hypot(_own_std(value), median.std * value.value / median.value))
+
+
+def _relative(
+    quantity: Quantity, basis: Basis, value: Value | None, nominal: Value | None, tolerance: float, obstacle: str
+) -> Check:
+    if value is None or nominal is None:
+        return Check(quantity, basis, obstacle=obstacle)
+    return Check(
+        quantity, basis, value, nominal.value, nominal.value * (1 - tolerance), nominal.value * (1 + tolerance)
+    )
+
+
+def _read_reference(path: Path, method: str | None) -> dict[tuple[str, Quantity], Value]:
+    cure = "save one from a good part with: tubewatch analyze RIG --json"
+    try:
+        part = msgspec.json.decode(read_text(path), type=Result)
+    except msgspec.DecodeError as error:
+        raise InputError(f"{path}: not a reference part ({error}); {cure}") from error
+    if method and part.method != method:
+        raise InputError(f"{path}: the reference part was measured by the {part.method} method; {cure}")
+    found: dict[tuple[str, Quantity], Value] = {}
+    for region in part.regions:
+        if region.h_w_m2k and region.h_w_m2k > 0:
+            found[region.name, "h"] = Value(region.h_w_m2k, region.h_std_w_m2k or 0.0)
+        if region.flow_kg_s and region.flow_kg_s > 0:
+            found[region.name, "flow"] = Value(region.flow_kg_s, region.flow_std_kg_s or 0.0)
+    if not found:
+        raise InputError(f"{path}: the reference part holds no measured region; {cure}")
+    return found
