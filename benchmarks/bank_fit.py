@@ -72,7 +72,7 @@ def update(finned: bool, steady: bool) -> Row:
 def intake() -> Row:
     """The lock-in, the screen and the tubes' profiles together, at 100 frames a second."""
     rig = bank_rig(False, 100.0, 0.5)
-    estimator, numbers = method_of(rig).gauge(rig, SHAPE).estimator, itertools.count()
+    estimator, numbers = method_of(rig).measurer(rig, SHAPE).estimator, itertools.count()
     frames, out = np.random.default_rng(0).normal(30_000, 2, (8, *SHAPE)).astype(np.uint16), np.empty(SHAPE, np.uint16)
 
     def feed() -> None:

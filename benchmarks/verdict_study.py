@@ -167,7 +167,7 @@ class Remembered:
 
 def inspect(rig: Rig, scene: Remembered, noise_seed: int) -> Result:
     """A part's verdict, from the station's part cycle: the first firm result, or the one at the time limit."""
-    cycle = PartCycle(rig.need("parts"), Window(rig), count=0)
+    cycle = PartCycle(rig.required.parts, Window(rig), count=0)
     camera = rig.camera.model_copy(update={"seed": noise_seed})
     # The cycle looks for a part only once the power has been off for its gap.
     long_ago_ns = -round(TIME_LIMIT_S * 1e9)

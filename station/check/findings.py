@@ -86,7 +86,7 @@ def check_rig(rig: Rig, seconds: float) -> list[Finding]:
         camera = heard.pop("camera")
         if camera.frames:
             for window in windows:
-                window.gauge_for(camera.frames[-1].counts.shape)
+                window.measurer_for(camera.frames[-1].counts.shape)
         findings = [_camera(rig, camera), *(_meter(rig, name, said, camera) for name, said in heard.items())]
     except InputError as error:
         raise named(rig.path, error) from error

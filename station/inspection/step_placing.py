@@ -79,7 +79,7 @@ class StepPlacing:
     @property
     def _along(self) -> int:
         """The picture's axis that the tubes run along."""
-        return 0 if self._window.rig.need("tube.flow_towards") in ("top", "bottom") else 1
+        return 0 if self._window.rig.required.flow_towards in ("top", "bottom") else 1
 
     def _end_profiles(self, change: Array) -> tuple[Array, Array]:
         """The mean change across the bank in the first and in the last quarter of the regions' length."""
@@ -87,6 +87,6 @@ class StepPlacing:
         along, across = spans[:, self._along], spans[:, 1 - self._along]
         upright = change.T if self._along else change
         bank = upright[along.min() : along.max(), max(across.min() - self._reach_px, 0) : across.max() + self._reach_px]
-        bank = bank[::-1] if self._window.rig.need("tube.flow_towards") in ("top", "left") else bank
+        bank = bank[::-1] if self._window.rig.required.flow_towards in ("top", "left") else bank
         quarter = max(len(bank) // 4, 1)
         return bank[:quarter].mean(axis=0), bank[-quarter:].mean(axis=0)

@@ -13,7 +13,7 @@ from ...stream.errors import InputError
 from ...stream.messages import UNUSABLE, Frame, Samples
 from ...stream.results import Detail, Result
 from ..measurement import Measurement, Reading
-from ..methods.method import Gauge, method_of
+from ..methods.method import Measurer, method_of
 from ..radiometry.pictures import Radiometry
 from ..rig import Rig
 from ..rig.loading import named
@@ -60,7 +60,7 @@ class Window:
         self.radiometry = Radiometry(rig.camera, rig.method.sharpens)
         self._limits = Limits(rig.limits, rig.method.kind)
         self._power = np.array([rig.electrical.power_w]) if isinstance(rig.electrical, ConstantPower) else None
-        self._gauge: Gauge[Any] | None = None
+        self._measurer: Measurer[Any] | None = None
         self._shape: tuple[int, ...] | None = None
         self._rig_shape: tuple[int, ...] = ()
         self.misfit: str | None = None
@@ -71,8 +71,8 @@ class Window:
     def reset(self, lead_in_s: float = 0.0) -> None:
         """Forget all data. The next `lead_in_s` of frames are from before a part, and count for no time limit."""
         self._lead_in_s = lead_in_s
-        if self._gauge:
-            self._gauge.estimator.reset()
+        if self._measurer:
+            self._measurer.estimator.reset()
         self._first_ns: int | None = None
         self._last_ns = 0
         self._due_ns = 0
@@ -98,20 +98,20 @@ class Window:
             self._first_ns = time_ns
             self._due_ns = time_ns + round(self.rig.method.update_s * 1e9)
         self._last_ns = time_ns
-        if self._gauge is None or frame.stamp.flags & UNUSABLE or frame.view >= max(len(self.rig.views), 1):
+        if self._measurer is None or frame.stamp.flags & UNUSABLE or frame.view >= max(len(self.rig.views), 1):
             return
         while self._early:
-            self._give(self._gauge, self._early.pop(0))
+            self._give(self._measurer, self._early.pop(0))
         picture = self.radiometry.picture(frame, self._seconds(time_ns))
         self._picture = picture if frame.view == 0 else self._picture
         if self._power is not None:
-            self._gauge.estimator.add_samples("power_w", np.array([picture.time_s]), self._power)
-        self._gauge.estimator.add_frame(_moved_back(picture, shift) if any(shift) else picture)
+            self._measurer.estimator.add_samples("power_w", np.array([picture.time_s]), self._power)
+        self._measurer.estimator.add_frame(_moved_back(picture, shift) if any(shift) else picture)
 
     def add_samples(self, samples: Samples) -> None:
         """Take readings. Those that come long before the first frame are of no use, and are let go."""
-        if self._gauge and self._picture:
-            self._give(self._gauge, samples)
+        if self._measurer and self._picture:
+            self._give(self._measurer, samples)
         else:
             self._early = [*(s for s in self._early[-999:] if samples.stamp.time_ns - s.stamp.time_ns < 60e9), samples]
 
@@ -125,10 +125,10 @@ class Window:
 
     def measure(self, deciding: bool = False) -> Outcome:
         """Measure and judge. Past the rig's time limit, the estimates always decide."""
-        if self._gauge is None or self._picture is None:
+        if self._measurer is None or self._picture is None:
             return self.nothing(self.misfit or "no usable frame has come")
         overdue = self.elapsed_s - self._lead_in_s >= self.rig.limits.time_limit_s
-        return self._judged(self._gauge.measure(), deciding or overdue)
+        return self._judged(self._measurer.measure(), deciding or overdue)
 
     def nothing(self, reason: str, aborted: bool = False) -> Outcome:
         """The result that says why nothing was measured. An `aborted` one says nothing about the tubes."""
@@ -143,16 +143,16 @@ class Window:
     def _seconds(self, time_ns: Any) -> Any:
         return (time_ns - self._first_ns) / 1e9
 
-    def _give(self, gauge: Gauge[Any], samples: Samples) -> None:
+    def _give(self, measurer: Measurer[Any], samples: Samples) -> None:
         times_s = self._seconds(samples.times_ns)
         for channel, values in channels_of(samples).items():
-            gauge.estimator.add_samples(channel, times_s, values)
+            measurer.estimator.add_samples(channel, times_s, values)
 
     def _fit_shape(self, shape: tuple[int, ...]) -> None:
         if shape == self._shape:
             return
         if self._shape is None:
-            self._gauge = self.gauge_for(shape)
+            self._measurer = self.measurer_for(shape)
             self._shape = self._rig_shape = shape
             return
         # Regions and pixel size were set for the first size. In another they may well fit, and mean something else.
@@ -160,14 +160,14 @@ class Window:
         self._shape = shape
         changed = "the frame size changed from {} x {} to {} x {}; set it back, or restart with a rig that suits it"
         self.misfit = None if shape == self._rig_shape else changed.format(*self._rig_shape, *shape)
-        self._gauge = None if self.misfit else self.gauge_for(shape)
+        self._measurer = None if self.misfit else self.measurer_for(shape)
 
-    def gauge_for(self, shape: tuple[int, ...]) -> Gauge[Any]:
-        """A fresh gauge for frames of this shape. Raises `InputError` if the rig does not suit them."""
+    def measurer_for(self, shape: tuple[int, ...]) -> Measurer[Any]:
+        """A fresh measurer for frames of this shape. Raises `InputError` if the rig does not suit them."""
         for problem in self._outside(shape):
             raise InputError(f"{self.rig.path}: {problem}")
         try:
-            return method_of(self.rig).gauge(self.rig, (shape[0], shape[1]))
+            return method_of(self.rig).measurer(self.rig, (shape[0], shape[1]))
         except ValueError as error:
             raise named(self.rig.path, error) from error
 

@@ -1,4 +1,4 @@
-"""What a method is to the station: a `[method]` table that builds a gauge, whose measurements all look alike."""
+"""What a method is to the station: a `[method]` table that builds a measurer, whose measurements all look alike."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
-class Gauge(Generic[Found]):
+class Measurer(Generic[Found]):
     """An estimator, and the function that puts its result in the station's terms."""
 
     estimator: Estimator[Found]
@@ -33,8 +33,8 @@ class Method(MethodTable):
     def check(self, rig: Rig) -> None:
         """Raise `InputError` if the rest of the rig lacks what this method needs. Runs when the rig is read."""
 
-    def gauge(self, rig: Rig, shape: tuple[int, int]) -> Gauge[Any]:
-        """A gauge for frames of this shape, in which the rig's regions are known to lie."""
+    def measurer(self, rig: Rig, shape: tuple[int, int]) -> Measurer[Any]:
+        """A measurer for frames of this shape, in which the rig's regions are known to lie."""
         raise NotImplementedError
 
     def warm_up(self) -> None:

@@ -269,4 +269,4 @@ class Monitor:
     def _try_on_last_frame(self, rig: Rig) -> None:
         window = Window(rig)
         if self._pipeline.frame:
-            window.gauge_for(self._pipeline.frame.counts.shape)
+            window.measurer_for(self._pipeline.frame.counts.shape)

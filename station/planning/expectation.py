@@ -53,12 +53,12 @@ def expect(
         return value
 
     re_per_flow = correlations.reynolds(1.0, bank.section.flow_area, diameter, fluid.viscosity)
-    usual_re = 5000 if rig.need("tube").shape == "round" else 1000
+    usual_re = 5000 if rig.required.tube.shape == "round" else 1000
     flow = first(
         "flow_kg_s",
         (flow_kg_s, "--flow"),
         (truth and statistics.median(truth.flow_kg_s), "from [simulator]"),
-        (rig.need("fluid").flow_kg_s, "from [fluid]"),
+        (rig.required.fluid.flow_kg_s, "from [fluid]"),
         (_middle(limits.flow_min_kg_s, limits.flow_max_kg_s), "from [limits]"),
         (usual_re / re_per_flow, f"assumed, for Re {usual_re}; give --flow"),
     )

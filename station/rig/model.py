@@ -18,6 +18,7 @@ from .fin import FinTable
 from .method_table import MethodTable
 from .operation import LimitsTable, NetworkTable, PartsTable, StoreTable
 from .outputs import OutputsTable
+from .required import OptionalTables, Required
 from .simulator import SimulatorTable
 from .specimen import FinsTable, FluidTable, RegionTable, TubeTable, ViewTable, WallTable
 from .tolerances import TolerancesTable
@@ -93,17 +94,19 @@ class Rig(Table):
         """The rig file's text."""
         return self._text
 
-    def need(self, key: str) -> Any:
-        """The value of a table or key, such as `wall.density_kg_m3`, that the method cannot do without."""
-        table, _, name = key.partition(".")
-        value = getattr(self, table)
-        if name and value is not None:
-            value = getattr(value, name)
-        if value is None or value == ():
-            heading = f"[[{table}]]" if value == () and not name else f"[{table}]"
-            what = f"{name} under {heading}" if name else heading
-            raise InputError(f"{self.path}: the {self.method.kind} method needs {what}; add it")
-        return value
+    @property
+    def required(self) -> Required:
+        """The optional tables and keys, for a method that cannot do without them."""
+        tables = OptionalTables(
+            tube=self.tube,
+            wall=self.wall,
+            fluid=self.fluid,
+            fin=self.fin,
+            core=self.core,
+            parts=self.parts,
+            electrical=self.electrical,
+        )
+        return Required(self.path, self.method.kind, self.camera, tables)
 
     def drivers(self) -> dict[str, Driver]:
         """The sources that publish on a feed of their own, by name, the camera first."""

@@ -19,6 +19,16 @@ def _at_least(least: float, likely_unit: str) -> AfterValidator:
 
 Index = Annotated[int, Field(ge=0, strict=True)]
 HeatCapacity = Annotated[Positive, _at_least(25, "kJ/kg K")]
+SectionKey = Literal[
+    "inner_diameter_mm",
+    "outer_diameter_mm",
+    "width_mm",
+    "gap_mm",
+    "port_width_mm",
+    "port_height_mm",
+    "wall_mm",
+    "web_mm",
+]
 
 _SHAPE_KEYS = {
     "round": ("inner_diameter_mm", "outer_diameter_mm"),
@@ -55,6 +65,10 @@ class TubeTable(Table):
         if self.inner_diameter_mm and self.outer_diameter_mm and self.inner_diameter_mm >= self.outer_diameter_mm:
             raise ValueError("inner_diameter_mm must be less than outer_diameter_mm")
         return self
+
+    def size_m(self, key: SectionKey) -> float:
+        """A dimension that this shape has, in metres."""
+        return getattr(self, key) / 1e3
 
 
 class FinsTable(Table):

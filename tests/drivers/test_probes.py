@@ -7,7 +7,7 @@ import pytest
 
 from support.driving import Heard, Running, bench
 from support.fake_instruments import FakeModbusMeter, FakeSupply
-from support.flush_rigs import PROBES, flush_rig, script_gauge
+from support.flush_rigs import PROBES, flush_rig, script_measurer
 from tubewatch.drivers.files.units import Unit
 from tubewatch.drivers.probes import Probe, probe_frames
 from tubewatch.station.check.findings import check_rig
@@ -117,7 +117,7 @@ def test_scpi_readings_arrive_as_frames_and_an_overload_spoils_one_pixel():
 
 
 def test_check_listens_to_modbus_probes_one_by_one(monkeypatch):
-    script_gauge(monkeypatch)
+    script_measurer(monkeypatch)
     channels = {
         name: {"register": i, "type": "int16", "scale": 0.1, "range": [0, 400]}
         for i, name in enumerate(["in_k", "out_c"])
@@ -131,7 +131,7 @@ def test_check_listens_to_modbus_probes_one_by_one(monkeypatch):
 
 
 def test_check_fails_a_flush_that_has_one_working_probe(tmp_path, monkeypatch):
-    script_gauge(monkeypatch)
+    script_measurer(monkeypatch)
     [finding] = check_rig(tabled(tmp_path, "time_s,out_c,in_c\n0,OL,20\n1,OL,20\n2,OL,20\n"), 1)
     assert finding.problems == ("out_c gave no valid reading",)
 

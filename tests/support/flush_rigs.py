@@ -1,4 +1,4 @@
-"""Rigs of the flush method as text, and a gauge that stands in for its estimator."""
+"""Rigs of the flush method as text, and a measurer that stands in for its estimator."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import tomlkit
 
 from tubewatch.estimators.value import Value
 from tubewatch.station.measurement import Measurement, Reading
-from tubewatch.station.methods.method import Gauge
+from tubewatch.station.methods.method import Measurer
 from tubewatch.station.rig import parse_rig
 
 CORE = {"tubes": 3, "pitch_mm": 20.0, "length_mm": 100.0, "corners_px": [[10, 5], [10, 45], [26, 5], [26, 45]]}
@@ -49,11 +49,11 @@ class KeptPictures:
         self.pictures = []
 
 
-def script_gauge(monkeypatch):
+def script_measurer(monkeypatch):
     """Every tube has 10 g/s once some pixel has changed by 2 K for half a second. Gives the list of estimators made."""
     made = []
 
-    def gauge(method, rig, shape):
+    def measurer(method, rig, shape):
         def describe(pictures):
             earlier = [picture for picture in pictures if picture.time_s <= pictures[-1].time_s - 0.5]
             stepped = earlier and (abs(earlier[-1].kelvin() - pictures[0].kelvin()) > 2).any()
@@ -61,7 +61,7 @@ def script_gauge(monkeypatch):
             return Measurement(tuple(Reading(region.name, **found) for region in rig.regions), has_flow=True)
 
         made.append(KeptPictures())
-        return Gauge(made[-1], describe)
+        return Measurer(made[-1], describe)
 
-    monkeypatch.setattr("tubewatch.station.methods.flush.method.FlushMethod.gauge", gauge)
+    monkeypatch.setattr("tubewatch.station.methods.flush.method.FlushMethod.measurer", measurer)
     return made

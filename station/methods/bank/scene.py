@@ -33,14 +33,14 @@ def line_scene(rig: "Rig", bank: BankRig, rest_s: float) -> LineScene:
     """The line of a rig with `[parts]`, whose banks lie at rest for `rest_s` once they are started."""
     # By default the heating outlasts the monitor's time limit, so that it is the verdict that ends it.
     limit_s = rig.simulator.heating_limit_s or rig.limits.time_limit_s + 2.0
-    return LineScene(bank, rig.need("parts").trigger == "request", rig.simulator.gap_s, limit_s, rest_s)
+    return LineScene(bank, rig.required.parts.trigger == "request", rig.simulator.gap_s, limit_s, rest_s)
 
 
 def bank_rig(rig: "Rig") -> BankRig:
     """The rig in the simulator's terms. `.production.truth(part)` gives the true values of any part's tubes."""
     table = rig.simulator
     frequency = table.frequency_hz or getattr(rig.method, "frequency_hz", None) or _FREQUENCY_HZ
-    view, length = regions_view(rig), rig.need("tube.heated_length_mm") / 1e3
+    view, length = regions_view(rig), rig.required.heated_length_mm / 1e3
     design = design_of(rig, length, view.span(), min(QUICKEST_S, 1 / (2 * math.pi * frequency)))
     production = production_of(rig, design)
     peak = _peak_power(design, production.tubes) if table.power_w is None else table.power_w

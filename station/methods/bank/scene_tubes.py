@@ -9,7 +9,7 @@ from ....drivers.simulator import ports, sections
 from ....drivers.simulator.design import Design, Fins, Tube
 from ....drivers.simulator.faults import Fault, Production
 from ....drivers.simulator.film import laminar_tube
-from ....estimators.materials import Fluid, Wall
+from ....estimators.materials import Fluid
 from ....stream.errors import InputError
 from ...rig.fluids import fluid_of
 from ...rig.simulator import FaultTable, SimulatorTable
@@ -26,9 +26,8 @@ QUICKEST_S = 0.5
 
 def design_of(rig: "Rig", length: float, view: tuple[float, float], quickest_s: float = QUICKEST_S) -> Design:
     """What the rig's tubes share. `view` is the range of z that the camera sees, in metres like `length`."""
-    keys = "conductivity_w_mk", "density_kg_m3", "heat_capacity_j_kgk"
-    wall = Wall(*(rig.need(f"wall.{key}") for key in keys))
-    tube, fins, table, fluid = rig.need("tube"), rig.fins, rig.simulator, _fluid(rig)
+    wall = rig.required.wall_material
+    tube, fins, table, fluid = rig.required.tube, rig.fins, rig.simulator, _fluid(rig)
     section, port = _meshes(tube, spacing=math.sqrt(wall.diffusivity * quickest_s) / 4)
     return Design(
         section=section,

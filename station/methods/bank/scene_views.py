@@ -29,9 +29,9 @@ def regions_view(rig: "Rig") -> View:
     return View(
         _shape(rig, rows, columns, "the regions"),
         boxes,
-        rig.need("tube.flow_towards"),
-        starts_at=(rig.need("tube").view_starts_at_mm or 0.0) / 1e3,
-        pixel=rig.need("camera.pixel_size_mm") / 1e3,
+        rig.required.flow_towards,
+        starts_at=(rig.required.tube.view_starts_at_mm or 0.0) / 1e3,
+        pixel=rig.required.pixel_size_mm / 1e3,
         fluid_k=_fluid_k(rig),
         room_k=rig.simulator.room_c + ZERO_CELSIUS_K,
         margin_px=rig.simulator.margin_px,
@@ -40,10 +40,10 @@ def regions_view(rig: "Rig") -> View:
 
 def core_view(rig: "Rig") -> CoreView:
     """The view of `[core]`. Tubes between fins are seen edge on."""
-    core = rig.need("core")
+    core = rig.required.core
     if len(core.passes) > 1:
         raise InputError("the simulator has no headers that turn the flow; remove passes under [core]")
-    thickness_mm, breadth_mm = _outside_mm(rig.need("tube"))
+    thickness_mm, breadth_mm = _outside_mm(rig.required.tube)
     if core.tubes > 1 and thickness_mm >= core.pitch_mm:
         raise InputError(f"tubes that are {thickness_mm:g} mm thick overlap; raise pitch_mm under [core]")
     width_mm = thickness_mm if rig.fins else max(thickness_mm, min(breadth_mm, _MOST_OF_PITCH * core.pitch_mm))

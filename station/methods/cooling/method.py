@@ -12,7 +12,7 @@ from ....stream.results import Figure, Plot, Series
 from ...measurement import Measurement
 from ...radiometry.pictures import noise_k
 from ..curves import curve
-from ..method import Gauge, Method
+from ..method import Measurer, Method
 from ..plate.wiring import budget_figures, frame_maps, outline_of, radiation_of, readings_of, sheet_of, with_std
 from .scene import CoolingSceneTable, cooling_scene
 
@@ -46,11 +46,11 @@ class CoolingMethod(Method):
     def check(self, rig: "Rig") -> None:
         """Coolings can be found with nothing but frames; only an outline needs the pixel's size."""
         if rig.fin and (rig.fin.shape or rig.fin.tube_centre_px):
-            rig.need("camera.pixel_size_mm")
+            rig.required.check("pixel_size_mm")
         radiation_of(rig)
 
-    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge["CoolingResult"]:
-        """A gauge that reports the latest cooling."""
+    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["CoolingResult"]:
+        """A measurer that reports the latest cooling."""
         from ....estimators.cooling.estimator import CoolingCurve, CoolingSettings
 
         missing = [
@@ -74,7 +74,7 @@ class CoolingMethod(Method):
             "wall_thickness": rig.tolerances.wall_thickness,
             "wall_heat_capacity": rig.tolerances.wall_heat_capacity,
         }
-        return Gauge(estimator, _Describer(shape, settings, budget, tuple(missing)))
+        return Measurer(estimator, _Describer(shape, settings, budget, tuple(missing)))
 
     def warm_up(self) -> None:
         """Compile or load the kernels."""

@@ -27,7 +27,7 @@ def cooling_scene(rig: "Rig", keys: CoolingSceneTable) -> "CoolingScene":
     from ....drivers.simulator.cooling import CoolingScene, horseshoe_h
     from ..plate.scene import plate_of
 
-    rig.need("wall.density_kg_m3")
-    rig.need("wall.heat_capacity_j_kgk")
+    rig.required.check("wall_density_kg_m3")
+    rig.required.check("wall_heat_capacity_j_kgk")
     plate = plate_of(rig)
     return CoolingScene(plate, horseshoe_h(plate, keys.h_w_m2k), keys.excess_k, keys.heating_s, keys.cooling_s)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ....estimators.exchanger.balance import Exchanger
 from ....estimators.exchanger.rating import Demands
 from ....stream.errors import InputError
-from ..method import Gauge
+from ..method import Measurer
 from .properties import check_name, look_up_usual
 from .scene import exchanger_scene
 from .table import ExchangerTable
@@ -37,11 +37,11 @@ class ExchangerMethod(ExchangerTable):
                     f"[method.{name}] is the known side; give its h_w_m2k, or hydraulic_diameter_mm and flow_area_mm2"
                 )
         if self.wall_mm:
-            rig.need("wall")
+            rig.required.check("wall")
 
     def exchanger(self, rig: "Rig") -> Exchanger:
         """The exchanger as the estimator takes it."""
-        wall = self.wall_mm / 1e3 / rig.need("wall").conductivity_w_mk if self.wall_mm else 0.0
+        wall = self.wall_mm / 1e3 / rig.required.wall.conductivity_w_mk if self.wall_mm else 0.0
         sides = self.hot.side(), self.cold.side()
         return Exchanger(*sides, self.area_m2, wall, self.arrangement, self.unknown, self.heat_from)
 
@@ -49,7 +49,7 @@ class ExchangerMethod(ExchangerTable):
         """What an operating point must meet."""
         return Demands(self.min_difference_k, self.max_imbalance)
 
-    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge["ExchangerResult"]:
+    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["ExchangerResult"]:
         """One reading, for the whole exchanger. Regions are its thermometers."""
         from ....estimators.exchanger.estimator import ExchangerEstimator, ExchangerSettings
         from .readings import describe
@@ -72,7 +72,7 @@ class ExchangerMethod(ExchangerTable):
         }
         for side in (self.hot, self.cold):
             check_name(side.fluid)
-        return Gauge(ExchangerEstimator(settings), partial(describe, settings, tolerances))
+        return Measurer(ExchangerEstimator(settings), partial(describe, settings, tolerances))
 
     def warm_up(self) -> None:
         """Look the fluids up now: loading their library later would hold up the frames."""

@@ -26,7 +26,7 @@ def exchanger_scene(rig: "Rig", method: "ExchangerTable") -> "PlateScene":
             "to be simulated, the unknown side needs hydraulic_diameter_mm and flow_area_mm2, "
             "and the known side, which is out of view, needs channels for its temperatures"
         )
-    half_wall = method.wall_mm / 2e3 / rig.need("wall").conductivity_w_mk if method.wall_mm else 0.0
+    half_wall = method.wall_mm / 2e3 / rig.required.wall.conductivity_w_mk if method.wall_mm else 0.0
     inlets = [
         getattr(keys, f"{name}_inlet_c") if side.inlet_c is None else side.inlet_c
         for name, side in zip(names, sides, strict=True)

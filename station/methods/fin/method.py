@@ -15,7 +15,7 @@ from ....stream.results import Figure, Plot
 from ...measurement import Measurement
 from ...radiometry.pictures import noise_k
 from ..curves import curve
-from ..method import Gauge, Method
+from ..method import Measurer, Method
 from ..plate.wiring import budget_figures, frame_maps, outline_of, radiation_of, readings_of, sheet_of, with_std
 from .scene import FinSceneTable, fin_scene
 
@@ -41,15 +41,15 @@ class FinMethod(Method):
     def check(self, rig: "Rig") -> None:
         """The balance needs the fin's thickness and conductivity, the pixel's size and the air's temperature."""
         sheet_of(rig)
-        rig.need("fluid.temperature_c")
+        rig.required.check("fluid_temperature_c")
         radiation_of(rig)
 
-    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge["SteadyResult"]:
-        """A gauge over a rolling window."""
+    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["SteadyResult"]:
+        """A measurer over a rolling window."""
         from ....estimators.fin.steady import SteadyFin, SteadySettings
 
         settings = SteadySettings(
-            air_k=rig.need("fluid.temperature_c") + ZERO_CELSIUS_K,
+            air_k=rig.required.fluid_temperature_c + ZERO_CELSIUS_K,
             window_s=self.window_s,
             min_difference_k=self.min_difference_k,
             radiation=radiation_of(rig) if self.subtract_radiation else None,
@@ -63,7 +63,7 @@ class FinMethod(Method):
             "pixel_size": 2 * tolerances.pixel_size,
         }
         estimator = SteadyFin(outline, sheet, settings, [table.region() for table in rig.regions])
-        return Gauge(estimator, _Describer(outline, sheet, budget, settings.radiation is not None))
+        return Measurer(estimator, _Describer(outline, sheet, budget, settings.radiation is not None))
 
     def warm_up(self) -> None:
         """Compile or load the kernels."""

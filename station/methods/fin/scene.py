@@ -23,6 +23,6 @@ def fin_scene(rig: "Rig", keys: FinSceneTable) -> "FinScene":
     from ....drivers.simulator.fin import FinScene, cross_flow_h
     from ..plate.scene import plate_of
 
-    rig.need("fin.tube_diameter_mm")
+    rig.required.check("fin_tube_diameter_mm")
     plate = plate_of(rig)
     return FinScene(plate, cross_flow_h(plate, keys.h_w_m2k), keys.excess_k)

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any, Literal
 from ....drivers.settings import NotNegative, Positive
 from ....stream.errors import InputError
 from ...rig.core import MOST_TUBES
-from ..method import Gauge, Method
+from ..method import Measurer, Method
 
 if TYPE_CHECKING:
     from ....drivers.simulator.scene import Scene
     from ....estimators.bank.geometry import BankView, CoreView, ProbeView
     from ...rig import Rig
 
-_WALL_KEYS = ("wall.conductivity_w_mk", "wall.density_kg_m3", "wall.heat_capacity_j_kgk")
 _LEAST_PIXELS = 3
 
 
@@ -28,16 +27,15 @@ class FlushMethod(Method):
 
     def check(self, rig: "Rig") -> None:
         """The tube, its wall and fluid must be given, and a core, regions or probes must say where it is seen."""
-        for key in ("tube", *_WALL_KEYS, "fluid"):
-            rig.need(key)
-        if rig.need("fluid").boiling:
+        rig.required.check("tube", "wall_material", "fluid")
+        if rig.required.fluid.boiling:
             raise InputError("a boiling fluid carries no step of temperature; flush with a liquid, without boiling")
         if rig.probe_positions_mm:
             _check_probes(rig)
         elif not rig.core:
             _check_regions(rig)
 
-    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge[Any]:
+    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer[Any]:
         """The flush estimator for the rig's tubes."""
         from ....estimators.flush.estimator import FlushEstimator, FlushSettings
         from ..bank.readings import describe_flush
@@ -45,7 +43,7 @@ class FlushMethod(Method):
 
         bank = bank_of(rig, length_of(rig), self.room_loss_w_m2k, self.fin_loss_w_m2k)
         settings = FlushSettings(window_s=self.window_s, flow_model=self.flow_model, tolerances=tolerances_of(rig))
-        return Gauge(FlushEstimator(bank, view_of(rig), settings), partial(describe_flush, bank))
+        return Measurer(FlushEstimator(bank, view_of(rig), settings), partial(describe_flush, bank))
 
     def warm_up(self) -> None:
         """Compile or load the kernels, and the libraries that the first result would wait for."""
@@ -74,7 +72,7 @@ def _check_regions(rig: "Rig") -> None:
             f"the flush method needs [core], or one of [[regions]] for each tube, from 1 to {MOST_TUBES}, or "
             'driver = "probes" under [camera]'
         )
-    rig.need("camera.pixel_size_mm")
+    rig.required.check("pixel_size_mm")
     for region, (first, end) in zip(rig.regions, _spans(rig), strict=True):
         if end - first < _LEAST_PIXELS:
             raise InputError(
@@ -85,12 +83,12 @@ def _check_regions(rig: "Rig") -> None:
 
 def _spans(rig: "Rig") -> list[tuple[int, int]]:
     """Each region's range of pixels in the direction of flow."""
-    vertical = rig.need("tube.flow_towards") in ("top", "bottom")
+    vertical = rig.required.flow_towards in ("top", "bottom")
     return [region.rows if vertical else region.columns for region in rig.regions]
 
 
 def _starts_at(rig: "Rig") -> float:
-    return (rig.need("tube").view_starts_at_mm or 0.0) / 1e3
+    return (rig.required.tube.view_starts_at_mm or 0.0) / 1e3
 
 
 def length_of(rig: "Rig") -> float:
@@ -100,7 +98,7 @@ def length_of(rig: "Rig") -> float:
     if rig.probe_positions_mm:
         return max(rig.probe_positions_mm) / 1e3
     firsts, ends = zip(*_spans(rig), strict=True)
-    return _starts_at(rig) + (max(ends) - min(firsts)) * rig.need("camera.pixel_size_mm") / 1e3
+    return _starts_at(rig) + (max(ends) - min(firsts)) * rig.required.pixel_size_mm / 1e3
 
 
 def view_of(rig: "Rig") -> "BankView | CoreView | ProbeView":
@@ -112,4 +110,4 @@ def view_of(rig: "Rig") -> "BankView | CoreView | ProbeView":
     if rig.probe_positions_mm:
         return ProbeView(tuple(position / 1e3 for position in rig.probe_positions_mm), rig.regions[0].name)
     regions = tuple(table.region() for table in rig.regions)
-    return BankView(regions, rig.need("camera.pixel_size_mm") / 1e3, _starts_at(rig), rig.need("tube.flow_towards"))
+    return BankView(regions, rig.required.pixel_size_mm / 1e3, _starts_at(rig), rig.required.flow_towards)

@@ -39,7 +39,7 @@ def flush_rig(rig: "Rig") -> BankRig:
     else:
         view = regions_view(rig)
         span = view.span()
-        length = max(span[1], (rig.need("tube").heated_length_mm or 0.0) / 1e3)
+        length = max(span[1], (rig.required.tube.heated_length_mm or 0.0) / 1e3)
     design = replace(design_of(rig, length, span), tails=False)
     between_frames = 1 / (getattr(rig.camera, "frame_rate_hz", None) or math.inf)
     step_s = rig.simulator.step_s or min(max(_SHORTEST_STEP_S, between_frames / 2), _LONGEST_STEP_S)

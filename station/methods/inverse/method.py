@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ....stream.calibration import ZERO_CELSIUS_K
 from ....stream.errors import InputError
-from ..method import Gauge
+from ..method import Measurer
 from .scene import insert_scene
 from .table import InverseTable
 
@@ -21,14 +21,12 @@ class InverseMethod(InverseTable):
 
     def check(self, rig: "Rig") -> None:
         """The tube must be round, and there must be one way to read the pictures."""
-        for key in ("tube", "tube.heated_length_mm", "tube.flow_towards", "wall", "electrical"):
-            rig.need(key)
-        for key in ("camera.pixel_size_mm", "fluid.temperature_c"):
-            rig.need(key)
-        tube = rig.need("tube")
+        rig.required.check("tube", "heated_length_mm", "flow_towards", "wall", "electrical")
+        rig.required.check("pixel_size_mm", "fluid_temperature_c")
+        tube = rig.required.tube
         if tube.shape != "round":
             raise InputError(f'the inverse method needs shape = "round" under [tube], not "{tube.shape}"')
-        if rig.need("fluid").boiling and rig.need("fluid").flow_kg_s:
+        if rig.required.fluid.boiling and rig.required.fluid.flow_kg_s:
             raise InputError("a boiling fluid has no Dittus-Boelter value and does not warm; remove fluid.flow_kg_s")
         if sum((self.unwrapped, self.axis_px is not None, bool(rig.views))) != 1:
             raise InputError(
@@ -40,19 +38,19 @@ class InverseMethod(InverseTable):
                 'in unwrapped maps and [[views]] the tube is horizontal, so tube.flow_towards must be "left" or "right"'
             )
 
-    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge["InverseResult"]:
+    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["InverseResult"]:
         """A reading for each region, or one for the whole tube."""
         from ....estimators.inverse.estimator import InverseEstimator
         from ...rig.fluids import fluid_of
         from .readings import InverseDescriber
 
-        fluid = fluid_of(rig.need("fluid")) if self.insert_at_mm is not None or rig.need("fluid").flow_kg_s else None
+        fluid = fluid_of(rig.required.fluid) if self.insert_at_mm is not None or rig.required.fluid.flow_kg_s else None
         try:
             estimator = InverseEstimator(self._settings(rig, fluid), shape)
         except ValueError as error:
             keys = "camera.pixel_size_mm, the tube's diameters, its axis, method.half_angle_deg and method.span_px"
             raise InputError(f"{error}; check {keys}") from error
-        return Gauge(estimator, InverseDescriber(rig, self, estimator, fluid).describe)
+        return Measurer(estimator, InverseDescriber(rig, self, estimator, fluid).describe)
 
     def warm_up(self) -> None:
         """Load the numerical libraries."""
@@ -68,16 +66,20 @@ class InverseMethod(InverseTable):
         from ....estimators.inverse.wall import HeatedTube
         from ...radiometry.pictures import noise_k
 
-        tube, wall, flow = rig.need("tube"), rig.need("wall"), rig.need("fluid").flow_kg_s
-        lengths = (tube.inner_diameter_mm / 1e3, tube.outer_diameter_mm / 1e3, tube.heated_length_mm / 1e3)
-        pixel = rig.need("camera.pixel_size_mm") / 1e3
+        tube, wall, flow = rig.required.tube, rig.required.wall, rig.required.fluid.flow_kg_s
+        lengths = (
+            tube.size_m("inner_diameter_mm"),
+            tube.size_m("outer_diameter_mm"),
+            rig.required.heated_length_mm / 1e3,
+        )
+        pixel = rig.required.pixel_size_mm / 1e3
         warming = pixel / (lengths[2] * flow * fluid.heat_capacity) if fluid and flow else 0.0
         views = [View(math.radians(view.angle_deg), view.axis_row) for view in rig.views]
         capacity = (wall.density_kg_m3 or 0) * (wall.heat_capacity_j_kgk or 0)
         return InverseSettings(
             HeatedTube(*lengths, wall.conductivity_w_mk),
             pixel,
-            bulk=None if self.bulk_channel else rig.need("fluid.temperature_c") + ZERO_CELSIUS_K,
+            bulk=None if self.bulk_channel else rig.required.fluid_temperature_c + ZERO_CELSIUS_K,
             bulk_channel=self.bulk_channel,
             bulk_rise_per_watt=warming if tube.flow_towards in ("right", "bottom") else -warming,
             views=views if self.axis_px is None else [View(0.0, self.axis_px)],

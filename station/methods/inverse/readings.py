@@ -39,7 +39,7 @@ class InverseDescriber:
         rows, columns = estimator.shape
         self._angles_deg = (np.arange(rows) + 0.5) * 360 / rows
         along = (np.arange(columns) + 0.5) * estimator.settings.pixel * 1e3
-        self._along_mm = along if rig.need("tube").flow_towards in ("right", "bottom") else along[::-1]
+        self._along_mm = along if rig.required.tube.flow_towards in ("right", "bottom") else along[::-1]
         self._places = {region.name: self._place(region.name, region.rows, region.columns) for region in rig.regions}
 
     def describe(self, result: InverseResult) -> Measurement:
@@ -124,7 +124,7 @@ class InverseDescriber:
         }
 
     def _flow_figures(self) -> dict[str, Figure]:
-        flow, fluid, diameter = self._rig.need("fluid").flow_kg_s, self._fluid, self._tube.inner_diameter
+        flow, fluid, diameter = self._rig.required.fluid.flow_kg_s, self._fluid, self._tube.inner_diameter
         if not (flow and fluid):
             return dict.fromkeys(("reynolds", "dittus_boelter_nusselt", "dittus_boelter_in_range"))
         reynolds = correlations.reynolds(flow, math.pi * diameter**2 / 4, diameter, fluid.viscosity)

@@ -19,9 +19,13 @@ def insert_scene(rig: "Rig", method: "InverseTable") -> "InsertScene":
     from ....drivers.simulator.insert import Deposit, InsertScene, InsertTube, Sight
     from ...rig.fluids import fluid_of
 
-    tube, wall, fluid, keys = rig.need("tube"), rig.need("wall"), rig.need("fluid"), method.simulated
-    pixel = rig.need("camera.pixel_size_mm") / 1e3
-    inner, outer, heated = tube.inner_diameter_mm / 1e3, tube.outer_diameter_mm / 1e3, tube.heated_length_mm / 1e3
+    tube, wall, fluid, keys = rig.required.tube, rig.required.wall, rig.required.fluid, method.simulated
+    pixel = rig.required.pixel_size_mm / 1e3
+    inner, outer, heated = (
+        tube.size_m("inner_diameter_mm"),
+        tube.size_m("outer_diameter_mm"),
+        rig.required.heated_length_mm / 1e3,
+    )
     if shape := getattr(rig.camera, "shape", None):
         across, along = shape[::-1] if tube.flow_towards in ("top", "bottom") else shape
     else:
@@ -49,12 +53,14 @@ def insert_scene(rig: "Rig", method: "InverseTable") -> "InsertScene":
         wall.conductivity_w_mk,
         capacity=(wall.density_kg_m3 or _STEEL[0]) * (wall.heat_capacity_j_kgk or _STEEL[1]),
         power=power,
-        bulk=fluid.temperature_c + ZERO_CELSIUS_K,
+        bulk=rig.required.fluid_temperature_c + ZERO_CELSIUS_K,
         h=keys.h_w_m2k,
         length=along * pixel,
         insert=None if method.insert_at_mm is None else method.insert_at_mm / 1e3,
-        warming=power / (heated * fluid.flow_kg_s * properties.heat_capacity) if properties else 0.0,
+        warming=power / (heated * fluid.flow_kg_s * properties.heat_capacity)
+        if properties and fluid.flow_kg_s
+        else 0.0,
         margin=inner / 2,
         deposits=deposits,
     )
-    return InsertScene(physics, Sight(across, along, method.axis_px, flow_towards=tube.flow_towards))
+    return InsertScene(physics, Sight(across, along, method.axis_px, flow_towards=rig.required.flow_towards))

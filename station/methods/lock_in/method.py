@@ -12,7 +12,7 @@ from ....stream.errors import InputError
 from ....stream.results import Figure, Plot
 from ...measurement import Measurement, Reading
 from ..curves import curve
-from ..method import Gauge, Method
+from ..method import Measurer, Method
 
 if TYPE_CHECKING:
     from ....drivers.simulator.scene import Scene
@@ -32,13 +32,13 @@ class LockInMethod(Method):
         if self.frequency_hz is None and rig.electrical is None:
             raise InputError("the lock-in needs method.frequency_hz, or an [electrical] table to find it from")
 
-    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge["LockInResult"]:
+    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["LockInResult"]:
         """A rolling lock-in, with a reading for each region."""
         from ....estimators.lockin.rolling import LockIn
 
         lock_in = LockIn(self.frequency_hz, self.window_periods, self.harmonics, rig.electrical is not None)
         regions = tuple(table.region() for table in rig.regions)
-        return Gauge(lock_in, partial(_describe, lock_in, self.harmonics, regions))
+        return Measurer(lock_in, partial(_describe, lock_in, self.harmonics, regions))
 
     def warm_up(self) -> None:
         """Compile or load the kernels."""

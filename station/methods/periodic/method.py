@@ -6,19 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import Field
 
 from ....drivers.settings import Fraction, NotNegative, Positive
-from ....estimators.materials import Wall
 from ....estimators.periodic.bank import Bank, BankView, Fins, PeriodicSettings, Tolerances
 from ....estimators.periodic.sections import Multiport, Round, Section, Slab
 from ....stream.errors import InputError
 from ...rig.fluids import fluid_of
-from ..method import Gauge, Method
+from ..method import Measurer, Method
 
 if TYPE_CHECKING:
     from ....drivers.simulator.scene import Scene
     from ....estimators.periodic.result import BankResult
     from ...rig import Rig
 
-_WALL_KEYS = ("wall.conductivity_w_mk", "wall.density_kg_m3", "wall.heat_capacity_j_kgk")
 _MOST_TUBES = 200
 _LEAST_PIXELS = 3
 
@@ -38,34 +36,33 @@ class PeriodicMethod(Method):
 
     def check(self, rig: "Rig") -> None:
         """The tube, its wall and fluid, the power and the regions must all be given, and agree."""
-        for key in ("tube", *_WALL_KEYS, "fluid", "electrical", "camera.pixel_size_mm", "tube.view_starts_at_mm"):
-            rig.need(key)
+        rig.required.check("tube", "wall_material", "fluid", "electrical", "pixel_size_mm", "view_starts_at_mm")
         if not 1 <= len(rig.regions) <= _MOST_TUBES:
             raise InputError(f"the periodic method needs one of [[regions]] for each tube, from 1 to {_MOST_TUBES}")
-        tube, view = rig.need("tube"), view_of(rig)
+        tube, view = rig.required.tube, view_of(rig)
         if self.wall_model == "cell" and tube.shape != "multiport":
             raise InputError(f'method.wall_model = "cell" is for multiport tubes; remove it for a {tube.shape} one')
         end_mm = (view.starts_at + view.length) * 1e3
-        if end_mm > tube.heated_length_mm + max(view.pixel_size * 1e3, 0.01 * tube.heated_length_mm):
+        if end_mm > rig.required.heated_length_mm + max(view.pixel_size * 1e3, 0.01 * rig.required.heated_length_mm):
             raise InputError(
                 f"the regions end {end_mm:.0f} mm from the upstream electrode, past tube.heated_length_mm = "
-                f"{tube.heated_length_mm:g}; check that, tube.view_starts_at_mm and camera.pixel_size_mm"
+                f"{rig.required.heated_length_mm:g}; check that, tube.view_starts_at_mm and camera.pixel_size_mm"
             )
         for region in rig.regions:
             first, end = region.rows if view.vertical else region.columns
-            if end - first < _LEAST_PIXELS and not rig.need("fluid").boiling:
+            if end - first < _LEAST_PIXELS and not rig.required.fluid.boiling:
                 raise InputError(
                     f'region "{region.name}" is {end - first} pixel(s) long in the direction of flow, and the flow '
                     f"needs {_LEAST_PIXELS} or more; lengthen it, or correct tube.flow_towards"
                 )
 
-    def gauge(self, rig: "Rig", shape: tuple[int, int]) -> Gauge["BankResult"]:
+    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["BankResult"]:
         """The periodic estimator for the rig's bank."""
         from ....estimators.periodic.estimator import PeriodicEstimator
         from .readings import describe
 
         bank, view, options = bank_of(rig), view_of(rig), options_of(rig)
-        return Gauge(PeriodicEstimator(bank, view, options), partial(describe, bank, view, options))
+        return Measurer(PeriodicEstimator(bank, view, options), partial(describe, bank, view, options))
 
     def warm_up(self) -> None:
         """Compile or load the kernels, and the libraries that the first result would wait for."""
@@ -86,23 +83,27 @@ def _method_of(rig: "Rig") -> PeriodicMethod:
 
 
 def _section_of(rig: "Rig") -> Section:
-    tube = rig.need("tube")
+    tube = rig.required.tube
     if tube.shape == "round":
-        return Round(tube.inner_diameter_mm / 1e3, tube.outer_diameter_mm / 1e3)
+        return Round(tube.size_m("inner_diameter_mm"), tube.size_m("outer_diameter_mm"))
     if tube.shape == "slab":
-        return Slab(tube.width_mm / 1e3, tube.gap_mm / 1e3, tube.wall_mm / 1e3)
+        return Slab(tube.size_m("width_mm"), tube.size_m("gap_mm"), tube.size_m("wall_mm"))
     return Multiport(
-        tube.ports, tube.port_width_mm / 1e3, tube.port_height_mm / 1e3, tube.wall_mm / 1e3, tube.web_mm / 1e3
+        tube.ports or 1,
+        tube.size_m("port_width_mm"),
+        tube.size_m("port_height_mm"),
+        tube.size_m("wall_mm"),
+        tube.size_m("web_mm"),
     )
 
 
 def bank_of(rig: "Rig") -> Bank:
     """The rig's tubes, in the estimator's terms."""
-    method, fluid, fins = _method_of(rig), rig.need("fluid"), None
+    method, fluid, fins = _method_of(rig), rig.required.fluid, None
     if table := rig.fins:
         sizes = (table.height_mm / 1e3, table.thickness_mm / 1e3, table.pitch_mm / 1e3, table.depth_mm / 1e3)
         fins = Fins(*sizes, method.fin_loss_w_m2k)
-    wall, length = Wall(*map(rig.need, _WALL_KEYS)), rig.need("tube").heated_length_mm / 1e3
+    wall, length = rig.required.wall_material, rig.required.heated_length_mm / 1e3
     return Bank(_section_of(rig), wall, length, fluid_of(fluid), fluid.boiling, fins, method.room_loss_w_m2k)
 
 
@@ -110,9 +111,9 @@ def view_of(rig: "Rig") -> BankView:
     """Where the rig's tubes lie in the picture."""
     return BankView(
         tuple(table.region() for table in rig.regions),
-        rig.need("camera.pixel_size_mm") / 1e3,
-        rig.need("tube.view_starts_at_mm") / 1e3,
-        rig.need("tube").flow_towards,
+        rig.required.pixel_size_mm / 1e3,
+        rig.required.view_starts_at_mm / 1e3,
+        rig.required.flow_towards,
         tuple(table.power_share for table in rig.regions),
     )
 

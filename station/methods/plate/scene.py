@@ -20,19 +20,19 @@ _TIMING = {"h", "from_s", "until_s", "ramp_s", "repeat_s"}
 
 def plate_of(rig: "Rig") -> Plate:
     """The fin that the rig describes. Without a density and heat capacity it has aluminium's."""
-    fin, wall, radiation = rig.need("fin"), rig.need("wall"), radiation_of(rig)
+    fin, wall, radiation = rig.required.fin, rig.required.wall, radiation_of(rig)
     shape = getattr(rig.camera, "shape", None) or _SHAPE
     plate = Plate(
         shape=shape,
-        pixel=rig.need("camera.pixel_size_mm") / 1000,
-        thickness=rig.need("fin.thickness_mm") / 1000,
+        pixel=rig.required.pixel_size_mm / 1000,
+        thickness=rig.required.fin_thickness_mm / 1000,
         conductivity=wall.conductivity_w_mk,
         volumetric_capacity=(wall.density_kg_m3 or 0) * (wall.heat_capacity_j_kgk or 0) or _ALUMINIUM_J_M3K,
-        air_k=rig.need("fluid.temperature_c") + ZERO_CELSIUS_K,
+        air_k=rig.required.fluid_temperature_c + ZERO_CELSIUS_K,
         tube_centre=fin.tube_centre_px or (shape[0] / 2, shape[1] / 2),
         tube_radius=(fin.tube_diameter_mm or 0) / 2000,
         outer_radius=fin.outer_diameter_mm / 2000 if fin.outer_diameter_mm else None,
-        sides=(fin.width_mm / 1000, fin.height_mm / 1000) if fin.shape == "rectangular" else None,
+        sides=((fin.width_mm or 0) / 1000, (fin.height_mm or 0) / 1000) if fin.shape == "rectangular" else None,
         centre=fin.centre_px,
         rotation=math.radians(fin.rotation_deg),
         flow_towards=fin.flow_towards or "right",

@@ -25,11 +25,11 @@ def outline_of(rig: "Rig", shape: tuple[int, int]) -> Outline:
     fin = rig.fin or FinTable()
     tube = rim = None
     if fin.tube_centre_px and fin.tube_diameter_mm:
-        tube = Circle(fin.tube_centre_px, fin.tube_diameter_mm / 2 / rig.need("camera.pixel_size_mm"))
+        tube = Circle(fin.tube_centre_px, fin.tube_diameter_mm / 2 / rig.required.pixel_size_mm)
     if tube and fin.outer_diameter_mm:
-        rim = Circle(tube.centre, fin.outer_diameter_mm / 2 / rig.need("camera.pixel_size_mm"))
+        rim = Circle(tube.centre, fin.outer_diameter_mm / 2 / rig.required.pixel_size_mm)
     if fin.width_mm and fin.height_mm and (centre := fin.centre_px or fin.tube_centre_px):
-        pixel_mm = rig.need("camera.pixel_size_mm")
+        pixel_mm = rig.required.pixel_size_mm
         rim = Rectangle(centre, fin.width_mm / pixel_mm, fin.height_mm / pixel_mm, math.radians(fin.rotation_deg))
     outline = Outline(shape, rim, tube, rig.camera.blur_sigma_px or 0.0)
     if not outline.clear().any():
@@ -42,11 +42,11 @@ def outline_of(rig: "Rig", shape: tuple[int, int]) -> Outline:
 
 def sheet_of(rig: "Rig") -> Sheet:
     """The fin's thickness and properties, which the rig must give."""
-    wall = rig.need("wall")
+    wall = rig.required.wall
     capacity = (
         wall.density_kg_m3 * wall.heat_capacity_j_kgk if wall.density_kg_m3 and wall.heat_capacity_j_kgk else None
     )
-    thickness, pixel = rig.need("fin.thickness_mm") / 1000, rig.need("camera.pixel_size_mm") / 1000
+    thickness, pixel = rig.required.fin_thickness_mm / 1000, rig.required.pixel_size_mm / 1000
     return Sheet(thickness, wall.conductivity_w_mk, pixel, capacity)
 
 

@@ -1,9 +1,9 @@
-"""The part cycle under a step of the inlet's temperature, with a scripted gauge."""
+"""The part cycle under a step of the inlet's temperature, with a scripted measurer."""
 
 import numpy as np
 import pytest
 
-from support.flush_rigs import CORE, PROBES, flush_rig, script_gauge
+from support.flush_rigs import CORE, PROBES, flush_rig, script_measurer
 from tubewatch.station.alarms import Watch
 from tubewatch.station.inspection.pipeline import Pipeline
 from tubewatch.station.inspection.window import Outcome
@@ -24,7 +24,7 @@ DRAWN = {
 
 @pytest.fixture
 def estimators(monkeypatch):
-    return script_gauge(monkeypatch)
+    return script_measurer(monkeypatch)
 
 
 def flushed(step_k=5.0, at_s=3.0, shift=(0, 0), speed_px_s=60.0, segment=lambda _: 0):

@@ -46,7 +46,7 @@ def test_a_corner_may_lie_a_little_outside_the_picture_but_not_far():
     window = Window(flush_rig(core=CORE))
     assert window.suits((26, 43))
     with pytest.raises(InputError, match=r"corner \[10, 45\] of core.corners_px lies outside"):
-        window.gauge_for((50, 30))
+        window.measurer_for((50, 30))
 
 
 @pytest.mark.parametrize(
