@@ -18,7 +18,7 @@ from ..stream.export import write_csv
 from ..stream.results import Verdict
 from ..stream.schemas import EVENTS, RESULTS
 from .archive import Archive
-from .feed import Feed
+from .feed import StationSubscription
 from .metrics import StationMetrics
 from .pictures import Pictures, readings
 from .selection import Selection, search_of, whole_number
@@ -72,7 +72,7 @@ def _read_action(body: bytes, kind: Any) -> requests.Request:
 class Api:
     """The routes. Those that are not `async` run on worker threads, as they read the store or compute."""
 
-    def __init__(self, feed: Feed, archive: Archive, services: Services) -> None:
+    def __init__(self, feed: StationSubscription, archive: Archive, services: Services) -> None:
         self._feed, self._archive, self._services = feed, archive, services
         self._pictures = Pictures(feed)
         self._registry = CollectorRegistry()

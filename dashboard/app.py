@@ -9,7 +9,7 @@ from starlette.types import ASGIApp
 from .access import Access, Guard
 from .api import Api
 from .archive import Archive
-from .feed import Feed
+from .feed import StationSubscription
 from .page import page, slots_of
 from .push import push
 from .services import Services
@@ -17,7 +17,7 @@ from .services import Services
 _INDEX = (Path(__file__).parent / "templates" / "index.html").read_text(encoding="utf-8")
 
 
-def create_app(feed: Feed, services: Services, access: Access) -> ASGIApp:
+def create_app(feed: StationSubscription, services: Services, access: Access) -> ASGIApp:
     """Pages, API and metrics, behind one guard."""
     archive = Archive()
     server = FastAPI(openapi_url=None)  # its documentation pages would load scripts from the internet

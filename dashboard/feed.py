@@ -19,7 +19,7 @@ _LINGER_S = 5.0
 _KEPT_PARTS = 6  # their maps take some 10 MB each at 640 x 512
 
 
-class Feed:
+class StationSubscription:
     """The station's latest messages. Inside a `with` block, threads keep them fresh."""
 
     def __init__(self, addresses: Addresses, keys: Keys | None, clock: Callable[[], float] = time.monotonic) -> None:

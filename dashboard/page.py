@@ -11,7 +11,7 @@ from .views import alarms, health, history, line, maps, setup, shell, tube
 from .widgets import Panels, data, link, slot
 
 
-class View(Protocol):
+class PageView(Protocol):
     """A module of `views`."""
 
     @property
@@ -28,7 +28,7 @@ class View(Protocol):
         ...
 
 
-VIEWS: dict[str, View] = {
+VIEWS: dict[str, PageView] = {
     "line": line,
     "tube": tube,
     "maps": maps,

@@ -14,7 +14,7 @@ from PIL import Image
 from ..stream.calibration import ZERO_CELSIUS_K, Array, Linear, Uncalibrated
 from ..stream.messages import Frame
 from .charts import stretch
-from .feed import Feed
+from .feed import StationSubscription
 
 _SHORTEST_INTERVAL_S = 0.06
 _LARGEST_PNG = 40_000  # pixels; above this JPEG's blocks are too small to see, and it is several times quicker
@@ -77,7 +77,7 @@ def _grey(frame: Frame, low: float, high: float) -> Array:
 class Pictures:
     """The feed's frames as pictures. Nothing is encoded while nobody looks."""
 
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: StationSubscription) -> None:
         self._feed, self._encoder = feed, Encoder()
         self._lock = asyncio.Lock()
         self._frame: Frame | None = None

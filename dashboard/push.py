@@ -16,7 +16,7 @@ from plotly.io.json import to_json_plotly
 from ..stream.state import HEARTBEAT_S
 from .archive import Archive
 from .charts import Chart
-from .feed import Feed
+from .feed import StationSubscription
 from .page import VIEWS
 from .selection import Selection, read_selection, whole_number
 from .views import shell
@@ -34,7 +34,7 @@ _GRAPH = {
 log = logging.getLogger(__name__)
 
 
-class Screen:
+class BrowserSession:
     """What one browser has been sent."""
 
     def __init__(self, slots: list[str]) -> None:
@@ -67,9 +67,9 @@ class Screen:
                     yield name, {"children": content}
 
 
-async def push(feed: Feed, archive: Archive, slots: list[str]) -> None:
+async def push(feed: StationSubscription, archive: Archive, slots: list[str]) -> None:
     """Run until the viewer leaves."""
-    socket, screen = ctx.websocket, Screen(slots)
+    socket, screen = ctx.websocket, BrowserSession(slots)
     drawn: tuple[Selection, float] = (Selection(), 0.0)
     complaint = ""
     while socket and not socket.is_shutdown:

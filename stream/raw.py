@@ -23,7 +23,7 @@ _SPARE_BYTES = 256 * 2**20
 _SYNC_BYTES = 8 * 2**20
 
 
-class Cue(msgspec.Struct, frozen=True, omit_defaults=True):
+class Control(msgspec.Struct, frozen=True, omit_defaults=True):
     """Something other than data that steers the measurement, and that a replay must therefore repeat.
 
     `begin` starts afresh with the stored `rig`, on sources that are `live` or not. `start_part` names the rig of its
@@ -47,20 +47,20 @@ class RawWriter:
         self._writer = SegmentWriter(self._folder, compress=False, segment_bytes=2**62)
         self._written = self._segment_bytes
         self._time_ns = 0
-        self._begin: Cue | None = None
+        self._begin: Control | None = None
         # A deletion or a sync takes tens of milliseconds, for which no frame should wait.
         self._helper = ThreadPoolExecutor(1)
         self._deletions: list[Future[None]] = []
         self._sync: Future[None] | None = None
         self._unsynced = 0
 
-    def add(self, entry: Message | Cue) -> None:
+    def add(self, entry: Message | Control) -> None:
         """Raises OSError when there is no room; a later call tries again."""
-        if isinstance(entry, Cue) and entry.kind == "begin":
+        if isinstance(entry, Control) and entry.kind == "begin":
             self._begin = entry
         if self._written >= self._segment_bytes:
             self._rotate()
-        if isinstance(entry, Cue):
+        if isinstance(entry, Control):
             self._append(b"cue", msgspec.msgpack.encode(entry), b"")
         else:
             if isinstance(entry, Frame):
@@ -128,19 +128,19 @@ class RawReader:
 
     def __init__(self, folder: Path) -> None:
         self._paths = segments_in(folder / "raw")
-        opening = (entry for entry in self.entries() if isinstance(entry, Cue | Frame))
+        opening = (entry for entry in self.entries() if isinstance(entry, Control | Frame))
         begin = next(opening, None)
         first = next((entry for entry in opening if isinstance(entry, Frame)), None)
-        if not isinstance(begin, Cue) or first is None:
+        if not isinstance(begin, Control) or first is None:
             raise InputError(f"{folder}: holds no raw frames; run with --record to make a store that can be replayed")
         self.rig = begin.rig
         self.start_ns = first.stamp.time_ns
         tails = ([batch["time_ns"][0].as_py() for batch, _ in read_batches(path)] for path in reversed(self._paths))
         self.duration_s = max(0.0, (next(times for times in tails if times)[-1] - self.start_ns) / 1e9)
 
-    def entries(self, from_ns: int | None = None) -> Iterator[Message | Cue]:
+    def entries(self, from_ns: int | None = None) -> Iterator[Message | Control]:
         """Everything, or what follows the first frame at or after `from_ns`. A `begin` cue comes first."""
-        begin: Cue | None = None
+        begin: Control | None = None
         under_way = False
         for path in self._paths[self._segment_before(from_ns) :]:
             for batch, _ in read_batches(path):
@@ -148,7 +148,7 @@ class RawReader:
                 if under_way:
                     if topic != b"rig":
                         yield entry
-                elif isinstance(entry, Cue) and entry.kind == "begin":
+                elif isinstance(entry, Control) and entry.kind == "begin":
                     begin = entry
                 elif begin and (from_ns is None or (isinstance(entry, Frame) and entry.stamp.time_ns >= from_ns)):
                     under_way = True
@@ -161,11 +161,11 @@ class RawReader:
         return max((i for i, first in enumerate(firsts) if first and 0 < first[0][0][0].as_py() < time_ns), default=0)
 
     @staticmethod
-    def _entry(batch: pa.RecordBatch, path: Path) -> tuple[bytes, Message | Cue]:
+    def _entry(batch: pa.RecordBatch, path: Path) -> tuple[bytes, Message | Control]:
         topic, header, data = (batch[name][0].as_py() for name in ("topic", "header", "data"))
         try:
             if topic in (b"cue", b"rig"):
-                return topic, msgspec.msgpack.decode(header, type=Cue)
+                return topic, msgspec.msgpack.decode(header, type=Control)
             if isinstance(message := wire.decode([topic, header, data]), Frame | Samples | Notice | End):
                 return topic, message
         except (wire.MalformedError, msgspec.DecodeError):

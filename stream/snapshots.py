@@ -25,7 +25,7 @@ _SCHEMA = pa.schema(
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class StoredMaps:
     """Maps by name, such as `temperature_k` and `h_w_m2k`, at every `step`th pixel and good to 1/254 of their range."""
 
     maps: Mapping[str, Array]
@@ -58,11 +58,11 @@ def snapshot_batch(result: Result, maps: Mapping[str, Array]) -> pa.RecordBatch:
     return pa.RecordBatch.from_pylist(rows, schema=_SCHEMA)
 
 
-def snapshot_of(batch: pa.RecordBatch) -> Snapshot:
+def snapshot_of(batch: pa.RecordBatch) -> StoredMaps:
     """The pictures in one batch."""
     maps = {}
     for row in batch.to_pylist():
         levels = np.frombuffer(row["levels"], np.uint8).reshape(-1, row["columns"])
         values = row["low"] + (levels - 1.0) / _LEVELS * (row["high"] - row["low"])
         maps[row["map"]] = np.where(levels > 0, values, np.nan)
-    return Snapshot(maps, batch["step"][0].as_py(), batch["time_ns"][0].as_py())
+    return StoredMaps(maps, batch["step"][0].as_py(), batch["time_ns"][0].as_py())

@@ -15,7 +15,7 @@ from .errors import InputError
 from .results import Event, Result
 from .schemas import EVENTS, FORMAT_VERSION, RESULTS, events_of, results_of
 from .segments import read_batches, segments_in
-from .snapshots import Snapshot, snapshot_of
+from .snapshots import StoredMaps, snapshot_of
 
 TableName = Literal["results", "parts", "events"]
 MANIFEST = "store.json"
@@ -98,7 +98,7 @@ class Store:
         rows = pa.Table.from_batches(self._after("events", "number", after), EVENTS)
         return [event for event in events_of(rows) if event.number > after]
 
-    def picture(self, result: Result) -> Snapshot | None:
+    def picture(self, result: Result) -> StoredMaps | None:
         """A part's own pictures or, in continuous monitoring, the last that its rig took up to the result's time."""
         for path in reversed(segments_in(self.folder / "pictures")):
             for span in reversed(self._spans(path, "part")):

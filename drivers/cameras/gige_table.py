@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from ..settings import NotNegative, Positive
 from ..source import Camera
 from .connection import Connection, Setting
-from .profiles import FLIR, Profile, recognise
+from .profiles import FLIR, CameraProfile, recognise
 
 _CUSTOM_KEYS = ("offset_k", "bits", "scale_feature", "scales", "shutter_hold", "shutter_command")
 
@@ -65,11 +65,11 @@ class GigeTable(Camera):
             raise ValueError("shutter_interval_s must be at least twice shutter_s, or nothing would be measured")
         return self
 
-    def profile_for(self, camera: Connection) -> Profile:
+    def profile_for(self, camera: Connection) -> CameraProfile:
         """The profile that the rig names or describes, or else the one that fits the camera."""
         if self.profile != "custom":
             return recognise(camera) if self.profile == "auto" else FLIR[self.profile]
-        return Profile(
+        return CameraProfile(
             "custom",
             {"PixelFormat": self.features.get("PixelFormat", "Mono16")},
             self.scale_feature,

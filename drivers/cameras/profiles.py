@@ -10,7 +10,7 @@ from .features import apply, plain, read
 
 
 @dataclass(frozen=True)
-class Profile:
+class CameraProfile:
     """A family of cameras.
 
     `scales` gives the kelvin per count for each value of `scale_feature`, the default first. `shutter_hold` gives, for
@@ -66,7 +66,7 @@ def _number(camera: Connection, feature: str) -> float | None:
 _NUC_HOLD = {"NUCMode": ("Off", "Manual")}
 
 FLIR = {
-    "flir-a": Profile(
+    "flir-a": CameraProfile(
         "flir-a",
         {"PixelFormat": "Mono16"},
         "IRFormat",
@@ -74,7 +74,7 @@ FLIR = {
         shutter_hold=_NUC_HOLD,
         shutter_command="NUCAction",
     ),
-    "flir-ax5": Profile(
+    "flir-ax5": CameraProfile(
         "flir-ax5",
         {"PixelFormat": "Mono14", "CMOSBitDepth": "bit14bit", "TemperatureLinearMode": "On"},
         "TemperatureLinearResolution",
@@ -86,7 +86,7 @@ FLIR = {
 }
 
 
-def recognise(camera: Connection) -> Profile:
+def recognise(camera: Connection) -> CameraProfile:
     """The FLIR profile whose features the camera has."""
     for profile in FLIR.values():
         if profile.scale_feature is not None and camera.has(profile.scale_feature):

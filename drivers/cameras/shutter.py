@@ -7,7 +7,7 @@ from ...stream.state import State
 from ..live import Unreachable
 from .connection import Connection, Refused, Setting
 from .features import apply, plain, read
-from .profiles import Profile
+from .profiles import CameraProfile
 
 
 class Shutter:
@@ -17,7 +17,7 @@ class Shutter:
     """
 
     def __init__(
-        self, camera: Connection, profile: Profile, interval_s: float, duration_s: float, now_s: float
+        self, camera: Connection, profile: CameraProfile, interval_s: float, duration_s: float, now_s: float
     ) -> None:
         self._camera = camera
         self._command = profile.shutter_command

@@ -37,7 +37,7 @@ class _Layout:
 
 
 @dataclass
-class _Block:
+class _FrameText:
     """The text of one frame."""
 
     number: int | None
@@ -153,7 +153,7 @@ def _is_text(cells: list[str]) -> bool:
     return any(cell.endswith(":") for cell in cells[:2])
 
 
-def _blocks(path: Path, layout: _Layout) -> Iterator[_Block]:
+def _blocks(path: Path, layout: _Layout) -> Iterator[_FrameText]:
     block = None
     for number, line in islice(enumerate(read_lines(path), 1), layout.first_line - 1, None):
         cells = split(line, layout.delimiter)
@@ -161,7 +161,7 @@ def _blocks(path: Path, layout: _Layout) -> Iterator[_Block]:
         if label and len(cells) > 1:
             if block:
                 yield block
-            block = _Block(int(label[1]))
+            block = _FrameText(int(label[1]))
         elif _is_text(cells):
             is_open = layout.labelled or (block and layout.shape and len(block.rows) < layout.shape[0])
             if block and (cells or not is_open):
@@ -171,7 +171,7 @@ def _blocks(path: Path, layout: _Layout) -> Iterator[_Block]:
         elif block is None:
             if layout.labelled or not _is_pixels(cells, 0.6):
                 continue
-            block = _Block(None)
+            block = _FrameText(None)
         block.lines.append(number)
         block.rows.append(cells[layout.skipped_columns :])
         block.ended = line.endswith("\n")
@@ -184,7 +184,7 @@ def _blocks(path: Path, layout: _Layout) -> Iterator[_Block]:
 def _survey(path: Path, layout: _Layout) -> tuple[tuple[int, int], list[int], tuple[str, ...]]:
     """The frame size, the frames' numbers and any warning. Only the last frame may be incomplete."""
     numbers: list[int] = []
-    short: _Block | None = None
+    short: _FrameText | None = None
     if shape := layout.shape:
         check_size(path, *shape)
     for block in _blocks(path, layout):
@@ -214,7 +214,7 @@ def _survey(path: Path, layout: _Layout) -> tuple[tuple[int, int], list[int], tu
     return shape, numbers, (torn(path, f"line {short.lines[0]}", len(numbers)),) if short else ()
 
 
-def _misfit(path: Path, block: _Block, shape: tuple[int, int]) -> InputError:
+def _misfit(path: Path, block: _FrameText, shape: tuple[int, int]) -> InputError:
     for line, row in zip(block.lines, block.rows, strict=True):
         if len(row) != shape[1]:
             return InputError(f"{path}, line {line}: {len(row)} values where a row has {shape[1]}. Export it again.")
@@ -224,7 +224,7 @@ def _misfit(path: Path, block: _Block, shape: tuple[int, int]) -> InputError:
     )
 
 
-def _values(path: Path, block: _Block, layout: _Layout, columns: int) -> Array:
+def _values(path: Path, block: _FrameText, layout: _Layout, columns: int) -> Array:
     values = np.empty((len(block.rows), columns))
     for place, (line, cells) in enumerate(zip(block.lines, block.rows, strict=True)):
         try:

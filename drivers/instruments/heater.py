@@ -10,7 +10,7 @@ from ..live import RETRY_S, Reporter, Unreachable
 from ..source import Link
 from .excitation import Excitation
 from .interlock import Interlock
-from .meter import Reading
+from .meter import ChannelReading
 from .supply import Supply
 
 OUTPUT_CHECK_S = 1.0
@@ -47,7 +47,7 @@ class Heater:
                 "watchdog", "the supply has no watchdog: if this host fails, only a hardware cut-out stops the heating"
             )
 
-    def drive(self, readings: Mapping[str, Reading], middle_s: float) -> Iterator[Message]:
+    def drive(self, readings: Mapping[str, ChannelReading], middle_s: float) -> Iterator[Message]:
         """Set the output for the step whose middle is at this steady time."""
         now_s, state = time.monotonic(), self._link.state()
         if now_s - self._checked_s >= OUTPUT_CHECK_S:

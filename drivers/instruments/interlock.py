@@ -7,7 +7,7 @@ from ...stream.calibration import ZERO_CELSIUS_K
 from ...stream.messages import SECOND_NS
 from ...stream.state import STALE_S, State
 from .excitation import Excitation
-from .meter import Reading
+from .meter import ChannelReading
 
 CAMERA = "camera"
 BLIND_S = 3.0
@@ -45,7 +45,7 @@ class Interlock:
             return f"heating is off: the wall reached its limit of {self._excitation.max_wall_temperature_c:g} °C"
         return None if self.trip is None else f"heating is off: {self.trip}"
 
-    def objection(self, state: State | None, readings: Mapping[str, Reading], now_s: float) -> str | None:
+    def objection(self, state: State | None, readings: Mapping[str, ChannelReading], now_s: float) -> str | None:
         """Why the output must be off now, or None if it may be on. `now_s` is on a steady clock."""
         self._check_readings(readings, now_s)
         if state is None:
@@ -72,7 +72,7 @@ class Interlock:
         )
         return next((text for applies, text in objections if applies), None)
 
-    def expect_output(self, readings: Mapping[str, Reading], step_s: float) -> None:
+    def expect_output(self, readings: Mapping[str, ChannelReading], step_s: float) -> None:
         """Take the readings of a step near the wave's peak. A supply latched off by its protection may say it is on."""
         floors = {name: limit * DEAD ** (2 if name == "power_w" else 1) for name, limit in self._limits.items()}
         dead = all(abs(readings[name].value) < floor for name, floor in floors.items() if name in readings)
@@ -92,7 +92,7 @@ class Interlock:
         silent = camera.silent or camera.ended or camera.silent_s > STALE_S
         return not silent and camera.fault is None and now_s - self._seen_s <= BLIND_S
 
-    def _check_readings(self, readings: Mapping[str, Reading], now_s: float) -> None:
+    def _check_readings(self, readings: Mapping[str, ChannelReading], now_s: float) -> None:
         limits = self._limits
         heating = {name: readings[name] for name in limits if name in readings}
         if heating and all(reading.problem is None for reading in heating.values()):

@@ -23,7 +23,7 @@ ChannelName = Annotated[str, Field(max_length=64), AfterValidator(_ends_in_a_uni
 
 
 @dataclass(frozen=True)
-class Reading:
+class ChannelReading:
     """One channel's value at a Unix time, or NaN and the reason."""
 
     value: float = math.nan
@@ -31,7 +31,7 @@ class Reading:
     problem: str | None = None
 
 
-class Channel(Table):
+class ChannelTable(Table):
     """One quantity of a meter: value = what it reports x `scale` + `offset`, valid within `range`."""
 
     scale: Number = 1.0
@@ -46,12 +46,12 @@ class Channel(Table):
             raise ValueError("range is [lowest, highest], so the second must be the larger")
         return self
 
-    def reading(self, reported: float, time_ns: int) -> Reading:
+    def reading(self, reported: float, time_ns: int) -> ChannelReading:
         """The reading in the channel's unit."""
         value = reported * self.scale + self.offset
         if self.range is not None and not self.range[0] <= value <= self.range[1]:
-            return Reading(problem=f"it reads outside its range of {self.range[0]:g} to {self.range[1]:g}")
-        return Reading(value, time_ns)
+            return ChannelReading(problem=f"it reads outside its range of {self.range[0]:g} to {self.range[1]:g}")
+        return ChannelReading(value, time_ns)
 
 
 class Meter(Driver):
@@ -64,6 +64,6 @@ class Meter(Driver):
 class Instrument(Protocol):
     """An open meter."""
 
-    def read(self) -> dict[str, Reading]:
+    def read(self) -> dict[str, ChannelReading]:
         """Every channel once. Raises `Unreachable` if the instrument is gone."""
         ...

@@ -13,7 +13,7 @@ from ...stream.messages import Message
 from ..live import Reporter, Session, Unreachable, keep_connected
 from ..settings import Port
 from ..source import Bench, Link, import_extra
-from .meter import ChannelName, Meter, Reading
+from .meter import ChannelName, ChannelReading, Meter
 from .polling import poll
 from .registers import WRONG_ORDER, DeviceId, ModbusChannel
 
@@ -115,7 +115,7 @@ class _Instrument:
     def close(self) -> None:
         self._client.close()
 
-    def read(self) -> dict[str, Reading]:
+    def read(self) -> dict[str, ChannelReading]:
         self._answered = False
         row = {name: self._read(name, channel) for name, channel in self._meter.channels.items()}
         self._silent_rows = 0 if self._answered else self._silent_rows + 1
@@ -123,10 +123,10 @@ class _Instrument:
             raise Unreachable("it does not answer; check device_id and the line's settings")
         return row
 
-    def _read(self, name: str, channel: ModbusChannel) -> Reading:
+    def _read(self, name: str, channel: ModbusChannel) -> ChannelReading:
         device = self._meter.device_of(channel)
         if device in self._out_of_step and not self._catch_up(channel):
-            return Reading(problem=f"device {device} does not answer")
+            return ChannelReading(problem=f"device {device} does not answer")
         asked_ns = time.time_ns()
         reply = self._ask(channel, channel.count)
         time_ns = (asked_ns + time.time_ns()) // 2
@@ -139,14 +139,14 @@ class _Instrument:
         else:
             self._out_of_step.add(device)
         if reply is None or not reply.isError():
-            return Reading(problem=f"no reply in {self._meter.timeout_s:g} s")
+            return ChannelReading(problem=f"no reply in {self._meter.timeout_s:g} s")
         refusal = _EXCEPTIONS.get(reply.exception_code, f"exception {reply.exception_code}")
         if reply.exception_code in _NEVER_WORKS and name not in self._has_worked:
             raise InputError(
                 f'it answers "{refusal}" for {name}. Check table, type and register, which counts from 0: '
                 "a manual's 40001 is holding register 0, and its 30001 is input register 0"
             )
-        return Reading(problem=f'it answers "{refusal}"')
+        return ChannelReading(problem=f'it answers "{refusal}"')
 
     def _catch_up(self, channel: ModbusChannel) -> bool:
         # An RTU reply does not name its request. So wait for a late one, which the library drains before it sends,
@@ -169,11 +169,11 @@ class _Instrument:
         self._answered = True
         return reply
 
-    def _on_probation(self, name: str, reading: Reading) -> Reading:
+    def _on_probation(self, name: str, reading: ChannelReading) -> ChannelReading:
         if reading.problem == WRONG_ORDER:
             self._probation[name] = PROBATION
         elif not self._probation[name]:
             return reading
         elif reading.problem is None:
             self._probation[name] -= 1
-        return Reading(problem=WRONG_ORDER)
+        return ChannelReading(problem=WRONG_ORDER)

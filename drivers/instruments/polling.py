@@ -8,25 +8,25 @@ import numpy as np
 from ...stream.messages import Message, Samples
 from ..live import Reporter
 from ..source import Link
-from .meter import Instrument, Reading
+from .meter import ChannelReading, Instrument
 
 BATCH_S = 0.1
 """The longest that a reading is held back."""
 FAULT_AFTER_S = 1.0
 
-Drive = Callable[[Mapping[str, Reading], float], Iterator[Message]]
+Drive = Callable[[Mapping[str, ChannelReading], float], Iterator[Message]]
 """Sets an output for the coming step, given the last readings and the steady time at that step's middle."""
 
 
 class _Batch:
     def __init__(self, reporter: Reporter) -> None:
         self._reporter = reporter
-        self._rows: list[Mapping[str, Reading]] = []
+        self._rows: list[Mapping[str, ChannelReading]] = []
         self._times_ns: list[int] = []
         self._latest_ns = 0
         self.began_s = 0.0
 
-    def add(self, row: Mapping[str, Reading]) -> None:
+    def add(self, row: Mapping[str, ChannelReading]) -> None:
         # Channels are read one after another. Their mean time leaves no first-order error in their product.
         times = [reading.time_ns for reading in row.values() if reading.problem is None] or [time.time_ns()]
         if not self._rows:
@@ -52,7 +52,7 @@ def poll(
     """
     period_s = 1 / rate_hz
     batch = _Batch(reporter)
-    row: Mapping[str, Reading] = {}
+    row: Mapping[str, ChannelReading] = {}
     valid_s: dict[str, float] = {}
     step_s, reading_s = time.monotonic(), 0.0
     while link.wait(max(step_s - time.monotonic(), 0)):

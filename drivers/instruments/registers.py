@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from .meter import Channel, Number, Reading
+from .meter import ChannelReading, ChannelTable, Number
 
 DeviceId = Annotated[int, Field(ge=0, le=255, strict=True)]
 
@@ -24,7 +24,7 @@ PLAUSIBLE_FLOATS = (1e-12, 1e12)
 WRONG_ORDER = "its bytes make no sense as a float; check order, type and register"
 
 
-class ModbusChannel(Channel):
+class ModbusChannel(ChannelTable):
     """One number in a meter's registers. `order` spells how the bytes arrive, A being the most significant.
 
     `range` is required, as a wrong register or order gives a number and no error.
@@ -42,13 +42,13 @@ class ModbusChannel(Channel):
         """How many registers the number takes."""
         return struct.calcsize(">" + _CODES[self.type]) // 2
 
-    def parse(self, registers: Sequence[int], time_ns: int) -> Reading:
+    def parse(self, registers: Sequence[int], time_ns: int) -> ChannelReading:
         """The reading in these registers."""
         words = registers[::-1] if self.order in ("CDAB", "DCBA") else registers
         packed = struct.pack(("<" if self.order in ("BADC", "DCBA") else ">") + "H" * len(words), *words)
         (value,) = struct.unpack(">" + _CODES[self.type], packed)
         if not math.isfinite(value) or value in _NO_VALUE.get(self.type, ()):
-            return Reading(problem="the meter is overloaded or has no value")
+            return ChannelReading(problem="the meter is overloaded or has no value")
         if value and not PLAUSIBLE_FLOATS[0] < abs(value) < PLAUSIBLE_FLOATS[1]:
-            return Reading(problem=WRONG_ORDER)
+            return ChannelReading(problem=WRONG_ORDER)
         return self.reading(value, time_ns)

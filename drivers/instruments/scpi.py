@@ -15,7 +15,7 @@ from ..live import Reporter, Session, Unreachable, keep_connected
 from ..source import Bench, Link
 from .excitation import Command, Excitation, Query
 from .heater import NOT_CONFIRMED, Heater
-from .meter import Channel, ChannelName, Meter, Reading
+from .meter import ChannelName, ChannelReading, ChannelTable, Meter
 from .polling import poll
 from .supply import Supply
 from .visa import NUMBER, Address, Line, NoReply
@@ -28,27 +28,27 @@ FEWEST_STEPS = 10
 _VALUE = re.compile(rf"({NUMBER})\s*(?:[VA](?:DC|AC)?|W|C|OHM|HZ)?", re.IGNORECASE)
 
 
-class ScpiChannel(Channel):
+class ScpiChannel(ChannelTable):
     """A query, and which of the comma-separated values in its reply is meant."""
 
     query: Query
     field: Annotated[int, Field(ge=0, strict=True)] | Literal["mean"] | None = None
 
-    def parse(self, reply: str, time_ns: int) -> Reading:
+    def parse(self, reply: str, time_ns: int) -> ChannelReading:
         """The reading in a reply."""
         fields = re.split("[,;]", reply)
         if self.field is None and len(fields) > 1:
-            return Reading(problem=f"the reply to {self.query} holds {len(fields)} values; say which with field")
+            return ChannelReading(problem=f"the reply to {self.query} holds {len(fields)} values; say which with field")
         if isinstance(self.field, int):
             if self.field >= len(fields):
-                return Reading(problem=f"the reply to {self.query} has no field {self.field}, counting from 0")
+                return ChannelReading(problem=f"the reply to {self.query} has no field {self.field}, counting from 0")
             fields = [fields[self.field]]
         matches = [_VALUE.fullmatch(text.strip()) for text in fields]
         values = [float(match[1]) for match in matches if match]
         if len(values) < len(fields):
-            return Reading(problem=f"the reply to {self.query} is not a number")
+            return ChannelReading(problem=f"the reply to {self.query} is not a number")
         if any(abs(value) >= OVERLOAD for value in values):
-            return Reading(problem="the meter is overloaded or has no value")
+            return ChannelReading(problem="the meter is overloaded or has no value")
         return self.reading(math.fsum(values) / len(values), time_ns)
 
 
@@ -60,15 +60,15 @@ class _Instrument:
     def __init__(self, line: Line, channels: Mapping[str, ScpiChannel]) -> None:
         self._line, self._channels = line, channels
 
-    def read(self) -> dict[str, Reading]:
-        readings: dict[str, Reading] = {}
+    def read(self) -> dict[str, ChannelReading]:
+        readings: dict[str, ChannelReading] = {}
         for query in dict.fromkeys(channel.query for channel in self._channels.values()):
             asking = {name: channel for name, channel in self._channels.items() if channel.query == query}
             asked_ns = time.time_ns()
             try:
                 reply = self._line.ask(query)
             except NoReply as error:
-                readings |= dict.fromkeys(asking, Reading(problem=str(error)))
+                readings |= dict.fromkeys(asking, ChannelReading(problem=str(error)))
                 continue
             time_ns = (asked_ns + time.time_ns()) // 2
             readings |= {name: channel.parse(reply, time_ns) for name, channel in asking.items()}

@@ -42,7 +42,7 @@ class Solver(Protocol):
         ...
 
 
-class Bank:
+class SimulatedBank:
     """The temperatures of a bank, which starts at the fluid's."""
 
     def __init__(self, design: Design, tubes: Sequence[Tube], step_s: float) -> None:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...stream.calibration import Array
-from .bank import Bank
-from .bank_view import Painter, View
+from .bank import SimulatedBank
+from .bank_view import CameraView, Painter
 from .core_view import CorePainter, CoreView
 from .design import Design, Tube
 from .faults import Production
@@ -23,7 +23,7 @@ class BankRig:
     design: Design
     production: Production
     heating: Heating | None
-    view: View | CoreView
+    view: CameraView | CoreView
     step_s: float
     inlet: InletStep | None = None
 
@@ -39,7 +39,7 @@ class BankScene:
         self._time_s = 0.0
         self._steps = 0
         self._strengths = rig.production.strengths(0.0, part)
-        self._bank = Bank(rig.design, rig.production.truth(part), rig.step_s)
+        self._bank = SimulatedBank(rig.design, rig.production.truth(part), rig.step_s)
         self._header = Header(rig.inlet, len(self._bank.tubes), rig.step_s) if rig.inlet else None
         self._patches = rig.production.patches(part, self._bank.z)
         if isinstance(rig.view, CoreView):

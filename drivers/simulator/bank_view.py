@@ -13,7 +13,7 @@ _RIM_GAIN = 0.25
 
 
 @dataclass(frozen=True)
-class View:
+class CameraView:
     """The camera's view. `starts_at` is the z of the regions' upstream edge, and `pixel` a pixel's size, in metres.
 
     Tubes are drawn `margin_px` wider than their regions, shaded towards the rim.
@@ -54,7 +54,7 @@ class View:
 class Painter:
     """Turns rises at the places `z` into pictures of a bank that sits `shift` rows and columns from its regions."""
 
-    def __init__(self, view: View, z: Array, shift: tuple[int, int] = (0, 0)) -> None:
+    def __init__(self, view: CameraView, z: Array, shift: tuple[int, int] = (0, 0)) -> None:
         self._view = view
         step = 1 if view.upright else -1
         (self._length, self._width), (self._slide, self._sway) = view.shape[::step], shift[::step]

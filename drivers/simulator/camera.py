@@ -13,7 +13,7 @@ from ...stream.errors import InputError
 from ...stream.messages import Frame, Message, Samples, Stamper
 from ..settings import NotNegative, Positive
 from ..source import Bench, Camera, Link
-from .meter import Meter
+from .meter import MeterModel
 from .scene import Follower, Scene
 from .sensor import Sensor, Troubles
 
@@ -65,11 +65,11 @@ class SimulatedCamera(Camera):
         scene = bench.scene()
         follower = scene if isinstance(scene, Follower) else None
         stampers = Stamper(bench.source), Stamper("electrical")
-        shoot = _Shoot(self, scene, *stampers, epoch_ns=time.time_ns())
+        exposures = _Exposures(self, scene, *stampers, epoch_ns=time.time_ns())
         due, before_s = time.monotonic(), 0.0
-        for time_s in shoot.times():
+        for time_s in exposures.times():
             state = link.state() if follower or self.speed > 1 else None
-            seen_s = (state.time_ns - shoot.epoch_ns) / 1e9 if state and state.phase == "running" else None
+            seen_s = (state.time_ns - exposures.epoch_ns) / 1e9 if state and state.phase == "running" else None
             # Raised speed gives way to a monitor that lags, which would otherwise lose frames on a busy machine.
             lagging = seen_s is not None and time_s - seen_s > _MONITOR_LAG_S * self.speed + 2 * (time_s - before_s)
             due += (time_s - before_s) / (min(self.speed, 1.0) if lagging else self.speed)
@@ -78,24 +78,26 @@ class SimulatedCamera(Camera):
                 due += max(late - 0.05, 0.0)
             elif late > _SUSPENDED_S:
                 due += late
-                shoot.epoch_ns += round(late * 1e9)
+                exposures.epoch_ns += round(late * 1e9)
                 for stamper in stampers:
                     stamper.restart()
             if not link.wait(max(-late, 0.0)):
                 return
             if follower:
                 follower.follow(state, seen_s)
-            yield from shoot.until(time_s)
+            yield from exposures.until(time_s)
 
     def record(self, scene: Scene, seconds: float) -> Iterator[Frame | Samples]:
         """The first `seconds` of a fresh scene, unpaced and timed from 0. The same seed gives the same messages."""
-        shoot = _Shoot(self, scene, Stamper("camera", live=False), Stamper("electrical", live=False), epoch_ns=0)
-        for time_s in itertools.islice(shoot.times(), math.ceil(seconds * self.frame_rate_hz - 1e-9)):
-            yield from shoot.until(time_s)
-        yield from shoot.readings(seconds + 1 / self.meter_rate_hz)
+        exposures = _Exposures(
+            self, scene, Stamper("camera", live=False), Stamper("electrical", live=False), epoch_ns=0
+        )
+        for time_s in itertools.islice(exposures.times(), math.ceil(seconds * self.frame_rate_hz - 1e-9)):
+            yield from exposures.until(time_s)
+        yield from exposures.readings(seconds + 1 / self.meter_rate_hz)
 
 
-class _Shoot:
+class _Exposures:
     """One run of the camera and the meter over a scene."""
 
     def __init__(self, keys: SimulatedCamera, scene: Scene, frames: Stamper, samples: Stamper, epoch_ns: int) -> None:
@@ -103,7 +105,7 @@ class _Shoot:
         self._keys, self._scene, self._frames, self._samples = keys, scene, frames, samples
         troubles = Troubles(**{field.name: getattr(keys, field.name) for field in dataclasses.fields(Troubles)})
         self._sensor = Sensor(keys, troubles, keys.seed)
-        self._meter = Meter(scene, keys.meter_rate_hz, keys.meter_noise, keys.seed)
+        self._meter = MeterModel(scene, keys.meter_rate_hz, keys.meter_noise, keys.seed)
         self._lost = 0
 
     def times(self) -> Iterator[float]:

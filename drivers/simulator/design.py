@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from .ports import Port
-from .sections import Section
+from .sections import SectionMesh
 
 CELLS = 120
 
 
 @dataclass(frozen=True)
-class Fins:
+class FinStrips:
     """Strips between neighbouring tubes: their height, and their metal section per metre of tube."""
 
     height: float
@@ -26,7 +26,7 @@ class Design:
     heating; with `tails` the tubes go on unheated past both its ends.
     """
 
-    section: Section
+    section: SectionMesh
     length: float
     view: tuple[float, float]
     conductivity: float
@@ -36,7 +36,7 @@ class Design:
     boiling: bool = False
     entrance: float = 0.0
     room_loss: float = 0.0
-    fins: Fins | None = None
+    fins: FinStrips | None = None
     port: Port | None = None
     fluid_conductivity: float = 0.0
     tails: bool = True

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...stream.calibration import Array
-from .design import Design, Fins, Tube
+from .design import Design, FinStrips, Tube
 from .grid import FIN_CELLS, Grid, kron
 
 
@@ -84,7 +84,7 @@ class LumpedSolver:
         outflow = sparse.diags(1 + reach) - sparse.diags(reach[1:], -1)
         return outflow - sparse.eye(len(reach), k=-1) @ outflow
 
-    def _with_fins(self, tubes: Any, fins: Fins) -> Any:
+    def _with_fins(self, tubes: Any, fins: FinStrips) -> Any:
         index = np.arange(self.size)
         tube, fin = index[: self._tube_nodes].reshape(self._shape), index[self._tube_nodes :].reshape(self._fin_shape)
         cell = self._design.conductivity * fins.section * FIN_CELLS / fins.height * self._grid.lengths[:, None]

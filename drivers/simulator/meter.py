@@ -8,7 +8,7 @@ from .scene import Scene
 _THERMOMETER_NOISE_K = 0.01
 
 
-class Meter:
+class MeterModel:
     """Reads every channel at `rate_hz`. `noise` is a fraction of the reading; with none, thermometers have none."""
 
     def __init__(self, scene: Scene, rate_hz: float, noise: float, seed: int) -> None:

@@ -17,7 +17,7 @@ _DOWNSTREAM = {"right": (0, 1), "left": (0, -1), "bottom": (1, 0), "top": (-1, 0
 
 
 @dataclass(frozen=True)
-class Patch:
+class FaultPatch:
     """A box of pixels whose h a fault multiplies."""
 
     rows: tuple[int, int]
@@ -48,7 +48,7 @@ class Plate:
     flow_towards: str = "right"
     emissivity: float = 0.0
     surroundings_k: float = 293.15
-    patches: tuple[Patch, ...] = ()
+    patches: tuple[FaultPatch, ...] = ()
 
     @property
     def cell(self) -> float:

@@ -10,7 +10,7 @@ from ...stream.calibration import Array
 
 
 @dataclass(frozen=True)
-class Section:
+class SectionMesh:
     """Each node's metal area, wetted perimeter and outer perimeter, for the whole tube.
 
     `conduction` is the matrix that turns the nodes' temperatures into the heat that leaves each, per metre of tube
@@ -24,7 +24,7 @@ class Section:
     flow_area: float
 
 
-def round_section(inner_diameter: float, outer_diameter: float, spacing: float) -> Section:
+def round_section(inner_diameter: float, outer_diameter: float, spacing: float) -> SectionMesh:
     """A round tube, in rings no thicker than about `spacing`."""
     inner, outer = inner_diameter / 2, outer_diameter / 2
     radii = _nodes(inner, outer, min(spacing, inner / 4))
@@ -34,14 +34,14 @@ def round_section(inner_diameter: float, outer_diameter: float, spacing: float) 
     return _layered(math.pi * np.diff(faces**2), links, *perimeters, math.pi * inner**2)
 
 
-def slab_section(width: float, gap: float, wall: float, spacing: float) -> Section:
+def slab_section(width: float, gap: float, wall: float, spacing: float) -> SectionMesh:
     """A flat channel between two walls, whose edges are left out."""
     depths = _nodes(0.0, wall, spacing)
     faces = np.concatenate([[0.0], (depths[1:] + depths[:-1]) / 2, [wall]])
     return _layered(2 * width * np.diff(faces), 2 * width / np.diff(depths), 2 * width, 2 * width, width * gap)
 
 
-def multiport_section(ports: int, width: float, height: float, wall: float, web: float, spacing: float) -> Section:
+def multiport_section(ports: int, width: float, height: float, wall: float, web: float, spacing: float) -> SectionMesh:
     """Equal ports side by side, meshed in two dimensions over the quarter of one that symmetry leaves."""
     port_x, port_y = _nodes(0.0, width / 2, spacing, most=5), _nodes(0.0, height / 2, spacing, most=4)
     x = np.concatenate([port_x, _nodes(width / 2, (width + web) / 2, spacing, most=3)[1:]])
@@ -66,7 +66,9 @@ def multiport_section(ports: int, width: float, height: float, wall: float, web:
             outer[corners[:, 1]] += dx / 2
     metal, quarters = areas > 0, 4 * ports
     per_node = (quarters * values[metal] for values in (areas, wetted, outer))
-    return Section(*per_node, conduction=quarters * conduction[np.ix_(metal, metal)], flow_area=ports * width * height)
+    return SectionMesh(
+        *per_node, conduction=quarters * conduction[np.ix_(metal, metal)], flow_area=ports * width * height
+    )
 
 
 def _nodes(start: float, stop: float, spacing: float, most: int = 12) -> Array:
@@ -77,9 +79,9 @@ def _link(conduction: Array, a: int, b: int, conductance: float) -> None:
     conduction[np.ix_([a, b], [a, b])] += conductance * np.array([[1, -1], [-1, 1]])
 
 
-def _layered(areas: Array, links: Array, wetted: float, outer: float, flow_area: float) -> Section:
+def _layered(areas: Array, links: Array, wetted: float, outer: float, flow_area: float) -> SectionMesh:
     conduction = np.zeros((len(areas), len(areas)))
     for layer, conductance in enumerate(links):
         _link(conduction, layer, layer + 1, conductance)
     unit = np.eye(len(areas))
-    return Section(areas, wetted * unit[0], outer * unit[-1], conduction, flow_area)
+    return SectionMesh(areas, wetted * unit[0], outer * unit[-1], conduction, flow_area)

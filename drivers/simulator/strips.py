@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...stream.calibration import Array
-from .design import Design, Fins
+from .design import Design, FinStrips
 from .grid import FIN_CELLS, Grid
 
 
 class Strips:
     """The strips conduct only from tube to tube, so the tubes' surfaces form a block-tridiagonal system."""
 
-    def __init__(self, design: Design, fins: Fins, grid: Grid, step_s: float) -> None:
+    def __init__(self, design: Design, fins: FinStrips, grid: Grid, step_s: float) -> None:
         link = design.conductivity * fins.section * FIN_CELLS / fins.height
         storage = design.wall_capacity * fins.section * fins.height / FIN_CELLS / step_s
         chain = 2 * np.eye(FIN_CELLS) - np.eye(FIN_CELLS, k=1) - np.eye(FIN_CELLS, k=-1)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..fin.balance import BIOT_LIMIT, biot, typical
-from ..fin.intake import Bin, Probe
+from ..fin.intake import Bin, MeanTemperatureTracker
 from ..fin.regions import RegionMean, gap_warnings, region_mean, whole_fin
 from ..fin.shape import Outline, Radiation, Sheet
 from ..inputs import LARGEST_DIFFERENCE_K, UNSCALED, Array, Picture, Region, check_kelvin
@@ -110,7 +110,7 @@ class CoolingCurve:
 
     def reset(self) -> None:
         """Forget all data."""
-        self._probe, self._finder = Probe(self._watched), CoolingFinder(self._settings.min_fall_k)
+        self._probe, self._finder = MeanTemperatureTracker(self._watched), CoolingFinder(self._settings.min_fall_k)
         self._history: deque[tuple[float, float]] = deque(maxlen=_HISTORY_POINTS)
         self._origin_s: float | None = None
         self._now_s = 0.0

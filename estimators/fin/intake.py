@@ -68,7 +68,7 @@ class Sample:
     ceiling: float
 
 
-class Probe:
+class MeanTemperatureTracker:
     """Follows the mean temperature of a fixed scatter of the fin's pixels.
 
     It adds up changes rather than taking means, so a pixel that drops out or comes back makes no step.
@@ -174,6 +174,6 @@ class Bin:
 def warm_up() -> None:
     """Compile or load the kernels for every kind of frame."""
     for dtype in _NATIVE:
-        sample = Probe(np.ones((2, 2), bool)).sample(Picture(0.0, np.ones((2, 2), dtype)))
+        sample = MeanTemperatureTracker(np.ones((2, 2), bool)).sample(Picture(0.0, np.ones((2, 2), dtype)))
         assert sample is not None
         Bin(sample)

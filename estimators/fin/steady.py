@@ -14,7 +14,7 @@ from scipy import ndimage
 from ..inputs import LARGEST_DIFFERENCE_K, UNSCALED, Array, Picture, Region, check_kelvin
 from ..value import Value
 from .balance import BIOT_LIMIT, LAPLACIAN_GAIN, biot, laplacian, mended, pixel_noise, stripe_noise, surface_h, typical
-from .intake import REFERENCE_K, Bin, Probe
+from .intake import REFERENCE_K, Bin, MeanTemperatureTracker
 from .profiles import root_excess
 from .regions import RegionMean, Survey, gap_warnings, region_mean, whole_fin
 from .shape import Outline, Radiation, Sheet
@@ -88,7 +88,7 @@ class SteadyFin:
 
     def reset(self) -> None:
         """Forget all data."""
-        self._probe = Probe(self._clear)
+        self._probe = MeanTemperatureTracker(self._clear)
         self._blocks: deque[tuple[int, Bin]] = deque()
         self._origin_s: float | None = None
 

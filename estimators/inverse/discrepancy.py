@@ -15,7 +15,7 @@ _LEAST_NOISE_K = 1e-5
 
 
 @dataclass(frozen=True)
-class Choice:
+class Regularisation:
     """λ in K m²/W, the noise that it was matched to and the rms residual that it leaves, both in K."""
 
     weight: float
@@ -65,7 +65,7 @@ class Discrepancy:
         classes = self._classes[first * squares.shape[1] :][: squares.size]
         return Pooled(np.bincount(classes, squares.ravel(), _CLASSES)[self._used], squares.sum(axis=0))
 
-    def choose(self, pooled: Pooled, seen: int, noise: float | None, exact: bool) -> Choice:
+    def choose(self, pooled: Pooled, seen: int, noise: float | None, exact: bool) -> Regularisation:
         """λ for a map of which `seen` cells are data and the rest smooth filling.
 
         An error of 1% in the noise moves λ a long way. So unless `noise` is to be taken as `exact`, it gives way
@@ -97,7 +97,7 @@ class Discrepancy:
             return self._match(power, seen, noise)
         return choice
 
-    def _match(self, power: Array, seen: int, noise: float) -> Choice:
+    def _match(self, power: Array, seen: int, noise: float) -> Regularisation:
         noise = max(float(noise), _LEAST_NOISE_K)
 
         def excess(log_weight: float) -> float:
@@ -111,4 +111,4 @@ class Discrepancy:
             root = low
         else:
             root = float(brentq(excess, low, high, xtol=1e-4))  # pyright: ignore[reportArgumentType]
-        return Choice(math.exp(root), noise, excess(root) + noise)
+        return Regularisation(math.exp(root), noise, excess(root) + noise)

@@ -8,7 +8,7 @@ from scipy import fft
 
 from ..inputs import Array
 from .basis import Basis, from_modes, to_modes
-from .discrepancy import Choice, Discrepancy
+from .discrepancy import Discrepancy, Regularisation
 from .filling import bridged, fill_arcs, fill_holes
 from .wall import HeatedTube
 
@@ -123,7 +123,7 @@ class Tikhonov:
         along = np.asarray(fft.dct(self._field, axis=1, norm="ortho", overwrite_x=True))
         return np.fft.rfft(along, axis=0, norm="ortho", out=self._spectrum)
 
-    def _fit_whole(self, data: Array, noise: float | None, exact: bool) -> tuple[Array, Array, Choice]:
+    def _fit_whole(self, data: Array, noise: float | None, exact: bool) -> tuple[Array, Array, Regularisation]:
         """The end slopes touch only the first rows of the spectrum, so the others are pooled once."""
         cells, pool = math.prod(self.basis.shape), self._discrepancy.pool
         split = min(_MOST_END_HARMONICS, len(data))
@@ -141,7 +141,7 @@ class Tikhonov:
                 break
         return data, slopes, choice
 
-    def _fit_part(self, outer: Array, noise: float | None, exact: bool) -> tuple[Array, Array, Choice]:
+    def _fit_part(self, outer: Array, noise: float | None, exact: bool) -> tuple[Array, Array, Regularisation]:
         """Filling, end slopes and λ depend on each other, so they are found in turn until λ settles."""
         basis = self.basis
         seen_rows = np.asarray(~np.isnan(outer).all(axis=1))
@@ -167,7 +167,7 @@ class Tikhonov:
                 break
         return spectrum, slopes, choice
 
-    def _across_arcs(self, field: Array, seen_rows: Array, choice: Choice) -> tuple[Array, Array]:
+    def _across_arcs(self, field: Array, seen_rows: Array, choice: Regularisation) -> tuple[Array, Array]:
         """Part of a ring cannot tell the end slopes' harmonics apart, so only an even slope is fitted."""
         basis = self.basis
         spectrum, ring = fill_arcs(basis, choice.weight, field, seen_rows)
@@ -180,7 +180,7 @@ class Tikhonov:
             spectrum = spectrum - shape * slopes[0, np.arange(basis.shape[1]) % 2]
         return spectrum, slopes
 
-    def _end_slopes(self, data: Array, choice: Choice) -> Array:
+    def _end_slopes(self, data: Array, choice: Regularisation) -> Array:
         """Sum and difference of the two ends' outward slopes, for each harmonic round the tube that passes."""
         if not self._open_ends:
             return np.zeros((1, 2))

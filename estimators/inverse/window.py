@@ -32,7 +32,7 @@ class Average:
 
 
 @dataclass
-class _Block:
+class _FrameSum:
     number: int
     first_s: float
     total: Array
@@ -47,7 +47,7 @@ class FrameWindow:
 
     def __init__(self, window_s: float) -> None:
         self._block_s = window_s / BLOCKS
-        self._blocks: deque[_Block] = deque()
+        self._blocks: deque[_FrameSum] = deque()
         self._last_s = -math.inf
         self._last_watched = np.empty(0)
 
@@ -60,7 +60,7 @@ class FrameWindow:
             self._blocks.popleft()
         follows = bool(self._blocks)
         if not follows or self._blocks[-1].number != number:
-            self._blocks.append(_Block(number, picture.time_s, np.zeros(picture.values.shape)))
+            self._blocks.append(_FrameSum(number, picture.time_s, np.zeros(picture.values.shape)))
         block, values = self._blocks[-1], picture.values
         clean = values.min() > 0 and values.max() < picture.saturation
         kelvin = values * np.float64(picture.kelvin_per_count) if clean else replace(picture, offset_k=0.0).kelvin()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..inputs import Array
-from .series import Bins, Series
+from .series import BinnedSeries, Bins
 
 POWER_CHANNEL = "power_w"
 LONGEST_SEARCH_S = 3600.0
@@ -84,7 +84,7 @@ class PowerLog:
         self._given = frequency_hz is not None
         self._periods = periods + 2
         span_s = self._periods / frequency_hz + 10 if frequency_hz else LONGEST_SEARCH_S
-        self._series = Series(1, 8192, span_s)
+        self._series = BinnedSeries(1, 8192, span_s)
         self._search_s = -math.inf
 
     def add(self, times_s: Array, values: Array) -> None:

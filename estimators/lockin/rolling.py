@@ -9,8 +9,8 @@ import numpy as np
 from ..inputs import Array, Picture
 from . import kernels
 from .power import POWER_CHANNEL, PowerLog, UnusableError, phasors, waves
-from .screen import Break, Passed, Screen
-from .series import Series
+from .screen import Break, FrameScreen, Passed
+from .series import BinnedSeries
 from .sums import RollingSums
 
 _WATCHED_BINS = 400
@@ -65,7 +65,7 @@ class LockIn:
     def reset(self) -> None:
         """Forget all data."""
         self.power = PowerLog(self._given_hz, self._periods)
-        self.screen: Screen | None = None
+        self.screen: FrameScreen | None = None
         self._form: tuple | None = None
         self._shape: tuple[int, ...] = (0, 0)
         self._kelvin_per_count = 1.0
@@ -98,7 +98,7 @@ class LockIn:
                 raise ValueError(f"a picture is one frame of rows by columns, not of shape {picture.values.shape}")
             self._form, self._shape = _form(picture), picture.values.shape
             self._kelvin_per_count, self._first_s = picture.kelvin_per_count, picture.time_s
-            self.screen, self._sums = Screen(picture.values.size), None
+            self.screen, self._sums = FrameScreen(picture.values.size), None
         if self.power.tune(picture.time_s):
             self._sums = None
         frequency_hz = self.power.frequency_hz
@@ -241,4 +241,4 @@ def warm_up() -> None:
         for number in range(12):
             lock_in.add_frame(Picture(number / 12, np.full((2, 2), 100 + number, kind)))
         lock_in.result()
-    Series(1, 2, 1.0).add(np.array([0.0, 0.1, 0.2, 1.0]), np.ones((4, 1)))
+    BinnedSeries(1, 2, 1.0).add(np.array([0.0, 0.1, 0.2, 1.0]), np.ones((4, 1)))

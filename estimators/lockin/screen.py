@@ -37,7 +37,7 @@ class Passed(NamedTuple):
     after: Break = Break.NONE
 
 
-class Screen:
+class FrameScreen:
     """Judges each frame by a few hundred of its pixels.
 
     A frame that jumps away from the last is held back. If the picture soon returns, the burst is dropped;

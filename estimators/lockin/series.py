@@ -26,7 +26,7 @@ class Bins:
         return Bins(*(each[which] for each in (self.times_s, self.spread_s, self.counts, self.segments, self.values)))
 
 
-class Series:
+class BinnedSeries:
     """Keeps the last `span_s` seconds in at most about `bins` bins, which widen by twos as the record grows."""
 
     def __init__(self, columns: int, bins: int, span_s: float) -> None:

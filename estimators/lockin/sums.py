@@ -28,7 +28,7 @@ class _Block:
 
 
 @dataclass(frozen=True)
-class Solution:
+class HarmonicFit:
     """Each pixel's cosine and sine terms, and the standard deviation of either for frames of unit noise."""
 
     cosine: Array
@@ -141,7 +141,7 @@ class RollingSums:
                     kernels.combine(self._total, placing.astype(np.float32), block.planes)
         return self._total
 
-    def solve(self, harmonic: int) -> Solution | None:
+    def solve(self, harmonic: int) -> HarmonicFit | None:
         """One harmonic of every pixel, or None if the frames' times cannot resolve it."""
         placings = [self._placing(block) for block in self._blocks]
         rows = self._rows[: self._staged] @ placings[-1].T
@@ -156,7 +156,7 @@ class RollingSums:
         terms = np.zeros((2, self._reference.size), np.float32)
         kernels.combine(terms, wanted.astype(np.float32), self._summed(placings))
         self._project(wanted @ means.T, terms)
-        return Solution(terms[0], terms[1], math.sqrt(np.trace(wanted[:, 2 * harmonic - 2 :]) / 2))
+        return HarmonicFit(terms[0], terms[1], math.sqrt(np.trace(wanted[:, 2 * harmonic - 2 :]) / 2))
 
     def _inverse(self, normal: Array, harmonic: int) -> Array | None:
         """The inverse of the normal matrix, without the terms that these times cannot tell from the others."""

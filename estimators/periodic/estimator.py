@@ -9,7 +9,7 @@ from ..inputs import Array, Picture, Region
 from ..lockin import kernels, rolling
 from ..lockin.power import LONGEST_SEARCH_S, UnusableError
 from ..lockin.screen import Break
-from ..lockin.series import Bins, Series
+from ..lockin.series import BinnedSeries, Bins
 from ..materials import Wall
 from ..value import Value
 from . import drive as drives
@@ -61,7 +61,7 @@ class PeriodicEstimator:
     def _begin(self) -> None:
         self._profiler = Profiler(self._view, BOILING_BINS if self._bank.boiling else BINS)
         time_bins = max(400, round(40 * self._options.window_periods))
-        self._series = Series(self._profiler.covered.size, time_bins, LONGEST_SEARCH_S)
+        self._series = BinnedSeries(self._profiler.covered.size, time_bins, LONGEST_SEARCH_S)
         self._segment = 0
         self._shape: tuple[int, ...] = ()
         self._last_s = -math.inf

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..inputs import Array
 from ..lockin.power import UnusableError
-from ..lockin.series import Bins, Series
+from ..lockin.series import BinnedSeries, Bins
 from . import drive as drives
 from .bank import Bank, BankView, PeriodicSettings
 from .choice import choose
@@ -65,7 +65,7 @@ def forecast(
     try:
         drive, log = _drive(_log(times_s, power_w), options)
         model = Model(bank, profiler.edges, drive.nodes, view.shares, profiler.covered, tube.capacity_rate or 1.0)
-        series = Series(drive.courses.shape[1], _TIME_BINS, math.inf)
+        series = BinnedSeries(drive.courses.shape[1], _TIME_BINS, math.inf)
         series.add(log.times_s, drive.courses_at(log, 0.0))
         bins = series.bins()
         outer = model.solve(_parameters(model, tube)).outer.view(np.float64)

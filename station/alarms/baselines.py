@@ -17,7 +17,7 @@ SMALLEST_BANK = 3
 _NO_FLOW_KG_S = 1e-9
 
 
-class Series(msgspec.Struct, frozen=True):
+class BaselineKey(msgspec.Struct, frozen=True):
     """The results that may be compared with each other."""
 
     label: str
@@ -29,7 +29,7 @@ class Series(msgspec.Struct, frozen=True):
 class Saved(msgspec.Struct, frozen=True, tag="baselines"):
     """A series' baselines as they stood after `part`. This is an event's `data`."""
 
-    series: Series
+    series: BaselineKey
     part: int | None
     tubes: dict[str, Baseline]
     bank_h: Baseline
@@ -126,7 +126,7 @@ class Baselines:
     def __init__(self, table: DriftTable, clock: Callable[[], int]) -> None:
         self._table = table
         self._clock = clock
-        self._charts: dict[Series, _Charts] = {}
+        self._charts: dict[BaselineKey, _Charts] = {}
 
     def restore(self, event: Event) -> None:
         """Take up the baselines in this event, if it has any."""
@@ -162,5 +162,5 @@ class Baselines:
         data = msgspec.json.encode(charts.saved()).decode()
         return drift, [Event("notice", text, result.time_ns, self._clock(), data=data)]
 
-    def _series(self, result: Result) -> Series:
-        return Series(self._table.baseline, result.method, result.recipe, result.part is not None)
+    def _series(self, result: Result) -> BaselineKey:
+        return BaselineKey(self._table.baseline, result.method, result.recipe, result.part is not None)

@@ -20,7 +20,7 @@ from ..rig import Rig
 from ..rig.catalog import load_recipes
 from ..rig.loading import named
 from ..sources.streams import duration_s
-from .listening import Heard, listen
+from .listening import SourceSample, listen
 
 PLAUSIBLE_C = (-60.0, 350.0)
 """A scale that is off by a factor of 2 or more puts a room outside these, or nearly so."""
@@ -54,7 +54,7 @@ class ChannelFinding:
 
 
 @dataclass(frozen=True)
-class Finding:
+class SourceFinding:
     """One source. With any of `problems`, a station could not measure.
 
     `clock_offset_s` is a live source's time less the host's on arrival, or a log's start less the first frame's time.
@@ -73,12 +73,12 @@ class Finding:
     warnings: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()
 
-    def plus(self, warnings: Sequence[str] = (), problems: Sequence[str] = ()) -> "Finding":
+    def plus(self, warnings: Sequence[str] = (), problems: Sequence[str] = ()) -> "SourceFinding":
         """The same, with more to say."""
         return replace(self, warnings=(*self.warnings, *warnings), problems=(*self.problems, *problems))
 
 
-def check_rig(rig: Rig, seconds: float) -> list[Finding]:
+def check_rig(rig: Rig, seconds: float) -> list[SourceFinding]:
     """Listen to each source, the camera first. Raises `InputError` where the rig can never work."""
     windows = [Window(each) for each in (rig, *load_recipes(rig).values())]
     try:
@@ -98,13 +98,13 @@ def noise(series: Array) -> Array:
     return np.sqrt(np.mean(np.diff(series, 2, axis=0) ** 2, axis=0) / 6)
 
 
-def _said(rig: Rig, name: str, heard: Heard) -> Finding:
+def _said(rig: Rig, name: str, heard: SourceSample) -> SourceFinding:
     def texts(*levels: str) -> list[str]:
         return list(dict.fromkeys(notice.text for notice in heard.notices if notice.level in levels))
 
     last = next((notice for notice in reversed(heard.notices) if notice.level in ("fault", "cleared")), None)
     standing = [last.text] if last and last.level == "fault" else []
-    return Finding(
+    return SourceFinding(
         name,
         rig.drivers().get(name, rig.camera).driver,
         lost=heard.lost,
@@ -122,7 +122,7 @@ def _rate_hz(times_ns: Array, segments: Array) -> float | None:
     return float(1e9 / steps_ns.mean()) if steps_ns.sum() > 0 else None
 
 
-def _camera(rig: Rig, heard: Heard) -> Finding:
+def _camera(rig: Rig, heard: SourceSample) -> SourceFinding:
     stamps = heard.stamps
     finding = replace(
         _said(rig, "camera", heard),
@@ -153,7 +153,7 @@ def _camera(rig: Rig, heard: Heard) -> Finding:
     return finding.plus([*_doubts(rig, picture), *_blind_regions(rig, kelvin[-1])])
 
 
-def _probes(rig: Rig, finding: Finding, celsius: Array) -> Finding:
+def _probes(rig: Rig, finding: SourceFinding, celsius: Array) -> SourceFinding:
     """Probes are told one by one, as a meter's channels are, and in °C."""
     names = [f"at {position:g} mm, °C" for position in rig.probe_positions_mm]
     channels = tuple(map(_channel, names, celsius.T))
@@ -194,7 +194,7 @@ def _spread(values: Array) -> tuple[float, float, float] | tuple[None, None, Non
     return (float(values.min()), float(values.mean()), float(values.max())) if values.size else (None, None, None)
 
 
-def _meter(rig: Rig, name: str, heard: Heard, camera: Heard) -> Finding:
+def _meter(rig: Rig, name: str, heard: SourceSample, camera: SourceSample) -> SourceFinding:
     finding = _said(rig, name, heard)
     if not heard.samples:
         return finding if finding.problems else finding.plus(problems=["no reading came"])
@@ -225,7 +225,7 @@ def _channel(name: str, values: Array) -> ChannelFinding:
     return ChannelFinding(name, *_spread(valid), float(noise(valid)) if len(valid) > 2 else None)
 
 
-def _beside_frames(rig: Rig, finding: Finding, times_ns: Array, camera: Heard) -> Finding:
+def _beside_frames(rig: Rig, finding: SourceFinding, times_ns: Array, camera: SourceSample) -> SourceFinding:
     start_s, end_s = (float(time_ns - camera.stamps[0].time_ns) / 1e9 for time_ns in times_ns[[0, -1]])
     frames_s = duration_s(rig)
     finding = replace(finding, clock_offset_s=start_s)
@@ -238,7 +238,7 @@ def _beside_frames(rig: Rig, finding: Finding, times_ns: Array, camera: Heard) -
     return finding.plus([text]) if covered < 0.9 else finding
 
 
-def _paced(rig: Rig, finding: Finding) -> Finding:
+def _paced(rig: Rig, finding: SourceFinding) -> SourceFinding:
     warnings, problems = [], []
     missed, sent = finding.lost + finding.unusable, finding.lost + finding.received
     if missed > TOLERABLE_LOSS * sent:

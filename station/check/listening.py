@@ -24,7 +24,7 @@ FEWEST_RECORDED_FRAMES = 10
 
 
 @dataclass
-class Heard:
+class SourceSample:
     """What one source said. `frames` are the last usable ones, and `stamps` those of all frames."""
 
     stamps: list[Stamp] = field(default_factory=list)
@@ -55,7 +55,7 @@ class Heard:
                 self.notices.append(message)
 
 
-class _Visit:
+class _TimedLink:
     """A driver's link that ends `seconds` after the first data, or after the start if there is only a fault."""
 
     def __init__(self, seconds: float, patience_s: float, stop: threading.Event) -> None:
@@ -82,11 +82,11 @@ class _Visit:
         return None
 
 
-def listen(rig: Rig, seconds: float) -> dict[str, Heard]:
+def listen(rig: Rig, seconds: float) -> dict[str, SourceSample]:
     """What each source says in this time, all at once as in a run. A recorded log is read to its end."""
-    heard = {source: Heard() for source in rig.drivers()}
+    heard = {source: SourceSample() for source in rig.drivers()}
     if any(isinstance(meter, SimulatedMeter) for meter in (rig.electrical, *rig.sensors)):
-        heard.setdefault("electrical", Heard())
+        heard.setdefault("electrical", SourceSample())
     stop = threading.Event()
     with ThreadPoolExecutor(len(heard)) as pool:
         try:
@@ -98,12 +98,12 @@ def listen(rig: Rig, seconds: float) -> dict[str, Heard]:
     return heard
 
 
-def _listen_to(rig: Rig, source: str, seconds: float, stop: threading.Event) -> dict[str, Heard]:
+def _listen_to(rig: Rig, source: str, seconds: float, stop: threading.Event) -> dict[str, SourceSample]:
     driver = rig.drivers()[source]
-    visit = _Visit(seconds, PATIENCE_S, stop) if driver.live else _Visit(math.inf, math.inf, stop)
+    visit = _TimedLink(seconds, PATIENCE_S, stop) if driver.live else _TimedLink(math.inf, math.inf, stop)
     messages = _published(rig, visit) if isinstance(driver, ExternalCamera) else messages_of(rig, source, visit)
     # A simulated camera speaks for its meter too.
-    heard: dict[str, Heard] = defaultdict(Heard)
+    heard: dict[str, SourceSample] = defaultdict(SourceSample)
     with contextlib.closing(messages):
         for message in messages:
             if (speaker := message.stamp.source) == source or speaker not in rig.drivers():
@@ -116,7 +116,7 @@ def _listen_to(rig: Rig, source: str, seconds: float, stop: threading.Event) -> 
     return heard
 
 
-def _published(rig: Rig, visit: _Visit) -> Generator[Message]:
+def _published(rig: Rig, visit: _TimedLink) -> Generator[Message]:
     with Subscriber(addresses_for(rig, whole=False).feeds[0], rig.network.keys()) as line:
         while visit.wait(0):
             if isinstance(message := line.receive(0.1), Frame | Notice):

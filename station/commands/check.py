@@ -10,7 +10,7 @@ from ...stream.errors import InputError
 from .terminal import print_json
 
 if TYPE_CHECKING:
-    from ..check.findings import Finding
+    from ..check.findings import SourceFinding
 
 LONGEST_S = 600
 
@@ -44,7 +44,7 @@ def check(
     raise typer.Exit(1 if failed else 0)
 
 
-def _lines(finding: "Finding", live: bool) -> Iterator[tuple[str, str]]:
+def _lines(finding: "SourceFinding", live: bool) -> Iterator[tuple[str, str]]:
     yield from (("note", text) for text in finding.notes)
     if finding.received:
         rate = "unknown" if finding.rate_hz is None else f"{finding.rate_hz:.4g} Hz"

@@ -12,7 +12,7 @@ from .window import channels_of
 _LEAD_IN_NS = 1_000_000_000
 
 
-class Heating:
+class HeatingDetector:
     """Heating `starts` at the first power above the threshold after a gap, and is `over` once a gap has passed."""
 
     def __init__(self, table: PartsTable) -> None:

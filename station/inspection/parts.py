@@ -10,8 +10,8 @@ from ...stream.results import FAILING, Event, Result
 from ...stream.state import PartState
 from ..rig.operation import PartsTable
 from ..verdicts.verdict import is_firm
-from .events import happening
-from .heating import Heating
+from .events import station_event
+from .heating import HeatingDetector
 from .placing import Placing
 from .step_placing import StepPlacing
 from .window import Outcome, Window
@@ -39,7 +39,7 @@ class PartCycle:
 
     def __init__(self, table: PartsTable, main: Window, count: int) -> None:
         self._table, self._main = table, main
-        self._heating = Heating(table)
+        self._heating = HeatingDetector(table)
         self._recent: deque[Frame] = deque(maxlen=_FRAMES_AHEAD_OF_METER)
         self._placing: Placing | StepPlacing = Placing(main, 0)
         self._finished_ns: int | None = None
@@ -79,7 +79,7 @@ class PartCycle:
             self._begin_flush(self._now_ns)
         else:
             self._begin(self._now_ns, with_lead_in=not self._heating.on)
-        yield happening("part", f"Part {serial} started", self._now_ns, self.count, serial)
+        yield station_event("part", f"Part {serial} started", self._now_ns, self.count, serial)
 
     def take(self, message: Frame | Samples, hurry: bool) -> Iterator[Event | Outcome]:
         """Take a message. In a `hurry`, only the time limit brings a result."""
@@ -127,7 +127,7 @@ class PartCycle:
 
     def forget(self) -> None:
         """The stream broke, so nothing before now says anything about what follows."""
-        self._heating = Heating(self._table)
+        self._heating = HeatingDetector(self._table)
         self._recent.clear()
 
     def _heating_starts(self, samples: Samples) -> Iterator[Event | Outcome]:

@@ -1,13 +1,13 @@
-"""Messages and cues in, results out. It reads no clock to decide anything, so a replay repeats it exactly."""
+"""Messages and controls in, results out. It reads no clock to decide anything, so a replay repeats it exactly."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...stream.messages import UNUSABLE, Frame, Message, Notice, Quality, Samples, Stamp
-from ...stream.raw import Cue
+from ...stream.raw import Control
 from ...stream.results import Event
-from ..rig.catalog import RigBook
-from .events import happening
+from ..rig.catalog import RigCatalog
+from .events import station_event
 from .parts import PartCycle
 from .window import Outcome, Window
 
@@ -16,7 +16,7 @@ _JUMP_INTERVALS = 5
 
 
 @dataclass
-class _Clock:
+class _TimeJumpDetector:
     """A source's last stamp, and the longest step that its time has lately made."""
 
     stamp: Stamp
@@ -37,9 +37,9 @@ class _Clock:
 class Pipeline:
     """Continuous monitoring, or the part cycle where the rig has `[parts]`."""
 
-    def __init__(self, rigs: RigBook, begin: Cue, parts_done: int) -> None:
+    def __init__(self, rigs: RigCatalog, begin: Control, parts_done: int) -> None:
         self._rigs = rigs
-        self._clocks: dict[str, _Clock] = {}
+        self._clocks: dict[str, _TimeJumpDetector] = {}
         self._hurry = False
         self._parts_done = parts_done
         self.cycle: PartCycle | None = None
@@ -53,7 +53,7 @@ class Pipeline:
         """The window of the rig in use."""
         return self.cycle.window if self.cycle else self._main
 
-    def take(self, entry: Message | Cue) -> Iterator[Outcome | Event]:
+    def take(self, entry: Message | Control) -> Iterator[Outcome | Event]:
         """What follows from one entry. Deal with each outcome before asking for the next."""
         match entry:
             case Frame() | Samples():
@@ -61,17 +61,17 @@ class Pipeline:
             case Notice(stamp, level, text):
                 if level == "warning" and not self._live:
                     self._main.note(text)
-                yield happening("notice", f"{stamp.source}: {text}", self.time_ns or stamp.time_ns)
-            case Cue():
-                yield from self._take_cue(entry)
+                yield station_event("notice", f"{stamp.source}: {text}", self.time_ns or stamp.time_ns)
+            case Control():
+                yield from self._take_control(entry)
 
     def _take_data(self, message: Frame | Samples) -> Iterator[Outcome | Event]:
         stamp = message.stamp
         if stamp.source not in self._clocks:
-            self._clocks[stamp.source] = _Clock(stamp)
+            self._clocks[stamp.source] = _TimeJumpDetector(stamp)
         elif reason := self._clocks[stamp.source].broke(stamp, self._live):
             if Quality.SHUTTER not in stamp.flags:
-                yield happening("gap", f"Measuring starts afresh: {reason}", stamp.time_ns)
+                yield station_event("gap", f"Measuring starts afresh: {reason}", stamp.time_ns)
             if self.cycle and isinstance(message, Frame):
                 yield from self.cycle.camera_broke(reason, stamp.time_ns)
             else:
@@ -90,31 +90,31 @@ class Pipeline:
             if not self._hurry and self._main.due():
                 yield self._main.measure()
 
-    def _take_cue(self, cue: Cue) -> Iterator[Outcome | Event]:
-        match cue.kind:
+    def _take_control(self, control: Control) -> Iterator[Outcome | Event]:
+        match control.kind:
             case "begin":
                 yield from self.cycle.abort("the monitor started afresh") if self.cycle else ()
-                self._begin(cue)
+                self._begin(control)
             case "start_part" if self.cycle:
-                if cue.rig not in self._windows:
-                    self._windows[cue.rig] = Window(self._rigs[cue.rig], cue.rig)
-                yield from self.cycle.start(self._windows[cue.rig], cue.serial, cue.recipe)
+                if control.rig not in self._windows:
+                    self._windows[control.rig] = Window(self._rigs[control.rig], control.rig)
+                yield from self.cycle.start(self._windows[control.rig], control.serial, control.recipe)
             case "abort":
-                yield from self._abort(cue.reason)
+                yield from self._abort(control.reason)
             case "hurry" | "resume":
-                self._hurry = cue.kind == "hurry"
+                self._hurry = control.kind == "hurry"
             case "finish" if self.cycle:
                 yield from self.cycle.decide()
             case "finish":
                 yield self._main.measure(deciding=True).labelled(final=True)
 
-    def _begin(self, cue: Cue) -> None:
-        rig = self._rigs[cue.rig]
+    def _begin(self, control: Control) -> None:
+        rig = self._rigs[control.rig]
         self._parts_done = self.cycle.count if self.cycle else self._parts_done
-        self._live, self._hurry = cue.live, False
+        self._live, self._hurry = control.live, False
         self._clocks.clear()
-        self._main = Window(rig, cue.rig)
-        self._windows = {cue.rig: self._main}
+        self._main = Window(rig, control.rig)
+        self._windows = {control.rig: self._main}
         self.cycle = PartCycle(rig.parts, self._main, self._parts_done) if rig.parts else None
 
     def _abort(self, reason: str) -> Iterator[Outcome]:

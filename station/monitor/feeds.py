@@ -10,12 +10,12 @@ import zmq
 from ...drivers.outlet import Preview
 from ...stream.errors import InputError
 from ...stream.messages import End, Frame, Message, Notice, Samples
-from ...stream.raw import Cue, RawReader
+from ...stream.raw import Control, RawReader
 from ...stream.requests import Play
 from ...stream.state import Playback
 from ...stream.transport import Keys, Subscriber
 from ..sources.pace import Pace
-from ..sources.streams import turn
+from ..sources.streams import merge_key
 
 _LIVE_QUEUE = 256
 _FILE_QUEUE = 32
@@ -27,7 +27,7 @@ class Feed(Protocol):
 
     ended: bool
 
-    def next(self) -> Message | Cue | None:
+    def next(self) -> Message | Control | None:
         """The next entry, if one is ready."""
         ...
 
@@ -89,7 +89,7 @@ class LiveFeed(_Sockets):
                 elif now - self._heard[line] > _REDIAL_S:
                     self._heard[line] = now
                     line.reconnect()
-        return self._heads.pop(min(self._heads, key=lambda line: turn(self._heads[line]))) if self._heads else None
+        return self._heads.pop(min(self._heads, key=lambda line: merge_key(self._heads[line]))) if self._heads else None
 
     def wait(self, seconds: float) -> None:
         self._poll(self._lines, seconds)
@@ -102,10 +102,10 @@ class FileFeed(_Sockets):
         super().__init__(addresses, keys, _FILE_QUEUE)
         self._heads: dict[Subscriber, Message | None] = dict.fromkeys(self._lines)
 
-    def next(self) -> Message | Cue | None:
+    def next(self) -> Message | Control | None:
         if not self._heads:
             finishing, self.ended = not self.ended, True
-            return Cue("finish") if finishing else None
+            return Control("finish") if finishing else None
         for line, head in self._heads.items():
             self._heads[line] = head = head or self._receive(line)
             if isinstance(head, End):
@@ -114,7 +114,7 @@ class FileFeed(_Sockets):
         ready = {line: head for line, head in self._heads.items() if head}
         if len(ready) < len(self._heads):
             return None
-        first = min(ready, key=lambda line: turn(ready[line]))
+        first = min(ready, key=lambda line: merge_key(ready[line]))
         self._heads[first] = None
         return ready[first]
 
@@ -132,13 +132,13 @@ class ReplayFeed:
         self._position_ns = self._reader.start_ns
         self._seek(self._reader.entries())
 
-    def _seek(self, entries: Iterator[Message | Cue]) -> None:
+    def _seek(self, entries: Iterator[Message | Control]) -> None:
         self._entries = entries
         self._head = next(entries, None)
         self._showing = True  # Even a paused replay goes on to the first frame.
         self.ended = self._head is None
 
-    def next(self) -> Message | Cue | None:
+    def next(self) -> Message | Control | None:
         entry = self._head
         if isinstance(entry, Frame):
             if not self._showing and (self._paused or self._pace.early_s(entry.stamp.time_ns) > 0):

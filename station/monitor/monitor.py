@@ -8,25 +8,25 @@ import msgspec
 
 from ...stream.errors import InputError
 from ...stream.messages import Message
-from ...stream.raw import Cue
+from ...stream.raw import Control
 from ...stream.requests import AbortPart, Acknowledge, Play, Reply, Request, SaveSetup, Shelve, StartPart
 from ...stream.results import Event
 from ...stream.state import HEARTBEAT_S, Health, SourceHealth, State
 from ...stream.store_writer import StoreWriter
 from ...stream.transport import Server
 from ..alarms import Watch
-from ..inspection.events import happening
+from ..inspection.events import station_event
 from ..inspection.parts import summary_of
 from ..inspection.pipeline import Pipeline
 from ..inspection.window import Outcome, Window
 from ..rig import Rig
-from ..rig.catalog import RigBook
+from ..rig.catalog import RigCatalog
 from .feeds import Feed, LiveFeed, ReplayFeed
 from .heartbeat import disk_bytes, hottest_k, layout_of
 from .part_log import PartLog
-from .publishing import Announcer
+from .publishing import ResultPublisher
 from .recorder import Recorder
-from .source_tracker import Ledger
+from .source_tracker import SourceTracker
 
 LONGEST_SERIAL = 128
 _IDLE_S = 0.02
@@ -40,27 +40,29 @@ class Monitor:
 
     def __init__(
         self,
-        rigs: RigBook,
+        rigs: RigCatalog,
         feed: Feed,
         sources: Sequence[str],
         writer: StoreWriter,
         recorder: Recorder,
-        announcer: Announcer,
+        publisher: ResultPublisher,
         on_beat: Callable[[State, Rig], None],
     ) -> None:
         self._rigs, self._feed, self._writer = rigs, feed, writer
-        self._recorder, self._announcer, self._on_beat = recorder, announcer, on_beat
+        self._recorder, self._publisher, self._on_beat = recorder, publisher, on_beat
         self._live = isinstance(feed, LiveFeed)
         self._replay = feed if isinstance(feed, ReplayFeed) else None
         has_probes = bool(rigs[rigs.name_of(None)].probe_positions_mm)
-        self._ledger = Ledger(sources, self._live, slow=["camera"] if has_probes and "camera" in sources else [])
+        self._sources = SourceTracker(
+            sources, self._live, slow=["camera"] if has_probes and "camera" in sources else []
+        )
         self._parts = PartLog(writer.store)
         self._latency_s: float | None = None
         self._stalled = self._hurrying = self._measured = False
         self._beat_at = self._drained_at = self._measured_at = self._taken_at = time.monotonic()
         self._urgent = True
 
-        begin = Cue("begin", rigs.name_of(None), live=self._live)
+        begin = Control("begin", rigs.name_of(None), live=self._live)
         rig, trail = rigs[begin.rig], writer.store.events()
         self._watch = Watch(rig.alarms, rig.drift, trail, self._parts.recent)
         self._open_trail(trail, rig, begin.rig)
@@ -71,12 +73,12 @@ class Monitor:
         time_ns = time.time_ns() if self._live else 0
         last = next((event for event in reversed(trail) if event.kind == "station"), None)
         if last and not last.text.startswith("Stopped"):
-            self._announcer.events([happening("gap", "The monitor died, and measured nothing until now", time_ns)])
-        self._announcer.events([happening("station", f"Started with {rig.path.name} ({rig_name})", time_ns)])
+            self._publisher.events([station_event("gap", "The monitor died, and measured nothing until now", time_ns)])
+        self._publisher.events([station_event("station", f"Started with {rig.path.name} ({rig_name})", time_ns)])
         if owed := self._parts.interrupted(trail, rig, rig_name):
-            self._announcer.result(owed)
+            self._publisher.result(owed)
             self._parts.add(summary_of(owed))
-        self._announcer.flush()
+        self._publisher.flush()
 
     def serve(self, server: Server, stopped: Callable[[], bool]) -> None:
         """Work until told to stop."""
@@ -86,10 +88,10 @@ class Monitor:
                 if entry := self._feed.next():
                     self._admit(entry)
                 now = time.monotonic()
-                self._ledger.tick(min(now - ticked_at, HEARTBEAT_S))
+                self._sources.tick(min(now - ticked_at, HEARTBEAT_S))
                 ticked_at = now
                 if entry is None or now - flushed_at > _FLUSH_EVERY_S:
-                    self._announcer.flush()
+                    self._publisher.flush()
                     flushed_at = now
                 # Queued frames were taken before the request was made, so they go first if they can.
                 if entry is None or now - asked_at > 2 * HEARTBEAT_S:
@@ -101,56 +103,56 @@ class Monitor:
                     self._feed.wait(_IDLE_S)
                     self._drained_at = time.monotonic()
         finally:
-            self._announcer.flush()
+            self._publisher.flush()
         self._close_trail()
 
     def _close_trail(self) -> None:
         if self._measuring:
-            self._take(Cue("abort", reason="the station was stopped"))
-        self._announcer.events(self._ledger.gaps(self._pipeline.time_ns, closing=True))
-        self._announcer.events([happening("station", "Stopped", self._pipeline.time_ns)])
+            self._take(Control("abort", reason="the station was stopped"))
+        self._publisher.events(self._sources.gaps(self._pipeline.time_ns, closing=True))
+        self._publisher.events([station_event("station", "Stopped", self._pipeline.time_ns)])
         self._beat(time.monotonic(), closing=True)
 
     @property
     def _measuring(self) -> bool:
         return self._pipeline.cycle is not None and self._pipeline.cycle.measuring
 
-    def _admit(self, entry: Message | Cue) -> None:
+    def _admit(self, entry: Message | Control) -> None:
         self._taken_at = now = time.monotonic()
-        if isinstance(entry, Cue):
+        if isinstance(entry, Control):
             if entry.kind == "begin":
-                self._ledger.rewind()
+                self._sources.rewind()
             self._take(self._rigs.adopt(entry))
             self._urgent = True
-        elif self._ledger.admit(entry):
+        elif self._sources.admit(entry):
             behind = self._live and now - self._drained_at > _BEHIND_S and now - self._measured_at < _LONGEST_HURRY_S
             if behind != self._hurrying:
                 self._hurrying = behind
-                self._take(Cue("hurry" if behind else "resume"))
+                self._take(Control("hurry" if behind else "resume"))
             try:
                 self._take(entry)
             except (InputError, ArithmeticError) as error:
                 # A first frame that does not suit the rig is the rig's fault. A later one is the sender's.
                 if not self._live or not self._measured:
                     raise
-                self._ledger.strays += 1
+                self._sources.strays += 1
                 if self._measuring:
-                    self._take(Cue("abort", reason=f"its data could not be used ({error})"))
+                    self._take(Control("abort", reason=f"its data could not be used ({error})"))
 
-    def _take(self, entry: Message | Cue) -> None:
+    def _take(self, entry: Message | Control) -> None:
         self._recorder.add(entry)
         for output in self._pipeline.take(entry):
             if isinstance(output, Event):
-                self._announcer.events([output])
+                self._publisher.events([output])
                 self._urgent |= output.kind == "part"
             else:
                 self._conclude(output)
 
     def _conclude(self, outcome: Outcome) -> None:
         result, cycle = outcome.result, self._pipeline.cycle
-        self._announcer.result(result)
+        self._publisher.result(result)
         if (result.final or result.part is None) and not result.summary.get("aborted"):
-            self._announcer.events(events := self._watch.see_result(result))
+            self._publisher.events(events := self._watch.see_result(result))
             self._urgent |= bool(events)
         if result.final and cycle and cycle.part:
             self._parts.add(cycle.part)
@@ -159,18 +161,18 @@ class Monitor:
         self._measured_at = time.monotonic()
         waited_s = max(0.0, (time.time_ns() - result.time_ns) / 1e9) if self._live else 0.0
         self._latency_s = max(waited_s, self._measured_at - self._taken_at)
-        self._announcer.draw(outcome)
+        self._publisher.draw(outcome)
 
     def _beat(self, now: float, closing: bool = False) -> None:
         self._beat_at, self._urgent = now, False
-        self._ledger.rate(now)
+        self._sources.rate(now)
         pipeline, health = self._pipeline, self._health()
         silent = [source.name for source in health.sources if source.silent]
         if silent and (self._measuring or not self._stalled):
-            self._take(Cue("abort", reason=f"the {' and the '.join(silent)} fell silent"))
+            self._take(Control("abort", reason=f"the {' and the '.join(silent)} fell silent"))
         self._stalled = bool(silent) or closing
-        self._announcer.events(self._ledger.gaps(pipeline.time_ns))
-        self._announcer.events(self._watch.see_health(health, pipeline.time_ns))
+        self._publisher.events(self._sources.gaps(pipeline.time_ns))
+        self._publisher.events(self._watch.see_health(health, pipeline.time_ns))
         state = State(
             layout=layout_of(pipeline, self._rigs.recipes, editable=self._replay is None),
             phase=self._phase(),
@@ -185,7 +187,7 @@ class Monitor:
             playback=self._replay.playback() if self._replay else None,
             store=str(self._writer.folder.resolve()),
         )
-        self._announcer.beat(state)
+        self._publisher.beat(state)
         self._on_beat(state, self._rigs[self._rigs.name_of(None)])
 
     def _phase(self) -> Literal["waiting", "running", "stalled", "ended"]:
@@ -194,14 +196,14 @@ class Monitor:
         return "stalled" if self._stalled else "running" if self._pipeline.frame else "waiting"
 
     def _health(self) -> Health:
-        sources: tuple[SourceHealth, ...] = self._ledger.health()
+        sources: tuple[SourceHealth, ...] = self._sources.health()
         if (misfit := self._pipeline.window.misfit) and sources:
             sources = (msgspec.structs.replace(sources[0], fault=misfit), *sources[1:])
-        latest = self._announcer.latest
+        latest = self._publisher.latest
         offset_s = latest.summary.get("clock_offset_s") if latest else None
         return Health(
             sources,
-            self._feed.malformed() + self._ledger.strays,
+            self._feed.malformed() + self._sources.strays,
             self._latency_s,
             offset_s if isinstance(offset_s, float) else None,
             *disk_bytes(self._writer.folder),
@@ -223,9 +225,9 @@ class Monitor:
             case AbortPart():
                 if not self._measuring or self._replay:
                     raise InputError("no part is being measured")
-                self._take(Cue("abort", reason="the part was aborted"))
+                self._take(Control("abort", reason="the part was aborted"))
             case Acknowledge() | Shelve():
-                self._announcer.events(self._watch.act(request, self._pipeline.time_ns))
+                self._publisher.events(self._watch.act(request, self._pipeline.time_ns))
             case SaveSetup():
                 return self._save(request)
             case Play():
@@ -248,7 +250,7 @@ class Monitor:
         name = self._rigs.name_of(recipe)
         if recipe:
             self._try_on_last_frame(self._rigs[name])
-        self._take(Cue("start_part", name, serial=serial or None, recipe=recipe))
+        self._take(Control("start_part", name, serial=serial or None, recipe=recipe))
         return Reply(ok=True, part=cycle.count)
 
     def _save(self, setup: SaveSetup) -> Reply:
@@ -260,10 +262,10 @@ class Monitor:
         edited = self._rigs.edited(recipe, setup)
         self._try_on_last_frame(edited)
         self._rigs.save(recipe, edited)
-        self._take(Cue("begin", self._rigs.name_of(None), live=self._live))
+        self._take(Control("begin", self._rigs.name_of(None), live=self._live))
         text = f"Saved the set-up to {edited.path.name} ({self._rigs.name_of(recipe)})"
-        self._announcer.events([happening("station", text, self._pipeline.time_ns)])
-        self._take(Cue("abort", reason="the set-up has changed"))
+        self._publisher.events([station_event("station", text, self._pipeline.time_ns)])
+        self._take(Control("abort", reason="the set-up has changed"))
         return Reply(ok=True, text=text)
 
     def _try_on_last_frame(self, rig: Rig) -> None:

@@ -18,7 +18,7 @@ _PICTURE_EVERY_NS = 600 * 10**9
 log = logging.getLogger(__name__)
 
 
-class Announcer:
+class ResultPublisher:
     """Stores, then publishes. A subscriber who joins late gets the latest result."""
 
     def __init__(self, writer: StoreWriter, addresses: Addresses, keys: Keys | None) -> None:

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from ...stream.messages import Message
-from ...stream.raw import Cue, RawWriter
+from ...stream.raw import Control, RawWriter
 
 _RETRY_S = 5.0
 
@@ -17,9 +17,11 @@ class Recorder:
         self._retry_at = 0.0
         self.fault: str | None = None
 
-    def add(self, entry: Message | Cue) -> None:
+    def add(self, entry: Message | Control) -> None:
         """Record an entry, if there is room."""
-        if self._writer is None or (self.fault and time.monotonic() < self._retry_at and not isinstance(entry, Cue)):
+        if self._writer is None or (
+            self.fault and time.monotonic() < self._retry_at and not isinstance(entry, Control)
+        ):
             return
         try:
             self._writer.add(entry)

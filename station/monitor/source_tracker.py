@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...stream.messages import UNUSABLE, End, Frame, Message, Notice, Samples, Stamp
 from ...stream.results import Event
 from ...stream.state import SourceHealth
-from ..inspection.events import happening
+from ..inspection.events import station_event
 
 SILENT_S = 2.0
 _SILENT_INTERVALS = 3
@@ -19,7 +19,7 @@ _GAP_EVENT_EVERY_S = 5.0
 
 
 @dataclass
-class _Account:
+class _Counters:
     last: Stamp | None = None
     received: int = 0
     lost: int = 0
@@ -35,15 +35,15 @@ class _Account:
     slow: bool = False
 
 
-class Ledger:
+class SourceTracker:
     """Its clock runs only while the monitor listens, so a long fit makes no source look silent.
 
     `slow` sources, such as probes, may send seconds apart or in bursts. They are given time to show their pace.
     """
 
     def __init__(self, sources: Iterable[str], live: bool, slow: Iterable[str] = ()) -> None:
-        self._accounts = {source: _Account() for source in sources}
-        self._accounts |= {source: _Account(interval_s=_SLOWEST_INTERVAL_S, slow=True) for source in slow}
+        self._counters = {source: _Counters() for source in sources}
+        self._counters |= {source: _Counters(interval_s=_SLOWEST_INTERVAL_S, slow=True) for source in slow}
         self._live = live
         self._now_s = self._rated_s = self._reported_s = 0.0
         self.strays = 0
@@ -51,49 +51,49 @@ class Ledger:
     def admit(self, message: Message) -> bool:
         """Count a message. False for one to drop: a restarted recording sends again what has been taken."""
         stamp = message.stamp
-        if stamp.source not in self._accounts and len(self._accounts) >= _MOST_SOURCES:
+        if stamp.source not in self._counters and len(self._counters) >= _MOST_SOURCES:
             self.strays += 1
             return False
-        account = self._accounts.setdefault(stamp.source, _Account())
+        counters = self._counters.setdefault(stamp.source, _Counters())
         if isinstance(message, End):
-            account.ended = True
+            counters.ended = True
             return True
-        if account.last and account.last.segment == stamp.segment:
-            if stamp.sequence <= account.last.sequence and not self._live:
+        if counters.last and counters.last.segment == stamp.segment:
+            if stamp.sequence <= counters.last.sequence and not self._live:
                 return False
-            account.lost += max(0, stamp.sequence - account.last.sequence - 1)
-        elif account.last:
-            account.fault = None
-        account.last = stamp
+            counters.lost += max(0, stamp.sequence - counters.last.sequence - 1)
+        elif counters.last:
+            counters.fault = None
+        counters.last = stamp
         match message:
             case Notice(_, "fault" | "cleared" as level, text):
-                account.fault = text if level == "fault" else None
+                counters.fault = text if level == "fault" else None
             case Frame() if stamp.flags & UNUSABLE:
-                account.received += 1
-                account.bad += 1
+                counters.received += 1
+                counters.bad += 1
             case Frame() | Samples():
                 rows = len(message.times_ns) if isinstance(message, Samples) else 1
-                account.received += rows
-                account.counted += rows
-                account.interval_s = self._interval_s(account, stamp)
-                account.heard_s, account.data_ns = self._now_s, stamp.time_ns
+                counters.received += rows
+                counters.counted += rows
+                counters.interval_s = self._interval_s(counters, stamp)
+                counters.heard_s, counters.data_ns = self._now_s, stamp.time_ns
         return True
 
-    def _interval_s(self, account: _Account, stamp: Stamp) -> float:
+    def _interval_s(self, counters: _Counters, stamp: Stamp) -> float:
         """The time to expect between a source's messages, now that another has come."""
-        if account.heard_s is None:
-            return account.interval_s
-        step_s, waited_s = (stamp.time_ns - account.data_ns) / 1e9, self._now_s - account.heard_s
-        if account.slow:
+        if counters.heard_s is None:
+            return counters.interval_s
+        step_s, waited_s = (stamp.time_ns - counters.data_ns) / 1e9, self._now_s - counters.heard_s
+        if counters.slow:
             if waited_s < _BURST_S:
-                return account.interval_s * (1 - waited_s)  # A steady fast stream must still wear the allowance down.
+                return counters.interval_s * (1 - waited_s)  # A steady fast stream must still wear the allowance down.
             step_s = max(step_s, waited_s)
-        return min(max(step_s, 0), 2 * account.interval_s + 1)
+        return min(max(step_s, 0), 2 * counters.interval_s + 1)
 
     def rewind(self) -> None:
         """A replay jumps, and nothing is lost by it."""
-        for account in self._accounts.values():
-            account.last, account.ended = None, False
+        for counters in self._counters.values():
+            counters.last, counters.ended = None, False
 
     def tick(self, listened_s: float) -> None:
         """Move the clock on."""
@@ -102,23 +102,23 @@ class Ledger:
     def rate(self, wall_s: float) -> None:
         """Bring the rates up to this monotonic time."""
         if (span_s := wall_s - self._rated_s) >= _RATE_OVER_S:
-            for account in self._accounts.values():
-                account.rate_hz, account.counted = account.counted / span_s if self._rated_s else 0.0, 0
+            for counters in self._counters.values():
+                counters.rate_hz, counters.counted = counters.counted / span_s if self._rated_s else 0.0, 0
             self._rated_s = wall_s
 
     def gaps(self, time_ns: int, closing: bool = False) -> Iterator[Event]:
         """Events for new losses, a few seconds apart at the least."""
         if closing or self._now_s >= self._reported_s:
-            for source, account in self._accounts.items():
-                if lost := account.lost - account.lost_in_events:
-                    account.lost_in_events, self._reported_s = account.lost, self._now_s + _GAP_EVENT_EVERY_S
-                    yield happening("gap", f"Lost {lost} of the {source}'s messages", time_ns)
+            for source, counters in self._counters.items():
+                if lost := counters.lost - counters.lost_in_events:
+                    counters.lost_in_events, self._reported_s = counters.lost, self._now_s + _GAP_EVENT_EVERY_S
+                    yield station_event("gap", f"Lost {lost} of the {source}'s messages", time_ns)
 
     def health(self) -> tuple[SourceHealth, ...]:
         """Each source's figures."""
-        return tuple(self._health(source, account) for source, account in self._accounts.items())
+        return tuple(self._health(source, counters) for source, counters in self._counters.items())
 
-    def _health(self, source: str, a: _Account) -> SourceHealth:
+    def _health(self, source: str, a: _Counters) -> SourceHealth:
         silent_s = self._now_s - (a.heard_s or 0)
         allowed_s = _FIRST_MESSAGE_S if a.heard_s is None else max(SILENT_S, _SILENT_INTERVALS * a.interval_s)
         silent = self._live and silent_s > allowed_s

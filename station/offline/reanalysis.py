@@ -5,13 +5,13 @@ from pathlib import Path
 
 from ...stream.errors import InputError
 from ...stream.messages import Message
-from ...stream.raw import Cue, RawReader
+from ...stream.raw import Control, RawReader
 from ...stream.results import Result
 from ...stream.store import MANIFEST, Store
 from ..inspection.pipeline import Pipeline
 from ..inspection.window import Outcome
 from ..rig import Rig, load_rig, parse_rig
-from ..rig.catalog import RigBook, attachments, fingerprint, load_recipes, stored_rig
+from ..rig.catalog import RigCatalog, attachments, fingerprint, load_recipes, stored_rig
 from .analysis import last_outcome
 
 
@@ -61,19 +61,19 @@ class Job:
         if not self.stored:
             return [last_outcome(rig).labelled(rig=fingerprint(rig)).result]
         own = None if self.rig_path else Store(self.source)
-        rigs = RigBook(None, rig, {} if own else load_recipes(rig), own)
-        pipeline = Pipeline(rigs, Cue("begin", rigs.name_of(None)), parts_done=0)
+        rigs = RigCatalog(None, rig, {} if own else load_recipes(rig), own)
+        pipeline = Pipeline(rigs, Control("begin", rigs.name_of(None)), parts_done=0)
         finals = []
         for recorded in self._raw().entries():
-            entry = rigs.adopt(recorded) if isinstance(recorded, Cue) else recorded
+            entry = rigs.adopt(recorded) if isinstance(recorded, Control) else recorded
             finals += _finals(pipeline, entry)
-            if isinstance(entry, Cue) and not pipeline.cycle:
-                _finals(pipeline, Cue("hurry"))  # Only the last window is wanted.
-        return finals if finals or pipeline.cycle else _finals(pipeline, Cue("finish"))
+            if isinstance(entry, Control) and not pipeline.cycle:
+                _finals(pipeline, Control("hurry"))  # Only the last window is wanted.
+        return finals if finals or pipeline.cycle else _finals(pipeline, Control("finish"))
 
     def _raw(self) -> RawReader:
         return RawReader(self.source)
 
 
-def _finals(pipeline: Pipeline, entry: Message | Cue) -> list[Result]:
+def _finals(pipeline: Pipeline, entry: Message | Control) -> list[Result]:
     return [output.result for output in pipeline.take(entry) if isinstance(output, Outcome) and output.result.final]

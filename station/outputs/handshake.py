@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...stream.requests import Reply
 from ...stream.results import Verdict
-from .view import View
+from .view import PlantView
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Handshake:
         """The monitor has answered."""
         self._asking, self._refused, self._started = False, not reply.ok, reply.part
 
-    def release(self, view: View) -> None:
+    def release(self, view: PlantView) -> None:
         """Start has fallen. If the verdict was there, the PLC has taken it."""
         signals = self.signals(view)
         if signals.done:
@@ -45,7 +45,7 @@ class Handshake:
             self._taken = max(self._taken or 0, earlier if self._refused else signals.part)
             self._refused, self._started = False, None
 
-    def signals(self, view: View) -> Signals:
+    def signals(self, view: PlantView) -> Signals:
         """The signals at this moment."""
         part = view.part
         if self._taken is None and view.state:
@@ -68,7 +68,7 @@ class Handshake:
         return Signals(ready=view.ready, done=True, verdict=verdict if view.live else "unknown", part=number)
 
 
-def _verdict_of(number: int, view: View) -> Verdict | None:
+def _verdict_of(number: int, view: PlantView) -> Verdict | None:
     """None while the part is being measured. Since it began, others may have, or the monitor may have restarted."""
     parts = [part for part in (view.part, *(view.state.last_parts if view.state else ())) if part]
     for part in parts:

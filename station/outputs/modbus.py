@@ -15,7 +15,7 @@ from ..rig.outputs import ModbusTable
 from .handshake import Handshake
 from .loop import Loop
 from .output import Output, OutputError, Station
-from .view import View
+from .view import PlantView
 
 _log = logging.getLogger(__name__)
 
@@ -84,7 +84,7 @@ class ModbusOutput(Output):
         self._command(registers, after, view)
         return None
 
-    def _command(self, before: list[int], after: list[int], view: View) -> None:
+    def _command(self, before: list[int], after: list[int], view: PlantView) -> None:
         if after[ABORT] and not before[ABORT]:
             self._send(AbortPart())
         if after[ACKNOWLEDGE] and not before[ACKNOWLEDGE]:
@@ -120,7 +120,7 @@ class ModbusOutput(Output):
         if not reply.ok:
             _log.warning("A start over Modbus was refused: %s", reply.text)
 
-    def _status(self, view: View) -> list[int]:
+    def _status(self, view: PlantView) -> list[int]:
         signals, tally = self._handshake.signals(view), view.tally
         active = [alarm for alarm in view.alarms if alarm.active]
         return [
@@ -142,7 +142,7 @@ class ModbusOutput(Output):
             *self._words("I", tally.unknown),
         ]
 
-    def _fill_regions(self, view: View, registers: list[int]) -> None:
+    def _fill_regions(self, view: PlantView, registers: list[int]) -> None:
         registers[STATUSES:END] = [0] * MOST_REGIONS + self._words("f", math.nan) * (2 * MOST_REGIONS)
         signals = self._handshake.signals(view)
         if view.by_part and not (signals.done and view.result and view.result.part == signals.part):
@@ -158,7 +158,7 @@ class ModbusOutput(Output):
         return words if self._table.word_order == "big" else words[::-1]
 
 
-def _start_request(registers: list[int], view: View) -> StartPart:
+def _start_request(registers: list[int], view: PlantView) -> StartPart:
     recipes = (None, *(view.state.layout.recipes if view.state else ()))
     if registers[RECIPE] >= len(recipes):
         raise ValueError(f"there is no recipe {registers[RECIPE]}; the rig has {len(recipes) - 1}")

@@ -24,7 +24,7 @@ from ..rig.outputs import MqttTable
 from .outbox import Letter
 from .output import Output, OutputError, Station
 from .tls import client_context
-from .view import View
+from .view import PlantView
 
 _KEEPALIVE_S = 5
 _ANSWER_S = 5.0
@@ -167,7 +167,7 @@ class MqttOutput(Output):
             client.disconnect()
             client.loop_stop()
 
-    def _state(self, view: View) -> dict[str, Any]:
+    def _state(self, view: PlantView) -> dict[str, Any]:
         return {
             "station": self._station.name,
             "phase": view.phase,
@@ -184,7 +184,7 @@ class MqttOutput(Output):
         }
 
     def _offline(self) -> bytes:
-        return msgspec.json.encode(self._state(View()) | {"heartbeat": 0, "wall_ns": None})
+        return msgspec.json.encode(self._state(PlantView()) | {"heartbeat": 0, "wall_ns": None})
 
     def _obey(self, payload: bytes) -> bytes:
         tag = None

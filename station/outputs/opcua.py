@@ -18,10 +18,10 @@ from ...stream.requests import AbortPart, Acknowledge, StartPart
 from ...stream.results import Event, Result
 from ..rig.outputs import OpcUaTable
 from .loop import Loop
-from .opcua_access import Access
+from .opcua_access import OpcUaUserManager
 from .outbox import Letter, is_alarm
 from .output import Output, OutputError, Station
-from .view import View
+from .view import PlantView
 
 NAMESPACE = "urn:tubewatch"
 _MOST_LETTERS = 20
@@ -36,7 +36,7 @@ _TEXT, _FLAG, _COUNT, _REAL = (
 )
 _Fields = dict[str, ua.VariantType]
 
-_VARIABLES: dict[str, tuple[ua.VariantType, Callable[[View], Any]]] = {
+_VARIABLES: dict[str, tuple[ua.VariantType, Callable[[PlantView], Any]]] = {
     "Heartbeat": (_COUNT, lambda view: view.heartbeat % 2**32),
     "Phase": (_TEXT, lambda view: view.phase),
     "Ready": (_FLAG, lambda view: view.ready),
@@ -69,7 +69,7 @@ class OpcUaOutput(Output):
 
     def __init__(self, table: OpcUaTable, station: Station) -> None:
         self._table, self._station = table, station
-        self._access = Access(table)
+        self._access = OpcUaUserManager(table)
         self._loop = Loop(self.name)
         self._space: _AddressSpace | None = None
         # The library logs a traceback for each failed attempt to listen and each client that it turns away.
@@ -147,7 +147,7 @@ class _AddressSpace:
         async with self._writing:
             await self._show(self._station.view())
 
-    async def _show(self, view: View) -> None:
+    async def _show(self, view: PlantView) -> None:
         for name, (kind, read) in _VARIABLES.items():
             await self._write(f"Station.{name}", kind, read(view))
         regions = {region.name: region for region in view.regions}
@@ -174,7 +174,7 @@ class _AddressSpace:
             await generator.trigger(message=text)
 
     async def withdraw(self) -> None:
-        await self._show(View())
+        await self._show(PlantView())
         # Subscribers get what is queued for them only at their next publishing interval.
         await asyncio.sleep(0.5 if self._server.iserver.subscription_service.subscriptions else 0)
         await self._server.stop()

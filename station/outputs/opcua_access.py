@@ -22,7 +22,7 @@ _ENCRYPTED = [
 ]
 
 
-class Access(UserManager):
+class OpcUaUserManager(UserManager):
     """One user, who is never an administrator. The library's default makes one of anyone called admin."""
 
     def __init__(self, table: OpcUaTable) -> None:

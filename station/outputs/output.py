@@ -7,7 +7,7 @@ from ...stream.requests import Reply, Request
 from ...stream.results import Event, Result
 from ...stream.store import Store
 from .outbox import Letter
-from .view import View
+from .view import PlantView
 
 
 class OutputError(Exception):
@@ -19,7 +19,7 @@ class Station:
     """The station from an output's side. `store` gives None until the monitor has made it. Any thread may call."""
 
     name: str
-    view: Callable[[], View]
+    view: Callable[[], PlantView]
     ask: Callable[[Request], Reply]
     store: Callable[[], Store | None]
 

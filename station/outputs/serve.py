@@ -14,7 +14,7 @@ from ...stream.state import State
 from ...stream.store import MANIFEST, Store
 from ...stream.transport import Addresses, Client, Keys, Subscriber
 from ..rig.outputs import OutputsTable
-from .courier import Courier
+from .delivery import DeliveryThread
 from .output import Output, Station
 from .view import Lookout
 
@@ -51,32 +51,32 @@ def serve_outputs(
         return reply
 
     station = Station(rig.name, lookout.view, ask, _opener(folder))
-    couriers = [Courier(output, station) for output in _outputs(rig.outputs, station)]
+    deliveries = [DeliveryThread(output, station) for output in _outputs(rig.outputs, station)]
     with Subscriber(addresses.results, keys) as subscriber:
-        for courier in couriers:
-            courier.start()
+        for delivery in deliveries:
+            delivery.start()
         try:
             ready_at_s = time.monotonic() + _OPENING_S
-            while time.monotonic() < ready_at_s and not all(courier.tried.is_set() for courier in couriers):
-                _listen(subscriber, lookout, couriers)
+            while time.monotonic() < ready_at_s and not all(delivery.tried.is_set() for delivery in deliveries):
+                _listen(subscriber, lookout, deliveries)
             ready()
             while not stop.is_set():
-                _listen(subscriber, lookout, couriers)
+                _listen(subscriber, lookout, deliveries)
         finally:
-            for courier in couriers:
-                courier.finish()
+            for delivery in deliveries:
+                delivery.finish()
             end_s = time.monotonic() + _LAST_DELIVERIES_S
-            while time.monotonic() < end_s and any(courier.is_alive() for courier in couriers):
-                _listen(subscriber, lookout, couriers)
+            while time.monotonic() < end_s and any(delivery.is_alive() for delivery in deliveries):
+                _listen(subscriber, lookout, deliveries)
 
 
-def _listen(subscriber: Subscriber, lookout: Lookout, couriers: list[Courier]) -> None:
+def _listen(subscriber: Subscriber, lookout: Lookout, deliveries: list[DeliveryThread]) -> None:
     message = subscriber.receive(0.05)
     if isinstance(message, State | Result):
         lookout.hear(message)
     if isinstance(message, Event) or (isinstance(message, Result) and message.final):
-        for courier in couriers:
-            courier.wake()
+        for delivery in deliveries:
+            delivery.wake()
 
 
 def _opener(folder: Path) -> Callable[[], Store | None]:

@@ -14,7 +14,7 @@ _MEASURING = ("running", "ended")
 
 
 @dataclass(frozen=True)
-class View:
+class PlantView:
     """`heartbeat` counts the monitor's heartbeats. `state` is the last one heard, however old.
 
     `result` is None unless it is current.
@@ -106,15 +106,15 @@ class Lookout:
         with self._lock:
             self._lock.wait_for(lambda: (part := self.view().part) and part.number >= number, STALE_S)
 
-    def view(self) -> View:
+    def view(self) -> PlantView:
         """How things stand at this moment."""
         with self._lock:
             state, result = self._state, self._result
             if state is None or self._clock() - self._heard_s > STALE_S:
-                return View("offline", self._heartbeat, state)
+                return PlantView("offline", self._heartbeat, state)
             if result is not None and not _is_current(result, state):
                 result = None
-            return View(state.phase, self._heartbeat, state, result)
+            return PlantView(state.phase, self._heartbeat, state, result)
 
 
 def _is_current(result: Result, state: State) -> bool:

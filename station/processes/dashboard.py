@@ -33,7 +33,7 @@ def serve_dashboard(
     # Dash takes a second to import, which the station's other processes need not pay.
     from ...dashboard.access import Access
     from ...dashboard.app import create_app
-    from ...dashboard.feed import Feed
+    from ...dashboard.feed import StationSubscription
     from ...dashboard.server import listen, serve
     from ...dashboard.services import Services
 
@@ -41,5 +41,5 @@ def serve_dashboard(
     password, token = (secret.reveal() if secret else None for secret in (table.password, table.token))
     access = Access(password, token, (table.host, *table.host_names))
     services = Services(Client(addresses.requests, keys).ask, _find_tubes, _report_html, result_json)
-    with listen(table.host, port) as listener, Feed(addresses, keys) as feed:
+    with listen(table.host, port) as listener, StationSubscription(addresses, keys) as feed:
         serve(create_app(feed, services, access), listener, stop, ready)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from .environment import prepare_process
 
 if TYPE_CHECKING:
-    from .launch import Launch, Word
+    from .launch import Launch, StatusLine
 
 STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name))
 """On Windows, Ctrl-Break reaches every process of the console, and would end a driver with its heater on."""
@@ -23,7 +23,7 @@ STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SI
 
 def main(role: str) -> int:
     """Serve in one role. Exit code 2 is bad input, which a restart would not cure."""
-    orders, words = _take_pipes()
+    orders, statuses = _take_pipes()
     stop = threading.Event()
     for number in STOP_SIGNALS:
         # The main thread may hold the event's lock when the signal comes.
@@ -32,11 +32,11 @@ def main(role: str) -> int:
     import msgspec
 
     from ...stream.errors import InputError
-    from .launch import Launch, Word
+    from .launch import Launch, StatusLine
 
-    def tell(word: Word) -> None:
+    def tell(status: StatusLine) -> None:
         with contextlib.suppress(OSError):
-            words.write(msgspec.json.encode(word) + b"\n")
+            statuses.write(msgspec.json.encode(status) + b"\n")
 
     if not (line := orders.readline()):
         return 0
@@ -44,24 +44,24 @@ def main(role: str) -> int:
     try:
         _serve(role, msgspec.json.decode(line, type=Launch), stop, tell)
     except InputError as error:
-        tell(Word("error", str(error)))
+        tell(StatusLine("error", str(error)))
         return 2
     return 0
 
 
 def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
     """Move the pipes out of libraries' way: they may print, and on Windows loading one waits for a read of stdin."""
-    orders, words = os.fdopen(os.dup(0), "rb", buffering=0), os.fdopen(os.dup(1), "wb", buffering=0)
+    orders, statuses = os.fdopen(os.dup(0), "rb", buffering=0), os.fdopen(os.dup(1), "wb", buffering=0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    return orders, words
+    return orders, statuses
 
 
-def _serve(role: str, launch: "Launch", stop: threading.Event, tell: "Callable[[Word], None]") -> None:
-    from .launch import Word
+def _serve(role: str, launch: "Launch", stop: threading.Event, tell: "Callable[[StatusLine], None]") -> None:
+    from .launch import StatusLine
 
     def ready() -> None:
-        tell(Word("ready"))
+        tell(StatusLine("ready"))
 
     rig = launch.rig()
     if role == "monitor":

@@ -37,7 +37,7 @@ class Launch(msgspec.Struct, frozen=True):
         return parse_rig(self.rig_text, Path(self.rig_path)).without_plant()
 
 
-class Word(msgspec.Struct, frozen=True):
+class StatusLine(msgspec.Struct, frozen=True):
     """A line from a process to its supervisor. `text` is an error's message, or a saved rig's text."""
 
     kind: Literal["ready", "error", "progress", "ended", "rig"]

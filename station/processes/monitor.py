@@ -19,14 +19,14 @@ from ..inspection.window import Window
 from ..methods.method import method_of
 from ..monitor.feeds import Feed, FileFeed, LiveFeed, ReplayFeed
 from ..monitor.monitor import Monitor
-from ..monitor.publishing import Announcer
+from ..monitor.publishing import ResultPublisher
 from ..monitor.recorder import Recorder
 from ..rig import Rig
-from ..rig.catalog import RigBook, load_recipes
-from .launch import Launch, Word
+from ..rig.catalog import RigCatalog, load_recipes
+from .launch import Launch, StatusLine
 
 
-def serve_monitor(rig: Rig, launch: Launch, stop: threading.Event, tell: Callable[[Word], None]) -> None:
+def serve_monitor(rig: Rig, launch: Launch, stop: threading.Event, tell: Callable[[StatusLine], None]) -> None:
     """Measure until told to stop."""
     keys, folder = rig.network.keys(), Path(launch.store)
     recipes = {} if launch.stored_rig else load_recipes(rig)
@@ -34,19 +34,19 @@ def serve_monitor(rig: Rig, launch: Launch, stop: threading.Event, tell: Callabl
     with contextlib.ExitStack() as stack:
         writer = stack.enter_context(StoreWriter(folder))
         server = stack.enter_context(Server(launch.addresses.requests, keys))
-        announcer = stack.enter_context(contextlib.closing(Announcer(writer, launch.addresses, keys)))
+        publisher = stack.enter_context(contextlib.closing(ResultPublisher(writer, launch.addresses, keys)))
         recorder = stack.enter_context(contextlib.closing(Recorder(folder, quota_bytes)))
         with contextlib.suppress(OSError):
             write_atomically(folder / "addresses.json", msgspec.json.encode(launch.addresses))
         for each in (rig, *recipes.values()):
             Window(each)
             method_of(each).warm_up()
-        rigs = RigBook(writer, rig, recipes, Store(launch.replay) if launch.replay and launch.stored_rig else None)
+        rigs = RigCatalog(writer, rig, recipes, Store(launch.replay) if launch.replay and launch.stored_rig else None)
         feed = stack.enter_context(contextlib.closing(_feed(rig, launch, keys, stack)))
         sources = [*rig.drivers(), *(["electrical"] if isinstance(rig.electrical, SimulatedMeter) else [])]
-        monitor = Monitor(rigs, feed, sources, writer, recorder, announcer, _Reporter(rig, tell))
+        monitor = Monitor(rigs, feed, sources, writer, recorder, publisher, _Reporter(rig, tell))
         gc.freeze()  # What is loaded by now lives for good, and scanning it would delay alarms.
-        tell(Word("ready"))
+        tell(StatusLine("ready"))
         monitor.serve(server, stop.is_set)
 
 
@@ -59,7 +59,7 @@ def _feed(rig: Rig, launch: Launch, keys: Keys | None, stack: contextlib.ExitSta
 
 
 class _Reporter:
-    def __init__(self, rig: Rig, tell: Callable[[Word], None]) -> None:
+    def __init__(self, rig: Rig, tell: Callable[[StatusLine], None]) -> None:
         self._text, self._tell = rig.text, tell
         self._first_ns: int | None = None
         self._ended = False
@@ -67,11 +67,11 @@ class _Reporter:
     def __call__(self, state: State, rig: Rig) -> None:
         if rig.text != self._text:
             self._text = rig.text
-            self._tell(Word("rig", rig.text))
+            self._tell(StatusLine("rig", rig.text))
         if state.phase == "running":
             self._first_ns = state.time_ns if self._first_ns is None else self._first_ns
             done_s = state.playback.position_s if state.playback else (state.time_ns - self._first_ns) / 1e9
-            self._tell(Word("progress", done_s=done_s))
+            self._tell(StatusLine("progress", done_s=done_s))
         if state.phase == "ended" and not self._ended:
-            self._tell(Word("ended"))
+            self._tell(StatusLine("ended"))
         self._ended = state.phase == "ended"

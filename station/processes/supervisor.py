@@ -14,7 +14,7 @@ import msgspec
 
 from ...stream.errors import InputError
 from .entry import STOP_SIGNALS
-from .launch import Launch, Word
+from .launch import Launch, StatusLine
 
 _STOP_PATIENCE_S = 15.0
 _LONGEST_PAUSE_S = 10.0
@@ -27,8 +27,8 @@ log = logging.getLogger(__name__)
 class _Child:
     """One role, and the process that now fills it."""
 
-    def __init__(self, role: str, words: "queue.SimpleQueue[tuple[_Child, Word | None]]") -> None:
-        self.role, self._words = role, words
+    def __init__(self, role: str, statuses: "queue.SimpleQueue[tuple[_Child, StatusLine | None]]") -> None:
+        self.role, self._statuses = role, statuses
         self.process: subprocess.Popen[bytes] | None = None
         self.ready = self.ever_ready = False
         self.crashes = 0
@@ -52,9 +52,9 @@ class _Child:
         with process.stdout:
             for line in process.stdout:
                 with contextlib.suppress(msgspec.DecodeError):
-                    self._words.put((self, msgspec.json.decode(line, type=Word)))
+                    self._statuses.put((self, msgspec.json.decode(line, type=StatusLine)))
         process.wait()
-        self._words.put((self, None))
+        self._statuses.put((self, None))
 
     def ask_to_stop(self) -> None:
         if self.process and self.process.stdin:
@@ -76,8 +76,8 @@ class Supervisor:
 
     def __init__(self, launch: Launch, roles: Sequence[str]) -> None:
         self._launch = launch
-        self._words: queue.SimpleQueue[tuple[_Child, Word | None]] = queue.SimpleQueue()
-        self._children = [_Child(role, self._words) for role in roles]
+        self._statuses: queue.SimpleQueue[tuple[_Child, StatusLine | None]] = queue.SimpleQueue()
+        self._children = [_Child(role, self._statuses) for role in roles]
         self._stopping = self._announced = False
         self.ended = False
 
@@ -90,29 +90,29 @@ class Supervisor:
                         if child.process is None and time.monotonic() >= child.start_at:
                             child.start(self._launch)
                     with contextlib.suppress(queue.Empty):
-                        self._hear(*self._words.get(timeout=0.1), on_progress)
+                        self._hear(*self._statuses.get(timeout=0.1), on_progress)
                     if not self._announced and all(child.ready for child in self._children):
                         self._announced = True
                         on_ready()
             finally:
                 self._stop()
 
-    def _hear(self, child: _Child, word: Word | None, on_progress: Callable[[float], None]) -> None:
-        match word:
+    def _hear(self, child: _Child, status: StatusLine | None, on_progress: Callable[[float], None]) -> None:
+        match status:
             case None:
                 self._restart(child)
-            case Word("ready"):
+            case StatusLine("ready"):
                 child.ready = child.ever_ready = True
-            case Word("error", text):
+            case StatusLine("error", text):
                 # Once the line runs, a viewer or an output that cannot come back must not take the measurement along.
                 if not (child.ever_ready and child.role in ("dashboard", "outputs")):
                     raise InputError(text)
                 log.error("The %s cannot start: %s", child.role, text)
-            case Word("progress"):
-                on_progress(word.done_s)
-            case Word("ended"):
+            case StatusLine("progress"):
+                on_progress(status.done_s)
+            case StatusLine("ended"):
                 self.ended = True
-            case Word("rig", text):
+            case StatusLine("rig", text):
                 self._launch = msgspec.structs.replace(self._launch, rig_text=text)
 
     def _restart(self, child: _Child) -> None:

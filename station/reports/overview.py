@@ -22,7 +22,7 @@ _UNMEASURED = ("no_data", "undecided")
 
 
 @dataclass(frozen=True)
-class Fault:
+class FaultCount:
     """How often a tube, or with `tube` None any tube, had a status."""
 
     tube: str | None
@@ -31,7 +31,7 @@ class Fault:
 
 
 @dataclass(frozen=True)
-class Bank:
+class PositionTable:
     """The tube positions of one rig. `columns` has a cell for each of `tubes`."""
 
     setup: Setup
@@ -48,9 +48,9 @@ class Overview:
     period: Period
     counts: Counter[str]
     timeline: Markup
-    kinds: Sequence[Fault]
-    faults: Sequence[Fault]
-    banks: Sequence[Bank]
+    kinds: Sequence[FaultCount]
+    faults: Sequence[FaultCount]
+    banks: Sequence[PositionTable]
     alarms: Sequence[tuple[Event, int]]
 
     @property
@@ -88,8 +88,8 @@ def overview_of(period: Period, setups: Sequence[Setup], events: Sequence[Event]
         period,
         Counter({name.decode(): int(count) for name, count in zip(names, counts, strict=True)}),
         verdict_chart("Verdicts", period.times_ns, period.verdicts == b"fail", period.verdicts == b"unknown"),
-        [Fault(None, status, count) for status, count in kinds.most_common()],
-        [Fault(*fault, count) for fault, count in faults.most_common(_MOST_FAULTS)],
+        [FaultCount(None, status, count) for status, count in kinds.most_common()],
+        [FaultCount(*fault, count) for fault, count in faults.most_common(_MOST_FAULTS)],
         [_bank(period, setup) for setup in setups],
         _alarms(events, span),
     )
@@ -103,7 +103,7 @@ def _alarms(events: Sequence[Event], span: Span) -> list[tuple[Event, int]]:
     return [(last[alarm], count) for alarm, count in Counter(event.alarm for event in raised).most_common()]
 
 
-def _bank(period: Period, setup: Setup) -> Bank:
+def _bank(period: Period, setup: Setup) -> PositionTable:
     rig = setup.fingerprint
     tubes = list(dict.fromkeys(tube for name, tube, _ in period.statuses if name == rig))
     rows = period.sample.filter(period.sample["rig"].to_numpy() == rig)
@@ -138,7 +138,7 @@ def _bank(period: Period, setup: Setup) -> Bank:
                 lines = [limit * quantity.factor for limit in limits if limit]
                 shown = values[quantity] * quantity.factor
                 trends[label] = trend_chart(label, rows["time_ns"].to_numpy(), shown, faulty, lines)
-    return Bank(setup, tubes, columns, spreads, trends)
+    return PositionTable(setup, tubes, columns, spreads, trends)
 
 
 def _median(values: Array) -> float | None:

@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from ...dashboard import wording
 from ...stream.results import FAILING, RegionResult, Result, Status
-from ...stream.snapshots import Snapshot
+from ...stream.snapshots import StoredMaps
 from ...stream.state import Box
 from ...stream.store import Store
 from ..verdicts.verdict import COVERAGE
@@ -21,7 +21,7 @@ _MOST_DETAIL_COLUMNS = 5
 
 
 @dataclass(frozen=True)
-class Sheet:
+class ResultSheet:
     """What is shown of a result. `columns` has a cell for each region, `budget` a share for each source."""
 
     result: Result
@@ -53,7 +53,7 @@ def look_of(status: Status) -> str:
     return "bad" if status in FAILING else "good" if status == "ok" else "doubt"
 
 
-def sheet_of(store: Store, result: Result, setup: Setup) -> Sheet:
+def sheet_of(store: Store, result: Result, setup: Setup) -> ResultSheet:
     """Lay out a stored result."""
     regions = result.regions
     budget = {
@@ -62,7 +62,7 @@ def sheet_of(store: Store, result: Result, setup: Setup) -> Sheet:
     }
     summary = {key: value for key, value in result.summary.items() if not key.startswith(tuple(_BUDGETS))}
     snapshot = store.picture(result)
-    return Sheet(
+    return ResultSheet(
         result,
         setup,
         _pictures(snapshot, result, setup.regions) if snapshot else {},
@@ -78,7 +78,7 @@ def _adds(prefix: str, key: str, share: object) -> bool:
     return key.startswith(prefix) and isinstance(share, float) and share > 0
 
 
-def _pictures(snapshot: Snapshot, result: Result, regions: Sequence[Box]) -> dict[str, Markup]:
+def _pictures(snapshot: StoredMaps, result: Result, regions: Sequence[Box]) -> dict[str, Markup]:
     # An earlier picture may not show the fault yet.
     looks = {region.name: look_of(region.status) for region in result.regions if snapshot.time_ns == result.time_ns}
     down, right = (int(result.summary.get(f"shift_{axis}_px") or 0) for axis in ("rows", "columns"))

@@ -29,7 +29,7 @@ Trials = Mapping[str, Sequence[Sequence[Result]]]
 
 
 @dataclass(frozen=True)
-class Finding:
+class QuantityStudy:
     """The study of one quantity. `stated` is the root mean square of the uncertainties that the station gave.
 
     `repeats` counts the times that a part was measured again. Its tubes share those, so they add no evidence.
@@ -63,17 +63,17 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Study:
+class GaugeStudy:
     """`verdicts` counts those of each serial number."""
 
     stores: Sequence[Store]
     setups: Sequence[Setup]
     times_ns: tuple[int, int]
     verdicts: Mapping[str, Counter[str | None]]
-    findings: Sequence[Finding]
+    findings: Sequence[QuantityStudy]
 
 
-def study_of(stores: Sequence[Store], span: Span) -> Study:
+def study_of(stores: Sequence[Store], span: Span) -> GaugeStudy:
     """Study the serial numbers that every store has at least twice."""
     names = ", ".join(str(store.folder) for store in stores)
     if len({store.id for store in stores}) < len(stores):
@@ -91,7 +91,7 @@ def study_of(stores: Sequence[Store], span: Span) -> Study:
         raise InputError(f"{names}: no tube has two readings of h or flow; see why with: tubewatch report DIR")
     times = [part.time_ns for _, part in used]
     verdicts = {serial: Counter(part.verdict for own in each for part in own) for serial, each in trials.items()}
-    return Study(stores, setups, (min(times), max(times)), verdicts, findings)
+    return GaugeStudy(stores, setups, (min(times), max(times)), verdicts, findings)
 
 
 def _trials(stores: Sequence[Store], span: Span) -> Trials:
@@ -111,7 +111,7 @@ def _trials(stores: Sequence[Store], span: Span) -> Trials:
     return trials
 
 
-def _finding(quantity: Quantity, trials: Trials, setups: Sequence[Setup]) -> Finding | None:
+def _finding(quantity: Quantity, trials: Trials, setups: Sequence[Setup]) -> QuantityStudy | None:
     """Each tube of each part is one "part" of the analysis, which needs as many trials of each."""
     items: dict[tuple[str, str], list[list[RegionResult]]] = {}
     unmeasured = 0
@@ -131,7 +131,7 @@ def _finding(quantity: Quantity, trials: Trials, setups: Sequence[Setup]) -> Fin
         np.array([[[getattr(r, key) or 0 for r in own[:depth]] for own in each] for each in kept.values()], float)
         for key in (quantity.key, quantity.std_key)
     )
-    return Finding(
+    return QuantityStudy(
         quantity,
         values.shape,
         len({serial for serial, _ in kept}) * values.shape[1] * (depth - 1),

@@ -9,7 +9,7 @@ import msgspec
 from ...drivers.files.text import read_text
 from ...drivers.settings import suggestion
 from ...stream.errors import InputError
-from ...stream.raw import Cue
+from ...stream.raw import Control
 from ...stream.requests import SaveSetup
 from ...stream.segments import write_atomically
 from ...stream.store import Store
@@ -58,7 +58,7 @@ def _probes(rig: Rig) -> tuple[str, ...]:
     return getattr(rig.camera, "columns", ()) if rig.probe_positions_mm else ()
 
 
-class RigBook:
+class RigCatalog:
     """The main rig, which is the recipe None, and its recipes. A `replayed` store brings its own."""
 
     def __init__(
@@ -87,13 +87,13 @@ class RigBook:
             raise InputError(f'there is no recipe "{recipe}"; {cure}')
         return self._names[recipe]
 
-    def adopt(self, cue: Cue) -> Cue:
-        """A recorded cue, naming a rig in this book: the recorded one, or else its counterpart here."""
-        if cue.rig and self._replayed and cue.rig not in self._rigs:
-            return msgspec.structs.replace(cue, rig=self.add(stored_rig(self._replayed, cue.rig)))
-        if cue.rig and not self._replayed:
-            return msgspec.structs.replace(cue, rig=self._names.get(cue.recipe, self._names[None]))
-        return cue
+    def adopt(self, control: Control) -> Control:
+        """A recorded control, naming a rig in this book: the recorded one, or else its counterpart here."""
+        if control.rig and self._replayed and control.rig not in self._rigs:
+            return msgspec.structs.replace(control, rig=self.add(stored_rig(self._replayed, control.rig)))
+        if control.rig and not self._replayed:
+            return msgspec.structs.replace(control, rig=self._names.get(control.recipe, self._names[None]))
+        return control
 
     def edited(self, recipe: str | None, setup: SaveSetup) -> Rig:
         """A recipe's rig as it would be with this set-up."""

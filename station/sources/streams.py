@@ -14,7 +14,7 @@ from ..rig import Rig
 _SAMPLES_LEAD_NS = 250_000_000
 
 
-class Alone:
+class StandaloneLink:
     """The link of a driver that has no station."""
 
     def wait(self, seconds: float) -> bool:
@@ -27,7 +27,7 @@ class Alone:
         return None
 
 
-def turn(message: Message) -> int:
+def merge_key(message: Message) -> int:
     """Recorded messages are taken in this order. Samples go a little early, so that power covers the newest frame."""
     return message.stamp.time_ns - (_SAMPLES_LEAD_NS if isinstance(message, Samples) else 0)
 
@@ -43,7 +43,7 @@ def messages_of(rig: Rig, source: str, link: Link) -> Generator[Message]:
 
 def recorded_messages(rig: Rig) -> Iterator[Message]:
     """All of a rig's recordings as one stream, in the order in which a monitor takes them."""
-    return heapq.merge(*(messages_of(rig, source, Alone()) for source in rig.drivers()), key=turn)
+    return heapq.merge(*(messages_of(rig, source, StandaloneLink()) for source in rig.drivers()), key=merge_key)
 
 
 def duration_s(rig: Rig) -> float | None:
@@ -61,5 +61,5 @@ def _views(rig: Rig, bench: Bench, link: Link) -> Iterator[Message]:
             yield dataclasses.replace(message, view=view) if isinstance(message, Frame) else message
 
     stamper = Stamper(bench.source, live=False)
-    for message in heapq.merge(*(one(*numbered) for numbered in enumerate(_view_cameras(rig))), key=turn):
+    for message in heapq.merge(*(one(*numbered) for numbered in enumerate(_view_cameras(rig))), key=merge_key):
         yield dataclasses.replace(message, stamp=stamper.stamp(message.stamp.time_ns, message.stamp.flags))

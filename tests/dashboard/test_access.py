@@ -15,7 +15,7 @@ from support.browser import http as fetch
 from tubewatch.dashboard.access import GUESSES_A_MINUTE, Access
 from tubewatch.dashboard.api import ACTIONS
 from tubewatch.dashboard.app import create_app
-from tubewatch.dashboard.feed import Feed
+from tubewatch.dashboard.feed import StationSubscription
 from tubewatch.dashboard.server import listen, serve
 from tubewatch.dashboard.services import Services
 from tubewatch.station.offline.api_result import result_json
@@ -37,7 +37,7 @@ def served(access, port=0):
     """The server's address, and the requests that reached the monitor's place."""
     asked, stop, ready = [], threading.Event(), threading.Event()
     services = Services(lambda request: asked.append(request) or Reply(ok=True), list, str, result_json)
-    app = create_app(Feed(Addresses("", "", "", ""), None), services, access)
+    app = create_app(StationSubscription(Addresses("", "", "", ""), None), services, access)
     with listen("127.0.0.1", port) as listener:
         thread = threading.Thread(target=serve, args=(app, listener, stop, ready.set))
         thread.start()

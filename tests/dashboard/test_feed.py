@@ -14,10 +14,10 @@ from plotly.io.json import to_json_plotly
 from support.station import wait_until
 from tubewatch.dashboard.archive import Archive
 from tubewatch.dashboard.charts import Chart
-from tubewatch.dashboard.feed import Feed
+from tubewatch.dashboard.feed import StationSubscription
 from tubewatch.dashboard.page import VIEWS, page, slots_of
 from tubewatch.dashboard.pictures import Encoder, Pictures
-from tubewatch.dashboard.push import Screen
+from tubewatch.dashboard.push import BrowserSession
 from tubewatch.dashboard.selection import Selection
 from tubewatch.dashboard.snapshot import Snapshot
 from tubewatch.dashboard.trend import POINTS
@@ -36,7 +36,7 @@ BY_PART = replace(RUNNING, layout=replace(RUNNING.layout, by_part=True))
 
 
 def fed(*messages, clock=lambda: 0.0):
-    feed = Feed(Addresses("", "", "", ""), None, clock)
+    feed = StationSubscription(Addresses("", "", "", ""), None, clock)
     for message in messages:
         feed.take(message)
     return feed
@@ -121,14 +121,14 @@ def test_a_camera_s_counts_keep_their_order_and_a_saturated_spot_is_white():
 
 
 def test_a_viewer_is_sent_only_what_changed():
-    screen = Screen(["a", "b"])
+    screen = BrowserSession(["a", "b"])
     assert dict(screen.changes({"a": ["x"]}, 0)) == {"a": {"children": ["x"]}, "b": {"children": None}}
     assert dict(screen.changes({"a": ["x"], "b": "y"}, 0)) == {"b": {"children": "y"}}
     assert dict(screen.changes({"b": "y"}, 0)) == {"a": {"children": None}}
 
 
 def test_a_resting_chart_catches_up_later_but_a_new_subject_comes_at_once():
-    screen = Screen([])
+    screen = BrowserSession([])
     first, second, other = (Chart("h", [], {}, tube, rest_s=3) for tube in ("T01", "T01", "T02"))
     rounds = [(first, 0), (second, 1), (second, 3), (other, 4)]
     assert [bool(list(screen.changes({"a": chart}, now))) for chart, now in rounds] == [True, False, True, True]
@@ -150,7 +150,9 @@ def test_every_view_has_something_to_show_in_every_state(view):
         panels = VIEWS[view].panels(snapshot, Selection(view, "gone", "gone", part="²", page="-1"), Archive())
         assert set(panels) <= set(slots)
         assert any(panels.values()) or (view, snapshot.state) == ("setup", None)
-        assert "nan" not in to_json_plotly([change for _, change in Screen([]).changes(panels, 0)]).replace("u002f", "")
+        assert "nan" not in to_json_plotly([change for _, change in BrowserSession([]).changes(panels, 0)]).replace(
+            "u002f", ""
+        )
 
 
 def test_a_slow_store_holds_up_no_view_and_is_asked_once_at_a_time(tmp_path):

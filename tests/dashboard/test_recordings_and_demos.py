@@ -11,9 +11,9 @@ from support.browser import TABLET, http
 from support.shared import reference
 from support.station import Station, wait_until
 from tubewatch.dashboard.archive import Archive
-from tubewatch.dashboard.feed import Feed
+from tubewatch.dashboard.feed import StationSubscription
 from tubewatch.dashboard.page import VIEWS
-from tubewatch.dashboard.push import Screen
+from tubewatch.dashboard.push import BrowserSession
 from tubewatch.dashboard.selection import Selection
 from tubewatch.stream.results import Result
 from tubewatch.stream.state import State
@@ -64,7 +64,7 @@ def test_the_other_methods_fill_the_views(tmp_path, method, map_key, words):
     """With no browser: their charts are of the kinds that the tests above draw."""
     with (
         Station(tmp_path, "demo", "--method", method, "--no-dashboard") as station,
-        Feed(station.addresses, None) as feed,
+        StationSubscription(station.addresses, None) as feed,
     ):
 
         def measured():
@@ -78,7 +78,7 @@ def test_the_other_methods_fill_the_views(tmp_path, method, map_key, words):
     for name in ("line", "tube", "maps"):
         panels |= VIEWS[name].panels(snapshot, Selection(name, map=map_key), Archive())
     assert panels["map"].traces[0]["z"]["shape"] == "{},{}".format(*snapshot.frame.counts.shape)
-    sent = to_json_plotly([change for _, change in Screen([]).changes(panels, 0)])
+    sent = to_json_plotly([change for _, change in BrowserSession([]).changes(panels, 0)])
     assert [word for word in words if word not in sent] == []
 
 

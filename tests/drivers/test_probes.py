@@ -11,7 +11,7 @@ from support.flush_rigs import PROBES, flush_rig, script_measurer
 from tubewatch.drivers.files.units import Unit
 from tubewatch.drivers.probes import Probe, probe_frames
 from tubewatch.station.check.findings import check_rig
-from tubewatch.station.monitor.source_tracker import Ledger
+from tubewatch.station.monitor.source_tracker import SourceTracker
 from tubewatch.station.sources.streams import recorded_messages
 from tubewatch.stream.calibration import Linear
 from tubewatch.stream.errors import InputError
@@ -148,7 +148,7 @@ def test_a_sensor_s_losses_and_restarts_carry_over_to_the_frames():
 
 @pytest.mark.parametrize(("interval_s", "burst"), [(0.02, 1), (2.0, 1), (8.0, 1), (5.0, 10)])
 def test_probes_are_silent_only_once_they_break_their_own_pace(interval_s, burst):
-    ledger = Ledger(["camera"], live=True, slow=["camera"])
+    ledger = SourceTracker(["camera"], live=True, slow=["camera"])
     for index in range(300):
         stamp = Stamp("camera", index, 0, round(index * interval_s / burst * 1e9))
         ledger.admit(Frame(stamp, np.zeros((1, 2)), Linear()))

@@ -14,7 +14,7 @@ from support.shared import ROOT
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.export import export
 from tubewatch.stream.messages import Frame
-from tubewatch.stream.raw import Cue, RawReader, RawWriter
+from tubewatch.stream.raw import Control, RawReader, RawWriter
 from tubewatch.stream.results import Event
 from tubewatch.stream.schemas import RESULTS, results_batch, results_of
 from tubewatch.stream.segments import SegmentWriter, read_batches, segments_in
@@ -128,13 +128,13 @@ def test_a_parts_picture_keeps_its_values_to_a_level(tmp_path):
 
 def test_raw_frames_keep_to_their_quota_and_still_replay(tmp_path):
     writer = RawWriter(tmp_path, quota_bytes=10**6)
-    writer.add(Cue("begin", "abc"))
+    writer.add(Control("begin", "abc"))
     for number in range(400):
         writer.add(frame(number, (64, 64)))
     writer.close()
     assert sum(path.stat().st_size for path in segments_in(tmp_path / "raw")) < 1.02e6
     begin, *frames = RawReader(tmp_path).entries()
-    assert begin == Cue("begin", "abc") and all(isinstance(each, Frame) for each in frames)
+    assert begin == Control("begin", "abc") and all(isinstance(each, Frame) for each in frames)
     assert [each.stamp.sequence for each in frames] == list(range(400 - len(frames), 400)) and len(frames) > 90
     begin, first, *_ = RawReader(tmp_path).entries(from_ns=380 * 10**7)
     assert (begin.rig, first.stamp.sequence) == ("abc", 380)

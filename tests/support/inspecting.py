@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from support.banks import WATER, bank, flush
-from tubewatch.drivers.simulator.bank import Bank
+from tubewatch.drivers.simulator.bank import SimulatedBank
 from tubewatch.drivers.simulator.design import Design, Tube
 from tubewatch.drivers.simulator.inlet import Header, InletStep
 from tubewatch.drivers.simulator.sections import round_section
@@ -106,7 +106,7 @@ def pipe_walls(
         cells=_PIPE_CELLS,
     )
     step_s = (seconds - opens_s) / _PIPE_STEPS
-    pipe = Bank(design, [Tube("pipe", h_w_m2k, flow_kg_s)], step_s)
+    pipe = SimulatedBank(design, [Tube("pipe", h_w_m2k, flow_kg_s)], step_s)
     header = Header(InletStep(step_k, hose_lag_s=lag_s), 1, step_s)
     # The inlet lies before the first cell's middle, so the wall is extrapolated there.
     cell = np.clip(np.searchsorted(pipe.z, positions) - 1, 0, len(pipe.z) - 2)

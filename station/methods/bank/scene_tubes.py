@@ -6,7 +6,7 @@ import statistics
 from typing import TYPE_CHECKING, Any
 
 from ....drivers.simulator import ports, sections
-from ....drivers.simulator.design import Design, Fins, Tube
+from ....drivers.simulator.design import Design, FinStrips, Tube
 from ....drivers.simulator.faults import Fault, Production
 from ....drivers.simulator.film import laminar_tube
 from ....estimators.materials import Fluid
@@ -40,7 +40,7 @@ def design_of(rig: "Rig", length: float, view: tuple[float, float], quickest_s: 
         boiling=bool(rig.fluid and rig.fluid.boiling),
         entrance=table.entrance_mm / 1e3 / statistics.fmean(table.flow_kg_s),
         room_loss=table.room_loss_w_m2k,
-        fins=Fins(fins.height_mm / 1e3, fins.thickness_mm * fins.depth_mm / fins.pitch_mm / 1e3) if fins else None,
+        fins=FinStrips(fins.height_mm / 1e3, fins.thickness_mm * fins.depth_mm / fins.pitch_mm / 1e3) if fins else None,
         port=port,
         fluid_conductivity=fluid.conductivity,
     )
@@ -83,7 +83,7 @@ def _laminar(rig: "Rig", design: Design, flows: tuple[float, ...]) -> list[bool]
     return [bool(4 * flow / (design.section.wetted.sum() * viscosity) < LAMINAR_REYNOLDS) for flow in flows]
 
 
-def _meshes(tube: Any, spacing: float) -> tuple[sections.Section, ports.Port]:
+def _meshes(tube: Any, spacing: float) -> tuple[sections.SectionMesh, ports.Port]:
     if tube.shape == "round":
         inner, outer = tube.inner_diameter_mm / 1e3, tube.outer_diameter_mm / 1e3
         return sections.round_section(inner, outer, spacing), ports.round_port(inner)

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from ....drivers.simulator.bank_view import View
+from ....drivers.simulator.bank_view import CameraView
 from ....drivers.simulator.core_view import CoreView
 from ....stream.calibration import ZERO_CELSIUS_K
 from ....stream.errors import InputError
@@ -18,7 +18,7 @@ _MOST_OF_PITCH = 0.8
 """Bare flat tubes show their broad side, but leave the rest of the pitch between them."""
 
 
-def regions_view(rig: "Rig") -> View:
+def regions_view(rig: "Rig") -> CameraView:
     """The view of one tube for each of `[[regions]]`."""
     if not 1 <= len(rig.regions) <= _MOST_TUBES:
         raise InputError(f"a simulated bank has one tube for each of [[regions]]: give from 1 to {_MOST_TUBES}")
@@ -26,7 +26,7 @@ def regions_view(rig: "Rig") -> View:
     # With no shape, the picture leaves as much room after the regions as before them.
     spans = [box.rows for box in boxes], [box.columns for box in boxes]
     rows, columns = (max(last for _, last in span) + min(first for first, _ in span) for span in spans)
-    return View(
+    return CameraView(
         _shape(rig, rows, columns, "the regions"),
         boxes,
         rig.required.flow_towards,

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from ....drivers.simulator.faults import Fault
-from ....drivers.simulator.plate import Patch, Plate
+from ....drivers.simulator.plate import FaultPatch, Plate
 from ....stream.calibration import ZERO_CELSIUS_K
 from ....stream.errors import InputError
 from ...rig.simulator import FaultTable
@@ -45,7 +45,7 @@ def plate_of(rig: "Rig") -> Plate:
     return plate
 
 
-def _patches(rig: "Rig", table: FaultTable, shape: tuple[int, int]) -> list[Patch]:
+def _patches(rig: "Rig", table: FaultTable, shape: tuple[int, int]) -> list[FaultPatch]:
     if foreign := sorted(table.model_fields_set - _TIMING - {"tubes"}):
         raise InputError(
             f"[[simulator.faults]] {foreign[0]} has no meaning on a fin; use h, a factor on the regions' h"
@@ -55,4 +55,4 @@ def _patches(rig: "Rig", table: FaultTable, shape: tuple[int, int]) -> list[Patc
     if unknown := [name for name in table.tubes if name not in boxes]:
         raise InputError(f'[[simulator.faults]] tubes: no region is named "{unknown[0]}"; add it under [[regions]]')
     everywhere = ((-shape[0], 2 * shape[0]), (-shape[1], 2 * shape[1]))
-    return [Patch(*box, fault) for box in [boxes[name] for name in table.tubes] or [everywhere]]
+    return [FaultPatch(*box, fault) for box in [boxes[name] for name in table.tubes] or [everywhere]]

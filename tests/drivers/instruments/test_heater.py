@@ -15,7 +15,7 @@ from support.station import wait_until
 from tubewatch.drivers.instruments import interlock
 from tubewatch.drivers.instruments.excitation import Excitation
 from tubewatch.drivers.instruments.interlock import Interlock
-from tubewatch.drivers.instruments.meter import Reading
+from tubewatch.drivers.instruments.meter import ChannelReading
 from tubewatch.drivers.instruments.scpi import ScpiMeter
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Samples
@@ -244,9 +244,9 @@ def decisions(steps):
     guard = Interlock(Excitation(**LIMITS))
     found = []
     for frames, (time_s, monitor, amperes) in enumerate([(0.0, {}, 1.0), *steps]):
-        current = Reading(problem="overload") if amperes is None else Reading(amperes)
+        current = ChannelReading(problem="overload") if amperes is None else ChannelReading(amperes)
         state = heartbeat(**{"received": frames} | monitor)
-        found.append(guard.objection(state, {"voltage_v": Reading(1.0), "current_a": current}, time_s) is None)
+        found.append(guard.objection(state, {"voltage_v": ChannelReading(1.0), "current_a": current}, time_s) is None)
     return found[1:]
 
 

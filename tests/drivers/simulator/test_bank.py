@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tubewatch.drivers.simulator.bank import Bank
-from tubewatch.drivers.simulator.design import Design, Fins, Tube
+from tubewatch.drivers.simulator.bank import SimulatedBank
+from tubewatch.drivers.simulator.design import Design, FinStrips, Tube
 from tubewatch.drivers.simulator.sections import multiport_section, round_section, slab_section
 
 LENGTH = 0.3
@@ -18,7 +18,7 @@ FLAT_AREA, FLAT_PERIMETER = 16e-6, 32e-3
 
 
 def steady(design, tubes, power):
-    bank = Bank(design, tubes, step_s=1e4)
+    bank = SimulatedBank(design, tubes, step_s=1e4)
     for _ in range(12):
         bank.step(power)
     return bank
@@ -26,7 +26,7 @@ def steady(design, tubes, power):
 
 def oscillation(design, tubes, frequency, settling_periods=1, steps=200):
     """The complex amplitude of the outer surface per watt, and its z."""
-    bank = Bank(design, tubes, 1 / frequency / steps)
+    bank = SimulatedBank(design, tubes, 1 / frequency / steps)
     turn, amplitude = 2 * math.pi / steps, 0
     for step in range((settling_periods + 1) * steps):
         bank.step((math.sin(turn * (step + 1)) - math.sin(turn * step)) / turn)
@@ -75,7 +75,7 @@ def test_the_fluid_carries_an_oscillation_downstream():
 
 
 def test_switching_on_warms_a_thin_wall_exponentially():
-    bank = Bank(replace(FLAT, boiling=True), [Tube("a", 1000.0, 0.01)], 0.02)
+    bank = SimulatedBank(replace(FLAT, boiling=True), [Tube("a", 1000.0, 0.01)], 0.02)
     rises = []
     for _ in range(150):
         bank.step(30.0)
@@ -89,7 +89,7 @@ def test_switching_on_warms_a_thin_wall_exponentially():
 def test_all_the_power_of_any_bank_leaves_with_the_fluid(seed):
     random = np.random.default_rng(seed)
     section = multiport_section(int(random.integers(1, 12)), *random.uniform(0.3e-3, 2e-3, 4), spacing=1e-3)
-    fins = Fins(8e-3, 1e-3) if seed % 2 else None
+    fins = FinStrips(8e-3, 1e-3) if seed % 2 else None
     design = replace(FLAT, section=section, fins=fins, entrance=random.uniform(0, 10))
     tubes = [
         Tube(str(i), random.uniform(800, 6000), random.uniform(0.003, 0.03), random.uniform(0.5, 2)) for i in range(3)
@@ -119,7 +119,7 @@ def test_a_blocked_tube_loses_its_heat_to_the_room_alone():
 
 
 def test_a_fin_conducts_from_a_heated_tube_to_its_cold_neighbour():
-    design = replace(FLAT, boiling=True, fins=Fins(height=8e-3, section=1.28e-3))
+    design = replace(FLAT, boiling=True, fins=FinStrips(height=8e-3, section=1.28e-3))
     bank = steady(design, [Tube("a", 1000.0, 0.01), Tube("b", 1000.0, 0.01, current=0.0)], 30.0)
     film, fin = 1000.0 * FLAT_PERIMETER, 200 * 1.28e-3 / 8e-3
     expected = np.linalg.solve([[film + fin, -fin], [-fin, film + fin]], [100.0, 0.0])
@@ -128,7 +128,7 @@ def test_a_fin_conducts_from_a_heated_tube_to_its_cold_neighbour():
 
 def test_a_fin_delays_an_oscillation_as_its_closed_form_says():
     omega, height, section = 2 * math.pi * 0.2, 16e-3, 1.28e-3
-    design = replace(FLAT, boiling=True, fins=Fins(height, section))
+    design = replace(FLAT, boiling=True, fins=FinStrips(height, section))
     amplitude, z = oscillation(design, [Tube("a", 2000.0, 0.01), Tube("b", 2000.0, 0.01, current=0.0)], 0.2, 2)
     m = np.sqrt(1j * omega * FLAT.wall_capacity / 200)
     own = (

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tubewatch.drivers.simulator.bank import Bank
-from tubewatch.drivers.simulator.design import Design, Fins, Tube
+from tubewatch.drivers.simulator.bank import SimulatedBank
+from tubewatch.drivers.simulator.design import Design, FinStrips, Tube
 from tubewatch.drivers.simulator.film import laminar_tube
 from tubewatch.drivers.simulator.ports import plates_port, rectangular_port, round_port
 from tubewatch.drivers.simulator.sections import multiport_section
@@ -31,7 +31,7 @@ def tube(flow=0.012, factor=1.0, design=SEVEN, **values):
 
 
 def steady(design, tubes, power):
-    bank = Bank(design, tubes, step_s=1e4)
+    bank = SimulatedBank(design, tubes, step_s=1e4)
     for _ in range(12):
         bank.step(power)
     return bank
@@ -42,7 +42,7 @@ def local_h(bank, z, watts_per_metre=100.0):
 
 
 def history(design, z, times, **drive):
-    bank, rises = Bank(design, [tube()], 0.02), [0.0]
+    bank, rises = SimulatedBank(design, [tube()], 0.02), [0.0]
     for _ in range(round(max(times) / 0.02)):
         bank.step(**drive)
         rises.append(np.interp(z, bank.z, bank.outer()[0]))
@@ -90,7 +90,7 @@ def test_the_wall_follows_a_step_at_the_inlet():
 
 
 def test_the_bulk_of_a_laminar_front_runs_at_the_speed_of_the_heat_balance():
-    bank, arrival_s = Bank(replace(SEVEN, tails=False), [tube()], 0.1), 0.05
+    bank, arrival_s = SimulatedBank(replace(SEVEN, tails=False), [tube()], 0.1), 0.05
     for _ in range(120):
         bank.step(inlet=1.0)
         arrival_s = arrival_s + 0.1 * (1 - bank.fluid()[0])
@@ -111,7 +111,7 @@ def test_the_wall_of_a_laminar_tube_is_hotter_past_a_dry_out():
 
 
 def test_a_blocked_laminar_tube_warms_with_its_water():
-    bank, rises = Bank(SEVEN, [tube(0.0)], 0.1), []
+    bank, rises = SimulatedBank(SEVEN, [tube(0.0)], 0.1), []
     for _ in range(60):
         bank.step(30.0)
         rises.append(np.interp(0.15, bank.z, bank.outer()[0]))
@@ -120,17 +120,17 @@ def test_a_blocked_laminar_tube_warms_with_its_water():
 
 def test_all_the_power_of_a_finned_laminar_bank_leaves_with_the_fluid():
     tubes = [tube(0.012), tube(0.0), tube(0.005, 0.5), Tube("mixed", 6000.0, 0.05)]
-    bank = steady(replace(SEVEN, fins=Fins(8e-3, 1.28e-3)), tubes, 100.0)
+    bank = steady(replace(SEVEN, fins=FinStrips(8e-3, 1.28e-3)), tubes, 100.0)
     assert bank.fluid()[:, -1] @ [each.flow * WATER_C for each in tubes] == pytest.approx(100.0, rel=1e-3)
 
 
 def test_a_port_that_is_stirred_hard_behaves_as_a_lump_between_fins():
-    design = replace(SEVEN, fins=Fins(8e-3, 1.28e-3), room_loss=10.0)
+    design = replace(SEVEN, fins=FinStrips(8e-3, 1.28e-3), room_loss=10.0)
     lumps = [Tube("a", 2400.0, 0.012), Tube("b", 1500.0, 0.0), Tube("c", 3000.0, 0.006)]
     stirred = [replace(lump, laminar=True, mixing=1e5, fouling=1 / lump.h) for lump in lumps[:2]]
-    one, other = Bank(design, lumps, 0.05), Bank(design, [*stirred, lumps[2]], 0.05)
+    one, other = SimulatedBank(design, lumps, 0.05), SimulatedBank(design, [*stirred, lumps[2]], 0.05)
     for _ in range(15):
         for bank in (one, other):
             bank.step(90.0, np.array([1.0, 2.0, -1.0]))
-    for part in (Bank.outer, Bank.fluid, Bank.fins):
+    for part in (SimulatedBank.outer, SimulatedBank.fluid, SimulatedBank.fins):
         np.testing.assert_allclose(part(other), part(one), atol=2e-3)

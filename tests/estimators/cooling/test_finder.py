@@ -5,7 +5,7 @@ import pytest
 
 from support.fins import AIR_K, SMALL, cooled, film, slab
 from tubewatch.estimators.cooling.finder import MAX_BINS, CoolingFinder
-from tubewatch.estimators.fin.intake import Probe
+from tubewatch.estimators.fin.intake import MeanTemperatureTracker
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -45,7 +45,7 @@ def test_what_is_no_cooling_is_not_counted(level):
 
 
 def test_a_long_wait_and_a_long_tail_take_a_bounded_number_of_bins():
-    course, probe, finder = slab(30, shape=(2, 2)), Probe(np.ones((2, 2), bool)), CoolingFinder(1.0)
+    course, probe, finder = slab(30, shape=(2, 2)), MeanTemperatureTracker(np.ones((2, 2), bool)), CoolingFinder(1.0)
     for picture in film(lambda t: course(t - 100), 400, noise_k=0.1):
         if sample := probe.sample(picture):
             finder.add(sample)

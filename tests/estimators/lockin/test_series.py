@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from tubewatch.estimators.lockin.series import Series
+from tubewatch.estimators.lockin.series import BinnedSeries
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_bins_are_plain_means_of_the_last_span_under_any_chunking(seed):
     random = np.random.default_rng(seed)
     times, values = np.cumsum(random.uniform(0.001, 0.02, 9000)), random.normal(size=(9000, 2))
-    series = Series(2, 100, span_s=25.0)
+    series = BinnedSeries(2, 100, span_s=25.0)
     for chunk in np.split(np.arange(9000), np.sort(random.integers(0, 9000, 300))):
         series.add(times[chunk], values[chunk])
     bins = series.bins()

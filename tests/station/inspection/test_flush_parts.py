@@ -7,10 +7,10 @@ from support.flush_rigs import CORE, PROBES, flush_rig, script_measurer
 from tubewatch.station.alarms import Watch
 from tubewatch.station.inspection.pipeline import Pipeline
 from tubewatch.station.inspection.window import Outcome
-from tubewatch.station.rig.catalog import RigBook
+from tubewatch.station.rig.catalog import RigCatalog
 from tubewatch.stream.calibration import Linear
 from tubewatch.stream.messages import Frame, Stamp
-from tubewatch.stream.raw import Cue
+from tubewatch.stream.raw import Control
 from tubewatch.stream.results import RegionResult, Result
 
 RATE_HZ = 10
@@ -41,12 +41,12 @@ def flushed(step_k=5.0, at_s=3.0, shift=(0, 0), speed_px_s=60.0, segment=lambda 
 
 def verdicts(rig, frames, requests_s=(2.0,)):
     """Each part is requested just after the frame of its time."""
-    rigs = RigBook(None, rig, {})
-    pipeline, outputs = Pipeline(rigs, Cue("begin", rigs.name_of(None), live=True), parts_done=0), []
+    rigs = RigCatalog(None, rig, {})
+    pipeline, outputs = Pipeline(rigs, Control("begin", rigs.name_of(None), live=True), parts_done=0), []
     for frame in frames:
         outputs += pipeline.take(frame)
         if frame.stamp.time_ns / 1e9 in requests_s:
-            outputs += pipeline.take(Cue("start_part", rigs.name_of(None)))
+            outputs += pipeline.take(Control("start_part", rigs.name_of(None)))
     return [output.result for output in outputs if isinstance(output, Outcome) and output.result.final]
 
 

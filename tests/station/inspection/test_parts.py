@@ -9,10 +9,10 @@ from support.station import Station, wait_until
 from tubewatch.station.inspection.pipeline import Pipeline
 from tubewatch.station.inspection.window import Outcome
 from tubewatch.station.methods.method import method_of
-from tubewatch.station.rig.catalog import RigBook, fingerprint
-from tubewatch.station.sources.streams import turn
+from tubewatch.station.rig.catalog import RigCatalog, fingerprint
+from tubewatch.station.sources.streams import merge_key
 from tubewatch.stream.messages import Frame
-from tubewatch.stream.raw import Cue
+from tubewatch.stream.raw import Control
 from tubewatch.stream.requests import AbortPart, StartPart
 from tubewatch.stream.results import Result
 from tubewatch.stream.state import State
@@ -29,12 +29,12 @@ def line(faults=SECOND_STARVED, limit_s=5.0, **simulator):
 
 
 def recording(rig, seconds):
-    return sorted(rig.camera.record(method_of(rig).scene(rig), seconds), key=turn)
+    return sorted(rig.camera.record(method_of(rig).scene(rig), seconds), key=merge_key)
 
 
 def results(rig, entries):
-    rigs = RigBook(None, rig, {})
-    pipeline = Pipeline(rigs, Cue("begin", rigs.name_of(None)), parts_done=0)
+    rigs = RigCatalog(None, rig, {})
+    pipeline = Pipeline(rigs, Control("begin", rigs.name_of(None)), parts_done=0)
     return [out.result for entry in entries for out in pipeline.take(entry) if isinstance(out, Outcome)]
 
 
@@ -100,7 +100,7 @@ def test_a_shutter_correction_as_a_part_is_announced_does_not_cost_it():
         for m in recording(rig, 5)
     ]
     at = next(i for i, m in enumerate(messages) if isinstance(m, Frame) and m.stamp.time_ns > 0.8e9)
-    [part] = verdicts(rig, [*messages[:at], Cue("start_part", fingerprint(rig), serial="A"), *messages[at:]])
+    [part] = verdicts(rig, [*messages[:at], Control("start_part", fingerprint(rig), serial="A"), *messages[at:]])
     assert (part.serial, part.verdict) == ("A", "pass")
 
 
@@ -108,7 +108,7 @@ def test_a_serial_number_that_comes_early_names_the_next_part_to_be_heated():
     rig = line(limit_s=3.0, gap_s=4.0)
     messages = recording(rig, 15)
     at = next(i for i, m in enumerate(messages) if m.stamp.time_ns > 7.5e9)  # The first part is judged, and still hot.
-    first, second = (Cue("start_part", fingerprint(rig), serial=serial) for serial in "AB")
+    first, second = (Control("start_part", fingerprint(rig), serial=serial) for serial in "AB")
     parts = verdicts(rig, [first, *messages[:at], second, *messages[at:]])
     assert [(part.serial, part.verdict) for part in parts] == [("A", "pass"), ("B", "fail")]
 

@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from tubewatch.station.outputs.handshake import Handshake, Signals
-from tubewatch.station.outputs.view import Lookout, View
+from tubewatch.station.outputs.view import Lookout, PlantView
 from tubewatch.stream.requests import Reply
 from tubewatch.stream.results import Result
 from tubewatch.stream.state import Layout, PartState, State
@@ -43,13 +43,13 @@ def test_a_recording_s_last_verdict_stands_but_not_into_another_run():
 
 def at(number, verdict, phase="running", earlier=()):
     layout = Layout("rig", "periodic", by_part=True)
-    return View(
+    return PlantView(
         phase, 1, State(layout, "running", 0, part=PartState(number, "", 0, 0, 20, verdict), last_parts=earlier)
     )
 
 
 def test_an_interim_pass_is_not_a_part_s_verdict():
-    assert View("running", 1, at(1, None).state, replace(PASS, part=1)).verdict is None
+    assert PlantView("running", 1, at(1, None).state, replace(PASS, part=1)).verdict is None
 
 
 def test_the_last_part_s_pass_is_never_shown_for_the_next():
@@ -92,5 +92,5 @@ def test_a_part_that_a_restarted_monitor_gave_up_ends_in_done():
     handshake = Handshake()
     handshake.start()
     handshake.answer(Reply(ok=True, part=8))
-    restarted = View("running", 1, replace(at(8, None).state, part=None, last_parts=(at(8, "unknown").part,)))
+    restarted = PlantView("running", 1, replace(at(8, None).state, part=None, last_parts=(at(8, "unknown").part,)))
     assert handshake.signals(restarted) == Signals(ready=True, done=True, verdict="unknown", part=8)

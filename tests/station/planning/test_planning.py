@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from support.banks import COPPER, MULTIPORT, ROUND, SLAB, STEEL, bank, bank_text
-from tubewatch.drivers.simulator.bank import Bank
+from tubewatch.drivers.simulator.bank import SimulatedBank
 from tubewatch.station.cli import application
 from tubewatch.station.inspection.window import Window
 from tubewatch.station.methods.bank.scene import bank_rig
@@ -39,7 +39,7 @@ def run(section, tables, plan, setting, heating_starts_s):
     for message in rig.camera.record(method_of(rig).scene(rig), setting.time_s + max(heating_starts_s, 0)):
         window.add_frame(message) if isinstance(message, Frame) else window.add_samples(message)
     parts = bank_rig(rig)
-    solver, rise_k = Bank(parts.design, parts.production.tubes, parts.step_s), 0.0
+    solver, rise_k = SimulatedBank(parts.design, parts.production.tubes, parts.step_s), 0.0
     for time_s in np.arange(0, setting.time_s - min(heating_starts_s, 0), parts.step_s):
         solver.step(parts.heating.mean_power(time_s, time_s + parts.step_s))
         rise_k = max(rise_k, solver.outer().max())

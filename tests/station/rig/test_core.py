@@ -7,7 +7,7 @@ import pytest
 from support.flush_rigs import CORE, PROBES, flush_rig
 from tubewatch.station.inspection.window import Window
 from tubewatch.station.methods.flush.method import length_of
-from tubewatch.station.rig.catalog import RigBook
+from tubewatch.station.rig.catalog import RigCatalog
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.requests import SaveSetup
 from tubewatch.stream.state import Box
@@ -89,7 +89,7 @@ def test_the_tube_is_as_long_as_from_its_inlet_to_the_end_of_the_view():
 @pytest.mark.parametrize("tables", [{"core": CORE}, {"camera": PROBES}])
 def test_set_up_saves_the_limits_of_derived_regions_and_never_the_regions(tables):
     rig = flush_rig(**tables)
-    book, shown = RigBook(None, rig, {}), tuple(Box(*box) for box in boxes(rig))
+    book, shown = RigCatalog(None, rig, {}), tuple(Box(*box) for box in boxes(rig))
     edited = book.edited(None, SaveSetup(shown, 0.2, None))
     assert edited.limits.flow_tolerance == 0.2 and "regions" not in edited.text
     with pytest.raises(InputError, match="only limits can be saved"):

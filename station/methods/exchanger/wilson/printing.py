@@ -6,12 +6,12 @@ from typing import Any
 import typer
 
 from .plots import unit_label
-from .study import Study
+from .study import WilsonStudy
 
 _MOST_SHOWN = 40
 
 
-def as_document(study: Study) -> dict[str, Any]:
+def as_document(study: WilsonStudy) -> dict[str, Any]:
     """What `--json` prints."""
     fit = {
         "law": study.law,
@@ -24,7 +24,7 @@ def as_document(study: Study) -> dict[str, Any]:
     return {"fit": fit if study.law else None, "runs": runs, "warnings": study.warnings}
 
 
-def print_study(study: Study) -> None:
+def print_study(study: WilsonStudy) -> None:
     """The runs, then the fit, then the warnings."""
     runs = list(study.runs.items())
     rows = [[str(line), *("-" if v is None else f"{v:.5g}" for v in figures.values())] for line, figures in runs]

@@ -30,7 +30,7 @@ _SAME_TEMPERATURE_K = 2.0  # the h of water changes by about 1% a kelvin
 
 
 @dataclass(frozen=True)
-class Study:
+class WilsonStudy:
     """Each row's figures by its line, and the fit: `law` is None, with the reason in `warnings`, if there is none.
 
     `units` are those in which the law takes its quantities.
@@ -46,7 +46,7 @@ class Study:
     plots: tuple[Plot, ...] = ()
 
 
-def study(runs: Runs, exponent: Exponent, rig: Path | None, arrangement: Arrangement) -> Study:
+def study(runs: Runs, exponent: Exponent, rig: Path | None, arrangement: Arrangement) -> WilsonStudy:
     """Fit the law that the table allows. Without a rig, both streams are water."""
     if "hot_in" in runs.values:
         found = _from_temperatures(runs, exponent, rig, arrangement)
@@ -58,7 +58,7 @@ def study(runs: Runs, exponent: Exponent, rig: Path | None, arrangement: Arrange
         figures: dict[int, Figures] = {
             line: dict(zip(keys, row, strict=True)) for line, row in zip(runs.lines, groups.tolist(), strict=True)
         }
-        found = _with_nusselt_fit(Study(figures), groups, exponent)
+        found = _with_nusselt_fit(WilsonStudy(figures), groups, exponent)
     else:
         found = _from_conductances(runs, exponent)
     if found.scatter and found.scatter > WIDE_SCATTER:
@@ -67,7 +67,7 @@ def study(runs: Runs, exponent: Exponent, rig: Path | None, arrangement: Arrange
     return found
 
 
-def _from_conductances(runs: Runs, exponent: Exponent) -> Study:
+def _from_conductances(runs: Runs, exponent: Exponent) -> WilsonStudy:
     symbol = "ua" if "ua" in runs.values else "u"
     units = {role: column.unit_text for role, column in runs.columns.items()}
     figures: dict[int, Figures] = {
@@ -75,10 +75,10 @@ def _from_conductances(runs: Runs, exponent: Exponent) -> Study:
         for i, line in enumerate(runs.lines)
     }
     absent = tuple(f"there is no column for {role}, so it is taken as constant" for role in FLOWS if role not in units)
-    return _with_resistance_fit(Study(figures, absent, units=units), runs.lines, runs.values, symbol, exponent)
+    return _with_resistance_fit(WilsonStudy(figures, absent, units=units), runs.lines, runs.values, symbol, exponent)
 
 
-def _from_temperatures(runs: Runs, exponent: Exponent, rig: Path | None, arrangement: Arrangement) -> Study:
+def _from_temperatures(runs: Runs, exponent: Exponent, rig: Path | None, arrangement: Arrangement) -> WilsonStudy:
     if rig:
         loaded = load_rig(rig)
         if not isinstance(method := loaded.method, ExchangerMethod):
@@ -98,7 +98,7 @@ def _from_temperatures(runs: Runs, exponent: Exponent, rig: Path | None, arrange
 
     notes = [f"line {line} is left out: {r.problem}" for line, r in ratings.items() if r.problem]
     notes += [f"line {line}: {doubt}" for line, rating in ratings.items() for doubt in doubts(exchanger, rating)]
-    found = Study({line: _figures(rating, bool(rig)) for line, rating in ratings.items()}, tuple(notes))
+    found = WilsonStudy({line: _figures(rating, bool(rig)) for line, rating in ratings.items()}, tuple(notes))
     good = {line: rating for line, rating in ratings.items() if not rating.problem}
     if getattr(exchanger, exchanger.unknown).diameter:
         return _with_nusselt_fit(found, groups_of(good.values()), exponent)
@@ -147,7 +147,7 @@ def _figures(rating: Rating, rated: bool) -> Figures:
     return figures | of_the_side if rated else figures
 
 
-def _with_nusselt_fit(found: Study, groups: Array, exponent: Exponent) -> Study:
+def _with_nusselt_fit(found: WilsonStudy, groups: Array, exponent: Exponent) -> WilsonStudy:
     try:
         fit = fit_nusselt(groups[:, 0], groups[:, 1], groups[:, 2], None if exponent == "free" else exponent)
     except ValueError as error:
@@ -163,8 +163,8 @@ def _with_nusselt_fit(found: Study, groups: Array, exponent: Exponent) -> Study:
 
 
 def _with_resistance_fit(
-    found: Study, lines: tuple[int, ...], values: Mapping[str, Array], symbol: str, exponent: Exponent
-) -> Study:
+    found: WilsonStudy, lines: tuple[int, ...], values: Mapping[str, Array], symbol: str, exponent: Exponent
+) -> WilsonStudy:
     flows = {role.removesuffix("_flow"): values[role] for role in FLOWS if role in values}
     try:
         fit = fit_resistances(flows, values[symbol], None if exponent == "free" else exponent or _TURBULENT)

@@ -13,7 +13,7 @@ _TICK_S = 0.1
 _LOOK_ANYWAY_S = 2.0
 
 
-class Courier(threading.Thread):
+class DeliveryThread(threading.Thread):
     """`tried` is set after the first attempt to open. A daemon, so that a hung peer cannot hold up the exit."""
 
     def __init__(self, output: Output, station: Station) -> None:
