@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Protocol
 
 import zmq
 
@@ -20,28 +19,6 @@ from ..sources.streams import merge_key
 _LIVE_QUEUE = 256
 _FILE_QUEUE = 32
 _REDIAL_S = 5.0
-
-
-class Feed(Protocol):
-    """A source of entries that never blocks."""
-
-    ended: bool
-
-    def next(self) -> Message | Control | None:
-        """The next entry, if one is ready."""
-        ...
-
-    def wait(self, seconds: float) -> None:
-        """Sleep until an entry may be ready, or for this long."""
-        ...
-
-    def malformed(self) -> int:
-        """How many messages were dropped as malformed."""
-        ...
-
-    def close(self) -> None:
-        """Let go of sockets and files."""
-        ...
 
 
 class _Sockets:
@@ -75,6 +52,8 @@ class _Sockets:
 class LiveFeed(_Sockets):
     """Takes what is there, the oldest first, and waits for no source."""
 
+    live = True
+
     def __init__(self, addresses: Sequence[str], keys: Keys | None) -> None:
         super().__init__(addresses, keys, _LIVE_QUEUE)
         self._heads: dict[Subscriber, Message] = {}
@@ -97,6 +76,8 @@ class LiveFeed(_Sockets):
 
 class FileFeed(_Sockets):
     """Waits for every source, so that the order is always the same. The drivers wait in turn, and nothing is lost."""
+
+    live = False
 
     def __init__(self, addresses: Sequence[str], keys: Keys | None) -> None:
         super().__init__(addresses, keys, _FILE_QUEUE)
@@ -124,6 +105,8 @@ class FileFeed(_Sockets):
 
 class ReplayFeed:
     """A recorded stream, in its recorded order, with pause, speed and seek."""
+
+    live = False
 
     def __init__(self, folder: Path, speed: float | None, preview: Preview) -> None:
         self._reader, self._preview = RawReader(folder), preview

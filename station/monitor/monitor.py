@@ -1,6 +1,5 @@
 """The monitor: it measures, raises alarms, answers requests, and is the only writer."""
 
-import time
 from collections.abc import Callable, Sequence
 from typing import Literal
 
@@ -13,7 +12,6 @@ from ...stream.requests import AbortPart, Acknowledge, Play, Reply, Request, Sav
 from ...stream.results import Event
 from ...stream.state import HEARTBEAT_S, Health, SourceHealth, State
 from ...stream.store_writer import StoreWriter
-from ...stream.transport import Server
 from ..alarms import Watch
 from ..inspection.events import station_event
 from ..inspection.parts import summary_of
@@ -21,8 +19,9 @@ from ..inspection.pipeline import Pipeline
 from ..inspection.window import Outcome, Window
 from ..rig import Rig
 from ..rig.catalog import RigCatalog
-from .feeds import Feed, LiveFeed, ReplayFeed
+from .feeds import ReplayFeed
 from .heartbeat import disk_bytes, hottest_k, layout_of
+from .interfaces import Clock, Feed, RequestServer
 from .part_log import PartLog
 from .publishing import ResultPublisher
 from .recorder import Recorder
@@ -36,21 +35,24 @@ _LONGEST_HURRY_S = 1.5
 
 
 class Monitor:
-    """One thread takes entries from the feed and, between them, does everything else."""
+    """A single-threaded event loop. `step` is one turn of it, and `serve` repeats that."""
 
     def __init__(
         self,
+        *,
         rigs: RigCatalog,
         feed: Feed,
         sources: Sequence[str],
+        server: RequestServer,
         writer: StoreWriter,
         recorder: Recorder,
         publisher: ResultPublisher,
+        clock: Clock,
         on_beat: Callable[[State, Rig], None],
     ) -> None:
         self._rigs, self._feed, self._writer = rigs, feed, writer
         self._recorder, self._publisher, self._on_beat = recorder, publisher, on_beat
-        self._live = isinstance(feed, LiveFeed)
+        self._server, self._clock, self._live = server, clock, feed.live
         self._replay = feed if isinstance(feed, ReplayFeed) else None
         has_probes = bool(rigs[rigs.name_of(None)].probe_positions_mm)
         self._sources = SourceTracker(
@@ -58,19 +60,20 @@ class Monitor:
         )
         self._parts = PartLog(writer.store)
         self._latency_s: float | None = None
-        self._stalled = self._hurrying = self._measured = False
-        self._beat_at = self._drained_at = self._measured_at = self._taken_at = time.monotonic()
+        self._stalled = self._hurrying = self._measured = self._idle = False
+        self._beat_at = self._drained_at = self._measured_at = self._taken_at = clock.monotonic()
+        self._flushed_at = self._asked_at = self._ticked_at = self._beat_at
         self._urgent = True
 
         begin = Control("begin", rigs.name_of(None), live=self._live)
         rig, trail = rigs[begin.rig], writer.store.events()
-        self._watch = Watch(rig.alarms, rig.drift, trail, self._parts.recent)
+        self._watch = Watch(rig.alarms, rig.drift, trail, self._parts.recent, clock.time_ns)
         self._open_trail(trail, rig, begin.rig)
         self._pipeline = Pipeline(rigs, begin, self._parts.count)
         recorder.add(begin)
 
     def _open_trail(self, trail: Sequence[Event], rig: Rig, rig_name: str) -> None:
-        time_ns = time.time_ns() if self._live else 0
+        time_ns = self._clock.time_ns() if self._live else 0
         last = next((event for event in reversed(trail) if event.kind == "station"), None)
         if last and not last.text.startswith("Stopped"):
             self._publisher.events([station_event("gap", "The monitor died, and measured nothing until now", time_ns)])
@@ -80,45 +83,47 @@ class Monitor:
             self._parts.add(summary_of(owed))
         self._publisher.flush()
 
-    def serve(self, server: Server, stopped: Callable[[], bool]) -> None:
-        """Work until told to stop."""
-        flushed_at = asked_at = ticked_at = time.monotonic()
-        try:
-            while not stopped():
-                if entry := self._feed.next():
-                    self._admit(entry)
-                now = time.monotonic()
-                self._sources.tick(min(now - ticked_at, HEARTBEAT_S))
-                ticked_at = now
-                if entry is None or now - flushed_at > _FLUSH_EVERY_S:
-                    self._publisher.flush()
-                    flushed_at = now
-                # Queued frames were taken before the request was made, so they go first if they can.
-                if entry is None or now - asked_at > 2 * HEARTBEAT_S:
-                    server.answer(self._answer)
-                    asked_at = now
-                if self._urgent or now - self._beat_at >= HEARTBEAT_S:
-                    self._beat(now)
-                if entry is None:
-                    self._feed.wait(_IDLE_S)
-                    self._drained_at = time.monotonic()
-        finally:
-            self._publisher.flush()
-        self._close_trail()
+    def serve(self, stopped: Callable[[], bool]) -> None:
+        """Step until told to stop, sleeping while the feed is empty."""
+        while not stopped():
+            if not self.step():
+                self._feed.wait(_IDLE_S)
+        self.stop()
 
-    def _close_trail(self) -> None:
+    def step(self) -> bool:
+        """Take at most one entry, then flush, answer and beat if due. Never waits. False if the feed was empty."""
+        if self._idle:
+            self._drained_at = self._clock.monotonic()
+        if entry := self._feed.next():
+            self._admit(entry)
+        self._idle, now = entry is None, self._clock.monotonic()
+        self._sources.tick(min(now - self._ticked_at, HEARTBEAT_S))
+        self._ticked_at = now
+        if self._idle or now - self._flushed_at > _FLUSH_EVERY_S:
+            self._publisher.flush()
+            self._flushed_at = now
+        # Queued frames were taken before the request was made, so they go first if they can.
+        if self._idle or now - self._asked_at > 2 * HEARTBEAT_S:
+            self._server.answer(self._answer)
+            self._asked_at = now
+        if self._urgent or now - self._beat_at >= HEARTBEAT_S:
+            self._beat(now)
+        return not self._idle
+
+    def stop(self) -> None:
+        """Abort the present part, close the audit trail and send a last heartbeat."""
         if self._measuring:
             self._take(Control("abort", reason="the station was stopped"))
         self._publisher.events(self._sources.gaps(self._pipeline.time_ns, closing=True))
         self._publisher.events([station_event("station", "Stopped", self._pipeline.time_ns)])
-        self._beat(time.monotonic(), closing=True)
+        self._beat(self._clock.monotonic(), closing=True)
 
     @property
     def _measuring(self) -> bool:
         return self._pipeline.cycle is not None and self._pipeline.cycle.measuring
 
     def _admit(self, entry: Message | Control) -> None:
-        self._taken_at = now = time.monotonic()
+        self._taken_at = now = self._clock.monotonic()
         if isinstance(entry, Control):
             if entry.kind == "begin":
                 self._sources.rewind()
@@ -158,8 +163,8 @@ class Monitor:
             self._parts.add(cycle.part)
             self._urgent = True
         self._measured |= outcome.picture is not None
-        self._measured_at = time.monotonic()
-        waited_s = max(0.0, (time.time_ns() - result.time_ns) / 1e9) if self._live else 0.0
+        self._measured_at = self._clock.monotonic()
+        waited_s = max(0.0, (self._clock.time_ns() - result.time_ns) / 1e9) if self._live else 0.0
         self._latency_s = max(waited_s, self._measured_at - self._taken_at)
         self._publisher.draw(outcome)
 
@@ -176,7 +181,7 @@ class Monitor:
         state = State(
             layout=layout_of(pipeline, self._rigs.recipes, editable=self._replay is None),
             phase=self._phase(),
-            wall_ns=time.time_ns(),
+            wall_ns=self._clock.time_ns(),
             time_ns=pipeline.time_ns,
             health=health,
             alarms=self._watch.alarms(),
@@ -215,7 +220,7 @@ class Monitor:
             reply = self._carry_out(request)
         except InputError as error:
             return Reply(ok=False, text=str(error))
-        self._beat(time.monotonic())
+        self._beat(self._clock.monotonic())
         return reply
 
     def _carry_out(self, request: Request) -> Reply:

@@ -1,15 +1,15 @@
-"""The monitor's way out. Nothing is published before the store has been given it."""
+"""Storing and publishing results, events and maps. Nothing is published before the store has been given it."""
 
-import contextlib
 import logging
-import time
 from collections.abc import Iterable
+
+import msgspec
 
 from ...stream.results import Detail, Event, Result
 from ...stream.state import State
 from ...stream.store_writer import StoreWriter
-from ...stream.transport import Addresses, Keys, Publisher
 from ..inspection.window import Outcome
+from .interfaces import Channel, Clock
 
 _DETAIL_EVERY_S = 0.45
 _DETAIL_SHARE = 0.1  # Of the monitor's time, at the most, for drawing maps that only viewers see.
@@ -21,12 +21,8 @@ log = logging.getLogger(__name__)
 class ResultPublisher:
     """Stores, then publishes. A subscriber who joins late gets the latest result."""
 
-    def __init__(self, writer: StoreWriter, addresses: Addresses, keys: Keys | None) -> None:
-        self._writer = writer
-        with contextlib.ExitStack() as stack:
-            self._results = stack.enter_context(Publisher(addresses.results, keys))
-            self._details = stack.enter_context(Publisher(addresses.details, keys, queue=2))
-            stack.pop_all()
+    def __init__(self, writer: StoreWriter, results: Channel, details: Channel, clock: Clock) -> None:
+        self._writer, self._results, self._details, self._clock = writer, results, details, clock
         self._pending: list[Result | Event] = []
         self._detail: Detail | None = None
         self._detail_due = 0.0
@@ -34,9 +30,10 @@ class ResultPublisher:
         self.latest: Result | None = None
 
     def events(self, events: Iterable[Event]) -> None:
-        """Queue events."""
+        """Queue events. Those without a wall time get the present one."""
         for event in events:
-            self._pending.append(self._writer.add_event(event))
+            stamped = msgspec.structs.replace(event, wall_ns=event.wall_ns or self._clock.time_ns())
+            self._pending.append(self._writer.add_event(stamped))
             if event.kind != "part":
                 log.info("%s%s", f"Alarm {event.kind}: " if event.alarm else "", _printable(event.text))
 
@@ -58,7 +55,7 @@ class ResultPublisher:
 
     def draw(self, outcome: Outcome) -> None:
         """Make an outcome's maps, if they are to be kept or there is a viewer and time to spare."""
-        started, result = time.monotonic(), outcome.result
+        started, result = self._clock.monotonic(), outcome.result
         if (keep := self._is_worth_a_picture(result)) or (started >= self._detail_due and self._details.watched()):
             self.flush()
             self._detail = outcome.detail()
@@ -69,7 +66,7 @@ class ResultPublisher:
                 self._writer.add_picture(result, {name: maps[name] for name in kept if name in maps})
             if self._details.watched():
                 self._details.send(self._detail)
-            self._detail_due = started + max(_DETAIL_EVERY_S, (time.monotonic() - started) / _DETAIL_SHARE)
+            self._detail_due = started + max(_DETAIL_EVERY_S, (self._clock.monotonic() - started) / _DETAIL_SHARE)
         elif started >= self._detail_due and result.part is None:
             self._detail = None
 
@@ -89,12 +86,6 @@ class ResultPublisher:
         self._results.send(state)
         if self._details.joined() and self._detail:
             self._details.send(self._detail)
-
-    def close(self) -> None:
-        """Send what is left."""
-        self.flush()
-        self._results.close(linger_s=0.5)
-        self._details.close()
 
 
 def _printable(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The monitor's process: putting it together, and keeping the supervisor informed."""
+"""The monitor's process: its ZeroMQ transport, and its status lines to the supervisor."""
 
 import contextlib
 import gc
@@ -9,53 +9,64 @@ from pathlib import Path
 import msgspec
 
 from ...drivers.outlet import Preview
-from ...drivers.passive import SimulatedMeter
 from ...stream.segments import write_atomically
 from ...stream.state import State
 from ...stream.store import Store
-from ...stream.store_writer import StoreWriter
-from ...stream.transport import Keys, Server
-from ..inspection.window import Window
-from ..methods.method import method_of
-from ..monitor.feeds import Feed, FileFeed, LiveFeed, ReplayFeed
-from ..monitor.monitor import Monitor
-from ..monitor.publishing import ResultPublisher
-from ..monitor.recorder import Recorder
+from ...stream.transport import Publisher, Server
+from ..monitor.assembly import open_monitor
+from ..monitor.feeds import FileFeed, LiveFeed, ReplayFeed
+from ..monitor.interfaces import Feed
 from ..rig import Rig
-from ..rig.catalog import RigCatalog, load_recipes
 from .launch import Launch, StatusLine
 
 
 def serve_monitor(rig: Rig, launch: Launch, stop: threading.Event, tell: Callable[[StatusLine], None]) -> None:
     """Measure until told to stop."""
-    keys, folder = rig.network.keys(), Path(launch.store)
-    recipes = {} if launch.stored_rig else load_recipes(rig)
-    quota_bytes = int(rig.store.raw_quota_gb * 1e9) if launch.record else None
-    with contextlib.ExitStack() as stack:
-        writer = stack.enter_context(StoreWriter(folder))
-        server = stack.enter_context(Server(launch.addresses.requests, keys))
-        publisher = stack.enter_context(contextlib.closing(ResultPublisher(writer, launch.addresses, keys)))
-        recorder = stack.enter_context(contextlib.closing(Recorder(folder, quota_bytes)))
+    folder = Path(launch.store)
+    with (
+        contextlib.ExitStack() as sockets,
+        open_monitor(
+            rig,
+            folder,
+            _ZmqTransport(rig, launch, sockets),
+            record=launch.record,
+            rigs_from=Store(launch.replay) if launch.replay and launch.stored_rig else None,
+            on_beat=_Reporter(rig, tell),
+        ) as monitor,
+    ):
         with contextlib.suppress(OSError):
             write_atomically(folder / "addresses.json", msgspec.json.encode(launch.addresses))
-        for each in (rig, *recipes.values()):
-            Window(each)
-            method_of(each).warm_up()
-        rigs = RigCatalog(writer, rig, recipes, Store(launch.replay) if launch.replay and launch.stored_rig else None)
-        feed = stack.enter_context(contextlib.closing(_feed(rig, launch, keys, stack)))
-        sources = [*rig.drivers(), *(["electrical"] if isinstance(rig.electrical, SimulatedMeter) else [])]
-        monitor = Monitor(rigs, feed, sources, writer, recorder, publisher, _Reporter(rig, tell))
         gc.freeze()  # What is loaded by now lives for good, and scanning it would delay alarms.
         tell(StatusLine("ready"))
-        monitor.serve(server, stop.is_set)
+        monitor.serve(stop.is_set)
 
 
-def _feed(rig: Rig, launch: Launch, keys: Keys | None, stack: contextlib.ExitStack) -> Feed:
-    if launch.replay:
-        return ReplayFeed(
-            Path(launch.replay), launch.speed, stack.enter_context(Preview(launch.addresses.preview, keys))
-        )
-    return (LiveFeed if rig.camera.live else FileFeed)(launch.addresses.feeds, keys)
+class _ZmqTransport:
+    """The monitor's sockets, which `stack` closes."""
+
+    def __init__(self, rig: Rig, launch: Launch, stack: contextlib.ExitStack) -> None:
+        self._launch, self._addresses, self._stack = launch, launch.addresses, stack
+        self._keys, self._live = rig.network.keys(), rig.camera.live
+
+    def requests(self) -> Server:
+        return self._stack.enter_context(Server(self._addresses.requests, self._keys))
+
+    def results(self) -> Publisher:
+        publisher = Publisher(self._addresses.results, self._keys)
+        self._stack.callback(publisher.close, linger_s=0.5)
+        return publisher
+
+    def details(self) -> Publisher:
+        return self._stack.enter_context(Publisher(self._addresses.details, self._keys, queue=2))
+
+    def feed(self) -> Feed:
+        if self._launch.replay:
+            preview = self._stack.enter_context(Preview(self._addresses.preview, self._keys))
+            feed = ReplayFeed(Path(self._launch.replay), self._launch.speed, preview)
+        else:
+            feed = (LiveFeed if self._live else FileFeed)(self._addresses.feeds, self._keys)
+        self._stack.callback(feed.close)
+        return feed
 
 
 class _Reporter:

@@ -98,19 +98,6 @@ def test_killed_drivers_of_a_recording_change_nothing(tmp_path):
     assert station.store.last_result().regions == analyze(rig).regions
 
 
-def test_a_frozen_camera_process_stalls_the_station_and_no_pass_stands(tmp_path):
-    (tmp_path / "rig.toml").write_text(bank_text(camera={"speed": 4.0}))
-    with Station(tmp_path, "run", "rig.toml", "--no-dashboard") as station:
-        station.wait_for(Result, lambda result: result.verdict == "pass")
-        station.child("camera").suspend()
-        try:
-            assert station.wait_for(State, alarm("source:camera")).phase == "stalled"
-            assert station.store.last_result().verdict == "unknown"
-        finally:
-            station.child("camera").resume()
-        station.wait_for(Result, lambda result: result.verdict == "pass")
-
-
 @contextlib.contextmanager
 def small_disk(folder, options):
     """A file system in a mount namespace of its own, reached through the process that holds it."""

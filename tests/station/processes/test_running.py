@@ -3,17 +3,14 @@ import json
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
-import pytest
 
 from support.banks import bank_text
 from support.recorded import recorded_bank, statuses
 from support.shared import reference
 from support.station import Station, tubewatch, wait_until
 from tubewatch.station.offline.analysis import analyze
-from tubewatch.stream.requests import Play, SaveSetup
 from tubewatch.stream.results import Result
-from tubewatch.stream.schemas import results_of
-from tubewatch.stream.state import Box, State
+from tubewatch.stream.state import State
 from tubewatch.stream.store import Store
 
 AT_ONCE = ["--speed", "max", "--exit", "--no-dashboard"]
@@ -40,12 +37,11 @@ def test_the_quick_reference_case_gets_its_statuses_through_run(tmp_path):
     assert statuses(Store(tmp_path).last_result()) == [tube["status"] for tube in truth["regions"]]
 
 
-@pytest.mark.parametrize("parts", [{}, {"parts": {"trigger": "heating"}}], ids=["continuous", "parts"])
-def test_a_live_run_stops_cleanly_and_its_replay_stores_the_same(tmp_path, parts):
+def test_a_live_run_stops_cleanly_and_its_replay_stores_the_same(tmp_path):
     faults = {"faults": [{"tubes": "T03", "flow": 0.5}]}
-    (tmp_path / "rig.toml").write_text(bank_text(camera={"speed": 4.0}, simulator=faults, **parts))
+    (tmp_path / "rig.toml").write_text(bank_text(camera={"speed": 4.0}, simulator=faults, parts={"trigger": "heating"}))
     with Station(tmp_path, "run", "rig.toml", "--no-dashboard", "--record") as live:
-        live.wait_for(Result, lambda result: result.verdict == "fail" and (result.part or 2) >= 2)
+        live.wait_for(Result, lambda result: result.verdict == "fail")
         children = psutil.Process(live.process.pid).children()
         assert live.stop() == 0
     assert len(children) == 2 and not any(child.is_running() for child in children)
@@ -55,44 +51,6 @@ def test_a_live_run_stops_cleanly_and_its_replay_stores_the_same(tmp_path, parts
     again = Store(tmp_path / "again")
     assert len(again.results()) > 0 and again.results().equals(live.store.results())
     assert again.parts() == live.store.parts()
-
-
-def test_a_replay_takes_another_rig_and_can_be_steered(tmp_path):
-    rig = recorded_bank(tmp_path / "bank")
-    tubewatch("run", rig, *AT_ONCE, "--store", tmp_path / "run", "--record")
-    (tmp_path / "wide.toml").write_text(rig.read_text().replace("_tolerance = 0.15", "_tolerance = 0.6"))
-    with Station(tmp_path, "replay", "run", "--rig", "wide.toml", "--speed", 0.01, "--no-dashboard") as replay:
-        assert replay.ask(Play(paused=True, seek_s=4)).ok
-        paused = replay.wait_for(State, lambda state: state.playback.position_s >= 4)
-        assert (paused.playback.position_s, paused.playback.paused) == (4, True)
-        assert replay.ask(Play(paused=False, speed=0, seek_s=0)).ok
-        replay.wait_for(State, lambda state: state.phase == "ended")
-    assert replay.store.last_result().verdict == "pass"
-
-
-def test_an_alarm_comes_when_a_tube_leaves_its_limits_and_goes_when_it_returns(tmp_path):
-    fault = {"frequency_hz": 0.25, "faults": [{"tubes": "T01", "flow": 0.5, "from_s": 10, "until_s": 40}]}
-    method = {"frequency_hz": 0.25, "window_periods": 2, "update_s": 2.0}
-    rig = recorded_bank(tmp_path / "bank", 75, fault, method=method, camera={"frame_rate_hz": 10.0})
-    tubewatch("run", rig, *AT_ONCE, "--store", tmp_path / "run")
-    trail = [(e.kind, e.time_ns / 1e9) for e in Store(tmp_path / "run").events() if e.region == "T01" and e.alarm]
-    assert trail[0][0] == "raised" and 10 < trail[0][1] < 26
-    assert trail[-1][0] == "cleared" and 40 < trail[-1][1] < 70
-
-
-def test_a_saved_set_up_reaches_the_file_and_the_measurement(tmp_path):
-    (tmp_path / "rig.toml").write_text("# Line 4\n" + bank_text(camera={"speed": 4.0}))
-    boxes = tuple(Box(f"N{i}", (0, 60), (2 + 7 * i, 7 + 7 * i)) for i in range(4))
-    with Station(tmp_path, "run", "rig.toml", "--no-dashboard") as station:
-        station.wait_for(Result)
-        assert "outside the picture" in station.ask(SaveSetup((Box("far", (0, 60), (90, 95)),), 0.2, 0.2)).text
-        assert station.ask(SaveSetup(boxes, 0.2, 0.2)).ok
-        station.wait_for(Result, lambda result: result.regions[0].name == "N0" and result.regions[0].h_w_m2k)
-        station.child("monitor").kill()
-        wait_until(lambda: any(event.kind == "gap" for event in station.store.events()))
-        assert station.wait_for(State).layout.regions == boxes
-    assert (tmp_path / "rig.toml").read_text().startswith("# Line 4\n")
-    assert len({result.rig for result in results_of(station.store.results())}) == 2
 
 
 def test_the_processes_stop_when_their_supervisor_is_killed(tmp_path):

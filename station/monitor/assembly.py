@@ -1,0 +1,55 @@
+"""Building a monitor with its store, its recorder and its rigs, on any transport."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from ...drivers.passive import SimulatedMeter
+from ...stream.state import State
+from ...stream.store import Store
+from ...stream.store_writer import StoreWriter
+from ..inspection.window import Window
+from ..methods.method import method_of
+from ..rig import Rig
+from ..rig.catalog import RigCatalog, load_recipes
+from .interfaces import Clock, Transport
+from .monitor import Monitor
+from .publishing import ResultPublisher
+from .recorder import Recorder
+
+
+@contextlib.contextmanager
+def open_monitor(
+    rig: Rig,
+    folder: Path,
+    transport: Transport,
+    *,
+    record: bool = False,
+    rigs_from: Store | None = None,
+    clock: Clock = time,
+    on_beat: Callable[[State, Rig], None] = lambda state, rig: None,
+) -> Iterator[Monitor]:
+    """A monitor that stores in `folder`, with its kernels compiled. A replay may take its `rigs_from` its store."""
+    recipes = {} if rigs_from else load_recipes(rig)
+    quota_bytes = int(rig.store.raw_quota_gb * 1e9) if record else None
+    with contextlib.ExitStack() as stack:
+        writer = stack.enter_context(StoreWriter(folder))
+        server = transport.requests()
+        publisher = ResultPublisher(writer, transport.results(), transport.details(), clock)
+        stack.callback(publisher.flush)
+        recorder = stack.enter_context(contextlib.closing(Recorder(folder, quota_bytes)))
+        for each in (rig, *recipes.values()):
+            Window(each)
+            method_of(each).warm_up()
+        yield Monitor(
+            rigs=RigCatalog(writer, rig, recipes, rigs_from),
+            feed=transport.feed(),  # Only now, or frames would be lost while the kernels compile.
+            sources=[*rig.drivers(), *(["electrical"] if isinstance(rig.electrical, SimulatedMeter) else [])],
+            server=server,
+            writer=writer,
+            recorder=recorder,
+            publisher=publisher,
+            clock=clock,
+            on_beat=on_beat,
+        )
