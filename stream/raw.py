@@ -1,4 +1,4 @@
-"""The raw stream on disk: every message in the order in which the monitor took it, with the cues between them."""
+"""The raw stream on disk: every message in the order in which the monitor took it, with the controls between them."""
 
 import contextlib
 import os
@@ -139,7 +139,7 @@ class RawReader:
         self.duration_s = max(0.0, (next(times for times in tails if times)[-1] - self.start_ns) / 1e9)
 
     def entries(self, from_ns: int | None = None) -> Iterator[Message | Control]:
-        """Everything, or what follows the first frame at or after `from_ns`. A `begin` cue comes first."""
+        """Everything, or what follows the first frame at or after `from_ns`. A `begin` control comes first."""
         begin: Control | None = None
         under_way = False
         for path in self._paths[self._segment_before(from_ns) :]:

@@ -14,7 +14,7 @@ BATCH_S = 0.1
 """The longest that a reading is held back."""
 FAULT_AFTER_S = 1.0
 
-Drive = Callable[[Mapping[str, ChannelReading], float], Iterator[Message]]
+SupplyUpdate = Callable[[Mapping[str, ChannelReading], float], Iterator[Message]]
 """Sets an output for the coming step, given the last readings and the steady time at that step's middle."""
 
 
@@ -43,7 +43,7 @@ class _Batch:
 
 
 def poll(
-    instrument: Instrument, rate_hz: float, reporter: Reporter, link: Link, drive: Drive | None = None
+    instrument: Instrument, rate_hz: float, reporter: Reporter, link: Link, drive: SupplyUpdate | None = None
 ) -> Iterator[Message]:
     """Samples until the station stops. An instrument too slow for the rate is read as fast as it goes.
 

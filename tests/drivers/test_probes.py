@@ -148,11 +148,11 @@ def test_a_sensor_s_losses_and_restarts_carry_over_to_the_frames():
 
 @pytest.mark.parametrize(("interval_s", "burst"), [(0.02, 1), (2.0, 1), (8.0, 1), (5.0, 10)])
 def test_probes_are_silent_only_once_they_break_their_own_pace(interval_s, burst):
-    ledger = SourceTracker(["camera"], live=True, slow=["camera"])
+    tracker = SourceTracker(["camera"], live=True, slow=["camera"])
     for index in range(300):
         stamp = Stamp("camera", index, 0, round(index * interval_s / burst * 1e9))
-        ledger.admit(Frame(stamp, np.zeros((1, 2)), Linear()))
-        ledger.tick(0 if (index + 1) % burst else 1.05 * interval_s)
-        assert not ledger.health()[0].silent
-    ledger.tick(max(2.0, 2.5 * interval_s))
-    assert ledger.health()[0].silent
+        tracker.admit(Frame(stamp, np.zeros((1, 2)), Linear()))
+        tracker.tick(0 if (index + 1) % burst else 1.05 * interval_s)
+        assert not tracker.health()[0].silent
+    tracker.tick(max(2.0, 2.5 * interval_s))
+    assert tracker.health()[0].silent

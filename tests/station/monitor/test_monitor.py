@@ -56,8 +56,8 @@ def test_a_replay_takes_another_rig_and_can_be_steered(tmp_path):
     with SteppedStation(tmp_path, wide, replay=first.folder, store="again") as replay:
         replay.run_to_end()
         assert replay.ask(Play(paused=True, seek_s=4)).ok
-        paused = replay.wait_for(State, lambda state: state.playback.position_s >= 4)
-        assert (paused.playback.position_s, paused.playback.paused) == (4, True)
+        replay.run(1)
+        assert (replay.state.playback.position_s, replay.state.playback.paused) == (4, True)
         assert replay.ask(Play(paused=False, speed=0, seek_s=0)).ok
         replay.run_to_end()
     assert replay.store.last_result().verdict == "pass"
