@@ -1,36 +1,49 @@
 """Who may use the dashboard: one guard in front of every route and websocket."""
 
+import asyncio
 import base64
 import binascii
-import hashlib
-import hmac
 import ipaddress
 import socket
 import time
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
+import jinja2
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection, Request
 from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from ..stream.errors import InputError
+from .sessions import ANONYMOUS, GUESSES_A_MINUTE, Identity, Sessions, TooManyTriesError
+from .users import Users
+from .wording import sentence
+
+__all__ = ["GUESSES_A_MINUTE", "Access", "Guard", "identity_of"]
+
 LARGEST_BODY = 1 << 20
-SESSION_S = 90 * 86400
-GUESSES_A_MINUTE = 10
-_SIGN_IN = (Path(__file__).parent / "templates" / "sign_in.html").read_text(encoding="utf-8")
+_RECHECK_S = 2.0
+_FORM = jinja2.Template(
+    (Path(__file__).parent / "templates" / "sign_in.html").read_text(encoding="utf-8"), autoescape=True
+)
 
 
 @dataclass(frozen=True)
 class Access:
-    """With a password or a token, either opens every route. `host_names` are the station's other DNS names."""
+    """The shared password and token open every route. `host_names` are the station's other DNS names."""
 
     password: str | None = field(default=None, repr=False)
     token: str | None = field(default=None, repr=False)
     host_names: tuple[str, ...] = ()
+    users: Users | None = None
+
+
+def identity_of(connection: HTTPConnection) -> Identity:
+    """Whom the guard let in."""
+    return connection.scope["tubewatch.identity"]
 
 
 def _refusal(status: int, text: str) -> Response:
@@ -38,34 +51,31 @@ def _refusal(status: int, text: str) -> Response:
     return JSONResponse({"ok": False, "text": text}, status, headers)
 
 
-def _sign_in_page(status: int, complaint: str = "") -> Response:
-    return HTMLResponse(_SIGN_IN.replace("{complaint}", complaint), status)
-
-
-def _offered(connection: HTTPConnection) -> bytes | None:
-    """The secret in a Bearer or Basic authorization."""
+def _offered(connection: HTTPConnection) -> tuple[str, bytes] | None:
+    """The name and the secret in a Bearer or Basic authorization."""
     scheme, _, value = connection.headers.get("authorization", "").partition(" ")
     if scheme.lower() != "basic":
-        return value.strip().encode("latin-1") or None
+        return ("", value.strip().encode("latin-1")) if value.strip() else None
     try:
-        return base64.b64decode(value.encode("latin-1")).partition(b":")[2]
+        name, _, secret = base64.b64decode(value.encode("latin-1")).partition(b":")
     except binascii.Error:
-        return b""
+        return "", b""
+    return name.decode(errors="replace"), secret
+
+
+async def _fields(request: Request) -> dict[str, str]:
+    return {key: values[0] for key, values in parse_qs((await request.body()).decode(errors="replace")).items()}
 
 
 class Guard:
-    """ASGI middleware. It refuses other sites' pages always, and strangers when there is a secret."""
+    """ASGI middleware. It refuses other sites' pages always, and strangers when there is a secret or a user."""
 
     def __init__(self, app: ASGIApp, access: Access, script_hashes: Sequence[str] = ()) -> None:
         self._app = app
-        self._secrets = [secret.encode() for secret in (access.password, access.token) if secret]
-        # The key follows from the secrets, so that sessions outlive a restart and end when a secret changes.
-        # It is slow to derive, so that a stolen cookie is no quick way to test passwords.
-        joined = b"\0".join(self._secrets)
-        self._key = hashlib.pbkdf2_hmac("sha256", joined, b"tubewatch session", 200_000) if joined else b""
+        self._access = access
+        self._sessions = Sessions([secret for secret in (access.password, access.token) if secret], access.users)
         own = socket.gethostname()
         self._names = {name.lower() for name in ("localhost", own, f"{own}.local", *access.host_names)}
-        self._wrong: deque[tuple[float, str]] = deque(maxlen=1000)
         scripts = " ".join(["'self'", *script_hashes])
         self._headers = {
             "Content-Security-Policy": f"default-src 'self'; script-src {scripts}; "
@@ -84,9 +94,9 @@ class Guard:
         connection = HTTPConnection(scope)
         refusal = self._misdirected(connection) or self._oversized(connection)
         if scope["type"] == "websocket":
-            if refusal or self._stranger(connection):
+            if refusal or await self._admit(connection):
                 return await send({"type": "websocket.close", "code": 1008})
-            return await self._app(scope, receive, send)
+            return await self._app(scope, self._while_admitted(connection, receive), send)
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
@@ -95,11 +105,28 @@ class Guard:
                     headers.setdefault(name, value)
             await send(message)
 
-        if refusal is None and self._secrets and (scope["method"], scope["path"]) == ("POST", "/sign-in"):
-            refusal = await self._sign_in(Request(scope, receive))
-        elif refusal is None and scope["path"] != "/healthz":
-            refusal = self._stranger(connection)
-        await (refusal or self._app)(scope, receive, send_with_headers)
+        await (refusal or await self._answer(Request(scope, receive)) or self._app)(scope, receive, send_with_headers)
+
+    async def _answer(self, request: Request) -> Response | None:
+        """The guard's own answer, or None for a request that may pass."""
+        route = request.method, request.scope["path"]
+        if route[1] == "/healthz":
+            return None
+        if self._sessions.required and route == ("POST", "/sign-in"):
+            return await self._sign_in(request)
+        if route == ("POST", "/sign-out"):
+            self._sessions.end(self._cookie(request))
+            response = RedirectResponse("/", 303)
+            response.delete_cookie(self._cookie_name(request))
+            return response
+        if refusal := await self._admit(request):
+            return refusal
+        who = identity_of(request)
+        if route == ("GET", "/api/me"):
+            return JSONResponse({"name": who.name, "role": who.role, "signed_in": self._sessions.required})
+        if route[1] == "/password" and who.name and self._access.users:
+            return await self._change_password(request, self._access.users, who.name)
+        return None
 
     def _is_our_name(self, host: str) -> bool:
         """A page that rebinds its DNS name to this machine still sends that name. An address cannot be rebound."""
@@ -132,44 +159,76 @@ class Guard:
         # Browsers share cookies between the ports of a host, and so between its stations.
         return f"tubewatch{(connection.scope.get('server') or ('', 0))[1]}"
 
-    def _session(self, expiry: str) -> str:
-        return f"{expiry}.{hmac.new(self._key, expiry.encode(), 'sha256').hexdigest()}"
+    def _cookie(self, connection: HTTPConnection) -> str:
+        return connection.cookies.get(self._cookie_name(connection), "")
 
-    def _has_session(self, connection: HTTPConnection) -> bool:
-        cookie = connection.cookies.get(self._cookie_name(connection), "")
-        expiry = cookie.partition(".")[0]
-        return hmac.compare_digest(cookie.encode(), self._session(expiry).encode()) and int(expiry) > time.time()
+    async def _check(self, connection: HTTPConnection, name: str, secret: bytes) -> Identity | None:
+        address = connection.client.host if connection.client else ""
+        return await asyncio.to_thread(self._sessions.check, address, name, secret)
 
-    def _try(self, connection: HTTPConnection, offered: bytes) -> int:
-        """The HTTP status that a secret earns."""
-        client, now = connection.client.host if connection.client else "", time.monotonic()
-        if sum(who == client and now - when < 60 for when, who in self._wrong) >= GUESSES_A_MINUTE:
-            return 429
-        if any(hmac.compare_digest(offered, secret) for secret in self._secrets):
-            return 200
-        self._wrong.append((now, client))
-        return 401
-
-    def _stranger(self, connection: HTTPConnection) -> Response | None:
-        if not self._secrets or self._has_session(connection):
+    async def _admit(self, connection: HTTPConnection) -> Response | None:
+        """Note who asks, or give the refusal."""
+        who = self._sessions.resume(self._cookie(connection)) if self._sessions.required else ANONYMOUS
+        if who is None and (offered := _offered(connection)):
+            try:
+                who = await self._check(connection, *offered)
+            except TooManyTriesError as error:
+                return _refusal(429, str(error))
+        if who:
+            connection.scope["tubewatch.identity"] = who
             return None
-        offered = _offered(connection)
-        status = 401 if offered is None else self._try(connection, offered)
-        if status == 200:
-            return None
-        if status == 429:
-            return _refusal(429, "Too many wrong tries. Wait a minute.")
         if connection.scope["path"] == "/":
-            return _sign_in_page(401)
+            return self._form(401)
         return _refusal(401, "Sign in, or send the token as 'Authorization: Bearer TOKEN'.")
 
+    def _while_admitted(self, connection: HTTPConnection, receive: Receive) -> Receive:
+        """A websocket's messages, until its user signs out or is removed."""
+        due = time.monotonic() + _RECHECK_S
+
+        async def checked() -> Message:
+            nonlocal due
+            message = await receive()
+            if time.monotonic() >= due:
+                due = time.monotonic() + _RECHECK_S
+                if await self._admit(connection):
+                    return {"type": "websocket.disconnect", "code": 1008}
+            return message
+
+        return checked
+
+    def _form(self, status: int, complaint: str = "", changing: str | None = None) -> Response:
+        shared, named = bool(self._access.password or self._access.token), bool(self._access.users)
+        return HTMLResponse(_FORM.render(complaint=complaint, changing=changing, shared=shared, named=named), status)
+
     async def _sign_in(self, request: Request) -> Response:
-        form = parse_qs((await request.body()).decode(errors="replace"))
-        status = self._try(request, form.get("password", [""])[0].encode())
-        if status != 200:
-            return _sign_in_page(status, "Wrong password." if status == 401 else "Too many tries. Wait a minute.")
+        form = await _fields(request)
+        try:
+            who = await self._check(request, form.get("name", ""), form.get("password", "").encode())
+        except TooManyTriesError as error:
+            return self._form(429, str(error))
+        if who is None:
+            return self._form(401, "Wrong name or password." if self._access.users else "Wrong password.")
+        return self._welcome(request, who)
+
+    async def _change_password(self, request: Request, users: Users, name: str) -> Response:
+        if request.method != "POST":
+            return self._form(200, changing=name)
+        form = await _fields(request)
+        try:
+            who = await self._check(request, name, form.get("password", "").encode())
+            if who is None or who.name != name:
+                raise InputError("The present password is wrong")
+            if form.get("new") != form.get("again"):
+                raise InputError("The two new passwords differ")
+            await asyncio.to_thread(users.change, name, password=form.get("new", ""))
+        except TooManyTriesError as error:
+            return self._form(429, str(error), name)
+        except InputError as error:
+            return self._form(400, f"{sentence(str(error))}.", name)
+        return self._welcome(request, who)
+
+    def _welcome(self, request: Request, who: Identity) -> Response:
         response = RedirectResponse("/", 303)
-        session = self._session(str(int(time.time()) + SESSION_S))
-        secure = request.headers.get("origin", "").startswith("https:")
-        response.set_cookie(self._cookie_name(request), session, SESSION_S, httponly=True, secure=secure)
+        secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
+        response.set_cookie(self._cookie_name(request), *self._sessions.begin(who), httponly=True, secure=secure)
         return response

@@ -17,21 +17,24 @@ from ..stream.errors import InputError
 from ..stream.export import write_csv
 from ..stream.results import Verdict
 from ..stream.schemas import EVENTS, RESULTS
+from .access import identity_of
 from .archive import Archive
 from .feed import StationSubscription
 from .metrics import StationMetrics
 from .pictures import Pictures, readings
 from .selection import Selection, search_of, whole_number
 from .services import Services
+from .users import Role
 
-ACTIONS: dict[str, Any] = {
-    "/api/parts/start": requests.StartPart,
-    "/api/parts/abort": requests.AbortPart,
-    "/api/alarms/acknowledge": requests.Acknowledge,
-    "/api/alarms/shelve": requests.Shelve,
-    "/api/setup": requests.SaveSetup,
-    "/api/playback": requests.Play,
+ACTIONS: dict[str, tuple[Any, Role]] = {
+    "/api/parts/start": (requests.StartPart, "operator"),
+    "/api/parts/abort": (requests.AbortPart, "operator"),
+    "/api/alarms/acknowledge": (requests.Acknowledge, "operator"),
+    "/api/alarms/shelve": (requests.Shelve, "operator"),
+    "/api/playback": (requests.Play, "operator"),
+    "/api/setup": (requests.SaveSetup, "engineer"),
 }
+"""By route, the request that it makes of the monitor and the least role that may."""
 _TABLES = {"parts": RESULTS, "results": RESULTS, "events": EVENTS}
 
 
@@ -72,8 +75,8 @@ def _read_action(body: bytes, kind: Any) -> requests.Request:
 class Api:
     """The routes. Those that are not `async` run on worker threads, as they read the store or compute."""
 
-    def __init__(self, feed: StationSubscription, archive: Archive, services: Services) -> None:
-        self._feed, self._archive, self._services = feed, archive, services
+    def __init__(self, feed: StationSubscription, archive: Archive, services: Services, has_users: bool) -> None:
+        self._feed, self._archive, self._services, self._has_users = feed, archive, services, has_users
         self._pictures = Pictures(feed)
         self._registry = CollectorRegistry()
         self._registry.register(StationMetrics(feed.snapshot, lambda: self._pictures.encodings))
@@ -90,8 +93,8 @@ class Api:
         server.get("/api/report.html")(self.report)
         server.get("/api/{table}.csv")(self.table)
         server.post("/api/setup/find")(self.find_tubes)
-        for path, kind in ACTIONS.items():
-            server.post(path)(self._action(kind))
+        for path, (kind, role) in ACTIONS.items():
+            server.post(path)(self._action(kind, role))
         server.get("/api/{rest:path}")(self.no_such_route)
 
     async def no_such_route(self) -> Response:
@@ -180,12 +183,19 @@ class Api:
             )
         return _json({"ok": True, "regions": boxes})
 
-    def _action(self, kind: Any) -> Callable[[Request], Awaitable[Response]]:
+    def _action(self, kind: Any, role: Role) -> Callable[[Request], Awaitable[Response]]:
         async def act(request: Request) -> Response:
+            who = identity_of(request)
+            if not who.may(role):
+                return _refusal(403, f"This needs the role {role}, and {who.name} has the role {who.role}.")
             try:
                 action = _read_action(await request.body(), kind)
             except (msgspec.DecodeError, ValueError, RecursionError) as error:
                 return _refusal(400, f"The request cannot be read: {error}")
+            if "user" in kind.__struct_fields__ and (who.name or self._has_users):
+                # Where users have names, one that is only claimed must not pass for theirs.
+                claimed = f"{(getattr(action, 'user', None) or 'someone')[:40]} (shared secret)"
+                action = msgspec.structs.replace(action, user=who.name or claimed)
             snapshot = self._feed.snapshot()
             if snapshot.silent:
                 return _refusal(503, snapshot.trouble or "")

@@ -21,7 +21,7 @@ def create_app(feed: StationSubscription, services: Services, access: Access) ->
     """Pages, API and metrics, behind one guard."""
     archive = Archive()
     server = FastAPI(openapi_url=None)  # its documentation pages would load scripts from the internet
-    Api(feed, archive, services).add_to(server)
+    Api(feed, archive, services, has_users=access.users is not None).add_to(server)
     dash = Dash(
         __name__,
         server=server,  # pyright: ignore[reportArgumentType]

@@ -2,8 +2,11 @@
 
 import errno
 import socket
+import ssl
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -23,10 +26,37 @@ def listen(host: str, port: int) -> socket.socket:
         raise InputError(f"the dashboard cannot listen on {host}, port {port} ({error.strerror}); {cure}") from error
 
 
-def serve(app: ASGIApp, listener: socket.socket, stop: threading.Event, ready: Callable[[], None]) -> None:
+@dataclass(frozen=True)
+class Certificate:
+    """A TLS certificate chain and its private key, as PEM files. With no `private_key` the chain's file holds it."""
+
+    chain: Path
+    private_key: Path | None = None
+
+    def check(self) -> None:
+        """Raise `InputError` unless a server can use them."""
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(self.chain, self.private_key, password="")
+        except OSError as error:
+            files = f"{self.chain} and {self.private_key}" if self.private_key else str(self.chain)
+            cure = "give a PEM certificate and its own PEM key, with no passphrase, under [dashboard]"
+            raise InputError(f"{files}: cannot be used for TLS ({error.strerror or error}); {cure}") from error
+
+
+def serve(
+    app: ASGIApp,
+    listener: socket.socket,
+    stop: threading.Event,
+    ready: Callable[[], None],
+    certificate: Certificate | None = None,
+) -> None:
     """Call `ready` once requests are answered, and return once `stop` is set."""
+    if certificate:
+        certificate.check()
     config = uvicorn.Config(
         app,
+        ssl_certfile=certificate.chain if certificate else None,
+        ssl_keyfile=certificate.private_key if certificate else None,
         loop="asyncio",
         log_config=None,
         log_level="error",

@@ -13,7 +13,7 @@ from .processes.environment import prepare_process
 
 COMMANDS = (
     "demo", "examples", "run", "replay", "analyze", "init", "check", "inspect", "plan",
-    "calibrate", "report", "export", "wilson", "batch", "keygen",
+    "calibrate", "report", "export", "wilson", "batch", "keygen", "users",
 )  # fmt: skip
 
 

@@ -10,17 +10,22 @@ class StartPart(msgspec.Struct, frozen=True, tag="start_part"):
 
     serial: str | None = None
     recipe: str | None = None
+    user: str | None = None
 
 
 class AbortPart(msgspec.Struct, frozen=True, tag="abort_part"):
-    """End the present part as `unknown`."""
+    """End the present part as `unknown`. With `part`, only if it is the one with that number."""
+
+    part: int | None = None
+    user: str | None = None
 
 
 class Acknowledge(msgspec.Struct, frozen=True, tag="acknowledge"):
-    """Acknowledge one alarm, or with None all of them."""
+    """Acknowledge one alarm, or with None all of them. With `seen_ns`, none that was raised after that time."""
 
     alarm: str | None = None
     user: str = "operator"
+    seen_ns: int | None = None
 
 
 class Shelve(msgspec.Struct, frozen=True, tag="shelve"):

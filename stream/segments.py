@@ -45,6 +45,11 @@ def write_atomically(path: Path, content: bytes) -> None:
     scratch = path.with_name(f".{path.name}.partial")
     try:
         with scratch.open("wb") as file:
+            with contextlib.suppress(OSError):  # A file that is replaced keeps its mode and, if it may, its owner.
+                before = path.stat()
+                scratch.chmod(before.st_mode)
+                if hasattr(os, "chown"):
+                    os.chown(scratch, before.st_uid, before.st_gid)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())

@@ -59,7 +59,8 @@ def supervise(launch: "Launch", rig: "Rig", roles: Sequence[str], exit_at_end: b
 
     def on_ready() -> None:
         host = "127.0.0.1" if rig.dashboard.host == "0.0.0.0" else rig.dashboard.host
-        places = [f"Dashboard: http://{host}:{launch.port}/"] if "dashboard" in roles else []
+        scheme = "https" if rig.dashboard.certificate else "http"
+        places = [f"Dashboard: {scheme}://{host}:{launch.port}/"] if "dashboard" in roles else []
         places += [f"Store: {launch.store}"] if "monitor" in roles else []
         log.info("Ready. %s", "  ".join([*places, "Ctrl-C stops."]))
 

@@ -34,12 +34,17 @@ def serve_dashboard(
     from ...dashboard.access import Access
     from ...dashboard.app import create_app
     from ...dashboard.feed import StationSubscription
-    from ...dashboard.server import listen, serve
+    from ...dashboard.server import Certificate, listen, serve
     from ...dashboard.services import Services
+    from ...dashboard.users import Users
 
     table = rig.dashboard
     password, token = (secret.reveal() if secret else None for secret in (table.password, table.token))
-    access = Access(password, token, (table.host, *table.host_names))
+    users = Users(table.users) if table.users else None
+    if users:
+        users.read()
+    access = Access(password, token, (table.host, *table.host_names), users)
+    certificate = Certificate(table.certificate, table.private_key) if table.certificate else None
     services = Services(Client(addresses.requests, keys).ask, _find_tubes, _report_html, result_json)
     with listen(table.host, port) as listener, StationSubscription(addresses, keys) as feed:
-        serve(create_app(feed, services, access), listener, stop, ready)
+        serve(create_app(feed, services, access), listener, stop, ready, certificate)

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ...drivers.settings import Port, Table
+from ...drivers.settings import Port, RigPath, Table
 from ...stream.sockets import is_loopback
 from .secrets import Secret
 
@@ -18,12 +18,21 @@ class DashboardTable(Table):
     token: Secret | None = None
     allow_unauthenticated: Annotated[bool, Field(strict=True)] = False
     host_names: tuple[str, ...] = ()
+    users: RigPath | None = None
+    certificate: RigPath | None = None
+    private_key: RigPath | None = None
+
+    @model_validator(mode="after")
+    def _key_has_its_certificate(self) -> Self:
+        if self.private_key and not self.certificate:
+            raise ValueError("private_key needs certificate, the PEM file that it belongs to")
+        return self
 
     @model_validator(mode="after")
     def _is_guarded_when_exposed(self) -> Self:
-        if not (is_loopback(self.host) or self.password or self.token or self.allow_unauthenticated):
+        if not (is_loopback(self.host) or self.users or self.password or self.token or self.allow_unauthenticated):
             raise ValueError(
                 f'host = "{self.host}" lets other machines start parts, silence alarms and change limits; '
-                'add password = {env = "TUBEWATCH_PASSWORD"} or a token, or say allow_unauthenticated = true'
+                'add users, password = {env = "TUBEWATCH_PASSWORD"} or a token, or say allow_unauthenticated = true'
             )
         return self
