@@ -30,6 +30,7 @@ from tubewatch.station.inspection.window import Outcome, Window
 from tubewatch.station.methods.bank.scene import bank_rig
 from tubewatch.station.processes.environment import prepare_process
 from tubewatch.station.rig import Rig, parse_rig
+from tubewatch.stream.atomic import write_atomically
 from tubewatch.stream.messages import Samples, Stamp
 from tubewatch.stream.results import FAILING, Result
 
@@ -208,9 +209,8 @@ def run_design(folder: Path, repeats: int, seed: int) -> None:
     """Inspect a design's two banks, and keep the records."""
     started = time.process_time()
     parts = [*inspections(seed, False, repeats), *inspections(seed, True, math.ceil(repeats / STARVED_TUBES))]
-    draft = _file(folder, repeats, seed).with_suffix(".tmp")
-    draft.write_text(json.dumps({"cpu_s": time.process_time() - started, "parts": parts}))
-    draft.replace(_file(folder, repeats, seed))
+    study = {"cpu_s": time.process_time() - started, "parts": parts}
+    write_atomically(_file(folder, repeats, seed), json.dumps(study).encode())
 
 
 def _file(folder: Path, repeats: int, seed: int) -> Path:

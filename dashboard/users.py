@@ -15,8 +15,8 @@ import filelock
 import msgspec
 import tomlkit
 
+from ..stream.atomic import write_atomically
 from ..stream.errors import InputError
-from ..stream.segments import write_atomically
 
 Role = Literal["viewer", "operator", "engineer"]
 ROLES: tuple[Role, ...] = get_args(Role)
@@ -113,7 +113,9 @@ class Users:
     def change(self, name: str, role: Role | None = None, password: str | None = None) -> None:
         """Give a user another role or password. A new password ends their sessions."""
         changes = ({"role": role} if role else {}) | ({} if password is None else {"hash": _new_hash(password)})
-        self._edit(lambda users: users.update({key_of(name): msgspec.structs.replace(self._of(users, name), **changes)}))
+        self._edit(
+            lambda users: users.update({key_of(name): msgspec.structs.replace(self._of(users, name), **changes)})
+        )
 
     def remove(self, name: str) -> None:
         """Remove a user, which ends their sessions."""

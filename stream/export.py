@@ -1,14 +1,15 @@
 """Stored tables as files for other programs."""
 
 import csv
+import io
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, BinaryIO, TextIO
 
 import pyarrow as pa
 
+from .atomic import atomic_file
 from .errors import InputError
-from .segments import rename
 
 _ROW_GROUP = 65_536
 
@@ -36,27 +37,22 @@ def export(batches: Iterable[pa.RecordBatch], schema: pa.Schema, path: Path) -> 
     kind = path.suffix.lower()
     if kind not in (".parquet", ".csv"):
         raise InputError(f"{path}: cannot export as {kind or 'that'}; end the name in .parquet or .csv")
-    scratch = path.with_name(f".{path.name}.partial")
     try:
-        if kind == ".csv":
-            with scratch.open("w", encoding="utf-8-sig", newline="") as file:
-                count = write_csv(batches, schema, file)
-        else:
-            count = _write_parquet(batches, schema, scratch)
-        rename(scratch, path)
+        with atomic_file(path) as file:
+            if kind == ".parquet":
+                return _write_parquet(batches, schema, file)
+            with io.TextIOWrapper(file, encoding="utf-8-sig", newline="") as text:
+                return write_csv(batches, schema, text)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror or error}); choose another place") from error
-    finally:
-        scratch.unlink(missing_ok=True)
-    return count
 
 
-def _write_parquet(batches: Iterable[pa.RecordBatch], schema: pa.Schema, path: Path) -> int:
+def _write_parquet(batches: Iterable[pa.RecordBatch], schema: pa.Schema, file: BinaryIO) -> int:
     import pyarrow.parquet as pq
 
     group: list[pa.RecordBatch] = []
     count = written = 0
-    with path.open("wb") as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
+    with pq.ParquetWriter(file, schema, compression="zstd") as writer:
         for batch in batches:
             group.append(batch)
             count += len(batch)

@@ -3,14 +3,12 @@
 import contextlib
 import io
 import os
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import pyarrow as pa
 
 SEGMENT_BYTES = 32 * 2**20
-_RENAME_TRIES = 10
 
 
 def segments_in(folder: Path) -> list[Path]:
@@ -28,34 +26,6 @@ def read_batches(path: Path, start: int = 0) -> Iterator[tuple[pa.RecordBatch, i
                 yield pa.ipc.read_record_batch(pa.ipc.read_message(file), schema), file.tell()
         except (EOFError, OSError, pa.ArrowException):
             return
-
-
-def rename(scratch: Path, path: Path) -> None:
-    """Windows refuses while a reader or a virus scanner holds the old file, which is mostly for a moment."""
-    for _ in range(_RENAME_TRIES):
-        with contextlib.suppress(PermissionError):
-            scratch.replace(path)
-            return
-        time.sleep(0.05)
-    scratch.replace(path)
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Write and rename, so that the name never holds half a file."""
-    scratch = path.with_name(f".{path.name}.partial")
-    try:
-        with scratch.open("wb") as file:
-            with contextlib.suppress(OSError):  # A file that is replaced keeps its mode and, if it may, its owner.
-                before = path.stat()
-                scratch.chmod(before.st_mode)
-                if hasattr(os, "chown"):
-                    os.chown(scratch, before.st_uid, before.st_gid)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        rename(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 class SegmentWriter:

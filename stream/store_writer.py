@@ -12,11 +12,12 @@ import filelock
 import msgspec
 import pyarrow as pa
 
+from .atomic import write_atomically
 from .calibration import Array
 from .errors import InputError
 from .results import Event, Result
 from .schemas import FORMAT_VERSION, events_batch, results_batch
-from .segments import SegmentWriter, write_atomically
+from .segments import SegmentWriter
 from .snapshots import snapshot_batch
 from .store import MANIFEST, Manifest, Store
 

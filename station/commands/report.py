@@ -27,7 +27,7 @@ def report(
     ] = False,
 ) -> None:
     """Write a printable report of a period, a part or a gauge study."""
-    from ...stream.segments import write_atomically
+    from ...stream.atomic import write_atomically
     from ..reports import gauge_study_html, report_html
 
     if (part is not None) + (serial is not None) + gauge_rr > 1:

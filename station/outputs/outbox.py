@@ -11,6 +11,7 @@ from itertools import islice, takewhile
 import msgspec
 from msgspec.structs import replace
 
+from ...stream.atomic import write_atomically
 from ...stream.results import Event, Result
 from ...stream.store import Store
 
@@ -122,11 +123,9 @@ class Outbox:
     def _write(self, cursor: _Cursor) -> None:
         self._delivered = cursor
         # No fsync: a cursor lost in a power cut only means that letters are sent twice.
-        draft = self._path.with_suffix(".new")
         try:
             self._path.parent.mkdir(exist_ok=True)
-            draft.write_bytes(msgspec.json.encode(cursor))
-            draft.replace(self._path)
+            write_atomically(self._path, msgspec.json.encode(cursor), durable=False)
             self._unsaved = False
         except OSError as error:
             if not self._unsaved:

@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from ...drivers.outlet import Preview
-from ...stream.segments import write_atomically
+from ...stream.atomic import write_atomically
 from ...stream.state import State
 from ...stream.store import Store
 from ...stream.transport import Publisher, Server

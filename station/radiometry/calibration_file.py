@@ -6,6 +6,7 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
+from ...stream.atomic import write_atomically
 from ...stream.calibration import Lookup
 from ...stream.errors import InputError
 
@@ -84,8 +85,6 @@ def read_calibration(path: Path) -> CalibrationFile:
 
 def write_calibration(path: Path, calibration: CalibrationFile) -> None:
     """Write by rename, one key a line, so that a failure leaves the old file whole."""
-    from ...stream.segments import write_atomically  # It loads Arrow, which a reader of the file need not wait for.
-
     fields = msgspec.structs.asdict(calibration).items()
     lines = ",\n".join(f' "{key}": {msgspec.json.encode(value).decode()}' for key, value in fields)
     try:

@@ -8,10 +8,10 @@ import msgspec
 
 from ...drivers.files.text import read_text
 from ...drivers.settings import suggestion
+from ...stream.atomic import write_atomically
 from ...stream.errors import InputError
 from ...stream.raw import Control
 from ...stream.requests import SaveSetup
-from ...stream.segments import write_atomically
 from ...stream.store import Store
 from ...stream.store_writer import StoreWriter
 from . import Rig, load_rig, parse_rig

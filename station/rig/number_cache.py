@@ -7,6 +7,8 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
+from ...stream.atomic import write_atomically
+
 MOST_ENTRIES = 256
 
 
@@ -41,11 +43,6 @@ def _read(path: Path) -> dict[str, list[float]]:
 
 def _write(path: Path, entries: dict[str, list[float]]) -> None:
     body = json.dumps(entries).encode()
-    draft = path.with_suffix(f".{os.getpid()}.tmp")
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(b"%d\n%b" % (zlib.crc32(body), body))
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_atomically(path, b"%d\n%b" % (zlib.crc32(body), body), durable=False)
