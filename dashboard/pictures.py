@@ -11,7 +11,7 @@ import numpy as np
 from fastapi import WebSocket, WebSocketDisconnect
 from PIL import Image
 
-from ..stream.calibration import ZERO_CELSIUS_K, Array, Linear, Uncalibrated
+from ..stream.calibration import Array, Linear, for_display
 from ..stream.messages import Frame
 from .charts import stretch
 from .feed import StationSubscription
@@ -23,9 +23,7 @@ _NARROWING_S = 20.0
 
 def readings(frame: Frame) -> tuple[Array, str]:
     """A frame in °C, or in its own unit if it has no calibration, and that unit."""
-    if isinstance(frame.calibration, Uncalibrated):
-        return frame.counts.astype(np.float32), frame.calibration.unit
-    return frame.calibration.kelvin(frame.counts) - ZERO_CELSIUS_K, "°C"
+    return for_display(frame.counts, frame.calibration)
 
 
 class Encoder:

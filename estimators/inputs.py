@@ -23,6 +23,11 @@ def check_kelvin(**temperatures: float | None) -> None:
             raise ValueError(f"{name} is {value:g} K, below the limit of {COLDEST_K:g} K; if that is °C, add 273.15")
 
 
+def usable(values: Array, saturation: float) -> Array:
+    """Mask of the pixels that hold a reading: finite, below `saturation`, and not an integer 0 (a dead pixel)."""
+    return (values != 0 if values.dtype.kind in "ui" else np.isfinite(values)) & (values < saturation)
+
+
 @dataclass(frozen=True)
 class Picture:
     """One frame, in kelvin or in counts that are linear in kelvin.
@@ -44,10 +49,13 @@ class Picture:
 
     def kelvin(self) -> Array:
         """The frame in kelvin, NaN where a pixel is unusable."""
-        usable = np.isfinite(self.values) & (self.values < self.saturation)
-        if self.values.dtype.kind in "ui":
-            usable &= self.values != 0
-        return np.where(usable, self.values.astype(np.float64) * self.kelvin_per_count + self.offset_k, np.nan)
+        values = self.values
+        kelvin = np.multiply(values, self.kelvin_per_count, dtype=np.float64)
+        if self.offset_k:
+            kelvin += self.offset_k
+        if values.size and values.min() > 0 and values.max() < self.saturation:  # The usual frame needs no mask.
+            return kelvin
+        return np.where(usable(values, self.saturation), kelvin, np.nan)
 
 
 @dataclass(frozen=True)

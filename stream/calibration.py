@@ -83,3 +83,10 @@ class Uncalibrated(msgspec.Struct, frozen=True, tag="uncalibrated"):
 
 
 Calibration = Linear | Lookup | Planck | Uncalibrated
+
+
+def for_display(counts: Array, calibration: Calibration) -> tuple[Array, str]:
+    """A frame in °C, or in its own unit if it has no calibration, and that unit."""
+    if isinstance(calibration, Uncalibrated):
+        return counts.astype(np.float64), calibration.unit
+    return calibration.kelvin(counts) - ZERO_CELSIUS_K, "°C"

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -61,11 +61,7 @@ class FrameWindow:
         follows = bool(self._blocks)
         if not follows or self._blocks[-1].number != number:
             self._blocks.append(_FrameSum(number, picture.time_s, np.zeros(picture.values.shape)))
-        block, values = self._blocks[-1], picture.values
-        clean = values.min() > 0 and values.max() < picture.saturation
-        kelvin = values * np.float64(picture.kelvin_per_count) if clean else replace(picture, offset_k=0.0).kelvin()
-        if picture.offset_k:
-            kelvin += picture.offset_k
+        block, kelvin = self._blocks[-1], picture.kelvin()
         block.total += kelvin
         block.frames += 1
         block.time_total += picture.time_s

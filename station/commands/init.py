@@ -116,10 +116,10 @@ def _camera(keys: dict[str, object]) -> "Camera":
 
 
 def _temperatures(counts: "Array", calibration: "Calibration") -> "Array":
-    """Kelvin where there is a scale. Tubes show in counts as well."""
-    from ...stream.calibration import Uncalibrated
+    """°C where there is a scale. Tubes show in counts as well."""
+    from ...stream.calibration import for_display
 
-    return (counts if isinstance(calibration, Uncalibrated) else calibration.kelvin(counts)).astype("float32")
+    return for_display(counts, calibration)[0].astype("float32")
 
 
 def _from_file(camera: "FileCamera") -> tuple[list["Array"], dict[str, str]]:

@@ -10,7 +10,7 @@ from ...drivers.files.recording import UNSTATED, Recording
 from ...drivers.files.scale import likely_unit
 from ...drivers.files.tables import read_table
 from ...estimators.camera_calibration import Isothermal, fit_counts, survey_isothermal
-from ...estimators.inputs import Array
+from ...estimators.inputs import Array, usable
 from ...stream.calibration import ZERO_CELSIUS_K, Calibration, Uncalibrated
 from ...stream.errors import InputError
 from .calibration_file import Curve
@@ -89,8 +89,8 @@ def survey_recording(recording: Recording, given: Calibration | None, advance: C
                 raise InputError(
                     f"{recording.path} does not hold temperatures ({scale.unit}). Add --points or --kelvin-per-count."
                 )
-            dead = (counts == 0) | (counts == np.iinfo(counts.dtype).max) if counts.dtype.kind in "ui" else False
-            yield np.where(dead, np.nan, scale.kelvin(counts))
+            full_scale = np.iinfo(counts.dtype).max if counts.dtype.kind in "ui" else np.inf
+            yield np.where(usable(counts, full_scale), scale.kelvin(counts), np.nan)
             advance(done + 1)
 
     try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...drivers.settings import CameraKeys
 from ...estimators import optics
-from ...estimators.inputs import Array, Picture
+from ...estimators.inputs import Array, Picture, usable
 from ...stream.calibration import ZERO_CELSIUS_K, Calibration, Linear, Planck, Uncalibrated
 from ...stream.errors import InputError
 from ...stream.messages import Frame
@@ -113,10 +113,7 @@ class Radiometry:
                 if source.emissivity < 1:
                     kelvin = optics.apparent_kelvin(kelvin, source.emissivity, source.reflected_k or reflected_k, band)
                 kelvin = optics.surface_kelvin(kelvin, emissivity, reflected_k, band)
-            usable = np.isfinite(counts) & (counts < saturation)
-            if dtype.kind in "ui":
-                usable &= counts != 0
-            return np.where(usable, kelvin, np.nan).astype(np.float32)
+            return np.where(usable(counts, saturation), kelvin, np.nan).astype(np.float32)
 
         return convert(np.arange(np.iinfo(dtype).max + 1)).take if dtype in _TABLED else convert
 
