@@ -4,50 +4,25 @@ After Sanhaji et al., "Infrared thermography study of the local heat transfer co
 tube".
 """
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..fin.balance import BIOT_LIMIT, biot, typical
-from ..fin.intake import Bin, MeanTemperatureTracker
+from ..fin.intake import MeanTemperatureTracker
 from ..fin.regions import RegionMean, gap_warnings, region_mean, whole_fin
-from ..fin.shape import Outline, Radiation, Sheet
-from ..inputs import LARGEST_DIFFERENCE_K, UNSCALED, Array, Picture, Region, check_kelvin
+from ..fin.shape import Outline, Sheet
+from ..inputs import Array, Picture, Region
 from ..value import Value
-from .centre_line import CentreLine, Side, centre_line
-from .finder import CoolingFinder, Descent
-from .regression import free_cooling, regress
+from .centre_line import CentreLine, centre_line
+from .regression import regress
 from .transfer import PLAIN_BIOT_LIMIT, CoolingBalance, Transfer
+from .watch import CoolingSettings, CoolingWatch, Stretch
 
-_HISTORY_POINTS = 1200
-_HISTORY_STEP_S = 0.2
-_LEAST_H = 0.5
+LEAST_H = 0.5
 """W/m²K. Still air alone takes several times this, so a slower fall is a drifting heater."""
 _LARGEST_BIAS = 0.25
-
-
-@dataclass(frozen=True)
-class CoolingSettings:
-    """Temperatures in K. Without `air_k`, coolings are found but give no h.
-
-    `plain` asks for the two-instant formula. The first `settle_s` of a cooling are not fitted, and its result stands
-    for `hold_s` after the fit's last frame. `noise_k` is one frame's.
-    """
-
-    air_k: float | None = None
-    plain: bool = False
-    min_fall_k: float = 1.0
-    min_difference_k: float = 2.0
-    settle_s: float = 0.0
-    hold_s: float = 600.0
-    radiation: Radiation | None = None
-    flow_towards: Side | None = None
-    noise_k: float | None = None
-
-    def __post_init__(self) -> None:
-        check_kelvin(air_k=self.air_k)
 
 
 @dataclass(frozen=True)
@@ -55,7 +30,8 @@ class Cooling:
     """What one cooling gave, in SI units. With a `problem` there is no h.
 
     `fitted_s` is the first and last time of the fit, `curve` the times and temperatures of its bins, and `rate` the
-    fin's mean decay in 1/s. `flux` is the convection from one face at the fit's mean temperature.
+    fin's mean decay in 1/s. `flux` is the convection from one face at the fit's mean temperature. `model` holds
+    times and temperatures of the fitted exponential. `warming` says that the fin was colder than the air.
     """
 
     regions: tuple[RegionMean, ...]
@@ -73,6 +49,19 @@ class Cooling:
     width: float | None = None
     noise_k: float | None = None
     centre_line: CentreLine | None = None
+    model: Array | None = None
+    warming: bool = False
+
+
+def fitted_cooling(stretch: Stretch, air_k: float, rate: float) -> Cooling:
+    """A stretch's measured curve, and the exponential of this rate that lies nearest to it."""
+    bins = stretch.bins
+    times, excess = np.array([(part.time_s, stretch.sign * (part.level_k - air_k)) for part in bins]).T
+    decay, span = np.exp(-rate * (times - times[0])), (bins[0].first[0], bins[-1].last[0])
+    fine = np.linspace(*span, 60)
+    model = np.array([fine, air_k + excess @ decay / (decay @ decay) * np.exp(-rate * (fine - times[0]))])
+    curve = np.array([times, air_k + excess])
+    return Cooling((), fitted_s=span, curve=curve, rate=rate, model=model, warming=stretch.sign < 0)
 
 
 @dataclass(frozen=True)
@@ -110,76 +99,45 @@ class CoolingCurve:
 
     def reset(self) -> None:
         """Forget all data."""
-        self._probe, self._finder = MeanTemperatureTracker(self._watched), CoolingFinder(self._settings.min_fall_k)
-        self._history: deque[tuple[float, float]] = deque(maxlen=_HISTORY_POINTS)
-        self._origin_s: float | None = None
-        self._now_s = 0.0
+        self._probe, self._watch = MeanTemperatureTracker(self._watched), CoolingWatch(self._settings)
         self._fitted: tuple[list[tuple[float, int]], Cooling] | None = None
 
     def add_frame(self, picture: Picture) -> None:
         """Take one frame."""
-        sample = self._probe.sample(picture)
-        if self._origin_s is None:
-            self._origin_s = picture.time_s
-        self._now_s = picture.time_s - self._origin_s
-        if sample is None:
-            return
-        sample.time_s = self._now_s
-        self._finder.add(sample)
-        if not self._history or self._now_s - self._history[-1][0] >= _HISTORY_STEP_S - 1e-6:
-            self._history.append((self._now_s, sample.level_k))
+        self._watch.add(picture.time_s, self._probe.sample(picture))
 
     def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
         """The method needs no meter."""
 
     def result(self) -> CoolingResult:
         """The cooling in progress once there is enough of it, or else the one before."""
-        finder, settings = self._finder, self._settings
-        descent = finder.latest(self._now_s)
-        if descent is None:
-            cooling = self._refusal(
-                Cooling(()), f"no cooling yet: the fin has not fallen smoothly by {settings.min_fall_k:g} K"
-            )
+        watch, air_k = self._watch, self._settings.air_k
+        stretch = watch.stretch(self._balance.settling_s if self._balance else 0.0)
+        seen = Cooling((), start_s=stretch.start_s, fall_k=stretch.fall_k)
+        if stretch.start_s is not None and self._balance is None:
+            cooling = self._refusal(seen, "h needs the fin's thickness and properties, and the air's temperature")
+        elif stretch.problem:
+            cooling = self._refusal(seen, stretch.problem)
         else:
-            cooling = self._describe(descent)
-            if cooling.fitted_s and (age := self._now_s - cooling.fitted_s[1]) > settings.hold_s:
-                problem = f"the last cooling ended {age:.0f} s ago, and its result stands for {settings.hold_s:g} s"
-                cooling = self._refusal(Cooling((), start_s=cooling.start_s, fall_k=cooling.fall_k), problem)
-        history = np.array(self._history).reshape(-1, 2).T
-        return CoolingResult(cooling, finder.count, finder.starts_s(), history)
+            assert self._balance and air_k is not None
+            # A finished cooling, or the tail of one, is asked for again and again.
+            key = [(part.first[0], part.count) for part in stretch.bins]
+            if self._fitted is None or self._fitted[0] != key:
+                self._fitted = key, self._fit(stretch, self._balance, air_k)
+            cooling = replace(self._fitted[1], start_s=stretch.start_s, fall_k=stretch.fall_k)
+        return CoolingResult(cooling, watch.finder.count, watch.finder.starts_s(), watch.history())
 
     def _refusal(self, seen: Cooling, problem: str) -> Cooling:
         regions = tuple(RegionMean(region.name, problem=problem) for region in self._regions)
         return replace(seen, regions=regions, problem=problem)
 
-    def _describe(self, descent: Descent) -> Cooling:
-        settings, start_s = self._settings, descent.start_s()
-        seen = Cooling((), start_s=start_s, fall_k=descent.fall_k)
-        if self._balance is None or settings.air_k is None:
-            return self._refusal(seen, "h needs the fin's thickness and properties, and the air's temperature")
-        if descent.peak_k - settings.air_k > LARGEST_DIFFERENCE_K:
-            return self._refusal(seen, UNSCALED)
-        from_s = start_s + max(settings.settle_s, self._balance.settling_s)
-        bins = free_cooling(descent.bins, settings.air_k, from_s, settings.min_difference_k)
-        if not bins:
-            if descent.peak_k - settings.air_k < settings.min_difference_k + settings.min_fall_k:
-                problem = f"too little temperature difference: the fin began {descent.peak_k - settings.air_k:.2g} K"
-                return self._refusal(seen, f"{problem} above the air; warm it further")
-            return self._refusal(seen, "too little of the cooling has run at one rate to be fitted")
-        # A finished cooling, or the tail of one, is asked for again and again.
-        key = [(part.first[0], part.count) for part in bins]
-        if self._fitted is None or self._fitted[0] != key:
-            self._fitted = key, self._fit(bins, self._balance, settings.air_k)
-        return replace(self._fitted[1], start_s=start_s, fall_k=descent.fall_k)
-
-    def _fit(self, bins: Sequence[Bin], balance: CoolingBalance, air_k: float) -> Cooling:
-        regression = regress(bins, air_k, self._outline.shape)
-        curve = np.array([(part.time_s, part.level_k) for part in bins]).T
-        seen = Cooling((), fitted_s=(bins[0].first[0], bins[-1].last[0]), curve=curve, rate=regression.rate)
-        found = balance.transfer(regression, self._settings.plain)
+    def _fit(self, stretch: Stretch, balance: CoolingBalance, air_k: float) -> Cooling:
+        regression = regress(stretch.bins, air_k, self._outline.shape)
+        seen = fitted_cooling(stretch, air_k, regression.rate)
+        found = balance.transfer(regression, self._settings.plain, stretch.sign)
         survey = found.survey
         seen = replace(seen, biot=found.biot, width=found.width, noise_k=found.noise_k)
-        if typical(survey.h) < _LEAST_H:
+        if typical(survey.h) < LEAST_H:
             return self._refusal(seen, "the fall is too slow to be a free cooling; is the heater still on?")
         if abs(found.bias) > _LARGEST_BIAS:
             return self._refusal(

@@ -21,10 +21,10 @@ _REMEMBERED = 20
 
 
 class Descent:
-    """The frames since a peak in the fin's temperature."""
+    """The frames since a peak in the fin's temperature. With `sign` -1 it is a warming, mirrored about the air's."""
 
-    def __init__(self, first: Bin) -> None:
-        self.bins = [first]
+    def __init__(self, first: Bin, sign: int = 1) -> None:
+        self.bins, self.sign = [first], sign
         self.peak_k = self.lowest_k = first.level_k
         self.is_cooling = False
 
@@ -44,10 +44,14 @@ class Descent:
 
 
 class CoolingFinder:
-    """A cooling is a fall of `min_fall_k` or more. It ends when the fin warms again by as much."""
+    """A cooling is a fall of `min_fall_k` or more. It ends when the fin warms again by as much.
 
-    def __init__(self, min_fall_k: float) -> None:
-        self._min_fall_k = min_fall_k
+    Once the fin is `min_difference_k` and a fall below `air_k`, warmings are found instead, until it is as far above.
+    """
+
+    def __init__(self, min_fall_k: float, air_k: float | None = None, min_difference_k: float = 0.0) -> None:
+        self._min_fall_k, self._air_k, self._turn_k = min_fall_k, air_k, min_difference_k + min_fall_k
+        self._sign = 1
         self._spare: list[Array] = []
         self._starts_s: deque[float] = deque(maxlen=_REMEMBERED)
         self.present: Descent | None = None
@@ -71,9 +75,14 @@ class CoolingFinder:
 
     def add(self, sample: Sample) -> None:
         """Take one frame."""
+        if self._air_k is not None:
+            if self._sign * (sample.level_k - self._air_k) < -self._turn_k:
+                self._sign = -self._sign
+            if self._sign < 0:
+                sample.mirror(self._air_k)
         descent, level = self.present, sample.level_k
         if descent is None or self._has_ended(descent, level):
-            self.present = Descent(self._new_bin(sample))
+            self.present = Descent(self._new_bin(sample), self._sign)
             return
         if sample.repeated and descent.fall_k > self._min_fall_k / 8:
             return
@@ -92,7 +101,7 @@ class CoolingFinder:
     def _has_ended(self, descent: Descent, level: float) -> bool:
         """Whether this level ends the descent. If so it is put away, and the buffers that fall free are kept."""
         rise = level - descent.lowest_k
-        if level <= descent.peak_k and rise < max(self._min_fall_k, descent.fall_k / 20):
+        if descent.sign == self._sign and level <= descent.peak_k and rise < max(self._min_fall_k, descent.fall_k / 20):
             return False
         freed: Descent | None = descent
         if descent.is_cooling:

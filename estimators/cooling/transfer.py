@@ -67,8 +67,8 @@ class CoolingBalance:
         """How long the second mode through the thickness takes to die out: four of its time constants."""
         return (self._sheet.thickness / math.pi) ** 2 / self._diffusivity
 
-    def transfer(self, regression: Regression, plain: bool) -> Transfer:
-        """The corrected map, or with `plain` that of the two-instant formula."""
+    def transfer(self, regression: Regression, plain: bool, sign: int = 1) -> Transfer:
+        """The corrected map, or with `plain` that of the two-instant formula. `sign` is -1 for a mirrored warming."""
         sheet, whole = self._sheet, regression.whole
         with np.errstate(divide="ignore", invalid="ignore"):
             # A stuck pixel shows no cooling at all, and would pass for a spot that the air does not reach.
@@ -92,21 +92,21 @@ class CoolingBalance:
                 (f"the Biot number is above {BIOT_LIMIT}", biots > BIOT_LIMIT),
             ]
             if self._radiation and not plain:
-                h = h - self._radiative_h(self._radiation, whole, mean)
+                h = h - self._radiative_h(self._radiation, whole, sign * mean)
             h = np.where(self._mapped & ~np.any([pixels for _, pixels in gaps], axis=0), h, np.nan)
             valid = np.isfinite(h)
-            change = self._change(regression, valid, self._clear & ~stuck)
+            change = self._change(regression, valid, self._clear & ~stuck, sign)
             # The plain formula reads low by a third of the Biot number, and keeps the radiation that it ignores.
             doubt = self._lumped * doubt + (h * biots / 3 if plain else np.zeros_like(h))
             if self._radiation and plain:
-                doubt = np.hypot(doubt, self._radiative_h(self._radiation, whole, mean))
+                doubt = np.hypot(doubt, self._radiative_h(self._radiation, whole, sign * mean))
         # An error δ in the air's temperature puts h off by δ/θ, and θ falls by s t/2 from one half to the next.
         bias = change * min(max(2 / (regression.rate * regression.duration), 1.0), _MOST_LEVERAGE)
         common = math.hypot(_MODEL_ERROR, bias / 2, regression.scatter)
         grain = max(4 * math.pi * width**2, 1.0)
         survey = Survey(h, self._mapped.astype(np.float32), tuple(gaps), self._lumped * noise, grain, doubt, common)
         biots = np.where(self._mapped, biots, np.nan)
-        return Transfer(survey, biots, excess, width * sheet.pixel, noise_k, change, bias)
+        return Transfer(survey, biots, sign * excess, width * sheet.pixel, noise_k, change, bias)
 
     def _corrected_rate(
         self, rate: float, mean: Array, slope: Array, mean_noise: float, slope_noise: float
@@ -141,7 +141,7 @@ class CoolingBalance:
         terms[0] *= 1 - (radiation.surroundings_k / self._air_k) ** 4
         return radiation.emissivity * STEFAN_BOLTZMANN * np.polyval(terms[::-1], mean) / mean
 
-    def _change(self, regression: Regression, valid: Array, sound: Array) -> float:
+    def _change(self, regression: Regression, valid: Array, sound: Array, sign: int) -> float:
         """How far the fin's mean rate differs between the halves, beyond what noise explains."""
         decays = (regression.early, regression.late)
         rates = np.array(
@@ -149,7 +149,7 @@ class CoolingBalance:
         )
         difference = rates[1] - rates[0]
         if self._radiation:
-            early, late = (self._radiative_h(self._radiation, d, d.mean) for d in decays)
+            early, late = (self._radiative_h(self._radiation, d, sign * d.mean) for d in decays)
             difference -= (late - early) / self._lumped
         valid = valid & np.isfinite(difference)
         if not valid.any():

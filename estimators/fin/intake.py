@@ -67,6 +67,10 @@ class Sample:
     floor: float
     ceiling: float
 
+    def mirror(self, about_k: float) -> None:
+        """Reflect its temperatures, which turns a warming into a cooling."""
+        self.level_k, self.scale, self.offset = 2 * about_k - self.level_k, -self.scale, 2 * about_k - self.offset
+
 
 class MeanTemperatureTracker:
     """Follows the mean temperature of a fixed scatter of the fin's pixels.

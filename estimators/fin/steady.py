@@ -22,11 +22,11 @@ from .smoothing import smooth, white_noise
 
 BLOCKS = 10
 _EDGE_M = 3.5e-3
-_MODEL_ERROR = 0.005
-_UNSTEADY = 0.05
+MODEL_ERROR = 0.005
+UNSTEADY = 0.05
 _STILL_K = 0.01
 """A smaller swing is the camera's. It still counts in the uncertainty."""
-_METAL_CAPACITY = 4e6
+METAL_CAPACITY = 4e6
 """J/m³K, above that of any common fin: it bounds the stored heat where ρc is not given."""
 _LEAST_IN_VIEW = 0.97
 
@@ -160,8 +160,8 @@ class SteadyFin:
         surface = _carried_to_edge(theta, self._cover > 0, self._clear)
         flux = sign * h * surface
         shed = abs(float(np.nanmean(flux[judged])))
-        stored = (sheet.volumetric_capacity or _METAL_CAPACITY) * sheet.thickness * abs(seen.drift or 0.0) / 2
-        if (stored > _UNSTEADY * shed and swing > _STILL_K) or swing > _UNSTEADY * level:
+        stored = (sheet.volumetric_capacity or METAL_CAPACITY) * sheet.thickness * abs(seen.drift or 0.0) / 2
+        if (stored > UNSTEADY * shed and swing > _STILL_K) or swing > UNSTEADY * level:
             return self._refusal(
                 seen,
                 f"not steady: the fin's temperature moved by {swing:.2g} K in {seen.window_s:.3g} s "
@@ -181,7 +181,7 @@ class SteadyFin:
                 convective = h - settings.radiation.flux(settings.air_k + sign * surface) / (sign * surface)
         convective = np.where(np.any([pixels for _, pixels in gaps], axis=0), np.nan, convective)
         to_h = sheet.conductivity * sheet.thickness / (2 * sheet.pixel**2)
-        common = math.hypot(_MODEL_ERROR, stored / max(shed, 1e-12))
+        common = math.hypot(MODEL_ERROR, stored / max(shed, 1e-12))
         grain = 4 * math.pi * fit.width**2
         survey = Survey(convective, self._cover, gaps, to_h * fit.noise, grain, to_h * fit.doubt, common)
         whole = region_mean(survey, whole_fin(self._outline.shape))
@@ -242,7 +242,7 @@ class SteadyFin:
             warning = "no efficiency: the fin is farther from the air's temperature than its root is"
             return replace(found, warnings=(*found.warnings, warning))
         # Errors in h stand above and below the line, and mostly cancel.
-        std = efficiency * math.hypot(_MODEL_ERROR, error * (1 - efficiency))
+        std = efficiency * math.hypot(MODEL_ERROR, error * (1 - efficiency))
         return replace(found, efficiency=Value(float(efficiency), float(std)), root_k=self._settings.air_k + root)
 
 

@@ -1,25 +1,34 @@
-"""The `[fin]` table of the cooling and fin methods."""
+"""The `[fin]` and `[body]` tables of the cooling and fin methods."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...drivers.settings import Celsius, Table
+from ...drivers.settings import Celsius, Positive, Table
 
 Length = Annotated[float, Field(ge=1e-3, le=1e5, strict=True)]
 Coordinate = Annotated[float, Field(ge=-1e5, le=1e5, strict=True)]
 
 _SHAPE_KEYS = {
     None: (),
-    "annular": ("outer_diameter_mm", "tube_centre_px", "tube_diameter_mm"),
+    "annular": ("outer_diameter_mm", "tube_diameter_mm"),
     "rectangular": ("width_mm", "height_mm"),
+    "pin": ("diameter_mm", "length_mm"),
+    "straight": ("thickness_mm", "length_mm"),
 }
+RODS = ("pin", "straight")
+"""The shapes of constant cross-section, which stand on a base and not round a tube."""
 _ONLY_FOR = {
-    "outer_diameter_mm": "annular",
-    "width_mm": "rectangular",
-    "height_mm": "rectangular",
-    "centre_px": "rectangular",
-    "rotation_deg": "rectangular",
+    "outer_diameter_mm": ("annular",),
+    "width_mm": ("rectangular", "straight"),
+    "height_mm": ("rectangular",),
+    "centre_px": ("rectangular",),
+    "rotation_deg": ("rectangular",),
+    "diameter_mm": ("pin",),
+    "length_mm": RODS,
+    "base_px": RODS,
+    "tip_px": RODS,
 }
 
 
@@ -27,7 +36,11 @@ class FinTable(Table):
     """`[fin]`. With no `shape` the fin fills the picture."""
 
     thickness_mm: Length | None = None
-    shape: Literal["annular", "rectangular"] | None = None
+    shape: Literal["annular", "rectangular", "pin", "straight"] | None = None
+    diameter_mm: Length | None = None
+    length_mm: Length | None = None
+    base_px: tuple[Coordinate, Coordinate] | None = None
+    tip_px: tuple[Coordinate, Coordinate] | None = None
     outer_diameter_mm: Length | None = None
     width_mm: Length | None = None
     height_mm: Length | None = None
@@ -43,14 +56,33 @@ class FinTable(Table):
     def _fits_its_shape(self) -> Self:
         if missing := [key for key in _SHAPE_KEYS[self.shape] if getattr(self, key) is None]:
             raise ValueError(f'shape = "{self.shape}" needs {", ".join(missing)}')
-        for key, shape in _ONLY_FOR.items():
-            if key in self.model_fields_set and shape != self.shape:
-                raise ValueError(f'{key} needs shape = "{shape}"; set that, or remove the key')
-        if (self.tube_centre_px is None) != (self.tube_diameter_mm is None):
+        for key, shapes in _ONLY_FOR.items():
+            if key in self.model_fields_set and self.shape not in shapes:
+                named = " or ".join(f'"{shape}"' for shape in shapes)
+                raise ValueError(f"{key} needs shape = {named}; set that, or remove the key")
+        if self.shape in RODS and (self.tube_centre_px or self.tube_diameter_mm):
+            raise ValueError(f"a {self.shape} fin has no tube; remove tube_centre_px and tube_diameter_mm")
+        if self.base_px and self.base_px == self.tip_px:
+            raise ValueError("base_px and tip_px are the two ends of the fin's axis, and must differ")
+        if self.shape != "annular" and (self.tube_centre_px is None) != (self.tube_diameter_mm is None):
             raise ValueError("tube_centre_px and tube_diameter_mm go together; give both or neither")
         if self.shape == "rectangular" and not (self.centre_px or self.tube_centre_px):
             raise ValueError("a rectangular fin needs centre_px, or a tube to be centred on")
         for key in ("outer_diameter_mm", "width_mm", "height_mm"):
             if (size := getattr(self, key)) and size <= (self.tube_diameter_mm or 0):
                 raise ValueError(f"{key} must be more than tube_diameter_mm")
+        return self
+
+
+class BodyTable(Table):
+    """`[body]`: a solid of any shape that cools or warms as one lump. `area_mm2` is the surface that the fluid wets."""
+
+    volume_mm3: Positive
+    area_mm2: Positive
+
+    @model_validator(mode="after")
+    def _is_a_solid(self) -> Self:
+        # One face of a plate may be all that is wetted, so only a slip of units is refused.
+        if self.area_mm2 < 0.02 * (36 * math.pi * self.volume_mm3**2) ** (1 / 3):
+            raise ValueError("area_mm2 is under 2% of that of a sphere of this volume; check both units")
         return self

@@ -1,5 +1,6 @@
 """The whole rig."""
 
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +15,7 @@ from . import kinds
 from .alarms import AlarmsTable, DriftTable
 from .core import CoreTable
 from .dashboard import DashboardTable
-from .fin import FinTable
+from .fin import BodyTable, FinTable
 from .method_table import MethodTable
 from .operation import LimitsTable, NetworkTable, PartsTable, StoreTable
 from .outputs import OutputsTable
@@ -24,7 +25,7 @@ from .specimen import FinsTable, FluidTable, RegionTable, TubeTable, ViewTable, 
 from .tolerances import TolerancesTable
 
 MOST_REGIONS = 500
-_PROBE_METHODS = ("flush", "lock-in")
+_PROBE_METHODS = ("flush", "lock-in", "fin", "cooling")
 Meter = Annotated[Driver, PlainValidator(kinds.meter_table)]
 
 
@@ -39,6 +40,7 @@ class Rig(Table):
     tube: TubeTable | None = None
     fins: FinsTable | None = None
     fin: FinTable | None = None
+    body: BodyTable | None = None
     wall: WallTable | None = None
     fluid: FluidTable | None = None
     core: CoreTable | None = None
@@ -76,8 +78,10 @@ class Rig(Table):
 
     @property
     def probe_positions_mm(self) -> tuple[float, ...]:
-        """Where each column of a frame is measured, if the camera is a row of probes."""
-        return getattr(self.camera, "positions_mm", ()) if self.camera.driver == "probes" else ()
+        """Where each column of a frame is measured, if the camera is a row of probes. NaN where that is not stated."""
+        if self.camera.driver != "probes":
+            return ()
+        return getattr(self.camera, "positions_mm", ()) or (math.nan,) * len(getattr(self.camera, "columns", ()))
 
     @property
     def has_derived_regions(self) -> bool:
@@ -153,8 +157,14 @@ class Rig(Table):
             self._check_core(self.core)
         if self.probe_positions_mm and self.method.kind not in _PROBE_METHODS:
             raise InputError(
-                f'the {self.method.kind} method needs pictures; driver = "probes" is for {" and ".join(_PROBE_METHODS)}'
+                f'the {self.method.kind} method needs pictures; driver = "probes" is for {", ".join(_PROBE_METHODS)}'
             )
+        if self.probe_positions_mm and self.method.kind != "cooling" and not getattr(self.camera, "positions_mm", ()):
+            raise InputError(f"the {self.method.kind} method needs positions_mm under [camera], one for each probe")
+        if self.body and self.method.kind != "cooling":
+            raise InputError('[body] is for kind = "cooling"; remove it')
+        if self.fin and self.fin.shape == "annular" and not (self.fin.tube_centre_px or self.probe_positions_mm):
+            raise InputError('shape = "annular" needs tube_centre_px under [fin]')
         if repeated := [name for name, count in Counter(r.name for r in self.regions).items() if count > 1]:
             raise InputError(f'two [[regions]] are named "{repeated[0]}"; give each its own name')
         if len({driver.live for driver in self.drivers().values()}) > 1:

@@ -1,4 +1,4 @@
-"""`[camera] driver = "probes"`: temperature sensors at known places along one tube."""
+"""`[camera] driver = "probes"`: temperature sensors at known places along one tube or fin, or on one body."""
 
 import contextlib
 from collections import Counter
@@ -33,7 +33,7 @@ class ProbesCamera(Camera):
     """The `[camera]` table of probes. They are columns of the table at `path`, or channels of a live `sensor`."""
 
     columns: tuple[Annotated[str, Field(min_length=1)], ...]
-    positions_mm: tuple[NotNegative, ...]
+    positions_mm: tuple[NotNegative, ...] = ()
     unit: Literal["C", "K", "F"] | None = None
     path: RigPath | None = None
     time_column: str | None = None
@@ -43,7 +43,7 @@ class ProbesCamera(Camera):
     def _places_each_probe(self) -> Self:
         if not 1 <= len(self.columns) <= MOST_PROBES:
             raise ValueError(f"columns names the probes, from 1 to {MOST_PROBES} of them")
-        if len(self.columns) != len(self.positions_mm):
+        if self.positions_mm and len(self.columns) != len(self.positions_mm):
             raise ValueError(
                 f"there are {len(self.columns)} columns and {len(self.positions_mm)} positions_mm; give one for each"
             )

@@ -1,19 +1,31 @@
-"""`kind = "cooling"`: h on a warmed fin, from the rate at which it cools."""
+"""`kind = "cooling"`: h on a fin or a body, from the rate at which it cools or warms."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from ....drivers.settings import NotNegative, Positive
+from ....estimators.inputs import Region
 from ....stream.calibration import ZERO_CELSIUS_K
+from ....stream.errors import InputError
 from ....stream.results import Figure, Plot, Series
 from ...measurement import Measurement
 from ...radiometry.pictures import noise_k
+from ...rig.fin import RODS
 from ..curves import curve
 from ..method import Measurer, Method
-from ..plate.wiring import budget_figures, frame_maps, outline_of, radiation_of, readings_of, sheet_of, with_std
+from ..plate.wiring import (
+    budget_figures,
+    capacity_of,
+    frame_maps,
+    outline_of,
+    radiation_of,
+    readings_of,
+    sheet_of,
+    with_std,
+)
 from .scene import CoolingSceneTable, cooling_scene
 
 if TYPE_CHECKING:
@@ -45,17 +57,19 @@ class CoolingMethod(Method):
 
     def check(self, rig: "Rig") -> None:
         """Coolings can be found with nothing but frames; only an outline needs the pixel's size."""
-        if rig.fin and (rig.fin.shape or rig.fin.tube_centre_px):
+        if _is_lumped(rig):
+            if not (rig.probe_positions_mm or rig.regions):
+                raise InputError("a body in a picture needs [[regions]]: a box of pixels on each body")
+        elif rig.fin and (rig.fin.shape or rig.fin.tube_centre_px):
             rig.required.check("pixel_size_mm")
         radiation_of(rig)
 
-    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["CoolingResult"]:
+    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer[Any]:
         """A measurer that reports the latest cooling."""
         from ....estimators.cooling.estimator import CoolingCurve, CoolingSettings
 
-        missing = [
-            key for key in _NEEDED_FOR_H if getattr(getattr(rig, key.split(".")[0]), key.split(".")[1], None) is None
-        ]
+        needed = _NEEDED_FOR_H[2:] if _is_lumped(rig) else _NEEDED_FOR_H
+        missing = [key for key in needed if getattr(getattr(rig, key.split(".")[0]), key.split(".")[1], None) is None]
         air_c = rig.fluid.temperature_c if rig.fluid else None
         settings = CoolingSettings(
             air_k=None if air_c is None else air_c + ZERO_CELSIUS_K,
@@ -63,17 +77,20 @@ class CoolingMethod(Method):
             min_fall_k=self.min_fall_k,
             min_difference_k=self.min_difference_k,
             settle_s=self.settle_s,
-            hold_s=self.hold_s,
+            # A log often runs on for hours after its cooling, and is judged as a whole.
+            hold_s=self.hold_s if rig.camera.live or "hold_s" in self.model_fields_set or not _is_lumped(rig) else 1e12,
             radiation=radiation_of(rig),
             flow_towards=rig.fin.flow_towards if rig.fin else None,
             noise_k=noise_k(rig.camera),
         )
-        sheet = None if missing else sheet_of(rig)
-        estimator = CoolingCurve(outline_of(rig, shape), sheet, settings, [table.region() for table in rig.regions])
+        regions = [table.region() for table in rig.regions]
         budget = {
             "wall_thickness": rig.tolerances.wall_thickness,
             "wall_heat_capacity": rig.tolerances.wall_heat_capacity,
         }
+        if _is_lumped(rig):
+            return _lumped_measurer(rig, regions, _Describer(shape, settings, budget, tuple(missing)))
+        estimator = CoolingCurve(outline_of(rig, shape), None if missing else sheet_of(rig), settings, regions)
         return Measurer(estimator, _Describer(shape, settings, budget, tuple(missing)))
 
     def warm_up(self) -> None:
@@ -87,7 +104,36 @@ class CoolingMethod(Method):
 
     def scene(self, rig: "Rig") -> "Scene":
         """A fin that is warmed by a lamp and cooled by air, over and over."""
+        if _is_lumped(rig):
+            raise InputError(f"{rig.path}: the simulator has no lumped body; give a recording or probes")
         return cooling_scene(rig, self.scene_keys)
+
+
+def _is_lumped(rig: "Rig") -> bool:
+    return bool(rig.body or rig.probe_positions_mm or (rig.fin and rig.fin.shape in RODS))
+
+
+def _volume_over_area_mm(rig: "Rig") -> float | None:
+    """Of the `[body]`, or else of the `[fin]` with all its faces wetted."""
+    if rig.body:
+        return rig.body.volume_mm3 / rig.body.area_mm2
+    if (fin := rig.fin) and fin.diameter_mm and fin.length_mm:
+        return 1 / (4 / fin.diameter_mm + 2 / fin.length_mm)
+    if fin and fin.thickness_mm:
+        return 1 / sum(2 / side for side in (fin.thickness_mm, fin.length_mm, fin.width_mm, fin.height_mm) if side)
+    return None
+
+
+def _lumped_measurer(rig: "Rig", regions: list[Region], describer: "_Describer") -> Measurer[Any]:
+    from ....estimators.cooling.lumped import Body, LumpedCooling
+
+    length_mm, body = _volume_over_area_mm(rig), None
+    if length_mm is None:
+        describer = replace(describer, missing=("[body] with volume_mm3 and area_mm2", *describer.missing))
+    elif not describer.missing and (capacity := capacity_of(rig)):
+        body = Body(length_mm / 1000, capacity, rig.required.wall.conductivity_w_mk)
+    describer = replace(describer, settings=replace(describer.settings, plain=False))
+    return Measurer(LumpedCooling(body, describer.settings, regions), describer.of_bodies)
 
 
 @dataclass(frozen=True)
@@ -109,7 +155,23 @@ class _Describer:
             warnings=warnings,
             window_s=cooling.fitted_s[1] - cooling.fitted_s[0] if cooling.fitted_s else 0.0,
             maps=lambda: frame_maps(self.shape, h_w_m2k=cooling.h, q_w_m2=cooling.flux, biot=cooling.biot),
-            plots=lambda: (*_curve_plot(found), *_centre_line_plot(cooling)),
+            plots=lambda: (_curve_plot(found), *_centre_line_plot(cooling)),
+        )
+
+    def of_bodies(self, results: tuple["CoolingResult", ...]) -> Measurement:
+        """Lumped bodies, one for each region. The summary is that of the first."""
+        each = [self(found) for found in results]
+        names = [found.cooling.regions[0].name for found in results]
+        prefixes = [f"{name}: " if len(names) > 1 else "" for name in names]
+        return replace(
+            each[0],
+            readings=tuple(reading for one in each for reading in one.readings),
+            summary={**each[0].summary, "formula": "lumped"},
+            warnings=tuple(prefix + text for prefix, one in zip(prefixes, each, strict=True) for text in one.warnings),
+            maps=dict,
+            plots=lambda: tuple(
+                _curve_plot(found, name if len(names) > 1 else None) for name, found in zip(names, results, strict=True)
+            ),
         )
 
     def _summary(self, found: "CoolingResult") -> dict[str, Figure]:
@@ -121,6 +183,7 @@ class _Describer:
             "coolings": found.count,
             "cooling_start_s": cooling.start_s,
             "cooling_starts_s": ", ".join(f"{start:.2f}" for start in found.starts_s) or None,
+            "warming": cooling.warming,
             "fall_k": cooling.fall_k,
             "fitted_from_s": fitted[0],
             "fitted_to_s": fitted[1],
@@ -143,11 +206,13 @@ def _peak_figures(cooling: "Cooling") -> dict[str, Figure]:
     return figures
 
 
-def _curve_plot(found: "CoolingResult") -> tuple[Plot, ...]:
-    series = [curve("fin", found.history[0], found.history[1] - ZERO_CELSIUS_K)]
-    if (fitted := found.cooling.curve) is not None:
-        series.append(curve("fitted", fitted[0], fitted[1] - ZERO_CELSIUS_K, "points"))
-    return (Plot("Cooling curve", "Time, s", "Mean temperature, °C", tuple(series)),)
+def _curve_plot(found: "CoolingResult", region: str | None = None) -> Plot:
+    series = [curve("measured", found.history[0], found.history[1] - ZERO_CELSIUS_K)]
+    if (used := found.cooling.curve) is not None and (model := found.cooling.model) is not None:
+        series.append(curve("used in the fit", used[0], used[1] - ZERO_CELSIUS_K, "points"))
+        series.append(curve("fitted", model[0], model[1] - ZERO_CELSIUS_K, "dashed"))
+    title = "Warming curve" if found.cooling.warming else "Cooling curve"
+    return Plot(title, "Time, s", "Mean temperature, °C", tuple(series), region)
 
 
 def _centre_line_plot(cooling: "Cooling") -> tuple[Plot, ...]:

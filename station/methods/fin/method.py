@@ -1,7 +1,7 @@
-"""`kind = "fin"`: h on a fin at steady state, from the curvature of its temperature."""
+"""`kind = "fin"`: h on a fin at steady state, as a map from its temperature's curvature or as one value."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -11,13 +11,16 @@ from ....estimators.fin.profiles import angular_profile, radial_profile
 from ....estimators.fin.shape import Outline, Sheet
 from ....estimators.inputs import Array
 from ....stream.calibration import ZERO_CELSIUS_K
+from ....stream.errors import InputError
 from ....stream.results import Figure, Plot
 from ...measurement import Measurement
 from ...radiometry.pictures import noise_k
+from ...rig.fin import RODS
 from ..curves import curve
 from ..method import Measurer, Method
 from ..plate.wiring import budget_figures, frame_maps, outline_of, radiation_of, readings_of, sheet_of, with_std
 from .scene import FinSceneTable, fin_scene
+from .single_h import check_single_h, single_h_measurer
 
 if TYPE_CHECKING:
     from ....drivers.simulator.scene import Scene
@@ -33,6 +36,7 @@ class FinMethod(Method):
     min_difference_k: Positive = 1.0
     root_temperature_c: Celsius | None = None
     subtract_radiation: bool = True
+    single_h: bool = False
     scene_keys: FinSceneTable = Field(default_factory=FinSceneTable, alias="scene")
 
     sharpens: ClassVar[bool] = False
@@ -40,11 +44,17 @@ class FinMethod(Method):
 
     def check(self, rig: "Rig") -> None:
         """The balance needs the fin's thickness and conductivity, the pixel's size and the air's temperature."""
-        sheet_of(rig)
+        if self._fits_one_h(rig):
+            check_single_h(rig)
+        else:
+            sheet_of(rig)
         rig.required.check("fluid_temperature_c")
         radiation_of(rig)
 
-    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["SteadyResult"]:
+    def _fits_one_h(self, rig: "Rig") -> bool:
+        return self.single_h or bool(rig.probe_positions_mm) or (rig.fin is not None and rig.fin.shape in RODS)
+
+    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer[Any]:
         """A measurer over a rolling window."""
         from ....estimators.fin.steady import SteadyFin, SteadySettings
 
@@ -56,12 +66,15 @@ class FinMethod(Method):
             root_k=None if self.root_temperature_c is None else self.root_temperature_c + ZERO_CELSIUS_K,
             noise_k=noise_k(rig.camera, self.sharpens),
         )
-        outline, sheet, tolerances = outline_of(rig, shape), sheet_of(rig), rig.tolerances
+        tolerances = rig.tolerances
         budget = {
             "wall_thickness": tolerances.wall_thickness,
             "wall_conductivity": tolerances.wall_conductivity,
-            "pixel_size": 2 * tolerances.pixel_size,
+            "pixel_size": 0.0 if rig.probe_positions_mm else 2 * tolerances.pixel_size,
         }
+        if self._fits_one_h(rig):
+            return single_h_measurer(rig, shape, settings, budget)
+        outline, sheet = outline_of(rig, shape), sheet_of(rig)
         estimator = SteadyFin(outline, sheet, settings, [table.region() for table in rig.regions])
         return Measurer(estimator, _Describer(outline, sheet, budget, settings.radiation is not None))
 
@@ -74,6 +87,8 @@ class FinMethod(Method):
 
     def scene(self, rig: "Rig") -> "Scene":
         """A fin on a hot tube in a cross flow."""
+        if rig.fin and rig.fin.shape in RODS:
+            raise InputError(f"{rig.path}: the simulator has no {rig.fin.shape} fin; give a recording or probes")
         return fin_scene(rig, self.scene_keys)
 
 

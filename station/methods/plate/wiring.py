@@ -43,11 +43,14 @@ def outline_of(rig: "Rig", shape: tuple[int, int]) -> Outline:
 def sheet_of(rig: "Rig") -> Sheet:
     """The fin's thickness and properties, which the rig must give."""
     wall = rig.required.wall
-    capacity = (
-        wall.density_kg_m3 * wall.heat_capacity_j_kgk if wall.density_kg_m3 and wall.heat_capacity_j_kgk else None
-    )
     thickness, pixel = rig.required.fin_thickness_mm / 1000, rig.required.pixel_size_mm / 1000
-    return Sheet(thickness, wall.conductivity_w_mk, pixel, capacity)
+    return Sheet(thickness, wall.conductivity_w_mk, pixel, capacity_of(rig))
+
+
+def capacity_of(rig: "Rig") -> float | None:
+    """The wall's ρc in J/m³K, if the rig gives it."""
+    wall = rig.required.wall
+    return wall.density_kg_m3 * wall.heat_capacity_j_kgk if wall.density_kg_m3 and wall.heat_capacity_j_kgk else None
 
 
 def radiation_of(rig: "Rig") -> Radiation | None:
