@@ -88,7 +88,15 @@ class StoreReader:
         ]
         values = np.array(figures, dtype=np.float32)
         flagged = tuple(region.name for region in part.regions if region.status in FAILING)
-        return PartRow(part.part or 0, part.serial or "", part.time_ns, part.verdict, flagged, tubes, values)
+        return PartRow(
+            number=part.part or 0,
+            serial=part.serial or "",
+            time_ns=part.time_ns,
+            verdict=part.verdict,
+            flagged=flagged,
+            tubes=tubes,
+            values=values,
+        )
 
     def _all_parts(self) -> Iterator[Result]:
         return (part for batch in self.store.batches("parts") for part in results_of(batch))

@@ -148,4 +148,13 @@ class StationSubscription:
             elif result and result.final and state.phase != "ended":
                 result = None  # a replay has been wound back
             silent = self._clock() - self._heard_at > STALE_S
-            return Snapshot(state, result, detail, self.frame, self._trend, silent, self._judged, self._vitals)
+            return Snapshot(
+                state=state,
+                result=result,
+                detail=detail,
+                frame=self.frame,
+                trend=self._trend,
+                silent=silent,
+                judged=self._judged,
+                vitals=self._vitals,
+            )

@@ -70,11 +70,11 @@ class GigeTable(Camera):
         if self.profile != "custom":
             return recognise(camera) if self.profile == "auto" else FLIR[self.profile]
         return CameraProfile(
-            "custom",
-            {"PixelFormat": self.features.get("PixelFormat", "Mono16")},
-            self.scale_feature,
-            self.scales,
-            self.bits,
-            {feature: (value,) for feature, value in self.shutter_hold.items()},
-            self.shutter_command,
+            name="custom",
+            settings={"PixelFormat": self.features.get("PixelFormat", "Mono16")},
+            scale_feature=self.scale_feature,
+            scales=self.scales,
+            bits=self.bits,
+            shutter_hold={feature: (value,) for feature, value in self.shutter_hold.items()},
+            shutter_command=self.shutter_command,
         )

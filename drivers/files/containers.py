@@ -65,14 +65,14 @@ def open_arrays(path: Path, name: str, arrays: Mapping[str, Stored], options: Op
     rate_hz = float(rates[0].vector()[0]) if rates else 0
     details = {"dataset": chosen[0] if len(chosen) == 1 else f"{chosen[0]} to {chosen[-1]}"}
     return Recording(
-        path,
-        name,
-        count,
-        stack.shape,
-        read,
-        times_ns,
-        start,
-        rate_hz if 1e-6 < rate_hz < 1e6 else None,
+        path=path,
+        format=name,
+        count=count,
+        shape=stack.shape,
+        read=read,
+        times_ns=times_ns,
+        start=start,
+        frame_rate_hz=rate_hz if 1e-6 < rate_hz < 1e6 else None,
         details=details,
     )
 

@@ -134,7 +134,15 @@ def _layout(path: Path, head: list[str]) -> _Layout:
     whole = all(cell.lstrip("-").isdecimal() for cell in cells)
     if delimiter == "," and whole and not labelled and _is_split_at_decimals(cells[: len(rows[first])]):
         raise InputError(f"{path} seems to use commas both in numbers and between them. Export it with semicolons.")
-    return _Layout(delimiter, mark, first + 1, labelled, skipped, whole, size)
+    return _Layout(
+        delimiter=delimiter,
+        mark=mark,
+        first_line=first + 1,
+        labelled=labelled,
+        skipped_columns=skipped,
+        whole_numbers=whole,
+        shape=size,
+    )
 
 
 def _counts_up(cells: list[str]) -> bool:

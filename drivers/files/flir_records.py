@@ -74,7 +74,19 @@ def _calibration(path: Path, record: bytes, order: str) -> Calibration:
     )
     if not sane:
         raise damaged(path, "its calibration or its emissivity, distance and air settings are impossible")
-    return Planck(r1, r2, b, f, o, emissivity, reflected_k, air_k, air, window_k, window)
+    return Planck(
+        r1=r1,
+        r2=r2,
+        b=b,
+        f=f,
+        o=o,
+        emissivity=emissivity,
+        reflected_k=reflected_k,
+        air_k=air_k,
+        air_transmission=air,
+        window_k=window_k,
+        window_transmission=window,
+    )
 
 
 def air_transmission(

@@ -137,5 +137,13 @@ def open_irb(path: Path, options: Options) -> Recording:
         times_ns, start = clock_ns - clock_ns[0], Clock.from_unix(int(clock_ns[0]), None)
     details = {"camera": header[1226:1238].partition(b"\0")[0].decode("latin-1")}
     return Recording(
-        path, "InfraTec IRB", len(images), shape, read, times_ns, start, warnings=warnings, details=details
+        path=path,
+        format="InfraTec IRB",
+        count=len(images),
+        shape=shape,
+        read=read,
+        times_ns=times_ns,
+        start=start,
+        warnings=warnings,
+        details=details,
     )

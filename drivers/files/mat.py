@@ -130,7 +130,15 @@ class _Variable:
         def frames(stack: Stack, indices: Iterable[int]) -> Iterator[Array]:
             with open_bytes(self._path) as file:
                 stream = self._stream(file)
-                for values in stored_frames(self._path, stream, offset, storage, True, stack, indices):
+                for values in stored_frames(
+                    path=self._path,
+                    file=stream,
+                    offset=offset,
+                    dtype=storage,
+                    fortran=True,
+                    stack=stack,
+                    indices=indices,
+                ):
                     if isinstance(stream, _Inflated):
                         stream.check_after(offset + math.prod(shape) * storage.itemsize)
                     with np.errstate(all="ignore"):

@@ -34,7 +34,9 @@ def open_npy(path: Path, options: Options) -> Recording:
 
     def read(indices: Iterable[int]) -> Iterator[Image]:
         with open_bytes(path) as file:
-            for values in stored_frames(path, file, offset, dtype, fortran, stack, indices):
+            for values in stored_frames(
+                path=path, file=file, offset=offset, dtype=dtype, fortran=fortran, stack=stack, indices=indices
+            ):
                 yield values, calibration
 
     return Recording(path, "NumPy .npy", count, stack.shape, read, warnings=warnings)

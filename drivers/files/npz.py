@@ -22,7 +22,9 @@ def _stored(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> St
 
     def frames(stack: Stack, indices: Iterable[int]) -> Iterator[Array]:
         with library_errors(path), zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            yield from stored_frames(path, file, offset, dtype, fortran, stack, indices)
+            yield from stored_frames(
+                path=path, file=file, offset=offset, dtype=dtype, fortran=fortran, stack=stack, indices=indices
+            )
 
     return Stored(shape, dtype, frames)
 

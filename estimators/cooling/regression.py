@@ -114,7 +114,15 @@ def regress(bins: Sequence[Bin], air_k: float, shape: tuple[int, int]) -> Regres
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         two_instants = np.log(sums[6] / sums[7]) / float((ends[1] - ends[0]) @ times)
-    return Regression(rate, scatter, float(times[-1]), whole, early, late, two_instants)
+    return Regression(
+        rate=rate,
+        scatter=scatter,
+        duration=float(times[-1]),
+        whole=whole,
+        early=early,
+        late=late,
+        two_instants=two_instants,
+    )
 
 
 def _weights(times: Array, trust: Array, stretch: slice) -> tuple[Array, Array]:

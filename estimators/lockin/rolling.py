@@ -166,17 +166,17 @@ class LockIn:
         if unsettled:
             warnings += ("The temperature has not settled, and its drift may move the amplitudes by more than 1%.",)
         return LockInResult(
-            amplitude.reshape(self._shape),
-            lag.reshape(self._shape),
-            frequency_hz,
-            None if power is None else abs(power),
-            noise_k,
-            std_k,
-            window_s,
-            frames,
-            unsettled,
-            warnings,
-            problem,
+            amplitude_k=amplitude.reshape(self._shape),
+            phase_lag_rad=lag.reshape(self._shape),
+            frequency_hz=frequency_hz,
+            power_amplitude_w=None if power is None else abs(power),
+            noise_k=noise_k,
+            amplitude_std_k=std_k,
+            window_s=window_s,
+            frames=frames,
+            unsettled=unsettled,
+            warnings=warnings,
+            problem=problem,
         )
 
     @staticmethod

@@ -43,7 +43,16 @@ class Register:
         alarm = self._alarms.get(event.alarm)
         if event.kind == "raised":
             priority = event.priority or "medium"
-            alarm = Alarm(event.alarm, priority, event.text, event.wall_ns, True, False, event.until_ns, event.region)
+            alarm = Alarm(
+                id=event.alarm,
+                priority=priority,
+                text=event.text,
+                since_ns=event.wall_ns,
+                active=True,
+                acknowledged=False,
+                shelved_until_ns=event.until_ns,
+                region=event.region,
+            )
         elif alarm is None:
             return
         elif event.kind == "cleared":
@@ -118,7 +127,16 @@ class Register:
 
     def _raise(self, condition: Abnormal, before: Alarm | None, time_ns: int) -> Event:
         until_ns = before.shelved_until_ns if before else None
-        alarm = Alarm(condition.alarm, condition.priority, condition.text, 0, True, False, until_ns, condition.region)
+        alarm = Alarm(
+            id=condition.alarm,
+            priority=condition.priority,
+            text=condition.text,
+            since_ns=0,
+            active=True,
+            acknowledged=False,
+            shelved_until_ns=until_ns,
+            region=condition.region,
+        )
         return self._record("raised", alarm, condition.text, time_ns)
 
     def _unshelve(self, alarm: Alarm, time_ns: int, user: str | None = None) -> Event:

@@ -27,7 +27,15 @@ def summary_of(result: Result, started_ns: int | None = None) -> PartState:
     started_ns = result.time_ns - round(result.window_s * 1e9) if started_ns is None else started_ns
     elapsed_s = max(0.0, (result.time_ns - started_ns) / 1e9)
     verdict = result.verdict or "unknown"
-    return PartState(result.part or 0, result.serial or "", started_ns, elapsed_s, elapsed_s, verdict, _flagged(result))
+    return PartState(
+        number=result.part or 0,
+        serial=result.serial or "",
+        started_ns=started_ns,
+        elapsed_s=elapsed_s,
+        limit_s=elapsed_s,
+        verdict=verdict,
+        flagged=_flagged(result),
+    )
 
 
 def _flagged(result: Result) -> tuple[str, ...]:

@@ -122,4 +122,14 @@ class SourceTracker:
         silent_s = self._now_s - (a.heard_s or 0)
         allowed_s = _FIRST_MESSAGE_S if a.heard_s is None else max(SILENT_S, _SILENT_INTERVALS * a.interval_s)
         silent = self._live and silent_s > allowed_s
-        return SourceHealth(source, a.rate_hz, a.received, a.lost, a.bad, silent_s, silent, a.ended, a.fault)
+        return SourceHealth(
+            name=source,
+            rate_hz=a.rate_hz,
+            received=a.received,
+            lost=a.lost,
+            bad=a.bad,
+            silent_s=silent_s,
+            silent=silent,
+            ended=a.ended,
+            fault=a.fault,
+        )

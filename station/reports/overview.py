@@ -85,13 +85,13 @@ def overview_of(period: Period, setups: Sequence[Setup], events: Sequence[Event]
             kinds[status] += count
             faults[tube, status] += count
     return Overview(
-        period,
-        Counter({name.decode(): int(count) for name, count in zip(names, counts, strict=True)}),
-        verdict_chart("Verdicts", period.times_ns, period.verdicts == b"fail", period.verdicts == b"unknown"),
-        [FaultCount(None, status, count) for status, count in kinds.most_common()],
-        [FaultCount(*fault, count) for fault, count in faults.most_common(_MOST_FAULTS)],
-        [_bank(period, setup) for setup in setups],
-        _alarms(events, span),
+        period=period,
+        counts=Counter({name.decode(): int(count) for name, count in zip(names, counts, strict=True)}),
+        timeline=verdict_chart("Verdicts", period.times_ns, period.verdicts == b"fail", period.verdicts == b"unknown"),
+        kinds=[FaultCount(None, status, count) for status, count in kinds.most_common()],
+        faults=[FaultCount(*fault, count) for fault, count in faults.most_common(_MOST_FAULTS)],
+        banks=[_bank(period, setup) for setup in setups],
+        alarms=_alarms(events, span),
     )
 
 

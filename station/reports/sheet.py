@@ -63,14 +63,16 @@ def sheet_of(store: Store, result: Result, setup: Setup) -> ResultSheet:
     summary = {key: value for key, value in result.summary.items() if not key.startswith(tuple(_BUDGETS))}
     snapshot = store.picture(result)
     return ResultSheet(
-        result,
-        setup,
-        _pictures(snapshot, result, setup.regions) if snapshot else {},
-        snapshot.time_ns if snapshot else result.time_ns,
-        _charts(regions, setup) if len(regions) > 1 else {},
-        _columns(regions),
-        {name: {key: float(share or 0) for key, share in shares.items()} for name, shares in budget.items() if shares},
-        wording.figures(summary | regions[0].details if len(regions) == 1 else summary),
+        result=result,
+        setup=setup,
+        pictures=_pictures(snapshot, result, setup.regions) if snapshot else {},
+        pictured_ns=snapshot.time_ns if snapshot else result.time_ns,
+        charts=_charts(regions, setup) if len(regions) > 1 else {},
+        columns=_columns(regions),
+        budget={
+            name: {key: float(share or 0) for key, share in shares.items()} for name, shares in budget.items() if shares
+        },
+        figures=wording.figures(summary | regions[0].details if len(regions) == 1 else summary),
     )
 
 

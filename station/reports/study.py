@@ -132,15 +132,17 @@ def _finding(quantity: Quantity, trials: Trials, setups: Sequence[Setup]) -> Qua
         for key in (quantity.key, quantity.std_key)
     )
     return QuantityStudy(
-        quantity,
-        values.shape,
-        len({serial for serial, _ in kept}) * values.shape[1] * (depth - 1),
-        variation(values),
-        min(filter(None, (_tolerance(quantity, setup, float(np.median(values))) for setup in setups)), default=None),
-        float(np.sqrt(np.mean(stds**2))),
-        unmeasured,
-        sum(len(own) for each in items.values() for own in each) - values.size,
-        _scatter_chart(quantity, [tube for _, tube in kept], values),
+        quantity=quantity,
+        shape=values.shape,
+        repeats=len({serial for serial, _ in kept}) * values.shape[1] * (depth - 1),
+        variation=variation(values),
+        tolerance=min(
+            filter(None, (_tolerance(quantity, setup, float(np.median(values))) for setup in setups)), default=None
+        ),
+        stated=float(np.sqrt(np.mean(stds**2))),
+        unmeasured=unmeasured,
+        surplus=sum(len(own) for each in items.values() for own in each) - values.size,
+        chart=_scatter_chart(quantity, [tube for _, tube in kept], values),
     )
 
 

@@ -152,7 +152,17 @@ class Limits:
         if nominal := rule.low or rule.high:
             low, high = rule.low or -math.inf, rule.high or math.inf
             nominal = (low + high) / 2 if rule.low and rule.high else nominal
-            checks.append(Check(quantity, "absolute", value, nominal, low, high, "it could not be measured"))
+            checks.append(
+                Check(
+                    quantity=quantity,
+                    basis="absolute",
+                    value=value,
+                    nominal=nominal,
+                    low=low,
+                    high=high,
+                    obstacle="it could not be measured",
+                )
+            )
         if rule.reference_tolerance:
             stored = self._reference.get((reading.name, quantity))
             both = Value(value.value, math.hypot(value.std, stored.std)) if value and stored else None
