@@ -16,6 +16,10 @@ LARGEST_DIFFERENCE_K = 2000.0
 UNSCALED = f"the picture is over {LARGEST_DIFFERENCE_K:g} K from the fluid; check the camera's scale"
 
 
+class UnusableError(Exception):
+    """The data cannot give a result. The message says why, and becomes the result's `problem`."""
+
+
 def check_kelvin(**temperatures: float | None) -> None:
     """Refuse a temperature so low that it must be in °C."""
     for name, value in temperatures.items():

@@ -4,16 +4,12 @@ import math
 
 import numpy as np
 
-from ..inputs import Array
+from ..inputs import Array, UnusableError
 from .series import BinnedSeries, Bins
 
 POWER_CHANNEL = "power_w"
 LONGEST_SEARCH_S = 3600.0
 """How much is remembered while the frequency is unknown."""
-
-
-class UnusableError(Exception):
-    """The data cannot give a result. The message says why, and becomes the result's `problem`."""
 
 
 def waves(times_s: Array, frequency_hz: float, harmonics: int) -> Array:
