@@ -1,4 +1,4 @@
-"""Who may use the dashboard: one guard in front of every route and websocket."""
+"""Access control: one ASGI middleware in front of every route and websocket."""
 
 import asyncio
 import base64
@@ -129,7 +129,7 @@ class Guard:
         return None
 
     def _is_our_name(self, host: str) -> bool:
-        """A page that rebinds its DNS name to this machine still sends that name. An address cannot be rebound."""
+        """Check the Host header against DNS rebinding. An IP address cannot be rebound."""
         try:
             name = (urlsplit(f"//{host}").hostname or "").rstrip(".")
             return name in self._names or ipaddress.ip_address(name) is not None

@@ -1,4 +1,4 @@
-"""The store as the pages read it: in the background, and each question once for all viewers."""
+"""The pages' queries to the store: run in the background, and cached for all viewers."""
 
 import logging
 import threading
@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Search:
-    """Which parts or results are meant. `serial` is any piece of a serial number, in either case."""
+    """A filter of parts or results. `serial` is any piece of a serial number, in either case."""
 
     serial: str = ""
     verdict: str = ""
@@ -71,7 +71,7 @@ class TubeRecord:
 
 
 class StoreReader:
-    """Questions to one store. They block, and may be asked from several threads."""
+    """Blocking, thread-safe queries to one store."""
 
     def __init__(self, folder: str) -> None:
         self.store = Store(folder)
@@ -167,7 +167,7 @@ class _Question:
 
 
 class Archive:
-    """Gives views the last answer at once, and fetches a fresher one behind their backs."""
+    """A stale-while-revalidate cache: views get the last answer at once, and a thread fetches a fresh one."""
 
     def __init__(self) -> None:
         self._readers: dict[str, StoreReader] = {}

@@ -1,4 +1,4 @@
-"""One viewer's loop: ask the browser what it looks at, and send it the panels that have changed.
+"""Server push: one loop for each viewer, which reads the browser's selection and sends the panels that changed.
 
 Waiting for the browser's answer before each round is the back-pressure: a slow viewer skips states, and none queue.
 """

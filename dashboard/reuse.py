@@ -1,4 +1,4 @@
-"""Build each panel once, however many viewers ask for it and however often."""
+"""Memoisation of panels, so that each is built once for all viewers."""
 
 import functools
 from collections import deque

@@ -1,4 +1,4 @@
-"""What is known of the station at one instant, and whether it may be believed."""
+"""An immutable snapshot of the station for the views, and the rule for when its verdict is stale."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The recent past of each figure, kept on the server so that all viewers see the same."""
+"""A rolling history of each figure, kept on the server so that all viewers see the same trends."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

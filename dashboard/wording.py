@@ -1,4 +1,4 @@
-"""Numbers, units, times and statuses as people read them."""
+"""Formatting of numbers, units, times and statuses."""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Where a driver's messages leave its process."""
+"""A driver's ZeroMQ publishers: the feed to the monitor, and the preview for viewers."""
 
 import time
 from typing import Self

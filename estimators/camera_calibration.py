@@ -1,4 +1,4 @@
-"""What a camera's own recordings tell about it: its curve of counts against temperature, its noise, its bad pixels."""
+"""Camera calibration: the Planck curve of counts against temperature, temporal noise (NETD) and bad pixels."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -62,7 +62,7 @@ def fit_counts(counts: Array, kelvin: Array) -> CountsCurve:
 
 @dataclass(frozen=True)
 class Isothermal:
-    """What a recording of a uniform, steady surface shows, in its frames' unit.
+    """Noise and bad pixels found in a recording of a uniform, steady surface, in its frames' unit.
 
     `noise` is one pixel's from frame to frame, and `pattern` what stays from pixel to pixel in the mean picture.
     `spread` is the range of that picture without its outer 5%. `bad` is a mask.

@@ -18,7 +18,7 @@ _NOISE_MEMORY = 200
 
 @dataclass(frozen=True)
 class Baseline:
-    """What has been learnt from independent readings, in logarithms.
+    """The in-control statistics of a chart, learnt from independent readings, in logarithms.
 
     `variance` is half the mean square of `differences` successive differences, which a slow drift does not inflate.
     `stated` is the relative uncertainty that the readings came with.
@@ -33,7 +33,7 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Tuning:
-    """How a chart judges. Counts and memories are in independent readings.
+    """The parameters of the EWMA charts. Counts and memories are in independent readings.
 
     A change counts once it is over both `smallest`, a fraction, and `sigmas` standard deviations of the chart.
     The baseline is the mean of the first `baseline` readings, and judging begins after `judges_after` of them.
@@ -61,7 +61,7 @@ class Change:
 
     @property
     def present(self) -> bool:
-        """Whether the chart has moved and the last value bears it out. A chart lags behind a fault that has gone."""
+        """Whether the EWMA is past its limit and the last value confirms it. An EWMA lags a fault that has gone."""
         return bool(self.moved) and self.latest * math.copysign(1, self.smoothed) > _CLEARS_AT * self.limit
 
 

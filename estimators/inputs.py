@@ -1,4 +1,4 @@
-"""What every estimator takes in, and the three operations that it offers."""
+"""The estimators' inputs (`Picture`, `Region`) and their common interface (`Estimator`)."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What lies between a surface's temperature and a camera's picture: emissivity, reflections and blur."""
+"""Infrared optics: Planck's law, emissivity and reflection corrections, and Wiener deconvolution of blur."""
 
 from functools import lru_cache
 

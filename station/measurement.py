@@ -1,4 +1,4 @@
-"""What every method hands to the verdicts: one reading for each region, a summary, maps and plots."""
+"""`Measurement`, the common output of all methods: one reading for each region, a summary, maps and plots."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""How a frame's raw values turn into kelvin. Every frame carries one of these."""
+"""Calibrations from raw counts to kelvin: linear, look-up table and Planck. Every frame carries one."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""`InputError`, the one exception that is shown to users."""
 
 
 class InputError(ValueError):

@@ -1,4 +1,4 @@
-"""Stored tables as files for other programs."""
+"""Export of stored tables as CSV or Parquet."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""What drivers publish."""
+"""The messages that drivers publish: frames, meter samples, notices and the end of a recording."""
 
 import enum
 import time
@@ -63,7 +63,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Notice:
-    """A driver's word. A `warning` goes into the events and the results; a `fault` stands until `cleared`."""
+    """A driver's log message. A `warning` goes into the events and the results; a `fault` stands until `cleared`."""
 
     stamp: Stamp
     level: Literal["info", "warning", "fault", "cleared"]

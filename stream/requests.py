@@ -1,4 +1,4 @@
-"""What operators and plants may ask of the monitor, which is the only writer."""
+"""The requests that operators and plants send to the monitor, which is the only writer, and its reply."""
 
 import msgspec
 

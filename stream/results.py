@@ -1,4 +1,4 @@
-"""What the monitor finds: results, their maps and plots, and events."""
+"""The monitor's output types: results, their maps and plots, and audit-trail events."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

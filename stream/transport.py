@@ -1,4 +1,4 @@
-"""Publishing, subscribing, and requests to the monitor."""
+"""The ZeroMQ transport: publish-subscribe for messages, and request-reply to the monitor."""
 
 import contextlib
 import time
@@ -143,7 +143,7 @@ class _Envelope(msgspec.Struct):
 
 
 class Client:
-    """Asks things of the monitor. Safe to share between threads."""
+    """Sends requests to the monitor. Thread-safe."""
 
     def __init__(self, address: str, keys: Keys | None = None) -> None:
         self._address, self._keys = address, keys

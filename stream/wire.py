@@ -1,4 +1,4 @@
-"""Messages as three ZeroMQ parts: a topic, a versioned MessagePack header, and raw bytes or an Arrow batch."""
+"""The wire format, in three ZeroMQ parts: a topic, a versioned MessagePack header, and raw bytes or an Arrow batch."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -215,7 +215,7 @@ def _region_figures(result: Result) -> html.Table | None:
 
 
 def _gauged(snapshot: Snapshot) -> Result | None:
-    """The present result; but the last part's bars, under its name, stay until the next has values of its own."""
+    """The result that the bars show: the present one, or the last part's until the next has values of its own."""
     result = snapshot.result
     blank = result is None or all(region.status == "no_data" for region in result.regions)
     return snapshot.judged[0].result if snapshot.measuring and snapshot.judged and blank else result

@@ -34,7 +34,7 @@ def layout() -> list[Any]:
 
 
 class _Paced:
-    """Holds each chart for as long as its size demands."""
+    """A rate limiter for charts: the larger one is, the longer it is kept before the next is sent."""
 
     def __init__(self) -> None:
         self._held: dict[tuple[str, int | None], tuple[Any, Chart | html.P, float]] = {}

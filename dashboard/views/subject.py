@@ -1,4 +1,4 @@
-"""Which result Tube and Maps show. Parts may pass in seconds, so they rest on a judged one, and can hold it."""
+"""Choosing the result that Tube and Maps show: the last judged part, or one that the viewer holds."""
 
 from dataclasses import dataclass
 from typing import Any

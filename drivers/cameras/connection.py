@@ -1,4 +1,4 @@
-"""What the GigE driver needs of a back end."""
+"""The interface between the GigE driver and its back ends."""
 
 import contextlib
 import socket

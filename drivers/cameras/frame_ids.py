@@ -1,4 +1,4 @@
-"""Counting lost frames from the ids of those that arrive."""
+"""Counting lost frames from gaps in the GigE Vision block ids."""
 
 LAST_SHORT_ID = 0xFFFF
 """16-bit ids run from 1 to this and then start again at 1. 64-bit ids go on."""

@@ -1,4 +1,4 @@
-"""Keeping a camera's shutter correction out of the measurements."""
+"""Scheduling a camera's shutter correction (non-uniformity correction, NUC) outside the measurements."""
 
 import contextlib
 import math

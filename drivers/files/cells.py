@@ -1,4 +1,4 @@
-"""Cells of delimited text, and the numbers in them, as spreadsheets and loggers spell them."""
+"""Parsing cells of delimited text: quotes, missing values, decimal commas and thousands separators."""
 
 import csv
 import math

@@ -1,4 +1,4 @@
-"""Clock readings, with or without a date and a zone."""
+"""Parsing dates and times of day, with or without a zone."""
 
 import re
 from contextlib import suppress
@@ -21,7 +21,7 @@ _TIME = re.compile(
 
 @dataclass(frozen=True)
 class Clock:
-    """What a clock showed. `days` since 1970 has no entry without a date, and two for one like 01/02/2024."""
+    """A parsed timestamp. `days` since 1970 has no entry without a date, and two for one like 01/02/2024."""
 
     time_of_day_ns: int
     days: tuple[int, ...] = ()

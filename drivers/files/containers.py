@@ -1,4 +1,4 @@
-"""Recordings in general-purpose containers: which array holds the frames, which way round, and their times."""
+"""Finding the frames, their axis order and their times among the arrays of an HDF5, MATLAB or NumPy file."""
 
 import math
 import re

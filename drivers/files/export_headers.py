@@ -1,4 +1,4 @@
-"""What the lines above a text export say about its numbers."""
+"""Parsing the header of a text export: its unit, emissivity and other parameters."""
 
 import re
 from dataclasses import dataclass, field, replace

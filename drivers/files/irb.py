@@ -74,7 +74,7 @@ def _calibration(path: Path, header: bytes, compression: int) -> Calibration:
 
 
 def _from_runs(data: bytes, pixels: int) -> Array:
-    """All the low bytes, then the high bytes as pairs of a count and a value."""
+    """Run-length decoding: all the low bytes, then the high bytes as pairs of a count and a value."""
     low, rest = np.frombuffer(data[:pixels], np.uint8), np.frombuffer(data[pixels:], np.uint8)
     runs = rest[: len(rest) // 2 * 2].reshape(-1, 2)
     runs = runs[: np.searchsorted(np.cumsum(runs[:, 0], dtype=np.int64), pixels) + 1]
@@ -83,7 +83,7 @@ def _from_runs(data: bytes, pixels: int) -> Array:
 
 
 def _from_differences(data: bytes, pixels: int) -> Array:
-    """The first pixel, then each one's step from the last: 8 or 19 bits, the lowest of which is the sign."""
+    """Delta decoding: the first pixel, then each one's step in 8 or 19 bits, the lowest of which is the sign."""
     words = np.frombuffer(data[: len(data) // 2 * 2], "<u2").tolist()
     codes, held, bits = [], 0, 0
     for word in words[1:]:

@@ -1,4 +1,4 @@
-"""Frames of one size that lie at even steps in a binary file."""
+"""Reading fixed-size frames at a constant stride from a binary file."""
 
 import math
 from collections.abc import Iterable, Iterator

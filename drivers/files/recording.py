@@ -1,4 +1,4 @@
-"""What every reader gives back, and the limits that all of them keep."""
+"""`Recording`, the common result of all file readers, with their shared size limits and error messages."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -121,7 +121,7 @@ def colour_picture(path: Path, kind: str) -> InputError:
 
 @contextmanager
 def library_errors(path: Path) -> Iterator[None]:
-    """Report whatever another library raises on a file as damage: none of them keeps to one kind of error."""
+    """Convert any exception of a third-party reader into an `InputError` about a damaged file."""
     try:
         yield
     except InputError:

@@ -1,4 +1,4 @@
-"""Opens a recording by what is in it, whatever its name."""
+"""Format detection: opens a recording by its content (magic bytes), whatever its name."""
 
 import importlib
 import os

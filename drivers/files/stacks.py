@@ -1,4 +1,4 @@
-"""Frames out of an array of any axis order, without holding the whole array."""
+"""Streaming frames from a stored array of any axis order, without loading the whole array."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator

@@ -1,4 +1,4 @@
-"""The one reader of people's tables: title rows, any separator, decimal commas and units in the headers."""
+"""The one CSV reader: it copes with title rows, any separator, decimal commas and units in the headers."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""The one place that opens people's files and decodes their text."""
+"""Opening users' files and detecting their text encoding."""
 
 import codecs
 import io

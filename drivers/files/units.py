@@ -1,4 +1,4 @@
-"""Units as people write them in column headers."""
+"""Parsing the units in column headers."""
 
 import re
 import unicodedata

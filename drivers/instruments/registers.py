@@ -1,4 +1,4 @@
-"""Numbers in Modbus registers."""
+"""Decoding numbers from Modbus registers: type and byte order."""
 
 import math
 import struct

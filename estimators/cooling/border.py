@@ -1,4 +1,4 @@
-"""Conduction in the pixels on a picture's border, where one neighbour is out of sight."""
+"""The Laplacian at a picture's border, where one neighbouring pixel is missing."""
 
 import numpy as np
 

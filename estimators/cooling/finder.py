@@ -1,4 +1,4 @@
-"""Finds each cooling in a stream of frames, and keeps it as a bounded number of bins.
+"""Segmentation of a stream of frames into coolings, each kept as a bounded number of time bins.
 
 Bins are cut by the fall in temperature, not by time. A long wait before a cooling or a long tail after it then takes
 few of them, and the stretch to be fitted can still be chosen afterwards.
@@ -21,7 +21,7 @@ _REMEMBERED = 20
 
 
 class Descent:
-    """The frames since a peak in the fin's temperature. With `sign` -1 it is a warming, mirrored about the air's."""
+    """One candidate cooling: the frames since a temperature peak. With `sign` -1 it is a mirrored warming."""
 
     def __init__(self, first: Bin, sign: int = 1) -> None:
         self.bins, self.sign = [first], sign

@@ -1,4 +1,4 @@
-"""From each pixel's rate of cooling to its heat transfer coefficient."""
+"""Conversion of each pixel's cooling rate to h, corrected for lateral conduction, thickness and radiation."""
 
 import math
 from dataclasses import dataclass

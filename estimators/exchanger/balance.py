@@ -70,20 +70,20 @@ class Balance:
 
     @property
     def imbalance(self) -> float | None:
-        """What the hot stream gives beyond what the cold one takes, as a share of their mean."""
+        """The heat balance error: hot minus cold heat flow, over their mean."""
         total = self.hot_heat + self.cold_heat
         return 2 * (self.hot_heat - self.cold_heat) / total if total > 0 else None
 
 
 def end_differences(hot: Stream, cold: Stream, arrangement: Arrangement) -> tuple[float, float]:
-    """Hot less cold, at the hot stream's inlet and at its outlet."""
+    """Terminal temperature differences, hot minus cold, at the hot stream's inlet and at its outlet."""
     if arrangement == "counter":
         return hot.inlet - cold.outlet, hot.outlet - cold.inlet
     return hot.inlet - cold.inlet, hot.outlet - cold.outlet
 
 
 def log_mean(first: float, second: float) -> float | None:
-    """The logarithmic mean of two temperature differences, None unless both are positive.
+    """The log-mean temperature difference (LMTD) of two terminal differences, None unless both are positive.
 
     >>> round(log_mean(20.0, 10.0), 3)
     14.427
@@ -124,7 +124,7 @@ class Exchanger:
         return heat_balance(hot, cold, capacities, self.arrangement, self.heat_from)
 
     def known_h(self, hot: Stream, cold: Stream) -> float:
-        """Of the side that is not measured."""
+        """The h of the side that is not measured, in W/m²K."""
         return self.cold.known_h(cold) if self.unknown == "hot" else self.hot.known_h(hot)
 
     def unknown_resistance(self, hot: Stream, cold: Stream) -> float | None:

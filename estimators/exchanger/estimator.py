@@ -157,7 +157,7 @@ class ExchangerEstimator:
             return str(error)
 
     def _gather(self, last: int) -> None:
-        """Each steady spell gives one point: its latest window, which is the best settled."""
+        """Keep one operating point for each steady period: its latest window, which is the best settled."""
         levels = self._blocks.levels(last)
         found = self._rate(levels) if levels.blocks.max() == BLOCKS else None
         if not isinstance(found, Rating) or found.h is None:
@@ -170,7 +170,7 @@ class ExchangerEstimator:
 
 
 def _temperature(picture: Picture, region: Region) -> float:
-    """The mean of the middle half of a region's pixels, which a splash or a stuck pixel does not move."""
+    """The interquartile mean of a region's pixels, which a splash or a stuck pixel does not move."""
     kelvin = replace(picture, values=picture.values[region.box]).kelvin().ravel()
     usable = np.sort(kelvin[np.isfinite(kelvin)])
     if not len(usable) or len(usable) < len(kelvin) / 2:

@@ -1,4 +1,4 @@
-"""One operating point of an exchanger: its balance, the unknown side's h, and how well that is known."""
+"""Rating of one operating point of an exchanger: heat balance, U, the unknown side's h, and their uncertainties."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -18,7 +18,7 @@ _VAGUEST = 0.5  # of the unknown side's resistance
 
 @dataclass(frozen=True)
 class Demands:
-    """What an operating point must meet: temperature differences in K, and the imbalance as a share."""
+    """Acceptance criteria of an operating point: temperature differences in K, and the imbalance as a fraction."""
 
     least_difference: float = 0.5
     most_imbalance: float = 0.25
@@ -84,7 +84,7 @@ def rate(exchanger: Exchanger, signals: Array, errors: Array, demands: Demands) 
 
 
 def doubts(exchanger: Exchanger, rating: Rating) -> list[str]:
-    """What speaks against a rating's h, short of ruling it out."""
+    """Warnings about a rating's h that do not rule it out."""
     if rating.h is None:
         return []
     found = []
@@ -101,7 +101,7 @@ def doubts(exchanger: Exchanger, rating: Rating) -> list[str]:
 
 
 def budget(exchanger: Exchanger, rating: Rating, tolerances: Mapping[str, float]) -> dict[str, float]:
-    """What each tolerance does to h, as a share of it.
+    """The uncertainty budget: the relative change of h from each tolerance.
 
     `temperature` is in K for each of the four temperatures. `flow`, `fluid_heat_capacity`, `known_h` and `wall`
     are shares of their own values.
@@ -141,7 +141,7 @@ def _problem(exchanger: Exchanger, hot: Stream, cold: Stream, balance: Balance, 
 
 
 def _slopes(exchanger: Exchanger, signals: Array) -> Array:
-    """Of 1/U and of the unknown side's 1/h, with respect to each signal."""
+    """Sensitivities (partial derivatives) of 1/U and of the unknown side's 1/h to each signal."""
 
     def resistances(values: Array) -> Array:
         hot, cold = streams_of(values)

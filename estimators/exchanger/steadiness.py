@@ -1,4 +1,4 @@
-"""Rolling means of a few signals, and whether they stand still."""
+"""Steady-state detection: rolling means of a few signals, their standard errors and their trends."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Wilson plots: the sides' laws from the overall coefficient at several operating points."""
+"""Wilson plot regression: each side's heat transfer law from the overall coefficient at several operating points."""
 
 import math
 from collections.abc import Mapping
@@ -116,7 +116,7 @@ def fit_nusselt(reynolds: Array, prandtl: Array, nusselt: Array, exponent: float
 
 
 def strays(reynolds: Array, prandtl: Array, nusselt: Array) -> Array:
-    """Marks the points that lie far off the law of two thirds or more of five or more, as a fouled surface's do.
+    """Outlier mask: points far off the law of two thirds or more of five or more, as a fouled surface's are.
 
     That law is Siegel's line of repeated medians, which a few such points do not move.
     """

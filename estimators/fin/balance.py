@@ -1,4 +1,4 @@
-"""The heat balance of one pixel of a fin, and the repairs that a camera's picture needs before it can be struck."""
+"""Terms of a fin's per-pixel heat balance: Biot number, Laplacian, noise estimates and inpainting of bad pixels."""
 
 import numpy as np
 from scipy import ndimage
@@ -36,7 +36,7 @@ def surface_h(beta_squared: Array, sheet: Sheet) -> Array:
 
 
 def laplacian(field: Array) -> Array:
-    """What each pixel gains from its four neighbours, per pixel². NaN on the border and beside a NaN."""
+    """The five-point Laplacian, per pixel². NaN on the border and beside a NaN."""
     gained = np.full(field.shape, np.nan, field.dtype)
     gained[1:-1, 1:-1] = field[:-2, 1:-1] + field[2:, 1:-1] + field[1:-1, :-2] + field[1:-1, 2:] - 4 * field[1:-1, 1:-1]
     return gained
@@ -68,7 +68,7 @@ def stripe_noise(field: Array, noise: float) -> float:
 
 
 def mended(field: Array, metal: Array) -> Array:
-    """The field with each small hole in the metal bridged from its rim. Larger holes, and all else, are NaN.
+    """Inpainting: the field with each small hole in the metal filled from its rim. All else missing is NaN.
 
     An error in a bridged pixel only moves heat between its neighbours, so it leaves their sum alone.
     """

@@ -1,4 +1,4 @@
-"""The work done for every frame: adding it to a bin, and following the fin's mean temperature."""
+"""Per-frame kernels of the fin methods: accumulating frames into time bins, and tracking the mean temperature."""
 
 import math
 from dataclasses import dataclass

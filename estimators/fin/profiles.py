@@ -1,4 +1,4 @@
-"""Means of a map in rings and sectors round the tube, and the temperature at the fin's root."""
+"""Radial and angular profiles of a map round the tube, and the temperature at the fin's root."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""From a map of h to the mean of each region, with its uncertainty or the reason why there is none."""
+"""Region means of an h map, each with its uncertainty or the reason why there is none."""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Where a fin's metal lies in the picture, and what it is made of."""
+"""A fin's geometry in the picture, its material and its radiation."""
 
 import math
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class Circle:
         return np.hypot(up, right), np.arctan2(up, right) % (2 * np.pi)
 
     def depth(self, shape: tuple[int, int]) -> Array:
-        """How far inside each pixel's centre lies; negative outside."""
+        """The signed distance of each pixel's centre from the edge, in pixels: positive inside."""
         return self.radius - self.polar(shape)[0]
 
     @property
@@ -42,7 +42,7 @@ class Rectangle:
     rotation: float = 0.0
 
     def depth(self, shape: tuple[int, int]) -> Array:
-        """How far inside each pixel's centre lies; negative outside."""
+        """The signed distance of each pixel's centre from the edge, in pixels: positive inside."""
         up, right = self.centre[0] - np.arange(shape[0])[:, None], np.arange(shape[1]) - self.centre[1]
         cos, sin = math.cos(self.rotation), math.sin(self.rotation)
         return np.minimum(self.width / 2 - abs(right * cos + up * sin), self.height / 2 - abs(up * cos - right * sin))

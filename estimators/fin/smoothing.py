@@ -1,4 +1,4 @@
-"""Smoothing of a heat balance that respects the metal's edge, at a width chosen from the noise.
+"""Local quadratic regression of a fin's heat balance, masked to the metal, with a bandwidth chosen from the noise.
 
 The balance reads `drive = ratio x excess` in every pixel, and `drive` holds the Laplacian of a noisy picture.
 Round each point, `ratio` is fitted as a quadratic under a Gaussian window that fades out towards every edge.

@@ -1,4 +1,4 @@
-"""The steady fin: what each control volume gains by conduction, it sheds to the air.
+"""The steady-fin method: h from a control-volume heat balance, in which lateral conduction equals the loss to the air.
 
 After Švaić, "Infrared thermography and the numerical heat transfer analysis": h = k e ∇²T / (2 (T - T_air)).
 """

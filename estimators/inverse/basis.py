@@ -1,4 +1,4 @@
-"""The modes in which the wall's response is diagonal: Fourier round the tube, cosine along it."""
+"""The spectral basis that diagonalises the wall's response: Fourier modes round the tube, cosine modes along it."""
 
 import math
 

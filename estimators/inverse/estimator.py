@@ -1,4 +1,4 @@
-"""The inverse method on a stream of frames."""
+"""The inverse heat conduction method on a stream of frames: averaging, unwrapping and Tikhonov regularisation."""
 
 import math
 from collections.abc import Sequence
@@ -239,7 +239,7 @@ class InverseEstimator:
             warnings.append("a single frame cannot show whether the tube is steady")
 
     def _solve_tamed(self, outer: Array, power: float, noise: float | None, warnings: list[str]) -> Solution:
-        """Solve without the cells that stand out alone. No flux can cause those, and each would ring far around."""
+        """Solve with single-cell outliers removed. No flux can cause those, and each would ring far around."""
         stated = self.settings.map_noise
         solution = self._solver.solve(outer, power, stated or noise, exact=stated is not None)
         wild = 0

@@ -1,4 +1,4 @@
-"""Values for the cells that were not seen, chosen so that they leave no residual.
+"""Inpainting of the unseen cells of a temperature map, with values that leave no residual in the inverse problem.
 
 Tikhonov's solution for a map filled in this way is that of the seen cells alone.
 """
@@ -15,7 +15,7 @@ _MOST_STEPS = 60
 
 
 def bridged(field: Array) -> Array:
-    """A first guess: straight lines across the NaNs of each row. Rows with no value stay NaN."""
+    """Linear interpolation across the NaNs of each row, as a first guess. Rows with no value stay NaN."""
     field = field.copy()
     missing = np.isnan(field)
     place = np.arange(field.shape[1])

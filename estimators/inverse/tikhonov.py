@@ -1,4 +1,4 @@
-"""The inner heat flux of a tube from a map of its outer temperature (Bozzoli et al., Eq. 1 to 3)."""
+"""Tikhonov regularisation: a tube's inner heat flux from its outer temperature map (Bozzoli et al., Eq. 1 to 3)."""
 
 import math
 from dataclasses import dataclass
@@ -207,7 +207,7 @@ def _significant(overlap: Array, norm: Array, noise: float) -> Array:
 
 
 def _sum(first: Array, second: Array) -> Array:
-    """Of two spectra that leave out different numbers of high modes."""
+    """The sum of two spectra that are truncated at different modes."""
     total = np.zeros(np.maximum(first.shape, second.shape), complex)
     total[: first.shape[0], : first.shape[1]] = first
     total[: second.shape[0], : second.shape[1]] += second

@@ -1,4 +1,4 @@
-"""From pictures of a round tube to one map whose rows go once round it."""
+"""Unwrapping: resampling one or more pictures of a round tube into one map whose rows go once round it."""
 
 import itertools
 import math

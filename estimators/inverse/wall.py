@@ -26,7 +26,7 @@ class HeatedTube:
 
     @property
     def thickness(self) -> float:
-        """Of the wall, in m."""
+        """The wall's thickness, in m."""
         return (self.outer_diameter - self.inner_diameter) / 2
 
     @property

@@ -1,4 +1,4 @@
-"""The heating power's record: whether it covers the frames, its frequency and its harmonics."""
+"""The lock-in's reference signal: the heating power's log, its frequency and its harmonics."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Keeps a troubled camera's frozen and wild frames away from the fits."""
+"""Outlier rejection of frames: frozen and wild ones are kept from the fits, and offset steps are marked."""
 
 import enum
 import math
@@ -27,7 +27,7 @@ class Break(enum.Enum):
 
 
 class Passed(NamedTuple):
-    """A frame that may be used: its flat values, their usable range, and the watched pixels."""
+    """An accepted frame: its flat values, their usable range, and the watched pixels."""
 
     time_s: float
     values: Array

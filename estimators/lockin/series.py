@@ -1,4 +1,4 @@
-"""A rolling record of readings, in memory that depends on neither their rate nor the length of the run."""
+"""A binned time series of readings, in memory that depends on neither their rate nor the length of the run."""
 
 import math
 from dataclasses import dataclass

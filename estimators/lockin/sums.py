@@ -1,4 +1,4 @@
-"""Per-pixel least squares over a rolling window, kept as sums over blocks of time."""
+"""Per-pixel linear least squares over a rolling window, with the normal equations kept as sums over blocks of time."""
 
 import math
 from collections import deque

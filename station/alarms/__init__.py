@@ -1,4 +1,4 @@
-"""Alarms in the manner of ISA-18.2."""
+"""Alarm management after ISA-18.2: conditions, on and off delays, acknowledgement and shelving."""
 
 from .watch import Watch
 

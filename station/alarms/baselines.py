@@ -1,4 +1,4 @@
-"""Each tube against its own past, recipe by recipe, with the baselines kept in the audit trail."""
+"""Drift detection: EWMA charts of each tube against its own baseline, per recipe, saved in the audit trail."""
 
 import math
 import statistics
@@ -18,7 +18,7 @@ _NO_FLOW_KG_S = 1e-9
 
 
 class BaselineKey(msgspec.Struct, frozen=True):
-    """The results that may be compared with each other."""
+    """The key of a series: results are compared only with others of the same key."""
 
     label: str
     method: str
@@ -27,7 +27,7 @@ class BaselineKey(msgspec.Struct, frozen=True):
 
 
 class Saved(msgspec.Struct, frozen=True, tag="baselines"):
-    """A series' baselines as they stood after `part`. This is an event's `data`."""
+    """A series' baselines after `part`, as they are stored in an event's `data`."""
 
     series: BaselineKey
     part: int | None
@@ -129,7 +129,7 @@ class Baselines:
         self._charts: dict[BaselineKey, _Charts] = {}
 
     def restore(self, event: Event) -> None:
-        """Take up the baselines in this event, if it has any."""
+        """Load the baselines stored in this event, if it has any."""
         if event.kind != "notice" or not event.data:
             return
         try:
@@ -140,14 +140,14 @@ class Baselines:
         charts.saved_stage = charts.stage()
 
     def catch_up(self, parts: Iterable[Result]) -> None:
-        """Go through the parts that came after their series was last saved."""
+        """Replay the parts that came after their series was last saved."""
         for result in parts:
             charts = self._charts.get(self._series(result))
             if charts and (result.part or 0) > (charts.part or 0):
                 charts.add(result)
 
     def see(self, result: Result) -> tuple[Drift | None, list[Event]]:
-        """The drift after this result, if it is watched, and an event if the baselines have come a stage further."""
+        """Add a result. Returns its drift, if it is watched, and an event if the baselines are to be saved."""
         if not self._table.enabled:
             return None, []
         series = self._series(result)

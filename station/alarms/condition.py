@@ -1,4 +1,4 @@
-"""What the watchers tell the register."""
+"""Alarm conditions: the input of the alarm state machine in `register`."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ class Normal:
 
 @dataclass(frozen=True)
 class Unsure:
-    """Nothing can be said: the alarm stays as it is, and its delays start again."""
+    """The condition is unknown: the alarm keeps its state, and its delays restart."""
 
     alarm: str
 

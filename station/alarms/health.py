@@ -1,4 +1,4 @@
-"""Conditions of the station itself: sources, losses, disk and store."""
+"""Alarm conditions of the station itself: silent sources, lost frames, disk space and store faults."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ class HealthWatch:
         self._past: deque[tuple[int, Health]] = deque()
 
     def conditions(self, health: Health, time_ns: int) -> Iterator[Condition]:
-        """One condition for each alarm that this health speaks to."""
+        """The condition of each health alarm."""
         span_s, before = self._look_back(health, time_ns)
         sources = {source.name: source for source in before.sources}
         for source in health.sources:

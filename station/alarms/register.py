@@ -1,4 +1,4 @@
-"""The life of alarms: raised, acknowledged, shelved, cleared.
+"""The alarm state machine (ISA-18.2): raised, acknowledged, shelved, cleared.
 
 Every change of state is an event applied to the register, so the audit trail alone restores it.
 """
@@ -37,7 +37,7 @@ class Register:
         return {alarm.id for alarm in self._alarms.values() if alarm.active}
 
     def apply(self, event: Event) -> None:
-        """Change state as this event says."""
+        """Update the state from an event, which may be new or read from the audit trail."""
         if event.alarm is None:
             return
         alarm = self._alarms.get(event.alarm)
@@ -106,7 +106,7 @@ class Register:
         return [] if alarm.shelved_until_ns is None else [self._unshelve(alarm, time_ns, user)]
 
     def expire(self, time_ns: int) -> list[Event]:
-        """Put back the alarms whose shelving is over."""
+        """Unshelve the alarms whose shelving has expired."""
         now_ns = self._clock()
         over = [a for a in self._alarms.values() if a.shelved_until_ns is not None and a.shelved_until_ns <= now_ns]
         return [self._unshelve(alarm, time_ns) for alarm in over]

@@ -1,4 +1,4 @@
-"""Conditions of the tubes: limits, lost sight, drift, and the one alarm for what strikes the whole bank."""
+"""Alarm conditions of the tubes: limits, missing data, drift, and one common-cause alarm against alarm floods."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _WORDS = {
 
 
 def struck_together(result: Result, table: AlarmsTable) -> list[RegionResult]:
-    """The failing and unmeasured regions, if they are so many that they must have one cause."""
+    """Common-cause detection: the failing and unmeasured regions, if they are too many to be separate faults."""
     total = len(result.regions)
     struck = [region for region in result.regions if region.status in _WORDS]
     enough = total >= 2 and len(struck) >= min(total, SMALLEST_BANK) and len(struck) > table.common_fraction * total
@@ -33,7 +33,7 @@ def struck_together(result: Result, table: AlarmsTable) -> list[RegionResult]:
 
 @dataclass(frozen=True)
 class TubeConditions:
-    """One result, read for alarms.
+    """The alarm conditions that follow from one result.
 
     `active` holds the alarms now active, and `measured` the regions that have had a value since the start.
     `shaken` says that the window still holds a time when most tubes were struck together.
@@ -131,7 +131,7 @@ class TubeConditions:
 
     @property
     def _drive(self) -> str:
-        """What changes the tubes' temperature."""
+        """The excitation's name, for messages."""
         return "the inlet's valve" if self.result.method == "flush" else "the heating"
 
     def _moved(self, quantity: str, change: Change) -> str:

@@ -1,4 +1,4 @@
-"""All of a station's alarms, as pure logic."""
+"""The alarm manager: joins the conditions of tubes and health to the state machine. It does no input or output."""
 
 import time
 from collections.abc import Callable, Iterable

@@ -1,4 +1,4 @@
-"""Judging what a rig's sources said: rates, scale, noise and clocks."""
+"""The findings of `tubewatch check`: each source's rate, scale, noise and clock offset."""
 
 import itertools
 import math
@@ -74,7 +74,7 @@ class SourceFinding:
     problems: tuple[str, ...] = ()
 
     def plus(self, warnings: Sequence[str] = (), problems: Sequence[str] = ()) -> "SourceFinding":
-        """The same, with more to say."""
+        """A copy with these problems and warnings added."""
         return replace(self, warnings=(*self.warnings, *warnings), problems=(*self.problems, *problems))
 
 
@@ -154,7 +154,7 @@ def _camera(rig: Rig, heard: SourceSample) -> SourceFinding:
 
 
 def _probes(rig: Rig, finding: SourceFinding, celsius: Array) -> SourceFinding:
-    """Probes are told one by one, as a meter's channels are, and in °C."""
+    """A finding for each probe, as for a meter's channels, in °C."""
     names = [f"at {position:g} mm, °C" for position in rig.probe_positions_mm]
     channels = tuple(map(_channel, names, celsius.T))
     found = zip(getattr(rig.camera, "columns", ()), channels, strict=True)

@@ -1,4 +1,4 @@
-"""Listening to each of a rig's sources for a moment, with no station. With no monitor, no supply heats."""
+"""Sampling each of a rig's sources for a few seconds. No monitor runs, so no supply heats."""
 
 import contextlib
 import math
@@ -25,7 +25,7 @@ FEWEST_RECORDED_FRAMES = 10
 
 @dataclass
 class SourceSample:
-    """What one source said. `frames` are the last usable ones, and `stamps` those of all frames."""
+    """The messages received from one source. `frames` are the last usable ones, and `stamps` those of all frames."""
 
     stamps: list[Stamp] = field(default_factory=list)
     frames: deque[Frame] = field(default_factory=lambda: deque(maxlen=KEPT_FRAMES))
@@ -83,7 +83,7 @@ class _TimedLink:
 
 
 def listen(rig: Rig, seconds: float) -> dict[str, SourceSample]:
-    """What each source says in this time, all at once as in a run. A recorded log is read to its end."""
+    """Sample all sources for this time, concurrently as in a run. A recorded log is read to its end."""
     heard = {source: SourceSample() for source in rig.drivers()}
     if any(isinstance(meter, SimulatedMeter) for meter in (rig.electrical, *rig.sensors)):
         heard.setdefault("electrical", SourceSample())

@@ -1,4 +1,4 @@
-"""A result for people at a terminal."""
+"""Printing a result as a table in the terminal."""
 
 import math
 

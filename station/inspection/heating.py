@@ -1,4 +1,4 @@
-"""Telling from the power when heating starts and when it is over."""
+"""Detecting the start and the end of a heating period from the power samples."""
 
 from collections import deque
 from typing import Literal
@@ -25,7 +25,7 @@ class HeatingDetector:
         """The last second's unheated samples, which show an estimator the switching on."""
 
     def see(self, samples: Samples) -> Literal["starts", "over"] | None:
-        """What these samples show, if anything."""
+        """Take samples, and return the transition in them, if there is one."""
         power = channels_of(samples).get("power_w")
         if power is None or not (valid := np.isfinite(power)).any():
             return None

@@ -1,4 +1,4 @@
-"""The part cycle: each part starts from nothing, and gets one verdict."""
+"""The part cycle: a state machine that starts each part with an empty window and gives it exactly one verdict."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -43,7 +43,10 @@ def _flagged(result: Result) -> tuple[str, ...]:
 
 
 class PartCycle:
-    """Parts are numbered on from `count`. Those that heating starts are measured in the `main` window."""
+    """Starts, measures and finishes one part at a time.
+
+    Parts are numbered on from `count`. Those that heating starts are measured in the `main` window.
+    """
 
     def __init__(self, table: PartsTable, main: Window, count: int) -> None:
         self._table, self._main = table, main
@@ -67,7 +70,7 @@ class PartCycle:
 
     @property
     def shift(self) -> tuple[int, int]:
-        """How far the last part sat from its regions."""
+        """The last part's offset from its regions, in rows and columns."""
         return self._placing.shift or (0, 0)
 
     @property
@@ -90,7 +93,7 @@ class PartCycle:
         yield station_event("part", f"Part {serial} started", self._now_ns, self.count, serial)
 
     def take(self, message: Frame | Samples, hurry: bool) -> Iterator[Event | Outcome]:
-        """Take a message. In a `hurry`, only the time limit brings a result."""
+        """Take a message. With `hurry` (the monitor lags), interim fits are skipped until the time limit."""
         if isinstance(message, Frame):
             self._now_ns = message.stamp.time_ns
             self._recent.append(message)
@@ -119,7 +122,9 @@ class PartCycle:
             yield self._finish(self.window.measure(deciding=True))
 
     def camera_broke(self, reason: str, time_ns: int) -> Iterator[Outcome]:
-        """No fit spans the break. A part that has not been heated yet, as just after a shutter correction, goes on.
+        """Handle a camera restart or time jump, which no fit may span.
+
+        The part is aborted, unless it has not been heated yet, as just after a shutter correction.
 
         A flush's step may come at any time, so that part goes on only if nothing had been seen of it.
         """
@@ -134,7 +139,7 @@ class PartCycle:
             yield from self.abort(reason)
 
     def forget(self) -> None:
-        """The stream broke, so nothing before now says anything about what follows."""
+        """Reset the heating detector and the buffered frames, after a break in the stream."""
         self._heating = HeatingDetector(self._table)
         self._recent.clear()
 

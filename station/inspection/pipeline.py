@@ -1,4 +1,7 @@
-"""Messages and controls in, results out. It reads no clock to decide anything, so a replay repeats it exactly."""
+"""The inspection pipeline: messages and controls in, results and events out.
+
+It reads no clock, so it is deterministic and a replay repeats it exactly.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,7 +20,7 @@ _JUMP_INTERVALS = 5
 
 @dataclass
 class _TimeJumpDetector:
-    """A source's last stamp, and the longest step that its time has lately made."""
+    """Detects a source's restarts and time jumps, from its last stamp and its longest recent time step."""
 
     stamp: Stamp
     step_ns: float | None = None
@@ -35,7 +38,7 @@ class _TimeJumpDetector:
 
 
 class Pipeline:
-    """Continuous monitoring, or the part cycle where the rig has `[parts]`."""
+    """Routes each entry to a rolling window (continuous monitoring), or to the part cycle if the rig has `[parts]`."""
 
     def __init__(self, rigs: RigCatalog, begin: Control, parts_done: int) -> None:
         self._rigs = rigs
@@ -54,7 +57,7 @@ class Pipeline:
         return self.cycle.window if self.cycle else self._main
 
     def take(self, entry: Message | Control) -> Iterator[Outcome | Event]:
-        """What follows from one entry. Deal with each outcome before asking for the next."""
+        """Process one entry, and yield its outcomes and events. Deal with each before asking for the next."""
         match entry:
             case Frame() | Samples():
                 yield from self._take_data(entry)

@@ -1,4 +1,7 @@
-"""One rig at work: frames and samples in, judged results out. Live runs, replays and `analyze` all pass here."""
+"""The measurement window: radiometry, estimator and verdict for one rig.
+
+Live runs, replays and `analyze` all use it.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -25,14 +28,14 @@ _MOST_NOTES = 20
 
 @dataclass(frozen=True)
 class Outcome:
-    """A result with what lies behind it. Ask for its `detail` before the window takes more data."""
+    """A result with its measurement and last picture. Ask for its `detail` before the window takes more data."""
 
     result: Result
     measurement: Measurement
     picture: Picture | None
 
     def labelled(self, **fields: object) -> "Outcome":
-        """The same, with some of the result's fields set."""
+        """A copy with some of the result's fields replaced."""
         return Outcome(msgspec.structs.replace(self.result, **fields), self.measurement, self.picture)
 
     def maps(self) -> dict[str, Array]:
@@ -53,7 +56,7 @@ def channels_of(samples: Samples) -> Mapping[str, Array]:
 
 
 class Window:
-    """The data since the last reset, in the hands of the rig's estimator."""
+    """Feeds frames and samples to the rig's estimator, and measures and judges the data since the last reset."""
 
     def __init__(self, rig: Rig, rig_name: str = "") -> None:
         self.rig, self.rig_name = rig, rig_name
@@ -109,7 +112,7 @@ class Window:
         self._measurer.estimator.add_frame(_moved_back(picture, shift) if any(shift) else picture)
 
     def add_samples(self, samples: Samples) -> None:
-        """Take readings. Those that come long before the first frame are of no use, and are let go."""
+        """Take meter readings. Those from long before the first frame are dropped."""
         if self._measurer and self._picture:
             self._give(self._measurer, samples)
         else:
@@ -131,7 +134,7 @@ class Window:
         return self._judged(self._measurer.measure(), deciding or overdue)
 
     def nothing(self, reason: str, aborted: bool = False) -> Outcome:
-        """The result that says why nothing was measured. An `aborted` one says nothing about the tubes."""
+        """An empty result, with the reason why nothing was measured. An `aborted` one says nothing about the tubes."""
         readings = tuple(Reading(region.name, problem=reason) for region in self.rig.regions)
         return self._judged(Measurement(readings, {"aborted": True} if aborted else {}, (reason,)), deciding=False)
 
@@ -186,7 +189,7 @@ class Window:
 
 
 def _moved_back(picture: Picture, shift: tuple[int, int]) -> Picture:
-    """The picture with the part where its regions are. What comes in from beyond the edge is unusable."""
+    """The picture shifted so that the part lies on its regions. Pixels from beyond the edge are unusable."""
     values = picture.values
     moved = np.full_like(values, np.nan if values.dtype.kind == "f" else 0)
     source = tuple(slice(max(by, 0), size + min(by, 0)) for by, size in zip(shift, values.shape, strict=True))

@@ -1,4 +1,4 @@
-"""From an estimator's arrays to a curve of a plot."""
+"""Converting an estimator's arrays to a plot `Series`."""
 
 from typing import Literal
 

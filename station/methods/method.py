@@ -1,4 +1,4 @@
-"""What a method is to the station: a `[method]` table that builds a measurer, whose measurements all look alike."""
+"""The interface of a measuring method: a `[method]` table that builds a `Measurer` and a simulated scene."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ Found = TypeVar("Found")
 
 @dataclass(frozen=True)
 class Measurer(Generic[Found]):
-    """An estimator, and the function that puts its result in the station's terms."""
+    """An estimator, and the function that converts its result to a `Measurement`."""
 
     estimator: Estimator[Found]
     describe: Callable[[Found], Measurement]

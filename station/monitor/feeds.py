@@ -1,4 +1,4 @@
-"""Where the monitor's messages come from: live drivers, drivers of recordings, or a recorded stream."""
+"""The monitor's inputs (`Feed`): live drivers, drivers of recordings, or a replayed raw stream."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -50,7 +50,7 @@ class _Sockets:
 
 
 class LiveFeed(_Sockets):
-    """Takes what is there, the oldest first, and waits for no source."""
+    """Merges live drivers' messages, the oldest ready one first. It waits for no source."""
 
     live = True
 
@@ -75,7 +75,7 @@ class LiveFeed(_Sockets):
 
 
 class FileFeed(_Sockets):
-    """Waits for every source, so that the order is always the same. The drivers wait in turn, and nothing is lost."""
+    """Merges recordings in a deterministic order, by waiting for every source. Back-pressure makes it lossless."""
 
     live = False
 
@@ -139,7 +139,7 @@ class ReplayFeed:
         time.sleep(seconds)
 
     def steer(self, play: Play) -> None:
-        """Carry out a viewer's request."""
+        """Pause, change speed or seek."""
         if not (0 <= (play.speed or 0) <= 1e6 and 0 <= (play.seek_s or 0) <= 1e9):
             raise InputError("speed and position must be numbers of 0 or more")
         self._paused = self._paused if play.paused is None else play.paused
@@ -149,7 +149,7 @@ class ReplayFeed:
             self._seek(self._reader.entries(from_ns if play.seek_s else None))
 
     def playback(self) -> Playback:
-        """Where the replay stands."""
+        """The replay's position, speed and pause state."""
         position_s = (self._position_ns - self._reader.start_ns) / 1e9
         return Playback(position_s, self._reader.duration_s, self._pace.speed, self._paused)
 

@@ -1,4 +1,4 @@
-"""The pieces of the heartbeat that are read off the rig, the last frame and the disk."""
+"""Fields of the heartbeat (`State`): the rig's layout, the peak temperature and the disk space."""
 
 import math
 import shutil

@@ -1,4 +1,4 @@
-"""What the monitor remembers of the parts in its store."""
+"""The monitor's in-memory summary of the stored parts: their count, their tally and the latest ones."""
 
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ class PartLog:
         return Tally(self._verdicts["pass"], self._verdicts["fail"], self._verdicts["unknown"])
 
     def interrupted(self, events: Sequence[Event], rig: Rig, rig_name: str) -> Result | None:
-        """The verdict owed to a part that was being measured when the last monitor died."""
+        """Crash recovery: the `unknown` verdict of a part that was being measured when the last monitor died."""
         start = next((event for event in reversed(events) if event.kind == "part"), None)
         if start is None or (start.part or 0) <= self.count:
             return None

@@ -54,7 +54,7 @@ class ResultPublisher:
             self._pending.clear()
 
     def draw(self, outcome: Outcome) -> None:
-        """Make an outcome's maps, if they are to be kept or there is a viewer and time to spare."""
+        """Compute an outcome's maps, if they are to be stored, or if there is a viewer and time to spare."""
         started, result = self._clock.monotonic(), outcome.result
         if (keep := self._is_worth_a_picture(result)) or (started >= self._detail_due and self._details.watched()):
             self.flush()
@@ -77,7 +77,7 @@ class ResultPublisher:
         return last is None or last.rig != result.rig or not 0 <= result.time_ns - last.time_ns < _PICTURE_EVERY_NS
 
     def beat(self, state: State) -> None:
-        """Publish the heartbeat, after all that came before it."""
+        """Flush, then publish the heartbeat."""
         self.flush()
         if self._writer.fault:
             self._writer.flush()

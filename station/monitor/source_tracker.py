@@ -1,4 +1,4 @@
-"""Counting what each source sent and lost, and noticing when one falls silent."""
+"""Health of the sources: received and lost messages, rates, and a time-out for silence."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -36,7 +36,9 @@ class _Counters:
 
 
 class SourceTracker:
-    """Its clock runs only while the monitor listens, so a long fit makes no source look silent.
+    """Per-source counters and silence time-outs.
+
+    Its clock runs only while the monitor listens, so a long fit makes no source look silent.
 
     `slow` sources, such as probes, may send seconds apart or in bursts. They are given time to show their pace.
     """
@@ -49,7 +51,7 @@ class SourceTracker:
         self.strays = 0
 
     def admit(self, message: Message) -> bool:
-        """Count a message. False for one to drop: a restarted recording sends again what has been taken."""
+        """Count a message. False for one to drop, such as a duplicate from a restarted recording."""
         stamp = message.stamp
         if stamp.source not in self._counters and len(self._counters) >= _MOST_SOURCES:
             self.strays += 1
@@ -91,7 +93,7 @@ class SourceTracker:
         return min(max(step_s, 0), 2 * counters.interval_s + 1)
 
     def rewind(self) -> None:
-        """A replay jumps, and nothing is lost by it."""
+        """Forget the sequence numbers, so that a replay's seek is not counted as a loss."""
         for counters in self._counters.values():
             counters.last, counters.ended = None, False
 
@@ -107,7 +109,7 @@ class SourceTracker:
             self._rated_s = wall_s
 
     def gaps(self, time_ns: int, closing: bool = False) -> Iterator[Event]:
-        """Events for new losses, a few seconds apart at the least."""
+        """Audit-trail events for newly lost messages, a few seconds apart at the least."""
         if closing or self._now_s >= self._reported_s:
             for source, counters in self._counters.items():
                 if lost := counters.lost - counters.lost_in_events:

@@ -1,4 +1,4 @@
-"""A recording's result, with no servers."""
+"""`analyze`: measuring a recording in this process, with no servers."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -17,7 +17,7 @@ def analyze(rig: str | Path, until_s: float | None = None) -> Result:
 
 
 def last_outcome(rig: Rig, until_s: float | None = None, advance: Callable[[float], None] | None = None) -> Outcome:
-    """The same, with its maps. `advance` is told the seconds done."""
+    """As `analyze`, with the maps. `advance` is called with the seconds done."""
     if rig.camera.live:
         raise InputError(
             f'{rig.path}: analyze reads recordings, and the camera "{rig.camera.driver}" is live; use: tubewatch run'

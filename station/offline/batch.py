@@ -1,4 +1,4 @@
-"""Many inputs on a Dask cluster, into one partitioned Parquet dataset."""
+"""Batch analysis of many recordings on a Dask cluster, into one partitioned Parquet dataset."""
 
 import contextlib
 import hashlib

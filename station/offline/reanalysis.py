@@ -45,7 +45,7 @@ class Job:
         return parse_rig(new.text, own.with_name(new.path.name), attachments(new) | frames)
 
     def version(self) -> str:
-        """Changes when the rig or the input's files do."""
+        """A fingerprint of the rig and the input's files."""
         rig = self.rig()
         tables = (*rig.drivers().values(), *rig.views)
         named = [value for table in tables for _, value in table if isinstance(value, Path)]

@@ -1,4 +1,4 @@
-"""What the station tells the plant, and what the plant may ask of it."""
+"""Plant outputs: Modbus, MQTT, OPC UA, webhooks and notifications, and the requests that they accept."""
 
 from .serve import serve_outputs
 

@@ -1,4 +1,4 @@
-"""The thread that drives one output, and tries again when it fails."""
+"""The delivery thread of one output, with reconnection and retries."""
 
 import logging
 import threading
@@ -14,7 +14,10 @@ _LOOK_ANYWAY_S = 2.0
 
 
 class DeliveryThread(threading.Thread):
-    """`tried` is set after the first attempt to open. A daemon, so that a hung peer cannot hold up the exit."""
+    """Opens one output, shows it the state and delivers its outbox, retrying after failures.
+
+    `tried` is set after the first attempt to open. A daemon, so that a hung peer cannot hold up the exit.
+    """
 
     def __init__(self, output: Output, station: Station) -> None:
         super().__init__(name=output.name, daemon=True)
@@ -27,7 +30,7 @@ class DeliveryThread(threading.Thread):
         self._trouble: str | None = None
 
     def wake(self) -> None:
-        """There may be something new in the store."""
+        """Signal that the store may hold something new."""
         self._news.set()
 
     def finish(self) -> None:

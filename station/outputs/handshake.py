@@ -29,7 +29,7 @@ class Handshake:
         self._taken: int | None = None
 
     def start(self) -> None:
-        """Start has risen, and the monitor is being asked."""
+        """Rising edge of the PLC's start signal: the monitor is being asked to start a part."""
         self._asking, self._refused, self._started = True, False, None
 
     def answer(self, reply: Reply) -> None:
@@ -37,7 +37,7 @@ class Handshake:
         self._asking, self._refused, self._started = False, not reply.ok, reply.part
 
     def release(self, view: PlantView) -> None:
-        """Start has fallen. If the verdict was there, the PLC has taken it."""
+        """Falling edge of the start signal. If the verdict was there, the PLC has read it."""
         signals = self.signals(view)
         if signals.done:
             # After a refusal, an earlier part's verdict must not come to light.
@@ -69,7 +69,7 @@ class Handshake:
 
 
 def _verdict_of(number: int, view: PlantView) -> Verdict | None:
-    """None while the part is being measured. Since it began, others may have, or the monitor may have restarted."""
+    """A part's verdict, or None while it is measured. Later parts may have begun, or the monitor restarted."""
     parts = [part for part in (view.part, *(view.state.last_parts if view.state else ())) if part]
     for part in parts:
         if part.number == number:

@@ -1,4 +1,4 @@
-"""An event loop in a thread, for the servers whose libraries are asynchronous."""
+"""An asyncio event loop in a background thread, for the servers whose libraries are asynchronous."""
 
 import asyncio
 import threading
@@ -10,12 +10,12 @@ _PATIENCE_S = 60.0
 
 
 class Loop:
-    """Runs for as long as the process does."""
+    """An asyncio loop that runs for as long as the process does."""
 
     def __init__(self, name: str) -> None:
         self._loop = asyncio.new_event_loop()
         threading.Thread(target=self._loop.run_forever, name=f"{name} server", daemon=True).start()
 
     def run(self, work: Coroutine[Any, Any, T]) -> T:
-        """Do this on the loop, and wait for it."""
+        """Run a coroutine on the loop, and wait for its result."""
         return asyncio.run_coroutine_threadsafe(asyncio.wait_for(work, _PATIENCE_S), self._loop).result()

@@ -15,7 +15,7 @@ _LONGEST_LINE = 300
 
 
 class NotificationOutput(Output):
-    """Tells of alarms that come and go, unless they are shelved, and of the chosen verdicts."""
+    """Sends a notification for each raised or cleared alarm that is not shelved, and for the chosen verdicts."""
 
     # What piles up during an outage goes out as a few digests, not as a flood.
     batch = 20

@@ -270,7 +270,7 @@ def _arguments(fields: _Fields) -> list[ua.Argument]:
 
 
 def _refusal(values: list[Any], kinds: list[ua.VariantType]) -> int | None:
-    """The library passes a method whatever a client sends."""
+    """Validate a method call's arguments, which the library passes on unchecked."""
     if len(values) != len(kinds):
         return StatusCodes.BadArgumentsMissing if len(values) < len(kinds) else StatusCodes.BadTooManyArguments
     for value, kind in zip(values, kinds, strict=True):

@@ -1,4 +1,4 @@
-"""Who may use the OPC UA server."""
+"""Authentication and certificates of the OPC UA server."""
 
 import hmac
 from typing import Any

@@ -1,4 +1,7 @@
-"""Verdicts and alarm events on their way to one output. The store is the queue, and a small file the place in it."""
+"""The transactional outbox: at-least-once delivery of verdicts and alarm events to one output.
+
+The store is the queue, and a small file holds the output's cursor in it.
+"""
 
 import heapq
 import logging
@@ -22,7 +25,10 @@ _HISTORY_NS = 600 * 10**9
 
 @dataclass(frozen=True)
 class Letter:
-    """A part's verdict or an alarm event. Its `id` is the same at every output and on every attempt."""
+    """An outbox message: a part's verdict or an alarm event.
+
+    Its `id` is an idempotency key, the same at every output and on every attempt.
+    """
 
     store: str
     station: str
@@ -58,7 +64,7 @@ class _Cursor(msgspec.Struct, frozen=True):
 
 
 class Outbox:
-    """What the output `name` wants and has not yet taken, oldest first."""
+    """The undelivered messages of the output `name`, oldest first."""
 
     def __init__(
         self, store: Store, station: str, name: str, wants: Callable[[Result | Event], bool], with_history: bool
@@ -73,7 +79,7 @@ class Outbox:
             self._write(self._read)
 
     def next(self, most: int) -> list[Letter]:
-        """The first letters waiting. They stay until `delivered`."""
+        """Peek at the first waiting messages. They stay until `delivered`."""
         if not self._waiting:
             parts, events = self._store.parts(after=self._read.part), self._store.events(after=self._read.event)
             for content in heapq.merge(parts, events, key=lambda content: content.time_ns):
@@ -85,7 +91,7 @@ class Outbox:
         return list(islice(self._waiting, most))
 
     def delivered(self, letters: Sequence[Letter]) -> None:
-        """Note that these, the first letters waiting, have arrived."""
+        """Move the cursor past these, the first waiting messages."""
         cursor = self._delivered
         for letter in letters:
             self._waiting.popleft()

@@ -1,4 +1,4 @@
-"""What an output is, and what it is given."""
+"""The interface of a plant output, and its access to the station."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Station:
 
 
 class Output:
-    """One way to the plant, driven by a thread of its own.
+    """A plant output, driven by a thread of its own.
 
     The constructor raises `InputError` for what only the user can mend. After an error from any other method the
     output is closed, and opened again a little later.
@@ -50,7 +50,7 @@ class Output:
         return True
 
     def deliver(self, letters: Sequence[Letter]) -> None:
-        """Return only once the other end has these letters."""
+        """Send these messages, and return only once the peer has acknowledged them."""
 
     def close(self) -> None:
-        """Let go of whatever `open` took, even if it failed halfway."""
+        """Release whatever `open` acquired, even if it failed halfway."""

@@ -1,4 +1,4 @@
-"""TLS for the outputs that dial out."""
+"""TLS client contexts, for the outputs that connect to a server."""
 
 import ssl
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The station as a plant may see it now. This is the one place that decides whether a verdict is current."""
+"""The station's current state for plant outputs. This is the one place that decides whether a verdict is stale."""
 
 import threading
 import time
@@ -15,7 +15,9 @@ _MEASURING = ("running", "ended")
 
 @dataclass(frozen=True)
 class PlantView:
-    """`heartbeat` counts the monitor's heartbeats. `state` is the last one heard, however old.
+    """A snapshot of the station, as the plant may see it.
+
+    `heartbeat` counts the monitor's heartbeats. `state` is the last one heard, however old.
 
     `result` is None unless it is current.
     """
@@ -77,7 +79,7 @@ class PlantView:
 
 
 class Lookout:
-    """Keeps the monitor's latest messages for all threads. Age is timed here, as the monitor's clock may differ."""
+    """A thread-safe cache of the monitor's latest messages. Age is timed here, as the monitor's clock may differ."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
@@ -102,12 +104,12 @@ class Lookout:
             self._lock.notify_all()
 
     def await_part(self, number: int) -> None:
-        """Return once the view has come as far as this part, or would be stale."""
+        """Block until the view shows this part, or would be stale."""
         with self._lock:
             self._lock.wait_for(lambda: (part := self.view().part) and part.number >= number, STALE_S)
 
     def view(self) -> PlantView:
-        """How things stand at this moment."""
+        """The current snapshot."""
         with self._lock:
             state, result = self._state, self._result
             if state is None or self._clock() - self._heard_s > STALE_S:

@@ -17,7 +17,7 @@ from .tls import client_context
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """urllib would follow with a GET, which drops the letter and takes the token to another host."""
+    """Refuses HTTP redirects: urllib would follow with a GET, dropping the body and taking the token elsewhere."""
 
     def redirect_request(self, *_: Any, **__: Any) -> None:
         return None
@@ -37,7 +37,7 @@ def _is_web_address(url: str) -> bool:
 
 
 class WebhookOutput(Output):
-    """A letter counts as delivered on any 2xx answer."""
+    """Posts each message as JSON. Any 2xx answer counts as delivered."""
 
     def __init__(self, table: WebhookTable, station: Station) -> None:
         self.name = f"webhook-{table.name}"

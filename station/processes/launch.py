@@ -1,4 +1,4 @@
-"""What a supervisor tells each of its processes, and what they tell it."""
+"""Messages between the supervisor and its child processes: launch settings down, status lines up."""
 
 from pathlib import Path
 from typing import Literal

@@ -1,4 +1,4 @@
-"""From a camera's frame to the picture that estimators take: calibration, emissivity, bad pixels and blur."""
+"""Radiometric correction of each frame: calibration, emissivity, bad pixels and deconvolution."""
 
 import math
 from collections.abc import Callable

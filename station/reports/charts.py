@@ -47,7 +47,7 @@ def _padded(values: Iterable[float | None], ceiling: float) -> tuple[float, floa
 
 
 def _ceiling(values: Iterable[float | None]) -> float:
-    """Where a scale ends at the latest, so that one wild value does not flatten all others."""
+    """The upper bound of an axis, so that one outlier does not flatten all other values."""
     positive = [value for value in values if value and value > 0]
     return _TALLEST * statistics.median(positive) if positive else math.inf
 
@@ -104,7 +104,7 @@ def _time_axis(drawing: Drawing, times_ns: Array) -> Axis:
 
 
 def verdict_chart(title: str, times_ns: Array, failed: Array, unknown: Array) -> Markup:
-    """How many verdicts of each kind fell in each of some equal spans of time."""
+    """A stacked histogram of the verdicts over time."""
     bars = min(_BARS, math.ceil(len(times_ns) / 3))
     edges = np.linspace(0, max(np.ptp(times_ns), 1), bars + 1)
     kinds = {"bad": failed, "doubt": unknown, "good": ~(failed | unknown)}

@@ -1,4 +1,4 @@
-"""Inline SVG. It is built as a tree, so that names in it stay text."""
+"""A small SVG builder for printed charts. It builds an XML tree, so that users' text is escaped."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ LETTER_WIDTH = 6.2
 
 
 class Drawing:
-    """A picture that scales with the page. The style sheet gives each `look` its colours."""
+    """An SVG that scales with the page. Each shape's `look` is a CSS class of the style sheet."""
 
     def __init__(self, width: float, height: float, title: str) -> None:
         box = f"0 0 {width:.0f} {height:.0f}"
@@ -33,7 +33,7 @@ class Drawing:
 
 @dataclass(frozen=True)
 class Axis:
-    """Lays the values from `low` to `high` between the places `start` and `stop`."""
+    """A linear scale from the values `low` to `high` onto the coordinates `start` to `stop`."""
 
     low: float
     high: float
@@ -41,7 +41,7 @@ class Axis:
     stop: float
 
     def __call__(self, value: float) -> float:
-        """A value's place. One that is off the scale lies at its end."""
+        """A value's coordinate, clamped to the axis."""
         share = (value - self.low) / (self.high - self.low) if self.high > self.low else 0.5
         return self.start + min(max(share, 0), 1) * (self.stop - self.start)
 

@@ -36,7 +36,7 @@ class Variation:
 
     @property
     def categories(self) -> int | None:
-        """How many classes of part the gauge tells apart."""
+        """The number of distinct categories (ndc): how many classes of part the gauge tells apart."""
         return max(1, int(1.41 * self.parts / self.gauge)) if self.parts is not None and self.gauge else None
 
     @property

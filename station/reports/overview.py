@@ -1,4 +1,4 @@
-"""A period, laid out: its yield, most frequent faults, tubes and alarms."""
+"""The content of a period's report: yield, most frequent faults, tube positions and alarms."""
 
 import math
 from collections import Counter
@@ -60,7 +60,7 @@ class Overview:
 
     @property
     def yield_interval(self) -> tuple[float, float]:
-        """Where the line's true yield lies, with 95% confidence."""
+        """The 95% confidence interval of the yield."""
         return score_interval(self.counts["pass"], self.counts.total())
 
 
@@ -76,7 +76,7 @@ def score_interval(passed: int, total: int) -> tuple[float, float]:
 
 
 def overview_of(period: Period, setups: Sequence[Setup], events: Sequence[Event], span: Span) -> Overview:
-    """Lay out a period. Rigs are kept apart, as their tubes share nothing but a name."""
+    """Summarise a period. Rigs are kept apart, as their tubes share nothing but a name."""
     names, counts = np.unique(period.verdicts, return_counts=True)
     kinds: Counter[Status] = Counter()
     faults: Counter[tuple[str, Status]] = Counter()

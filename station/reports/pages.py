@@ -87,7 +87,7 @@ def _between(span: Span) -> str:
 
 
 def _percent(share: float | None) -> str:
-    """Never rounded to all or to nothing."""
+    """A percentage, never rounded to 0 or 100."""
     if share is None:
         return wording.NOTHING
     nearest_end = min(share, 1 - share)

@@ -22,7 +22,7 @@ _NO_VALUE = (228, 230, 233)
 
 
 def _png(shares: Array, colours: Sequence[str]) -> str:
-    """Values from 0 to 1 as a data address."""
+    """Values from 0 to 1 as a false-colour PNG in a data URL."""
     stops = np.array([hex_to_rgb(colour) for colour in colours])
     ramp = [np.interp(np.linspace(0, 1, 255), np.linspace(0, 1, len(stops)), channel) for channel in stops.T]
     image = Image.fromarray(np.where(np.isnan(shares), 0, 1 + np.rint(shares * 254)).astype(np.uint8))

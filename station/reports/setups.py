@@ -1,4 +1,4 @@
-"""What a report tells of the rig that produced a result."""
+"""The summary of a stored rig that a report prints."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

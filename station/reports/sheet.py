@@ -1,4 +1,4 @@
-"""One result, laid out: its findings, pictures, charts, table and uncertainty budget."""
+"""The content of one result's report: findings, pictures, charts, table and uncertainty budget."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -49,12 +49,12 @@ def causes(result: Result) -> Sequence[str]:
 
 
 def look_of(status: Status) -> str:
-    """How a status stands out."""
+    """The CSS class of a status."""
     return "bad" if status in FAILING else "good" if status == "ok" else "doubt"
 
 
 def sheet_of(store: Store, result: Result, setup: Setup) -> ResultSheet:
-    """Lay out a stored result."""
+    """Build the sheet of a stored result."""
     regions = result.regions
     budget = {
         name: {key.removeprefix(prefix): share for key, share in result.summary.items() if _adds(prefix, key, share)}

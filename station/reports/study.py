@@ -1,4 +1,4 @@
-"""A gauge study from parts that were measured again and again. Each store is one appraiser."""
+"""A gauge R&R study of parts that were measured repeatedly. Each store is one appraiser."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -47,12 +47,12 @@ class QuantityStudy:
 
     @property
     def share(self) -> float | None:
-        """The gauge's scatter as a share of the tolerance."""
+        """The precision-to-tolerance ratio: the gauge's spread over the tolerance."""
         return SPREAD * self.variation.gauge / self.tolerance if self.tolerance else None
 
     @property
     def rating(self) -> tuple[str, str]:
-        """In words, and their look. Too little evidence earns no rating."""
+        """The rating in words, and its CSS class. Too little evidence earns no rating."""
         if self.share is None:
             return "No tolerance", ""
         if self.repeats < _FEWEST_REPEATS:
@@ -147,7 +147,7 @@ def _finding(quantity: Quantity, trials: Trials, setups: Sequence[Setup]) -> Qua
 
 
 def _tolerance(quantity: Quantity, setup: Setup, typical: float) -> float | None:
-    """The width between the limits. A lone minimum or maximum has none."""
+    """The width between the limits, or None for a one-sided limit."""
     low, high = setup.bounds(quantity)
     limits = setup.limits
     of_reference = {FLOW: limits.reference_flow_tolerance, H: limits.reference_htc_tolerance}

@@ -1,4 +1,4 @@
-"""The rigs in use, each under a name that its content gives it, and kept in the store under that name."""
+"""The rigs in use, content-addressed: each is named by a hash of its files, and stored under that name."""
 
 import hashlib
 import operator
@@ -34,7 +34,7 @@ def attachments(rig: Rig) -> dict[str, Path]:
 
 
 def fingerprint(rig: Rig) -> str:
-    """A name that changes with the rig's text and its attachments."""
+    """A SHA-256 prefix of the rig's text and its attachments."""
     return hashlib.sha256(b"\0".join(_files(rig).values())).hexdigest()[:12]
 
 
@@ -88,7 +88,7 @@ class RigCatalog:
         return self._names[recipe]
 
     def adopt(self, control: Control) -> Control:
-        """A recorded control, naming a rig in this book: the recorded one, or else its counterpart here."""
+        """A recorded control with its rig resolved in this catalog: the recorded rig, or else its counterpart here."""
         if control.rig and self._replayed and control.rig not in self._rigs:
             return msgspec.structs.replace(control, rig=self.add(stored_rig(self._replayed, control.rig)))
         if control.rig and not self._replayed:

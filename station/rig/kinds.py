@@ -1,4 +1,4 @@
-"""The tables of drivers and methods. Each is imported only when a rig names it."""
+"""The registries of drivers and methods, by their names in a rig. Each is imported only when a rig names it."""
 
 import importlib
 import importlib.metadata

@@ -1,4 +1,4 @@
-"""The whole rig."""
+"""`Rig`: the pydantic model of a whole rig file."""
 
 import math
 from collections import Counter

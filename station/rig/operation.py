@@ -1,4 +1,4 @@
-"""The tables that say how a station judges, cycles, stores and connects."""
+"""The `[limits]`, `[parts]`, `[store]` and `[network]` tables."""
 
 import re
 from typing import Annotated, Literal, Self

@@ -1,4 +1,4 @@
-"""Secrets stay out of the rig file, which is copied into every store."""
+"""References to secrets. Their values stay out of the rig file, which is copied into every store."""
 
 import os
 from typing import Any, Self

@@ -1,4 +1,4 @@
-"""The tables that describe what is measured."""
+"""The tables of the specimen: `[tube]`, `[fins]`, `[wall]`, `[fluid]`, `[[regions]]` and `[[views]]`."""
 
 from typing import Annotated, Literal, Self
 

@@ -1,4 +1,4 @@
-"""The text of a new rig file. What only its user can know is left as a comment, so it is never taken for a fact."""
+"""The template that `tubewatch init` writes. What only its user can know is left as a comment, never guessed."""
 
 import re
 from collections.abc import Mapping, Sequence

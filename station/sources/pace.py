@@ -1,4 +1,4 @@
-"""Playing recorded times against the wall clock."""
+"""Playback pacing: how long to wait so that recorded times pass at a given speed."""
 
 import time
 

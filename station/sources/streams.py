@@ -28,7 +28,7 @@ class StandaloneLink:
 
 
 def merge_key(message: Message) -> int:
-    """Recorded messages are taken in this order. Samples go a little early, so that power covers the newest frame."""
+    """The sort key of recorded messages. Samples go a little early, so that power covers the newest frame."""
     return message.stamp.time_ns - (_SAMPLES_LEAD_NS if isinstance(message, Samples) else 0)
 
 

@@ -52,7 +52,7 @@ class Check:
         return self.value is not None and self.value.std < tolerance / 2
 
     def outcome(self, coverage: float, deciding: bool) -> Literal["low", "high", "met", "open"]:
-        """Where the value lies, give or take `coverage` uncertainties."""
+        """Whether the limits are met, broken or undecided, with a guard band of `coverage` uncertainties."""
         if self.value is None:
             return "open"
         guard = 0 if deciding and self.precise else coverage * self.value.std

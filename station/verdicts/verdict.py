@@ -1,4 +1,4 @@
-"""From readings to statuses and a verdict."""
+"""The decision rule: each region's status from its limit checks, and the part's verdict from those."""
 
 import math
 from collections import defaultdict
@@ -26,7 +26,7 @@ _BROKEN: Mapping[tuple[Quantity, str], Status] = {
 
 
 def judge(measurement: Measurement, limits: Limits, method: str, deciding: bool = False) -> Result:
-    """Hold a measurement against its limits. When `deciding`, a precise enough estimate decides by itself."""
+    """Compare a measurement with its limits. When `deciding`, a precise enough estimate decides with no guard band."""
     comparison = limits.compare(measurement)
     regions = tuple(
         _region(reading, checks, shares, limits.any, deciding)

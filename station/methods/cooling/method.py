@@ -114,7 +114,7 @@ def _is_lumped(rig: "Rig") -> bool:
 
 
 def _volume_over_area_mm(rig: "Rig") -> float | None:
-    """Of the `[body]`, or else of the `[fin]` with all its faces wetted."""
+    """The characteristic length V/A of the `[body]`, or else of the `[fin]` with all its faces wetted."""
     if rig.body:
         return rig.body.volume_mm3 / rig.body.area_mm2
     if (fin := rig.fin) and fin.diameter_mm and fin.length_mm:

@@ -46,7 +46,7 @@ class ExchangerMethod(ExchangerTable):
         return Exchanger(*sides, self.area_m2, wall, self.arrangement, self.unknown, self.heat_from)
 
     def demands(self) -> Demands:
-        """What an operating point must meet."""
+        """The acceptance criteria of an operating point."""
         return Demands(self.min_difference_k, self.max_imbalance)
 
     def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["ExchangerResult"]:

@@ -17,7 +17,7 @@ from .wilson.plots import WIDE_SCATTER, nusselt_plots
 
 
 def describe(settings: ExchangerSettings, tolerances: Mapping[str, float], result: ExchangerResult) -> Measurement:
-    """The measurement. What cannot be had is None."""
+    """Convert the estimator's result to a `Measurement`. Missing values are None."""
     rating, fit = result.rating, result.fit
     shares = budget(settings.exchanger, rating, tolerances) if rating else {}
     summary = _summary(result) | {f"h_budget_{source}": share for source, share in shares.items()}
@@ -92,7 +92,7 @@ def _plots(settings: ExchangerSettings, result: ExchangerResult) -> tuple[Plot, 
 
 
 def _profiles(settings: ExchangerSettings, rating: Rating) -> Plot:
-    """With U the same all over, the difference between the streams runs exponentially from end to end."""
+    """Temperature profiles of both streams. With a uniform U their difference is exponential along the exchanger."""
     hot, cold = rating.hot, rating.cold
     ends = (cold.outlet, cold.inlet) if settings.exchanger.arrangement == "counter" else (cold.inlet, cold.outlet)
     place = np.linspace(0, 1, 41)

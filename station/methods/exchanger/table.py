@@ -77,7 +77,7 @@ class SideTable(Table):
         )
 
     def sources(self, rig: "Rig") -> tuple["Source", ...]:
-        """Of the inlet, the outlet and the flow."""
+        """Where the inlet temperature, the outlet temperature and the flow come from."""
         from ....estimators.exchanger.estimator import Channel
 
         regions = {table.name: table.region() for table in rig.regions}
@@ -93,7 +93,7 @@ class SideTable(Table):
 
 
 class SpellTable(Table):
-    """One of `[[method.simulated.points]]`. Fouling lies on the unknown side."""
+    """One simulated operating point, of `[[method.simulated.points]]`. Fouling lies on the unknown side."""
 
     hot_flow_kg_s: Positive = 0.2
     cold_flow_kg_s: Positive = 0.2

@@ -31,7 +31,7 @@ _MEASURED = (
 
 
 class InverseDescriber:
-    """Knows where a rig's regions and insert lie on the unwrapped map."""
+    """Converts the inverse estimator's maps to a `Measurement`, by region and round the insert."""
 
     def __init__(self, rig: "Rig", method: "InverseTable", estimator: InverseEstimator, fluid: Fluid | None) -> None:
         self._rig, self._method, self._estimator, self._fluid = rig, method, estimator, fluid
@@ -91,7 +91,7 @@ class InverseDescriber:
         return Reading(name, patch.h, details=details)
 
     def _budget(self, found: FluxMap, patch: Patch) -> dict[str, float]:
-        """What each of the rig's tolerances does to h, as a share of it."""
+        """The uncertainty budget: the relative change of h from each of the rig's tolerances."""
         given = self._rig.tolerances
         drop, uneven = found.plain_drop / patch.rise, 1 - found.plain_flux / patch.flux
         even = 1 - uneven + drop

@@ -88,7 +88,7 @@ def _describe(lock_in: "LockIn", harmonics: int, regions: tuple[Region, ...], fo
 
 
 def _lagging(region: Region, found: "LockInResult") -> Array:
-    """A region's pixels as amplitude x e^{j lag}, which can be averaged without bias from noise."""
+    """A region's pixels as phasors, amplitude x e^{j lag}, which can be averaged without bias from noise."""
     return np.ma.masked_invalid(found.amplitude_k[region.box] * np.exp(1j * found.phase_lag_rad[region.box]))
 
 

@@ -1,4 +1,4 @@
-"""What the cooling and fin methods share: the rig's fin in the estimators' terms, and their findings in the rig's."""
+"""Conversions shared by the cooling and fin methods: rig tables to estimator inputs, and region means to readings."""
 
 import math
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""Reading a table of operating points: which column is which, and their values."""
+"""Reading a table of operating points, and telling each column's role from its header."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -36,7 +36,10 @@ def resistance_law(fit: ResistanceFit, symbol: str) -> str:
 
 
 def nusselt_plots(groups: Array, fit: NusseltFit | None, strays: Array | None = None) -> tuple[Plot, ...]:
-    """`groups` has a row of Re, Pr and Nu for each operating point, and `strays` for each that the fit left out."""
+    """The log-log plot of Nu / Pr^(1/3) against Re.
+
+    `groups` has a row of Re, Pr and Nu for each operating point, and `strays` for each that the fit left out.
+    """
     reynolds = groups[:, 0]
     series = [
         curve(name, rows[:, 0], rows[:, 2] / np.cbrt(rows[:, 1]), "points")

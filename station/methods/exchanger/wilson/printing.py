@@ -1,4 +1,4 @@
-"""A Wilson study for people at a terminal, and for programs."""
+"""Printing a Wilson study, as terminal tables or as JSON."""
 
 from dataclasses import asdict
 from typing import Any

@@ -1,4 +1,4 @@
-"""From a table of operating points to each one's figures and the fit across them."""
+"""The Wilson study: each operating point's heat balance, and the regression across them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -116,7 +116,7 @@ def _from_temperatures(runs: Runs, exponent: Exponent, rig: Path | None, arrange
 
 
 def _signals(runs: Runs, row: int, exchanger: Exchanger) -> Array:
-    """A volume flow is weighed at its stream's inlet temperature."""
+    """A row's temperatures and mass flows. A volume flow is converted with the density at its stream's inlet."""
     signals = {role: float(runs.values[role][row]) for role in SIGNALS}
     for name, side in (("hot", exchanger.hot), ("cold", exchanger.cold)):
         unit = runs.columns[f"{name}_flow"].unit
