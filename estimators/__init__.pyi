@@ -1,8 +1,11 @@
+from .bank.geometry import Bank, BankView, CoreView, Fins, ProbeView, Tolerances
+from .bank.sections import Multiport, Round, Slab
 from .cooling.estimator import CoolingCurve, CoolingSettings
 from .exchanger.balance import Stream, heat_balance
 from .exchanger.wilson import fit_nusselt, fit_resistances
 from .fin.shape import Circle, Outline, Radiation, Rectangle, Sheet
 from .fin.steady import SteadyFin, SteadySettings
+from .flush.estimator import FlushEstimator, FlushSettings
 from .inputs import Picture, Region
 from .inverse.estimator import InverseEstimator, InverseSettings
 from .inverse.tikhonov import Tikhonov
@@ -10,9 +13,8 @@ from .inverse.unwrap import View
 from .inverse.wall import HeatedTube
 from .lockin.rolling import LockIn
 from .materials import Fluid, Wall
-from .periodic.bank import Bank, BankView, Fins, PeriodicSettings, Tolerances
 from .periodic.estimator import PeriodicEstimator
-from .periodic.sections import Multiport, Round, Slab
+from .periodic.settings import PeriodicSettings
 from .value import Value
 
 __all__ = [
@@ -21,8 +23,11 @@ __all__ = [
     "Circle",
     "CoolingCurve",
     "CoolingSettings",
+    "CoreView",
     "Fins",
     "Fluid",
+    "FlushEstimator",
+    "FlushSettings",
     "HeatedTube",
     "InverseEstimator",
     "InverseSettings",
@@ -32,6 +37,7 @@ __all__ = [
     "PeriodicEstimator",
     "PeriodicSettings",
     "Picture",
+    "ProbeView",
     "Radiation",
     "Rectangle",
     "Region",

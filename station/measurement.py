@@ -16,6 +16,8 @@ class Reading:
     `capacity_rate` is ṁ c in W/K, and stands in for the flow where the fluid is unknown.
     `gain` is the surface's response against what the model expects: 1 for good paint and a fair share of current.
     `blocked` says that the fluid is surely at rest: the tube is then `starved`, whatever its neighbours get.
+    With a `doubt`, which says why in words, it cannot pass, and fails only where it is surely outside a limit.
+    It is compared with the median of its own `group`, such as a core's pass.
     """
 
     name: str
@@ -26,6 +28,8 @@ class Reading:
     problem: str | None = None
     blocked: bool = False
     details: Mapping[str, Figure] = field(default_factory=dict)
+    doubt: str | None = None
+    group: int = 0
 
 
 def _nothing() -> Any:

@@ -113,23 +113,27 @@ class PowerLog:
         """No reading has come."""
         return math.isnan(self._series.first_s)
 
-    def covering(self, first_s: float, last_s: float) -> Bins:
-        """The unbroken run of readings that reaches the last frame, give or take the meter's delay."""
-        bins = self._series.bins()
-        if len(bins) < 2:
-            raise UnusableError("no readings of the heating power have come")
-        times, period = bins.times_s, 1 / self.frequency_hz if self.frequency_hz else 8.0
-        interval = float(np.median(np.diff(times)))
-        if times[0] >= last_s or times[-1] <= first_s or times[-1] < last_s - max(2.0, 3 * interval):
-            raise UnusableError(
-                f"the electrical log does not cover the frames: it runs from {times[0] - first_s:.1f} s to "
-                f"{times[-1] - first_s:.1f} s, and the frames from 0 s to {last_s - first_s:.1f} s"
-            )
-        if self.frequency_hz and interval > period / 3.9:
-            raise UnusableError(f"the power is read every {interval:.3g} s, too seldom for a period of {period:.3g} s")
-        gaps = 1 + np.flatnonzero(np.diff(times) > max(3.5 * interval, period / 16))
-        before, after = gaps[times[gaps - 1] < last_s], gaps[times[gaps - 1] >= last_s]
-        bins = bins[before[-1] if before.size else 0 : after[0] if after.size else None]
-        if len(bins) < 2 or bins.times_s[0] >= last_s:
-            raise UnusableError("the electrical log does not cover the frames: it has a gap at the last of them")
-        return bins
+    def bins(self) -> Bins:
+        """The readings as they stand."""
+        return self._series.bins()
+
+
+def covering(bins: Bins, frequency_hz: float | None, first_s: float, last_s: float) -> Bins:
+    """The unbroken run of the power's readings that reaches the last frame, give or take the meter's delay."""
+    if len(bins) < 2:
+        raise UnusableError("no readings of the heating power have come")
+    times, period = bins.times_s, 1 / frequency_hz if frequency_hz else 8.0
+    interval = float(np.median(np.diff(times)))
+    if times[0] >= last_s or times[-1] <= first_s or times[-1] < last_s - max(2.0, 3 * interval):
+        raise UnusableError(
+            f"the electrical log does not cover the frames: it runs from {times[0] - first_s:.1f} s to "
+            f"{times[-1] - first_s:.1f} s, and the frames from 0 s to {last_s - first_s:.1f} s"
+        )
+    if frequency_hz and interval > period / 3.9:
+        raise UnusableError(f"the power is read every {interval:.3g} s, too seldom for a period of {period:.3g} s")
+    gaps = 1 + np.flatnonzero(np.diff(times) > max(3.5 * interval, period / 16))
+    before, after = gaps[times[gaps - 1] < last_s], gaps[times[gaps - 1] >= last_s]
+    bins = bins[before[-1] if before.size else 0 : after[0] if after.size else None]
+    if len(bins) < 2 or bins.times_s[0] >= last_s:
+        raise UnusableError("the electrical log does not cover the frames: it has a gap at the last of them")
+    return bins

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inputs import Array, Picture
+from ..inputs import Array, Picture, UnusableError
 from . import kernels
-from .power import POWER_CHANNEL, PowerLog, UnusableError, phasors, waves
+from .power import POWER_CHANNEL, PowerLog, covering, phasors, waves
 from .screen import Break, FrameScreen, Passed
 from .series import BinnedSeries
 from .sums import RollingSums
@@ -189,7 +189,7 @@ class LockIn:
     def _power(self, sums: RollingSums, frequency_hz: float, harmonic: int) -> complex | None:
         if self.power.empty and not self._needs_power:
             return None
-        log = self.power.covering(sums.first_s, sums.last_s)
+        log = covering(self.power.bins(), frequency_hz, sums.first_s, sums.last_s)
         log = log[(log.times_s >= sums.first_s) & (log.times_s <= sums.last_s)]
         if len(log) < 4 or np.ptp(log.times_s) < 0.7 * min(1 / frequency_hz, sums.last_s - sums.first_s):
             raise UnusableError("the electrical log does not cover the frames: it holds less than a period of them")

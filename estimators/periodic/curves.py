@@ -4,11 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..bank.fit import State
+from ..bank.parameters import Column
+from ..bank.profiles import BinLayout
 from ..inputs import Array
-from ..lockin.rolling import LockIn
-from .fit import State
-from .model import Column
-from .profiles import Profiler
+from ..lockin.rolling import LockInResult
+from .observations import Projections
 
 _CORRECTION = (-4.0, 0.8)
 """Bounds on the share by which a place may be cooler than the fit: its h stays within a factor of 5 of the fit's."""
@@ -17,9 +18,9 @@ _CORRECTION = (-4.0, 0.8)
 class Curves:
     """Worked out on demand. Arrays are [tube, bin] or [tube, time], NaN where nothing was seen."""
 
-    def __init__(self, state: State, profiler: Profiler, lock_in: LockIn, shape: tuple[int, ...]) -> None:
-        self._state, self._profiler, self._lock_in, self._shape = state, profiler, lock_in, shape
-        self._seen = state.problem.seen
+    def __init__(self, state: State, seen: Projections, layout: BinLayout, lock_in: LockInResult) -> None:
+        self._state, self._seen, self._layout, self._lock_in = state, seen, layout, lock_in
+        self._walls, self._shape = seen.predict(state.x, state.field.outer), lock_in.amplitude_k.shape
         self._blank = np.where(self._seen.weights > 0, 1.0, np.nan)
         edges = state.problem.model.edges
         self.positions = (edges[1:] + edges[:-1]) / 2
@@ -27,15 +28,15 @@ class Curves:
     def along(self) -> tuple[Array, Array]:
         """The rms of the wall's response to the heating in each bin, in kelvin: measured and fitted."""
         scale = self._blank / np.sqrt(self._seen.bins.counts.sum())
-        return np.linalg.norm(self._seen.values, axis=-1) * scale, np.linalg.norm(self._state.fitted, axis=-1) * scale
+        return np.linalg.norm(self._seen.values, axis=-1) * scale, np.linalg.norm(self._walls.fitted, axis=-1) * scale
 
     def in_time(self) -> tuple[Array, Array, Array]:
         """Times from the window's start, and each tube's mean temperature above its lowest: measured and fitted."""
         seen, x = self._seen, self._state.x
         root = np.sqrt(seen.bins.counts)
         values = seen.bins.values.reshape(len(root), *seen.weights.shape)
-        courses = seen.drive.courses_at(seen.bins, x[0, Column.OFFSET], x[0, Column.LEAD])
-        model = self._state.components(self._state.field.outer, courses.T).transpose(2, 0, 1)
+        courses = seen.power.courses_at(seen.bins, x[0, Column.OFFSET], x[0, Column.LEAD])
+        model = self._walls.components(self._state.field.outer, courses.T).transpose(2, 0, 1)
         used = np.isfinite(values) & (seen.weights > 0)
         with np.errstate(invalid="ignore"):
             left = np.where(used, values - model, 0).sum(axis=2) / used.sum(axis=2)
@@ -49,8 +50,16 @@ class Curves:
 
     @cached_property
     def _by_h(self) -> Array:
-        state = self._state
-        return state.problem.model.slopes(state.x, state.field, [Column.H], far=False)[:, 0, 0]
+        """The field's derivative by log h. A laminar port's h changes by its fouling."""
+        state, laminar = self._state, self._state.x[:, Column.LAMINAR, None, None] > 0
+        slopes = state.problem.model.slopes(state.x, state.field, [Column.H, Column.FOULING], far=False)[:, :, 0]
+        if not laminar.any():
+            return slopes[:, 0]
+        model = state.problem.model
+        per_fouling = (
+            -model.h_along(state.x, model.edges) * np.exp(state.x[:, Column.FOULING, None]) / model.developed_h
+        )
+        return np.where(laminar, slopes[:, 1] / per_fouling[..., None], slopes[:, 0])
 
     def h_fitted(self) -> Array:
         """The fitted model's h in each bin."""
@@ -60,8 +69,8 @@ class Curves:
     @cached_property
     def h_local(self) -> Array:
         """h in each bin from its own temperature, with the fluid's as fitted. Conduction along the wall blurs it."""
-        by_h = self._state.components(self._by_h)
-        cooler = np.sum(by_h * (self._seen.values - self._state.fitted), axis=-1) / (np.sum(by_h**2, axis=-1) + 1e-300)
+        by_h = self._walls.components(self._by_h)
+        cooler = np.sum(by_h * (self._seen.values - self._walls.fitted), axis=-1) / (np.sum(by_h**2, axis=-1) + 1e-300)
         return self.h_fitted() / (1 - np.clip(cooler, *_CORRECTION))
 
     def maps(self) -> dict[str, Array]:
@@ -69,19 +78,19 @@ class Curves:
 
         Before the steady state h is the same across a tube, and the flux is that of the last frame.
         """
-        state, drive = self._state, self._seen.drive
+        state, power = self._state, self._seen.power
         model, offset_s = state.problem.model, state.x[0, Column.OFFSET]
-        flux = model.flux(state.x, state.field)
+        flux = model.flux(state.field)
         nothing = np.full(self._shape, np.nan, np.float32)
         h, amplitude, lag = self._painted(self.h_local), nothing, nothing
-        if drive.regime == "transient":
-            now = drive.courses_at(self._seen.bins[-1:], offset_s, state.x[0, Column.LEAD])[0]
+        if power.regime == "transient":
+            now = power.courses_at(self._seen.bins[-1:], offset_s, state.x[0, Column.LEAD])[0]
             q = self._painted(flux.view(np.float64) @ now * self._blank)
             return {"h_w_m2k": h, "q_w_m2": q, "amplitude_k": amplitude, "phase_lag_rad": lag}
         node = 1  # the lowest harmonic that the power holds
-        omega = drive.nodes[node].imag
-        found = self._lock_in.result(min(round(omega / (2 * np.pi * (drive.frequency_hz or 1.0))), 3))
-        q = self._painted(np.abs(flux[..., node]) * drive.amplitude_w * self._blank)
+        omega = power.nodes[node].imag
+        found = self._lock_in
+        q = self._painted(np.abs(flux[..., node]) * power.amplitude_w * self._blank)
         if found.problem is None and found.power_amplitude_w:
             # The lag is against the power as it truly was, not as the meter's clock had it.
             amplitude = found.amplitude_k
@@ -89,33 +98,21 @@ class Curves:
                 np.pi
             )
             response = amplitude * np.exp(-1j * lag) / found.power_amplitude_w
-            h = h / (1 - np.clip(self._across(response, self._by_h[..., node] * state.gain[:, None]), *_CORRECTION))
+            h = h / (
+                1 - np.clip(self._across(response, self._by_h[..., node] * self._walls.gain[:, None]), *_CORRECTION)
+            )
         return {"h_w_m2k": h, "q_w_m2": q, "amplitude_k": amplitude, "phase_lag_rad": lag}
 
-    def _lines(self, picture: Array, tube: int) -> tuple[Array, Array]:
-        """A view of a tube's pixels as [along, across], and each line's place among the bins' centres."""
-        view, cuts = self._profiler.view, self._profiler.cuts
-        region = view.regions[tube]
-        lines = np.arange(*(region.rows if view.vertical else region.columns)) + 0.5
-        places = view.starts_at + np.abs(lines - cuts[0]) * view.pixel_size
-        return picture[region.box] if view.vertical else picture[region.box].T, places
-
     def _painted(self, values: Array) -> Array:
-        picture = np.full(self._shape, np.nan, np.float32)
-        for tube, row in enumerate(values):
-            if (known := np.isfinite(row)).any():
-                box, places = self._lines(picture, tube)
-                seen = known[np.searchsorted(self._state.problem.model.edges, places) - 1]
-                box[seen] = np.interp(places, self.positions[known], row[known])[seen, None]
-        return picture
+        return self._layout.painted(values, self._shape)
 
     def _across(self, response: Array, by_h: Array) -> Array:
         """How much cooler each pixel is than its line across the tube, in terms of h. NaN for stuck pixels."""
         cooler = np.full(self._shape, np.nan, np.float32)
         for tube, slopes in enumerate(by_h):
-            pixels, places = self._lines(response, tube)
+            pixels, places = self._layout.lines(response, tube)
             good = np.abs(pixels) > 1e-3 * np.fmax.reduce(np.abs(pixels), axis=1, keepdims=True)
             mean = np.where(good, pixels, 0).sum(axis=1, keepdims=True) / good.sum(axis=1, keepdims=True).clip(1)
             slope = np.interp(places, self.positions, slopes)[:, None]
-            self._lines(cooler, tube)[0][:] = np.where(good, ((pixels - mean) / slope).real, np.nan)
+            self._layout.lines(cooler, tube)[0][:] = np.where(good, ((pixels - mean) / slope).real, np.nan)
         return cooler

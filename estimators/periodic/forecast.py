@@ -5,31 +5,43 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..inputs import Array
-from ..lockin.power import UnusableError
+from ..bank.drives import JouleHeating
+from ..bank.geometry import Bank, BankView
+from ..bank.model import BankModel
+from ..bank.parameters import Column, blank
+from ..bank.result import solvable
+from ..inputs import Array, UnusableError
 from ..lockin.series import BinnedSeries, Bins
-from . import drive as drives
-from .bank import Bank, BankView, PeriodicSettings
-from .choice import choose
-from .estimator import BINS, BOILING_BINS, STEADY_PERIODS
-from .model import Column, Model
+from . import courses
+from .analysis import heated_model, uncertainty_of
 from .observations import observe
-from .profiles import Profiler
-from .start import blank
-from .uncertainty import assess
+from .selection import select_model
+from .settings import PeriodicSettings
+from .snapshot import STEADY_PERIODS, TIME_BINS, layout_of
 
 _STEADY = np.array([1e-7 + 0j])  # 1/s: slow enough to stand for s = 0, at which the wall's terms are 0/0
 _PLACES = 24
-_TIME_BINS = 400
+_FINNED_TUBES = 4
+"""Enough to hold an outer and an inner tube."""
 
 
 @dataclass(frozen=True)
 class Healthy:
-    """A tube's mean h in view, its ṁc in W/K (unused if it boils), and its a in h ∝ (1 + a/z)^(1/3)."""
+    """A tube's mean h in view, its ṁc in W/K (unused if it boils), and its a in h ∝ (1 + a/z)^(1/3).
 
-    h: float
+    With no `h` its ports are laminar and clean, and their h follows from the flow.
+    """
+
+    h: float | None
     capacity_rate: float
     entrance_length: float = 0.0
+
+
+def laminar_h(bank: Bank, view: BankView, capacity_rate: float) -> float:
+    """The mean h in view of a tube with clean laminar ports."""
+    layout = layout_of(bank, view)
+    model = BankModel(bank, JouleHeating(view.shares), layout.edges, _STEADY, layout.covered)
+    return float(np.median(model.mean_h(_parameters(model, Healthy(None, capacity_rate)))))
 
 
 def steady_rise(bank: Bank, view: BankView, tube: Healthy) -> float:
@@ -43,12 +55,11 @@ def greatest_rise(bank: Bank, view: BankView, tube: Healthy | None, times_s: Arr
     An uncooled wall is the worst that a stopped pump can bring: a tube that has run dry.
     """
     if tube is None:
-        capacity = bank.wall.volumetric_capacity * bank.section.metal_area * bank.heated_length
-        return float(np.trapezoid(power_w, times_s) / capacity)
+        return float(np.trapezoid(power_w, times_s) / (bank.wall_capacity * bank.heated_length))
     log = _log(times_s, power_w)
-    drive = drives.transient(log, times_s[0], True, times_s[-1], None)
-    outer = np.ascontiguousarray(_whole_length(bank, view, tube, drive.nodes))
-    return float(np.max(drive.courses_at(log, 0.0) @ outer.view(np.float64).T))
+    power = courses.transient(log, times_s[0], True, times_s[-1], None)
+    outer = np.ascontiguousarray(_whole_length(bank, view, tube, power.nodes))
+    return float(np.max(power.courses_at(log, 0.0) @ outer.view(np.float64).T))
 
 
 def forecast(
@@ -59,26 +70,28 @@ def forecast(
     The camera has `noise_k` and takes frames at `times_s`. `power_w` is the whole bank's at those times, and should
     start unheated. An uncertainty that cannot be had is infinite, and a boiling fluid has none of flow.
     """
-    profiler = Profiler(view, BOILING_BINS if bank.boiling else BINS)
+    layout = layout_of(bank, view)
     widths = [np.diff(region.columns if view.vertical else region.rows) for region in view.regions]
-    pixels = np.abs(np.diff(profiler.cuts)) * np.array(widths) * profiler.covered
+    pixels = np.abs(np.diff(layout.cuts)) * np.array(widths) * layout.covered
+    options = replace(options, clock_offset_s=None if options.clock_offset_s is None else 0.0)
     try:
-        drive, log = _drive(_log(times_s, power_w), options)
-        model = Model(bank, profiler.edges, drive.nodes, view.shares, profiler.covered, tube.capacity_rate or 1.0)
-        series = BinnedSeries(drive.courses.shape[1], _TIME_BINS, math.inf)
-        series.add(log.times_s, drive.courses_at(log, 0.0))
+        power, log = _windowed(_log(times_s, power_w), options)
+        model = replace(heated_model(bank, layout, power), reference_rate=tube.capacity_rate or 1.0)
+        series = BinnedSeries(2 * len(power.nodes), TIME_BINS, math.inf)
+        series.add(log.times_s, power.courses_at(log, 0.0))
         bins = series.bins()
         outer = model.solve(_parameters(model, tube)).outer.view(np.float64)
         clean = bins.values @ outer.reshape(pixels.size, -1).T
         noise = noise_k / np.sqrt(bins.counts[:, None] * np.maximum(pixels.ravel(), 1))
         noisy = clean + noise * np.random.default_rng(0).standard_normal(clean.shape)
-        seen = observe(drive, replace(bins, values=np.where(pixels.ravel() > 0, noisy, np.nan)), pixels, 0.0)
+        seen = observe(power, replace(bins, values=np.where(pixels.ravel() > 0, noisy, np.nan)), pixels, 0.0)
+        # The noise has set the weights. Left in the values, it would make some settings lucky.
+        seen = replace(seen, values=outer @ seen.mixing(0.0, 0.0))
+        with solvable():
+            known = uncertainty_of(select_model(model, seen, options), seen, options.tolerances)
     except UnusableError:
         return math.inf, None if bank.boiling else math.inf
-    # The noise has set the weights. Left in the values, it would make some settings lucky.
-    seen = replace(seen, values=outer @ seen.mixing(0.0, 0.0))
-    options = replace(options, clock_offset_s=None if options.clock_offset_s is None else 0.0)
-    h, rate = np.median(assess(choose(model, seen, options), options.tolerances).relative, axis=0).tolist()
+    h, rate = np.median(known.relative, axis=0).tolist()
     return h, None if bank.boiling else rate
 
 
@@ -87,19 +100,19 @@ def _log(times_s: Array, power_w: Array) -> Bins:
     return Bins(times_s, zeros, zeros + 1, zeros, power_w[:, None])
 
 
-def _drive(log: Bins, options: PeriodicSettings) -> tuple[drives.Drive, Bins]:
-    """The drive that the estimator would fit with, and the part of the log that its window holds."""
+def _windowed(log: Bins, options: PeriodicSettings) -> tuple[courses.PowerCourses, Bins]:
+    """The courses that the estimator would fit with, and the part of the log that its window holds."""
     frequency_hz, last_s = options.frequency_hz, log.times_s[-1]
-    onset_s, seen = drives.switch_on(log, frequency_hz)
+    onset_s, seen = courses.switch_on(log, frequency_hz)
     if not frequency_hz or (last_s - onset_s) * frequency_hz < STEADY_PERIODS:
-        return drives.transient(log, onset_s, seen, last_s, frequency_hz), log
+        return courses.transient(log, onset_s, seen, last_s, frequency_hz), log
     first_s = max(onset_s, last_s - options.window_periods / frequency_hz)
-    return drives.steady(log, onset_s, first_s, last_s, frequency_hz), log[log.times_s >= first_s]
+    return courses.steady(log, onset_s, first_s, last_s, frequency_hz), log[log.times_s >= first_s]
 
 
-def _parameters(model: Model, tube: Healthy) -> Array:
-    x = blank(model.bank, len(model.shares))
-    x[:, Column.H] = math.log(tube.h)
+def _parameters(model: BankModel, tube: Healthy) -> Array:
+    x = blank(model.bank, len(model.covered))
+    x[:, Column.H], x[:, Column.LAMINAR] = math.log(tube.h or 1.0), tube.h is None
     if not model.bank.boiling:
         middle = (model.edges[0] + model.edges[-1]) / 2
         x[:, Column.RATE] = math.log(tube.capacity_rate)
@@ -111,6 +124,7 @@ def _whole_length(bank: Bank, view: BankView, tube: Healthy, nodes: Array) -> Ar
     """The response from electrode to electrode, as [place, node]: with fins, of outer and of inner tubes."""
     edges = np.linspace(0, bank.heated_length, _PLACES + 1)
     in_view = (edges[1:] > view.starts_at) & (edges[:-1] < view.starts_at + view.length)
-    tubes = min(len(view.regions), 4) if bank.fins else 1
-    model = Model(bank, edges, nodes, np.ones(tubes), np.tile(in_view, (tubes, 1)), tube.capacity_rate or 1.0)
+    tubes = min(len(view.regions), _FINNED_TUBES) if bank.fins else 1
+    covered = np.tile(in_view, (tubes, 1))
+    model = BankModel(bank, JouleHeating(np.ones(tubes)), edges, nodes, covered, tube.capacity_rate or 1.0)
     return model.solve(_parameters(model, tube)).outer.reshape(-1, len(nodes))

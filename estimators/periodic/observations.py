@@ -1,31 +1,46 @@
-"""Boils the profiles' history down to a few components a bin, with their noise, and no offsets, steps or drift."""
+"""The profiles' history as a few components a bin, with their noise, and free of offsets, steps and drift."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..inputs import Array
-from ..lockin.power import UnusableError
+from ..bank.noise import persistence, span, without
+from ..bank.parameters import Column
+from ..inputs import Array, UnusableError
 from ..lockin.series import Bins
-from .drive import Drive
+from .courses import PowerCourses
 
-_MOST_COMPONENTS = 10
 CHANGED = "the temperatures no longer follow the heating as they did: check the pump and the inlet temperature"
+TRANSIENT_TIME_SCALE_S = 8.0
+"""Stands in for the period where a clock offset is searched for before the steady state."""
+_MOST_COMPONENTS, _WEAKEST_COMPONENT, _LEAST_ROOM = 10, 4e-4, 6
 _MOST_STEPS = 6
 _MODEL_FLOOR = 3e-4
 """The model's own error in one bin, as a fraction of the signal there. It matters only for very quiet data."""
+_PERIODS_A_DEGREE, _HIGHEST_DEGREE = 1.5, 8
+_SETTLING_RATES, _SETTLED = np.array([1.0, 2.5, 6.0, 15.0]), 8  # multiples of ω; time constants
+_SURELY_BEFORE_S, _DRIFTS_AFTER_S = 0.3, 30
+_SLOPE_F_TEST = 20
+_SUDDEN, _STEP_EXPLAINS, _STEP_SIGNIFICANCE, _SMALLEST_STEP = 0.3, 0.25, 40, 0.003
+_LEAST_SEEN = 0.75
+"""The share of the times at which a bin must have been seen."""
+_WILD_RATIO, _WILD_SIGNAL, _MOST_WILD = 4, 0.01, 0.15
+_ASTRAY_SIGMAS, _ASTRAY_SHARE = 6, 0.6
+_TEXTURE_SIGNAL, _TEXTURE_BINS = 20, 12
+_NOISY_SIGMAS = 6
 
 
 @dataclass(frozen=True)
-class Observations:
+class Projections:
     """`values[tube, bin, component]` are the projections on `basis`, whose columns are orthonormal in time.
 
     `weights[tube, bin]` are 1 / their standard deviation, 0 where a bin is unusable. `flicker` is the standard
     deviation that all bins share, and `texture` the paint's relative scatter from bin to bin.
     """
 
-    drive: Drive
+    power: PowerCourses
     bins: Bins
     nuisance: Array
     basis: Array
@@ -37,9 +52,22 @@ class Observations:
     offset_s: float
     steps: int
 
+    @property
+    def freedom(self) -> Array:
+        """How many independent values each tube has."""
+        return np.count_nonzero(self.weights, axis=1) * self.values.shape[-1]
+
+    def predict(self, x: Array, outer: Array) -> "HeatedWalls":
+        """What the camera would see of this field. Columns of `x` past `Column`'s are the flicker in each component."""
+        return HeatedWalls(self, x, outer)
+
+    def projected(self, courses: Array) -> Array:
+        """The components of courses given as [time, course], as [course, component]."""
+        return courses.T @ (self.basis * np.sqrt(self.bins.counts)[:, None])
+
     def mixing(self, offset_s: float, lead_s: float) -> Array:
         """The matrix from the transfer function at the nodes, as pairs of real numbers, to the components."""
-        return self.drive.courses_at(self.bins, offset_s, lead_s).T @ (self.basis * np.sqrt(self.bins.counts)[:, None])
+        return self.projected(self.power.courses_at(self.bins, offset_s, lead_s))
 
     def whiten(self, values: Array) -> Array:
         """Residuals or derivatives, as [tube, any, bin, component], in standard deviations."""
@@ -53,39 +81,70 @@ class Observations:
         return values - np.einsum("tabk,tbk->tab", values, signal)[..., None] * pull[:, None]
 
 
-def _span(columns: Array, tolerance: float, most: int | None = None) -> Array:
-    """An orthonormal basis of the columns' main directions."""
-    sizes, directions = np.linalg.eigh(columns.T @ columns)
-    kept = np.flatnonzero(sizes > tolerance**2 * sizes[-1])[::-1][:most]
-    return np.linalg.qr(columns @ directions[:, kept])[0]
+class HeatedWalls:
+    """The `Prediction` of the periodic method: the field driven by the measured power, times each tube's gain."""
+
+    def __init__(self, seen: Projections, x: Array, outer: Array) -> None:
+        self._seen, self._outer, self._times = seen, outer, x[0, Column.OFFSET : Column.LEAD + 1]
+        self._mixing = seen.mixing(*self._times)
+        self.gain = np.exp(x[:, Column.GAIN] + x[:, Column.COMMON])
+        self.fitted = self.components(outer)
+        flicker = x[:, None, len(Column) :] if seen.flicker else 0.0
+        self.residual = self._whitened(seen.values - self.fitted - flicker)
+
+    def components(self, outer: Array, mixing: Array | None = None) -> Array:
+        """What the camera would see of a field, or of its derivatives."""
+        mixing = self._mixing if mixing is None else mixing
+        pairs = np.ascontiguousarray(outer).view(np.float64)
+        mixed = (pairs.reshape(-1, len(mixing)) @ mixing).reshape(*outer.shape[:-1], -1)
+        mixed *= self.gain.reshape(-1, *[1] * (outer.ndim - 1))
+        return mixed
+
+    def response(self, outer: Array) -> Array:
+        return self._seen.whiten(self.components(outer))
+
+    def slope(self, column: int) -> Array:
+        if column in (Column.GAIN, Column.COMMON):
+            return self._whitened(self.fitted)
+        if column >= len(Column):
+            return self._whitened(np.zeros_like(self.fitted) + np.eye(self.fitted.shape[-1])[column - len(Column)])
+        step_s = self._seen.power.courses.step_s
+        nudge = np.eye(2)[column - Column.OFFSET] * step_s / 2
+        change = (self._seen.mixing(*(self._times + nudge)) - self._seen.mixing(*(self._times - nudge))) / step_s
+        return self._whitened(self.components(self._outer, change))
+
+    def drive_errors(self) -> Iterator[Array]:
+        if errors := self._seen.power.meter_errors:
+            mixings = self._seen.projected(errors.at(self._seen.bins, self._times[0]))
+            for mixing in mixings.reshape(-1, *self._mixing.shape):
+                yield self._whitened(self.components(self._outer, mixing))
+
+    def _whitened(self, values: Array) -> Array:
+        return self._seen.whiten(values[:, None])[:, 0]
 
 
-def _nuisance(drive: Drive, bins: Bins, level: Array, steps: list[float], offset_s: float) -> Array:
+def _nuisance(power: PowerCourses, bins: Bins, level: Array, steps: list[float], offset_s: float) -> Array:
     """What the model does not try to explain: offsets, drift, and in the steady state a start long past."""
     times = bins.times_s
     span_s = times[-1] - times[0]
     columns = [bins.segments[:, None] == np.unique(bins.segments), times[:, None] >= np.array(steps)]
-    if drive.regime == "steady" and drive.frequency_hz:
-        degree = min(1 + int(span_s * drive.frequency_hz / 1.5), 8)
-        rates = 2 * np.pi * drive.frequency_hz * np.array([1.0, 2.5, 6.0, 15.0])
-        rates = rates[rates * (times[0] + offset_s - drive.onset_s) < 8]
+    if power.regime == "steady" and power.frequency_hz:
+        degree = min(1 + int(span_s * power.frequency_hz / _PERIODS_A_DEGREE), _HIGHEST_DEGREE)
+        rates = 2 * np.pi * power.frequency_hz * _SETTLING_RATES
+        rates = rates[rates * (times[0] + offset_s - power.onset_s) < _SETTLED]
         columns.append(np.exp(-rates * (times[:, None] - times[0])))
     else:
-        unheated = times + offset_s < drive.onset_s - 0.3
-        degree = int(span_s > 30 or _slopes(times[unheated], level[unheated]))
+        unheated = times + offset_s < power.onset_s - _SURELY_BEFORE_S
+        degree = int(span_s > _DRIFTS_AFTER_S or _slopes(times[unheated], level[unheated]))
     columns.append(np.polynomial.legendre.legvander(2 * (times - times[0]) / span_s - 1, degree)[:, 1:])
-    return _span(np.column_stack(columns) * np.sqrt(bins.counts)[:, None], 1e-6)
+    return span(np.column_stack(columns) * np.sqrt(bins.counts)[:, None], 1e-6)
 
 
 def _slopes(times: Array, level: Array) -> bool:
     if len(times) < 8 or not np.ptp(level):
         return False
     explained = np.corrcoef(times, level)[0, 1] ** 2
-    return bool(explained * (len(times) - 2) > 20 * (1 - explained))
-
-
-def _without(basis: Array, columns: Array) -> Array:
-    return columns - basis @ (basis.T @ columns)
+    return bool(explained * (len(times) - 2) > _SLOPE_F_TEST * (1 - explained))
 
 
 def bank_mean(bins: Bins) -> Array:
@@ -101,40 +160,43 @@ def bank_mean(bins: Bins) -> Array:
     return np.nansum(values, axis=1) / np.maximum(seen.sum(axis=1), 1)
 
 
-def rough_offset(drive: Drive, bins: Bins) -> float:
+def rough_offset(power: PowerCourses, bins: Bins) -> float:
     """The smallest clock offset at which one lag explains the bank's mean temperature about as well as at any."""
     level = bank_mean(bins)
-    reach = 0.25 / drive.frequency_hz if drive.regime == "steady" and drive.frequency_hz else 2.0
+    reach = (power.period_s or TRANSIENT_TIME_SCALE_S) / 4
     offsets = reach * np.array([0, *(sign * size for size in np.geomspace(0.015, 1, 12) for sign in (1, -1))])
     root = np.sqrt(bins.counts)
-    nuisance = _nuisance(drive, bins, level, [], 0.0)
-    level = _without(nuisance, level * root)
+    nuisance = _nuisance(power, bins, level, [], 0.0)
+    level = without(nuisance, level * root)
     left = np.empty(len(offsets))
     for number, offset in enumerate(offsets):
-        lags = _without(nuisance, drive.lags_at(bins, offset) * root[:, None])
+        lags = without(nuisance, power.lags_at(bins, offset) * root[:, None])
         left[number] = level @ level - np.max(np.maximum(level @ lags, 0) ** 2 / (np.sum(lags**2, axis=0) + 1e-300))
     return float(offsets[np.argmax(left <= 1.5 * left.min() + 0.01 * (level @ level))])
 
 
-def _bases(drive: Drive, bins: Bins, level: Array, offset_s: float) -> tuple[Array, Array, int]:
+def _bases(power: PowerCourses, bins: Bins, level: Array, offset_s: float) -> tuple[Array, Array, int]:
     """The nuisance and signal bases, after a search of the bank's mean for steps that came with no pause."""
     root, steps = np.sqrt(bins.counts), []
-    lags = drive.lags_at(bins, offset_s) * root[:, None]
+    lags = power.lags_at(bins, offset_s) * root[:, None]
     while True:
-        nuisance = _nuisance(drive, bins, level, steps, offset_s)
+        nuisance = _nuisance(power, bins, level, steps, offset_s)
         room = len(bins) - nuisance.shape[1]
-        if room < 6:
+        if room < _LEAST_ROOM:
             raise UnusableError("too few usable frames have come")
         # The wall does not follow the meter's noise, so components that may be no more than that would bias the fit.
-        basis = _span(_without(nuisance, lags), max(4e-4, 1.5 * drive.noise), min(_MOST_COMPONENTS, room // 2))
+        basis = span(
+            without(nuisance, lags), max(_WEAKEST_COMPONENT, 1.5 * power.noise), min(_MOST_COMPONENTS, room // 2)
+        )
         both = np.column_stack([nuisance, basis])
-        left = _without(both, level * root)
+        left = without(both, level * root)
         size = np.cumsum(bins.counts) - np.sum(np.cumsum(both * root[:, None], axis=0) ** 2, axis=1)
         explained = np.where(size > 1.0, np.cumsum(left * root) ** 2 / np.maximum(size, 1.0), 0.0)[:-1]
         best = int(np.argmax(explained))
         jump = explained[best] / size[best] if explained[best] else 0.0
-        sudden = (left[best + 1] / root[best + 1] - left[best] / root[best]) ** 2 > 0.3 * jump
-        telling = explained[best] > max(0.25, 40 / room) * (left @ left) and jump > (0.003 * np.ptp(level)) ** 2
+        sudden = (left[best + 1] / root[best + 1] - left[best] / root[best]) ** 2 > _SUDDEN * jump
+        telling = explained[best] > max(_STEP_EXPLAINS, _STEP_SIGNIFICANCE / room) * (left @ left)
+        telling = telling and jump > (_SMALLEST_STEP * np.ptp(level)) ** 2
         if len(steps) == _MOST_STEPS or not (sudden and telling):
             return nuisance, basis, len(steps)
         steps.append(bins.times_s[best + 1])
@@ -145,8 +207,8 @@ def _regress(bins: Bins, both: Array) -> tuple[Array, Array, Array]:
     values = bins.values * np.sqrt(bins.counts)[:, None]
     missing = np.isnan(values)
     seen = 1 - missing.mean(axis=0) if missing.any() else np.ones(values.shape[1])
-    values[:, seen < 0.75] = 0.0
-    if (gappy := np.flatnonzero((seen >= 0.75) & (seen < 1))).size:
+    values[:, seen < _LEAST_SEEN] = 0.0
+    if (gappy := np.flatnonzero((seen >= _LEAST_SEEN) & (seen < 1))).size:
         known = ~missing[:, gappy]
         part = np.where(known, values[:, gappy], 0.0)
         normal = (known.T.astype(float) @ (both[:, :, None] * both[:, None]).reshape(len(both), -1)).reshape(
@@ -163,22 +225,16 @@ def _regress(bins: Bins, both: Array) -> tuple[Array, Array, Array]:
 def _all_astray(left: Array) -> bool:
     """Whether most of the bank ends far from the fit. That is no passing fault of the camera's, to be left out."""
     typical = np.median(np.abs(left[::4]), axis=0)
-    return bool(np.mean(np.abs(left[-3:, typical > 0]).min(axis=0) > 6 * typical[typical > 0]) > 0.6)
-
-
-def _persistence(left: Array, room: float) -> float:
-    """How much the likeness of successive residuals raises the variance of slow components."""
-    alike = np.vdot(left[1:], left[:-1]) / (np.vdot(left, left) + 1e-300) + 1 - room / len(left)
-    alike = float(np.clip(alike - 2 / math.sqrt(left.size), 0, 0.8))
-    return (1 + alike) / (1 - alike)
+    last = np.abs(left[-3:, typical > 0]).min(axis=0)
+    return bool(np.mean(last > _ASTRAY_SIGMAS * typical[typical > 0]) > _ASTRAY_SHARE)
 
 
 def _texture(values: Array, weights: Array) -> float:
     """The relative scatter of the signal's size from bin to bin, beyond its noise."""
     size = np.linalg.norm(values, axis=-1)
-    good = size * weights > 20
+    good = size * weights > _TEXTURE_SIGNAL
     trusted = good[:, 2:] & good[:, 1:-1] & good[:, :-2]
-    if trusted.sum() < 12:
+    if trusted.sum() < _TEXTURE_BINS:
         return 0.0
     bend = np.diff(np.log(np.where(good, size, 1.0)), 2, axis=1)[trusted]
     scatter = (1.4826 * np.median(np.abs(bend - np.median(bend)))) ** 2 / 6
@@ -186,18 +242,18 @@ def _texture(values: Array, weights: Array) -> float:
     return math.sqrt(scatter - noise) if scatter > noise * (1.2 + 12 / math.sqrt(bend.size)) else 0.0
 
 
-def observe(drive: Drive, bins: Bins, pixels: Array, offset_s: float) -> Observations:
+def observe(power: PowerCourses, bins: Bins, pixels: Array, offset_s: float) -> Projections:
     """Project profiles, in kelvin, on the courses of the power. `pixels[tube, bin]` stand behind each."""
     for second_look in (False, True):
-        nuisance, basis, steps = _bases(drive, bins, bank_mean(bins), offset_s)
+        nuisance, basis, steps = _bases(power, bins, bank_mean(bins), offset_s)
         both = np.column_stack([nuisance, basis])
         terms, left, seen = _regress(bins, both)
         by_time = np.einsum("tc,tc->t", left, left)
-        wild = by_time > np.median(by_time) * (4 + 40 / left.shape[1])
-        wild &= by_time > 0.01**2 * np.sum(terms[nuisance.shape[1] :] ** 2) / len(bins)
-        if drive.regime == "steady" and wild[-3:].all() and _all_astray(left):
+        wild = by_time > np.median(by_time) * _WILD_RATIO * (1 + 10 / left.shape[1])
+        wild &= by_time > _WILD_SIGNAL**2 * np.sum(terms[nuisance.shape[1] :] ** 2) / len(bins)
+        if power.regime == "steady" and wild[-3:].all() and _all_astray(left):
             raise UnusableError(CHANGED)
-        if second_look or not 0 < wild.sum() < 0.15 * len(bins):
+        if second_look or not 0 < wild.sum() < _MOST_WILD * len(bins):
             break
         bins = bins[~wild]
     room = len(bins) - both.shape[1]
@@ -214,18 +270,18 @@ def observe(drive: Drive, bins: Bins, pixels: Array, offset_s: float) -> Observa
         * usable.sum()
         / max(usable.sum() - 1, 1)
     )
-    limit = np.median(own[usable]) * (1 + 6 * math.sqrt(2 / room))
+    limit = np.median(own[usable]) * (1 + _NOISY_SIGMAS * math.sqrt(2 / room))
     ordinary = usable & (own <= limit)
     pooled = float(own[ordinary].mean())
-    stretch = _persistence(left[:, np.flatnonzero(ordinary)[:200]], room)
+    stretch = persistence(left[:, np.flatnonzero(ordinary)[:200]], room)
     variance = np.where(ordinary, pooled, own) * stretch / (count * np.maximum(seen, 0.5))
     values = terms[nuisance.shape[1] :].T.reshape(*pixels.shape, -1)
     variance += _MODEL_FLOOR**2 * np.sum(values**2, axis=-1).ravel() + 1e-14
     weights = (usable / np.sqrt(variance)).reshape(pixels.shape)
     expected = 1 / np.sum(weights**2)
-    flicker = shared @ shared / room * _persistence(shared, room)
+    flicker = shared @ shared / room * persistence(shared, room)
     flicker = math.sqrt(flicker - expected) if flicker > expected * (1.3 + 4 * math.sqrt(2 / room)) else 0.0
     texture = _texture(values, weights)
-    return Observations(
-        drive, bins, nuisance, basis, values, weights, math.sqrt(pooled), flicker, texture, offset_s, steps
+    return Projections(
+        power, bins, nuisance, basis, values, weights, math.sqrt(pooled), flicker, texture, offset_s, steps
     )

@@ -11,8 +11,8 @@ from ...drivers.instruments.excitation import Excitation
 from ...drivers.simulator.heating import Heating
 from ...drivers.simulator.sensor import NOISE_K
 from ...estimators import correlations
+from ...estimators.bank.sections import hydraulic_diameter
 from ...estimators.inputs import Array
-from ...estimators.periodic.sections import hydraulic_diameter
 from ..methods.bank.scene import WATER
 from ..methods.periodic.method import bank_of, options_of, view_of
 from ..rig import Rig

@@ -125,11 +125,12 @@ class Limits:
                     warnings.append("no flow is measured here, so the flow limits are not applied")
                 continue
             values = [_measured(reading, quantity, relative=True) for reading in readings]
-            bank = [value for value, reading in zip(values, readings, strict=True) if value and not reading.blocked]
-            median = _median(bank)
-            if rule.tolerance and len(bank) == 2:
+            banks = {group: _peers(readings, values, group) for group in {reading.group for reading in readings}}
+            medians = {group: _median(bank) for group, bank in banks.items()}
+            if rule.tolerance and any(len(bank) == 2 for bank in banks.values()):
                 warnings.append("the median of two regions hides half their difference; add absolute limits")
             for reading, value, own_checks, own_shares in zip(readings, values, checks, shares, strict=True):
+                median = medians[reading.group]
                 against = _against(value, median) if value and median else None
                 if against and median:
                     own_shares[quantity] = Value(against.value / median.value, against.std / median.value)
@@ -174,6 +175,14 @@ class Limits:
 def _measured(reading: Reading, quantity: Quantity, relative: bool = False) -> Value | None:
     value = reading.h if quantity == "h" else reading.flow or (reading.capacity_rate if relative else None)
     return value if value and not reading.problem and math.isfinite(value.value + value.std) else None
+
+
+def _peers(readings: Sequence[Reading], values: Sequence[Value | None], group: int) -> list[Value]:
+    """The values of a group that its median is taken over. Those in doubt count only if most are."""
+    pairs = zip(readings, values, strict=True)
+    members = [(each, value) for each, value in pairs if value and each.group == group and not each.blocked]
+    sound = [value for each, value in members if not each.doubt]
+    return sound if len(sound) > max(len(members) / 2, 2) else [value for _, value in members]
 
 
 def _own_std(value: Value) -> float:

@@ -108,11 +108,14 @@ def _about(status: Status) -> Quantity:
 
 
 def _status(reading: Reading, checks: Sequence[Check], coverage: float, deciding: bool) -> tuple[Status, str | None]:
+    coverage, deciding = (FIRM_COVERAGE, False) if reading.doubt else (coverage, deciding)
     outcomes = [(check, check.outcome(coverage, deciding)) for check in checks]
     for broken, status in _BROKEN.items():
         for check, outcome in outcomes:
             if (check.quantity, outcome) == broken:
                 return status, check.words(reading.name)
+    if reading.doubt:
+        return "undecided", reading.doubt
     for check, outcome in outcomes:
         if outcome == "open":
             return "undecided", check.doubt(reading.name)

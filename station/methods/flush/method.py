@@ -4,13 +4,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from ....drivers.settings import NotNegative, Positive
+from ....estimators.bank.geometry import BankView, CoreView, ProbeView
 from ....stream.errors import InputError
 from ...rig.core import MOST_TUBES
+from ..bank.wiring import bank_of, camera_view_of, tolerances_of
 from ..method import Measurer, Method
 
 if TYPE_CHECKING:
     from ....drivers.simulator.scene import Scene
-    from ....estimators.bank.geometry import BankView, CoreView, ProbeView
     from ...rig import Rig
 
 _LEAST_PIXELS = 3
@@ -38,17 +39,16 @@ class FlushMethod(Method):
     def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer[Any]:
         """The flush estimator for the rig's tubes."""
         from ....estimators.flush.estimator import FlushEstimator, FlushSettings
-        from ..bank.readings import describe_flush
-        from ..bank.wiring import bank_of, tolerances_of
+        from .readings import describe
 
         bank = bank_of(rig, length_of(rig), self.room_loss_w_m2k, self.fin_loss_w_m2k)
         settings = FlushSettings(window_s=self.window_s, flow_model=self.flow_model, tolerances=tolerances_of(rig))
-        return Measurer(FlushEstimator(bank, view_of(rig), settings), partial(describe_flush, bank))
+        return Measurer(FlushEstimator(bank, view_of(rig), settings), partial(describe, bank))
 
     def warm_up(self) -> None:
         """Compile or load the kernels, and the libraries that the first result would wait for."""
         from ....estimators.flush.estimator import warm_up
-        from ..bank import readings  # noqa: F401
+        from . import readings  # noqa: F401
 
         warm_up()
 
@@ -101,13 +101,8 @@ def length_of(rig: "Rig") -> float:
     return _starts_at(rig) + (max(ends) - min(firsts)) * rig.required.pixel_size_mm / 1e3
 
 
-def view_of(rig: "Rig") -> "BankView | CoreView | ProbeView":
+def view_of(rig: "Rig") -> BankView | CoreView | ProbeView:
     """Where the rig's tubes lie in the frames."""
-    from ....estimators.bank.geometry import BankView, CoreView, ProbeView
-
-    if core := rig.core:
-        return CoreView(core.tubes, core.pitch_mm / 1e3, core.length_mm / 1e3, core.corners_px, core.passes)
     if rig.probe_positions_mm:
         return ProbeView(tuple(position / 1e3 for position in rig.probe_positions_mm), rig.regions[0].name)
-    regions = tuple(table.region() for table in rig.regions)
-    return BankView(regions, rig.required.pixel_size_mm / 1e3, _starts_at(rig), rig.required.flow_towards)
+    return camera_view_of(rig)

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import Field
 
 from ....drivers.settings import Fraction, NotNegative, Positive
-from ....estimators.periodic.bank import Bank, BankView, Fins, PeriodicSettings, Tolerances
-from ....estimators.periodic.sections import Multiport, Round, Section, Slab
+from ....estimators.bank.geometry import Bank, BankView
+from ....estimators.periodic.settings import PeriodicSettings
 from ....stream.errors import InputError
-from ...rig.fluids import fluid_of
+from ..bank import wiring
 from ..method import Measurer, Method
 
 if TYPE_CHECKING:
     from ....drivers.simulator.scene import Scene
-    from ....estimators.periodic.result import BankResult
+    from ....estimators.periodic.analysis import BankResult
     from ...rig import Rig
 
 _MOST_TUBES = 200
@@ -28,7 +28,7 @@ class PeriodicMethod(Method):
     frequency_hz: Positive | None = None
     window_periods: Annotated[float, Field(ge=1, le=100, strict=True)] = 10.0
     clock_offset_s: Annotated[float, Field(ge=-5, le=5, strict=True)] | None = None
-    flow_model: Literal["auto", "developed", "developing"] = "auto"
+    flow_model: Literal["auto", "laminar", "lumped", "developed", "developing"] = "auto"
     wall_model: Literal["auto", "slab", "cell"] = "auto"
     room_loss_w_m2k: NotNegative = 10.0
     fin_loss_w_m2k: NotNegative = 0.0
@@ -82,29 +82,10 @@ def _method_of(rig: "Rig") -> PeriodicMethod:
     return rig.method if isinstance(rig.method, PeriodicMethod) else PeriodicMethod(kind="periodic")
 
 
-def _section_of(rig: "Rig") -> Section:
-    tube = rig.required.tube
-    if tube.shape == "round":
-        return Round(tube.size_m("inner_diameter_mm"), tube.size_m("outer_diameter_mm"))
-    if tube.shape == "slab":
-        return Slab(tube.size_m("width_mm"), tube.size_m("gap_mm"), tube.size_m("wall_mm"))
-    return Multiport(
-        tube.ports or 1,
-        tube.size_m("port_width_mm"),
-        tube.size_m("port_height_mm"),
-        tube.size_m("wall_mm"),
-        tube.size_m("web_mm"),
-    )
-
-
 def bank_of(rig: "Rig") -> Bank:
     """The rig's tubes, in the estimator's terms."""
-    method, fluid, fins = _method_of(rig), rig.required.fluid, None
-    if table := rig.fins:
-        sizes = (table.height_mm / 1e3, table.thickness_mm / 1e3, table.pitch_mm / 1e3, table.depth_mm / 1e3)
-        fins = Fins(*sizes, method.fin_loss_w_m2k)
-    wall, length = rig.required.wall_material, rig.required.heated_length_mm / 1e3
-    return Bank(_section_of(rig), wall, length, fluid_of(fluid), fluid.boiling, fins, method.room_loss_w_m2k)
+    method = _method_of(rig)
+    return wiring.bank_of(rig, rig.required.heated_length_mm / 1e3, method.room_loss_w_m2k, method.fin_loss_w_m2k)
 
 
 def view_of(rig: "Rig") -> BankView:
@@ -120,14 +101,14 @@ def view_of(rig: "Rig") -> BankView:
 
 def options_of(rig: "Rig") -> PeriodicSettings:
     """How the rig wants its bank fitted."""
-    method, stated = _method_of(rig), rig.tolerances.model_dump()
-    stated["clock_offset"], stated["view_start"] = stated.pop("clock_offset_s"), stated.pop("view_start_mm") / 1e3
+    method = _method_of(rig)
     return PeriodicSettings(
-        method.frequency_hz,
-        method.window_periods,
-        method.clock_offset_s,
-        {"auto": None, "developed": False, "developing": True}[method.flow_model],
-        method.gain_spread,
-        Tolerances(**stated),
-        {"auto": None, "slab": False, "cell": True}[method.wall_model],
+        frequency_hz=method.frequency_hz,
+        window_periods=method.window_periods,
+        clock_offset_s=method.clock_offset_s,
+        developing={"developed": False, "developing": True}.get(method.flow_model),
+        gain_spread=method.gain_spread,
+        tolerances=wiring.tolerances_of(rig),
+        two_dimensional={"slab": False, "cell": True}.get(method.wall_model),
+        laminar={"laminar": True, "lumped": False}.get(method.flow_model),
     )

@@ -5,10 +5,11 @@ import pytest
 from scipy.optimize import brentq
 
 from tubewatch.estimators import Bank, Fins, Fluid, Multiport, Round, Slab, Wall
+from tubewatch.estimators.bank.drives import JouleHeating
+from tubewatch.estimators.bank.model import BankModel
+from tubewatch.estimators.bank.parameters import Column, blank
 from tubewatch.estimators.lockin.series import Bins
-from tubewatch.estimators.periodic import drive
-from tubewatch.estimators.periodic.model import Column, Model
-from tubewatch.estimators.periodic.start import blank
+from tubewatch.estimators.periodic import courses
 
 COPPER, ALUMINIUM, WATER = Wall(390, 8930, 385), Wall(200, 2700, 900), Fluid(998.2, 4184, 0.598, 0.001)
 S = 2j * np.pi * 0.05
@@ -21,7 +22,10 @@ def outer(bank, hs, rate=None, edges=(0.149, 0.151)):
     x[:, Column.H] = np.log(hs)
     if rate:
         x[:, Column.RATE] = np.log(rate)
-    return Model(bank, np.array(edges), np.array([S]), np.ones(len(hs))).solve(x).outer[..., 0]
+    covered = np.ones((len(hs), len(edges) - 1), bool)
+    return (
+        BankModel(bank, JouleHeating(np.ones(len(hs))), np.array(edges), np.array([S]), covered).solve(x).outer[..., 0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -80,7 +84,7 @@ def test_fins_join_tubes_as_a_dense_solve_of_the_strips_equations_says():
 def test_the_transient_drive_gives_a_first_order_lag_its_step_response(span_s, constant_s):
     times = np.arange(-0.495, span_s, 0.01)
     log = Bins(times, 0 * times, 1 + 0 * times, 0 * times, 7.0 * (times[:, None] > 0))
-    built = drive.transient(log, *drive.switch_on(log, None), span_s, None)
+    built = courses.transient(log, *courses.switch_on(log, None), span_s, None)
     found = built.courses_at(log, 0.0) @ (1 / (1 + built.nodes * constant_s)).view(float)
     expected = -7 * np.expm1(-np.maximum(times, 0) / constant_s)
     assert np.std(found - expected) < 3e-4 * expected.max()

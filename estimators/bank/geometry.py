@@ -1,4 +1,4 @@
-"""What the periodic method is told about the tubes, the picture of them, and the rig. All units are SI."""
+"""The geometry of a bank of tubes, where it lies in the picture, and the rig's tolerances. All units are SI."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..inputs import Array, Region
 from ..materials import Fluid, Wall
-from .sections import Section
+from .sections import Section, hydraulic_diameter
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,11 @@ class Fins:
 
 @dataclass(frozen=True)
 class Bank:
-    """Equal tubes between two electrodes. `fluid` is None where it is unknown; `room_loss` is in W/m²K."""
+    """Equal tubes side by side. `fluid` is None where it is unknown; `room_loss` is in W/m²K.
+
+    Positions run downstream from the upstream electrode, and `heated_length` ends at the other. In a flush they run
+    from the tubes' inlet, and `heated_length` reaches at least to the end of the view.
+    """
 
     section: Section
     wall: Wall
@@ -38,6 +42,18 @@ class Bank:
     def wetted_area(self) -> float:
         """One tube's inner surface between the electrodes."""
         return self.section.wetted_perimeter * self.heated_length
+
+    @property
+    def wall_capacity(self) -> float:
+        """Heat capacity of one tube's wall, in J/K per metre."""
+        return self.wall.volumetric_capacity * self.section.metal_area
+
+    def reynolds(self, capacity_rate: Array) -> Array | None:
+        """The Reynolds number of tubes that carry this ṁc, in W/K. None if the fluid is unknown."""
+        if not self.fluid:
+            return None
+        mass_flux = capacity_rate / self.fluid.heat_capacity / self.section.flow_area
+        return mass_flux * hydraulic_diameter(self.section) / self.fluid.viscosity
 
 
 @dataclass(frozen=True)
@@ -89,6 +105,44 @@ class BankView:
 
 
 @dataclass(frozen=True)
+class CoreView:
+    """A core of `tubes` parallel tubes, named T01, T02 and so on, seen over their whole `length`.
+
+    `corners` are (row, column) on the tubes' axes: the first tube's inlet end, its other end, then the same two ends
+    of the last tube. `passes` gives the number of tubes in each pass.
+    """
+
+    tubes: int
+    pitch: float
+    length: float
+    corners: tuple[tuple[float, float], ...]
+    passes: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.tubes < 1 or np.shape(self.corners) != (4, 2) or not min(self.pitch, self.length) > 0:
+            raise ValueError("a core needs a tube, four corners as (row, column), and a pitch and length above zero")
+        if self.passes and sum(self.passes) != self.tubes:
+            raise ValueError(f"the passes hold {sum(self.passes)} tubes, and the core {self.tubes}")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The tubes' names."""
+        return tuple(f"T{number + 1:02}" for number in range(self.tubes))
+
+
+@dataclass(frozen=True)
+class ProbeView:
+    """Sensors on the outer wall of one tube, at `positions` from its inlet. A frame is one row of their readings."""
+
+    positions: tuple[float, ...]
+    name: str = "T01"
+
+    def __post_init__(self) -> None:
+        if len(set(self.positions)) != len(self.positions) or len(self.positions) < 2 or min(self.positions) < 0:
+            raise ValueError("a flow needs two or more sensors, at different positions of 0 or more")
+
+
+@dataclass(frozen=True)
 class Tolerances:
     """The rig's standard uncertainties: fractions, but for `clock_offset` in seconds and `view_start` in metres."""
 
@@ -103,21 +157,3 @@ class Tolerances:
     wall_conductivity: float = 0.0
     wall_heat_capacity: float = 0.0
     fluid_heat_capacity: float = 0.0
-
-
-@dataclass(frozen=True)
-class PeriodicSettings:
-    """How to fit. What is None is found from the data.
-
-    `clock_offset_s` is the meter's clock less the camera's. `developing` says whether h falls along a laminar
-    entrance, and `two_dimensional` whether a multiport tube's wall is solved as such or taken as a slab.
-    `gain_spread` is how far one tube's paint is expected to differ from the others'.
-    """
-
-    frequency_hz: float | None = None
-    window_periods: float = 10.0
-    clock_offset_s: float | None = None
-    developing: bool | None = None
-    gain_spread: float = 0.1
-    tolerances: Tolerances = Tolerances()
-    two_dimensional: bool | None = None

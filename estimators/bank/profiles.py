@@ -5,7 +5,7 @@ from numba import njit
 
 from ..inputs import Array
 from ..lockin.screen import Passed
-from .bank import BankView
+from .geometry import BankView
 
 _STUCK_FRAMES = 250
 """A pixel counts from its first change, and stops counting after this many frames without one."""
@@ -94,8 +94,11 @@ def _sum_living(values: Array, high: float, bands: Array, boxes: Array, life: Ar
     return bool(worst + 1 < high)
 
 
-class Profiler:
-    """Cuts the view into at most `bins` bins along the flow, numbered from upstream and shared by all tubes."""
+class BinLayout:
+    """A view cut into at most `bins` bins along the flow, numbered from upstream and shared by all tubes.
+
+    `cuts` are their edges in pixels and `edges` in metres. `covered[tube, bin]` says what each region spans.
+    """
 
     def __init__(self, view: BankView, bins: int) -> None:
         first, end = view.extent
@@ -103,16 +106,38 @@ class Profiler:
         self.view = view
         self.cuts = cuts[::-1] if view.backwards else cuts
         self.edges = view.starts_at + np.abs(self.cuts - self.cuts[0]) * view.pixel_size
-        self.covered = np.zeros((len(view.regions), len(cuts) - 1), bool)
-        rows: dict[tuple[int, int], list[tuple[int, int, int]]] = {}
-        for tube, region in enumerate(view.regions):
-            along, across = (region.rows, region.columns) if view.vertical else (region.columns, region.rows)
-            for number in range(len(cuts) - 1):
-                start, stop = sorted(self.cuts[number : number + 2].tolist())
-                if along[0] <= start and stop <= along[1]:
-                    self.covered[tube, number] = True
-                    band, box = ((start, stop), across) if view.vertical else (across, (start, stop))
-                    rows.setdefault(band, []).append((box[0], box[1], tube * (len(cuts) - 1) + number))
+        along = np.array([region.rows if view.vertical else region.columns for region in view.regions])
+        starts, stops = np.sort([self.cuts[:-1], self.cuts[1:]], axis=0)
+        self.covered = (along[:, :1] <= starts) & (stops <= along[:, 1:])
+
+    def lines(self, picture: Array, tube: int) -> tuple[Array, Array]:
+        """A view of a tube's pixels as [along, across], and each line's position in metres."""
+        view, region = self.view, self.view.regions[tube]
+        lines = np.arange(*(region.rows if view.vertical else region.columns)) + 0.5
+        places = view.starts_at + np.abs(lines - self.cuts[0]) * view.pixel_size
+        return picture[region.box] if view.vertical else picture[region.box].T, places
+
+    def painted(self, values: Array, shape: tuple[int, ...]) -> Array:
+        """A picture of values given as [tube, bin], NaN off the tubes and where a value is."""
+        picture, centres = np.full(shape, np.nan, np.float32), (self.edges[1:] + self.edges[:-1]) / 2
+        for tube, row in enumerate(values):
+            if (known := np.isfinite(row)).any():
+                box, places = self.lines(picture, tube)
+                seen = known[np.searchsorted(self.edges, places) - 1]
+                box[seen] = np.interp(places, centres[known], row[known])[seen, None]
+        return picture
+
+
+class Profiler:
+    """Averages each frame over the bins of a layout."""
+
+    def __init__(self, layout: BinLayout) -> None:
+        self.view, self.covered = layout.view, layout.covered
+        view, rows = layout.view, {}
+        for tube, number in np.argwhere(layout.covered).tolist():
+            region, along = view.regions[tube], tuple(sorted(layout.cuts[number : number + 2].tolist()))
+            band, box = (along, region.columns) if view.vertical else (region.rows, along)
+            rows.setdefault(band, []).append((*box, tube * layout.covered.shape[1] + number))
         bands, boxes = [], []
         for band, members in rows.items():
             left, right = min(box[0] for box in members), max(box[1] for box in members)
@@ -129,7 +154,7 @@ class Profiler:
     @property
     def pixels(self) -> Array:
         """How many pixels stood behind each bin of each tube in the last frame."""
-        return self._counts.reshape(self.covered.shape)
+        return self._counts.reshape(self.covered.shape).copy()
 
     def reduce(self, frame: Passed, shape: tuple[int, ...]) -> Array:
         """The profiles as one flat row, in the frame's own unit from an arbitrary zero. NaN where nothing is usable."""

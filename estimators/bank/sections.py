@@ -25,6 +25,11 @@ class Section(Protocol):
     @property
     def outer_perimeter(self) -> float: ...
 
+    @property
+    def port_aspect(self) -> float | None:
+        """A port's short side over its long one: 0 between plates, and None for a round bore."""
+        ...
+
     def response(self, wall: Wall, s: Array) -> tuple[Array, Array]:
         """G, the wall's admittance per wetted area, and R, its outer-to-inner ratio, at s = jω or any Laplace s."""
         ...
@@ -73,6 +78,10 @@ class Round:
     def outer_perimeter(self) -> float:
         return math.pi * self.outer_diameter
 
+    @property
+    def port_aspect(self) -> float | None:
+        return None
+
     def response(self, wall: Wall, s: Array) -> tuple[Array, Array]:
         from scipy.special import ive, kve
 
@@ -114,6 +123,10 @@ class Slab:
     def outer_perimeter(self) -> float:
         return 2 * self.width
 
+    @property
+    def port_aspect(self) -> float | None:
+        return 0.0
+
     def response(self, wall: Wall, s: Array) -> tuple[Array, Array]:
         return _slab_response(self, 2 * self.width, wall, s)
 
@@ -147,6 +160,10 @@ class Multiport:
     def outer_perimeter(self) -> float:
         return 2 * self.ports * (self.port_width + self.web)
 
+    @property
+    def port_aspect(self) -> float | None:
+        return min(self.port_width, self.port_height) / max(self.port_width, self.port_height)
+
     def response(self, wall: Wall, s: Array) -> tuple[Array, Array]:
         return _slab_response(self, self.outer_perimeter, wall, s)
 
@@ -167,7 +184,7 @@ class MultiportInTwoDimensions(Multiport):
     typical_h: float = 2500.0
 
     def response(self, wall: Wall, s: Array) -> tuple[Array, Array]:
-        from .cell import MultiportCell
+        from .multiport_wall import MultiportCell
 
         cell = MultiportCell(self.port_width, self.port_height, self.thickness, self.web, wall)
         return cell.response(s, self.typical_h)

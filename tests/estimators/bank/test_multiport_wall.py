@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tubewatch.drivers.simulator.sections import multiport_section
+from tubewatch.estimators.bank.multiport_wall import MultiportCell
 from tubewatch.estimators.materials import Wall
-from tubewatch.estimators.periodic.cell import MultiportCell
 
 STEEL = Wall(15.0, 7900.0, 500.0)
 ALUMINIUM = Wall(200.0, 2700.0, 900.0)

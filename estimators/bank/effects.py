@@ -1,0 +1,169 @@
+"""The hypotheses that both methods try: the model of the ports, the wall in two dimensions, and faults of one tube."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..inputs import Array
+from .fit import State, refit
+from .hypotheses import Hypothesis, Proposal, Selection, decide
+from .parameters import Column, Tie, rate_scale
+
+LAMINAR_REYNOLDS = 2300
+_SURELY_TURBULENT = 4000
+_LUMP_BIAS = 2.5
+"""A lump's fit of a laminar tube can put its flow off by this factor, so its Reynolds number is only a rough guide."""
+_LAMINAR_PRIORS = (0.9, 0.3, 1e-9)  # laminar, transitional and turbulent
+_DECISIVE = 40.0
+"""The difference of two rough fits' costs past which the worse is not finished, as long as the better one fits."""
+SUSPECT = 10.0
+"""The excess of χ² from which a tube's own faults are looked for."""
+RARE, UNUSUAL, EVEN = 0.001, 0.03, 0.5
+"""Prior probabilities."""
+_RESTING = 0.01  # of `rate_scale`
+_SLOW_TRANSFER_UNITS = 2.0
+_LIKE_A_SLAB = 0.002
+_CELL_PRIOR = 0.999
+_LEAST_STEP_BINS, _STEP_EXPLAINS, _LEAST_WARMTH = 8, 0.3, 0.05
+_FIRST_FOULING = 0.05
+_LAYER_STEP = 0.04
+
+
+def may_be_laminar(state: State) -> Array:
+    """The tubes whose Reynolds number, as a lump's fit has it, does not rule laminar flow out."""
+    reynolds = state.problem.model.bank.reynolds(np.exp(state.x[:, Column.RATE]))
+    return np.ones(len(state.x), bool) if reynolds is None else reynolds < _LUMP_BIAS * LAMINAR_REYNOLDS
+
+
+def laminar_prior(state: State) -> Array:
+    """The probability that each tube is laminar at its present flow."""
+    reynolds = state.problem.model.bank.reynolds(np.exp(state.x[:, Column.RATE]))
+    if reynolds is None:
+        return np.full(len(state.x), EVEN)
+    return np.array(_LAMINAR_PRIORS)[np.searchsorted([LAMINAR_REYNOLDS, _SURELY_TURBULENT], reynolds)]
+
+
+def choose_ports(lumped: State, laminar: State, finish: Callable[[State], Selection]) -> Selection:
+    """Decide between rough fits with lumps and with laminar ports. `finish` fits one in full, with its hypotheses."""
+    tubes = laminar.x[:, Column.LAMINAR] > 0
+
+    def decided(one: Selection, other: Selection) -> Selection:
+        return decide("laminar_ports", one, other, float(np.median(laminar_prior(other.state)[tubes])), tubes)
+
+    rough = decided(Selection(lumped), Selection(laminar))
+    first = finish(rough.state)
+    if abs(rough.findings[0].log_odds) > _DECISIVE / 2 and np.median(first.state.excess) < SUSPECT:
+        return replace(first, findings=rough.findings + first.findings)
+    return decided(finish(lumped), first) if rough.state is laminar else decided(first, finish(laminar))
+
+
+def layered(state: State) -> Array:
+    """Parameters in which each evenly fouled port's streams are those behind its deposit, to within a small step."""
+    x, model = state.x.copy(), state.problem.model
+    if model.bank.section.port_aspect:  # Round bores and plates have one temperature all round their rim anyway.
+        fouling = x[:, Column.FOULING] * (laminar_tubes(state) & (x[:, Column.DROP] == 0))
+        nearest = np.where(fouling > _LAYER_STEP, np.round(fouling / _LAYER_STEP) * _LAYER_STEP, 0.0)
+        x[:, Column.LAYER] = np.where(np.abs(fouling - x[:, Column.LAYER]) > _LAYER_STEP, nearest, x[:, Column.LAYER])
+    return x
+
+
+def settled(selection: Selection) -> Selection:
+    """The fit carried on, if its deposits have moved or it has not converged."""
+    state, x = selection.state, layered(selection.state)
+    if not np.array_equal(x, state.x):
+        return selection.moved_to(refit(state, state.problem, x))
+    return selection if state.converged else selection.moved_to(refit(state, state.problem))
+
+
+def suspects(state: State) -> Array:
+    """The tubes that do not fit."""
+    return state.excess > SUSPECT
+
+
+def freeing(column: Column, prior: float, which: Callable[[State], Array]) -> Callable[[State], Proposal]:
+    """A proposal to fit one more column, as the table of parameters says, for the tubes that `which` picks."""
+
+    def propose(state: State) -> Proposal:
+        tubes = which(state) & (state.problem.ties[:, column] == Tie.FIXED)
+        return Proposal(state.problem.freed(column, tubes), tubes, prior, added=(column,))
+
+    return propose
+
+
+def resting(state: State, tubes: Array) -> Array:
+    """Parameters in which these tubes are like the others, but for their fluid, which is at rest."""
+    x = state.x.copy()
+    for column in (Column.H, Column.FOULING, Column.GAIN, Column.DELAY, Column.SMEAR):
+        x[tubes, column] = np.median(x[:, column] if tubes.all() else x[~tubes, column])
+    x[tubes, Column.RATE] = math.log(_RESTING * rate_scale(state.problem.model.bank))
+    return x
+
+
+def _at_rest(state: State) -> Proposal:
+    """Fluid at rest has false twins: a torrent, and a slow flow whose front has just reached the view."""
+    h, rate = state.reported.T
+    slow = h - rate > math.log(_SLOW_TRANSFER_UNITS / state.problem.model.bank.wetted_area)
+    tubes = (slow | suspects(state)) & state.problem.visible
+    return Proposal(state.problem, tubes, UNUSUAL, resting(state, tubes))
+
+
+def _wall_cell(state: State) -> Proposal | None:
+    if not (model := state.problem.model.in_two_dimensions(state.x)):
+        return None
+    problem, slab = replace(state.problem, model=model), state.prediction.fitted
+    change = State(problem, state.x, state.field).prediction.fitted - slab
+    if np.linalg.norm(change) < _LIKE_A_SLAB * np.linalg.norm(slab) and np.median(state.excess) < SUSPECT:
+        return None
+    return Proposal(problem, np.ones(len(state.x), bool), _CELL_PRIOR)
+
+
+def _other_port(state: State) -> Proposal:
+    """One tube may be turbulent or mixed in a laminar bank, or starved into laminar flow in a turbulent one."""
+    model, laminar, prior = state.problem.model, state.x[:, Column.LAMINAR] > 0, laminar_prior(state)
+    tubes = (suspects(state) & (laminar | may_be_laminar(state))) | (laminar & (prior < EVEN))
+    x, h = state.x.copy(), model.mean_h(state.x)
+    x[tubes, Column.LAMINAR], x[tubes, Column.H] = ~laminar[tubes], np.log(h[tubes])
+    x[tubes, Column.FOULING] = np.maximum(np.log(model.developed_h / h[tubes]), _FIRST_FOULING)
+    unlike = np.where(laminar, 1 - prior, np.maximum(prior, UNUSUAL))
+    problem = state.problem.with_ports(x)
+    for column in (Column.MIXING, Column.ENTRANCE):  # A tube that joins a shared parameter takes its value.
+        if (sharing := state.problem.ties[:, column] == Tie.SHARED).any():
+            x[:, column] = state.x[sharing, column][0]
+    return Proposal(problem, tubes, np.where(unlike < 1 - UNUSUAL, UNUSUAL * unlike, unlike), x)
+
+
+def _step_in_h(state: State) -> Proposal:
+    """Start a step where one, beside a straight line, best explains how warm each bin is against the fit."""
+    seen, fitted, model = state.problem.seen, state.prediction.fitted, state.problem.model
+    warmth = np.sum(seen.values * fitted, axis=-1) / (np.sum(fitted**2, axis=-1) + 1e-300)
+    x, stepped = state.x.copy(), np.zeros(len(warmth), bool)
+    for tube in np.flatnonzero(suspects(state)):
+        bins = np.flatnonzero(seen.weights[tube])
+        if len(bins) < _LEAST_STEP_BINS:
+            continue
+        line = np.linalg.qr(np.vander(bins, 1 if model.bank.boiling else 2))[0]
+        steps = np.tril(np.ones((len(bins), len(bins))))[:, 1:]
+        steps, level = steps - line @ (line.T @ steps), np.log(np.maximum(warmth[tube, bins], _LEAST_WARMTH))
+        level -= line @ (line.T @ level)
+        heights = level @ steps / np.sum(steps**2, axis=0)
+        best = int(np.argmax(heights * (level @ steps)))
+        if heights[best] * (level @ steps[:, best]) > _STEP_EXPLAINS * (level @ level):
+            place = (model.edges[bins[best + 1]] - model.edges[0]) / np.ptp(model.edges)
+            x[tube, Column.PLACE], x[tube, Column.DROP], stepped[tube] = place, -heights[best], True
+            x[tube, Column.FOULING] = max(x[tube, Column.FOULING], x[tube, Column.DROP])
+    problem = state.problem.freed(Column.DROP, stepped).freed(Column.PLACE, stepped)
+    return Proposal(problem, stepped, RARE, x, (Column.DROP, Column.PLACE))
+
+
+def laminar_tubes(state: State) -> Array:
+    """The tubes whose ports are resolved."""
+    return state.x[:, Column.LAMINAR] > 0
+
+
+WALL_CELL = Hypothesis("wall_in_two_dimensions", _wall_cell)
+MIXING = Hypothesis("mixing", freeing(Column.MIXING, UNUSUAL, laminar_tubes))
+AT_REST = Hypothesis("fluid_at_rest", _at_rest, per_tube=True)
+OTHER_PORT = Hypothesis("other_port_model", _other_port, per_tube=True)
+STEP_IN_H = Hypothesis("step_in_h", _step_in_h, per_tube=True)

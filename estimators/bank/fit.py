@@ -1,0 +1,239 @@
+"""Levenberg-Marquardt fit of the whole bank at once, with a cost that is robust to tubes that do not fit."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..inputs import Array
+from .model import NUDGE, Field
+from .parameters import MODEL_COLUMNS, Column, Tie
+from .problem import Problem
+
+_KNEE = 2.5
+"""Standard deviations of χ² above its expectation, past which a tube's cost grows only as a logarithm."""
+_TAIL = 20.0
+"""The scale of that logarithm, in χ²."""
+_GAIN_FREEDOM = 4
+"""Paint is usually near the others' but can be anywhere: its prior is Student's t with these degrees of freedom."""
+_STIFFNESS, _RIDGE = 1e10, 1e-14
+_FAR_PAST = 3.0
+_ENOUGH, _ENOUGH_A_TUBE = 0.05, 0.005  # of χ²: a fifth of a standard deviation
+_MOST_STEPS, _MOST_DAMPINGS, _MOST_STRIDES = 25, 6, 5
+_DAMPING_UP, _DAMPING_DOWN, _LEAST_OWN_DAMPING, _LEAST_DAMPING = 10, 5, 1e-3, 1e-5
+_BLAMED = 0.1
+"""A tube is damped if its cost rose by this share of the greatest rise."""
+_H_COLUMNS = (Column.RATE, Column.FOULING, Column.MIXING, Column.DROP, Column.PLACE, Column.TILT)
+"""What a laminar tube's mean h depends on."""
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The parameters' covariance, the Gauss-Newton step as [tube, column], and the fall of χ² that it promises."""
+
+    covariance: Array
+    step: Array
+    fall: float
+
+
+class State:
+    """A problem at one set of parameters `x`. `converged` says that `minimise` found no more to gain here.
+
+    Per tube, `squares` is χ², `excess` what of it lies beyond chance, and `costs` its part of the `cost`.
+    """
+
+    def __init__(self, problem: Problem, x: Array, near: Field | None = None, field: Field | None = None) -> None:
+        self.problem, self.x, self.converged = problem, x, False
+        self.field = problem.model.solve(x, near) if field is None else field
+        self.prediction = problem.seen.predict(x, self.field.outer)
+        self.residual = self.prediction.residual
+        self.squares = np.einsum("tbk,tbk->t", self.residual, self.residual)
+        self.excess = np.maximum(self.squares - problem.freedom - _KNEE * np.sqrt(2 * problem.freedom), 0)
+        self.trust = 1 / (1 + self.excess / _TAIL)
+        # The anchor tubes are judged as one. Otherwise it would pay to give one of them up, to free the others' gains.
+        pooled = np.where(problem.anchor > 0, problem.anchor @ self.excess, self.excess) / _TAIL + 1e-12
+        self.weights = 1 / (1 + pooled)
+        prior = problem.precision * (x - problem.centre) ** 2
+        self._prior_weights = problem.precision.copy()
+        self._prior_weights[:, Column.GAIN] *= (_GAIN_FREEDOM + 1) / (_GAIN_FREEDOM + prior[:, Column.GAIN])
+        prior[:, Column.GAIN] = (_GAIN_FREEDOM + 1) * np.log1p(prior[:, Column.GAIN] / _GAIN_FREEDOM)
+        within = self.squares - self.excess + prior.sum(axis=1)
+        self.costs = within + self.excess * np.log1p(pooled) / pooled
+        self.own_costs = within + _TAIL * np.log1p(self.excess / _TAIL)
+        """The tubes' costs if each is judged alone."""
+        self.cost = float(self.costs.sum())
+        self._slopes: dict[int, Array] = {}
+
+    def under(self, problem: Problem) -> "State":
+        """The same parameters in a problem that differs only in its ties, prior or anchor."""
+        state = State(problem, self.x, field=self.field)
+        state._slopes = self._slopes
+        return state
+
+    @cached_property
+    def reported(self) -> Array:
+        """What is reported of each tube, as [tube, 2]: the logarithms of its mean h and of its ṁc."""
+        return np.column_stack([np.log(self.problem.model.mean_h(self.x)), self.x[:, Column.RATE]])
+
+    @cached_property
+    def reported_slopes(self) -> Array:
+        """The derivatives of `reported` by the fitted parameters, as [tube, 2, parameter]."""
+        problem, laminar = self.problem, self.x[:, Column.LAMINAR] > 0
+        slopes, tubes = np.zeros((len(self.x), 2, problem.size + 1)), np.arange(len(self.x))
+        slopes[tubes, 0, problem.slots[:, Column.H]] = slopes[tubes, 1, problem.slots[:, Column.RATE]] = 1.0
+        for column in _H_COLUMNS:
+            if problem.ties[laminar, column].any():
+                nudged = self.x.copy()
+                nudged[:, column] += NUDGE
+                change = np.log(problem.model.mean_h(nudged)) - self.reported[:, 0]
+                slopes[tubes, 0, problem.slots[:, column]] += change / NUDGE
+        return slopes[..., :-1]
+
+    def reported_change(self, step: Array) -> Array:
+        """How `reported` moves with a small step of the parameters, given as [tube, column]."""
+        moved = np.zeros(self.problem.size + 1)
+        moved[self.problem.slots] = step
+        return self.reported_slopes @ moved[:-1]
+
+    def reported_variance(self, covariance: Array) -> Array:
+        """The variance of `reported` for this covariance of the fitted parameters."""
+        return np.sum(self.reported_slopes @ covariance * self.reported_slopes, axis=-1)
+
+    def own_slopes(self, columns: list[int], far: bool) -> dict[int, Array]:
+        """The whitened derivatives by some columns, as [tube, neighbour, bin x component]."""
+        found = {column: self.prediction.slope(column)[:, None] for column in columns if column not in MODEL_COLUMNS}
+        if physical := [Column(column) for column in columns if column in MODEL_COLUMNS]:
+            slopes = self.problem.model.slopes(self.x, self.field, physical, far)
+            found |= {int(column): self.prediction.response(slopes[:, i]) for i, column in enumerate(physical)}
+        return {column: each.reshape(*each.shape[:2], -1) for column, each in found.items()}
+
+    @cached_property
+    def _jacobian(self) -> tuple[Array, Array]:
+        """For each tube, the derivatives of its data, and the places of the parameters that they are by."""
+        problem, tubes = self.problem, len(self.x)
+        columns = np.flatnonzero(problem.ties.any(axis=0)).tolist()
+        self._slopes |= self.own_slopes([column for column in columns if column not in self._slopes], far=True)
+        places = []
+        for column in columns:
+            reach = self._slopes[column].shape[1] // 2
+            neighbours = np.clip(np.arange(tubes)[:, None] + np.arange(-reach, reach + 1), 0, tubes - 1)
+            places.append(problem.slots[neighbours, column])
+        return np.concatenate([self._slopes[column] for column in columns], axis=1), np.hstack(places)
+
+    def gradient(self, residual: Array, weights: Array) -> Array:
+        """Jᵀ W r of whitened residuals, with a weight for each tube."""
+        jacobian, places = self._jacobian
+        by_tube = (jacobian @ residual.reshape(len(weights), -1, 1))[..., 0]
+        return self.problem.gathered(by_tube * weights[:, None], places)
+
+    def drive_covariance(self, covariance: Array, weights: Array) -> Array:
+        """The parameters' covariance from errors in the measured drive. No residual shows those."""
+        pulls = [self.gradient(change, weights) for change in self.prediction.drive_errors()]
+        moved = covariance @ np.reshape(pulls, (len(pulls), len(covariance))).T
+        return moved @ moved.T
+
+    @cached_property
+    def _anchor_row(self) -> Array:
+        """The constraint on the gains, as a row over the fitted parameters."""
+        return self.problem.gathered(self.problem.anchor, self.problem.slots[:, Column.GAIN])
+
+    def normal(self, weights: Array) -> tuple[Array, Array]:
+        """The normal matrix and right-hand side, with the prior, for these weights of the tubes."""
+        problem, size = self.problem, self.problem.size + 1
+        jacobian, places = self._jacobian
+        blocks = jacobian @ jacobian.transpose(0, 2, 1) * weights[:, None, None]
+        pairs = places[:, :, None] * size + places[:, None, :]
+        matrix = np.bincount(pairs.ravel(), blocks.ravel(), size**2).reshape(size, size)[:-1, :-1]
+        matrix = matrix + np.diag(problem.gathered(self._prior_weights))
+        prior = problem.gathered(self._prior_weights * (self.x - problem.centre))
+        if not np.isfinite(matrix).all():
+            raise np.linalg.LinAlgError("the normal matrix is not finite")
+        return matrix, self.gradient(self.residual, weights) - prior
+
+    def anchored(self, matrix: Array) -> Array:
+        """A normal matrix that also holds the anchor tubes' mean gain where it is."""
+        return matrix + _STIFFNESS * np.outer(self._anchor_row, self._anchor_row)
+
+    def gain_response(self, covariance: Array) -> Array:
+        """How the parameters would move if the anchor tubes' mean log gain were 1, not 0."""
+        return self.problem.scattered(covariance @ self._anchor_row * _STIFFNESS)
+
+    def linearised(self, weights: Array | None = None) -> Linearisation:
+        """The linear problem here. Its step respects the bounds; its covariance does not."""
+        matrix, right = self.normal(self.weights if weights is None else weights)
+        constrained = self.anchored(matrix)
+        scale = np.outer(*[1 / np.sqrt(np.diag(constrained))] * 2)
+        covariance = np.linalg.inv(constrained * scale + _RIDGE * np.eye(len(scale))) * scale
+        step = _bounded_step(self, constrained + np.diag(_RIDGE * np.diag(constrained)), right)
+        return Linearisation(covariance, self.problem.scattered(step), float(step @ right))
+
+
+def minimise(
+    problem: Problem, start: Array | State, near: Field | None = None, most: int = _MOST_STEPS, enough: float = _ENOUGH
+) -> State:
+    """Descend from `start`. Each tube has its own damping, so that one hard tube does not hold up the rest.
+
+    Raises `LinAlgError` if the system is singular.
+    """
+    state = start if isinstance(start, State) else State(problem, _feasible(problem, start), near)
+    damping, overall = np.zeros(len(state.x)), 0.0
+    own, enough = problem.ties == Tie.OWN, max(enough, _ENOUGH_A_TUBE * len(state.x))
+    for _ in range(most):
+        matrix, right = state.normal(state.weights)
+        diagonal, matrix = np.diag(matrix), state.anchored(matrix)
+        for attempt in range(_MOST_DAMPINGS):
+            added = diagonal * (overall + problem.gathered(damping[:, None] * own))
+            step = _bounded_step(state, matrix + np.diag(added), right, problem.stride)
+            if 0 <= step @ right < enough:
+                state.converged = not attempt
+                return state
+            trial = State(problem, _feasible(problem, state.x + problem.scattered(step)), state.field)
+            if trial.cost < state.cost:
+                break
+            rise = trial.costs - state.costs
+            worse = rise > max(_BLAMED * np.max(rise), enough / len(rise))
+            damping[worse] = _DAMPING_UP * damping[worse] + _LEAST_OWN_DAMPING
+            overall = _DAMPING_UP * overall + _LEAST_DAMPING
+        else:
+            return state
+        gained, state = state.cost - trial.cost, trial
+        damping, overall = damping / _DAMPING_DOWN, overall / _DAMPING_DOWN
+        if gained < enough:
+            state.converged = not attempt
+            break
+    return state
+
+
+def refit(state: State, problem: Problem, x: Array | None = None, most: int = _MOST_STEPS) -> State:
+    """Descend on another problem, from `x` or from where `state` is."""
+    same = x is None and problem.model is state.problem.model and problem.seen is state.problem.seen
+    if same and problem.anchor is state.problem.anchor:
+        return minimise(problem, state.under(problem), most=most)
+    return minimise(problem, state.x if x is None else x, state.field, most)
+
+
+def _feasible(problem: Problem, x: Array) -> Array:
+    x = np.where(problem.ties == Tie.FIXED, x, np.clip(x, problem.low, problem.high))
+    x[:, Column.GAIN] -= (problem.anchor @ x[:, Column.GAIN]) * (problem.ties[:, Column.GAIN] == Tie.OWN)
+    return x
+
+
+def _bounded_step(state: State, matrix: Array, right: Array, stride: Array | float = math.inf) -> Array:
+    """The step in which parameters stop at their bounds or after one stride, and the rest make the best of that."""
+    problem = state.problem
+    limits = np.empty((2, problem.size + 1))
+    limits[0, problem.slots] = np.clip(problem.low - state.x, -stride, 0)
+    limits[1, problem.slots] = np.clip(problem.high - state.x, 0, stride)
+    lowest, highest = limits[:, :-1]
+    step = np.zeros_like(right)
+    free = ~((lowest == 0) & (right < 0)) & ~((highest == 0) & (right > 0))
+    for _ in range(_MOST_STRIDES):
+        step[free] = np.linalg.solve(matrix[np.ix_(free, free)], (right - matrix[:, ~free] @ step[~free])[free])
+        reach = np.abs(step) / (np.where(step < 0, -lowest, highest) + 1e-300)
+        if reach.max(initial=0) <= 1:
+            break
+        # Those that overshoot most are stopped first, as the others may then come back within their limits.
+        free &= reach <= max(1.0, min(math.sqrt(reach.max()), _FAR_PAST))
+        step = np.clip(step, lowest, highest)
+    return step

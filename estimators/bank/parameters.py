@@ -1,0 +1,106 @@
+"""The table of a bank's parameters. A set of values is an array [tube, column]."""
+
+import enum
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inputs import Array
+from .geometry import Bank
+
+WATER_CAPACITY = 4.18e6
+"""J/m³K. The fluid's ρc is fitted as a fraction of this, which no common fluid exceeds."""
+BOILING_RATE = 1e9
+"""W/K: so much that the fluid does not warm."""
+_UNKNOWN_FILL = 0.7
+
+
+class Column(enum.IntEnum):
+    """A parameter's place in a tube's row. `PARAMETERS` describes each."""
+
+    H = 0
+    RATE = enum.auto()
+    LAMINAR = enum.auto()
+    FOULING = enum.auto()
+    LAYER = enum.auto()
+    ENTRANCE = enum.auto()
+    DROP = enum.auto()
+    PLACE = enum.auto()
+    TILT = enum.auto()
+    MIXING = enum.auto()
+    FILL = enum.auto()
+    SHARE = enum.auto()
+    DELAY = enum.auto()
+    SMEAR = enum.auto()
+    TAIL = enum.auto()
+    GAIN = enum.auto()
+    COMMON = enum.auto()
+    OFFSET = enum.auto()
+    LEAD = enum.auto()
+
+
+class Tie(enum.IntEnum):
+    """How a parameter is fitted: not at all, for its own tube, or as one value for all tubes that share it."""
+
+    FIXED = 0
+    OWN = 1
+    SHARED = 2
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One row of the table. `prior` is the standard deviation of a normal prior, and `stride` the longest step.
+
+    Where the unit names a scale, the four figures are multiples of it, and the method supplies its size.
+    """
+
+    name: str
+    unit: str
+    scope: Tie
+    low: float
+    high: float
+    prior: float
+    stride: float
+
+
+_TUBE, _BANK = Tie.OWN, Tie.SHARED
+PARAMETERS: Mapping[Column, Parameter] = {
+    Column.H: Parameter("a lump's mean h in view", "log W/m²K", _TUBE, 0.0, math.log(2e6), 5.0, 0.7),
+    Column.RATE: Parameter("capacity rate ṁc", "log W/K", _TUBE, math.log(1e-6), math.log(BOILING_RATE), 10.0, 1.0),
+    Column.LAMINAR: Parameter("the ports are resolved, not a lump", "0 or 1", Tie.FIXED, 0.0, 1.0, 1.0, 1.0),
+    Column.FOULING: Parameter("1 + R h∞, for a laminar port's fouling R", "log", _TUBE, -0.03, 7.0, 2.0, 0.5),
+    Column.LAYER: Parameter("the part of that which the port's streams hold", "log", Tie.FIXED, 0.0, 7.0, 1.0, 1.0),
+    Column.ENTRANCE: Parameter("a / (a + z) at mid-view, in h ∝ (1 + a/z)^(1/3)", "1", _BANK, 0.0, 0.995, 1.0, 0.3),
+    Column.DROP: Parameter("h after a step against h before it", "log", _TUBE, -7.0, 7.0, 3.0, 0.7),
+    Column.PLACE: Parameter("where that step is", "views", _TUBE, 0.0, 1.0, 1.0, 0.05),
+    Column.TILT: Parameter("change of h across the view", "log", _TUBE, -4.0, 4.0, 2.0, 0.5),
+    Column.MIXING: Parameter("factor on the conductivity across a laminar port", "log", _BANK, -2.5, 4.0, 1.0, 0.4),
+    Column.FILL: Parameter("the fluid's ρc against water's", "1", _BANK, 0.0, 1.1, 0.5, 0.4),
+    Column.SHARE: Parameter("the tube's power against what the rig says", "log", _TUBE, -6.0, 2.0, 0.3, 0.5),
+    Column.DELAY: Parameter("the inlet step's delay at this tube", "time scales", _TUBE, -1.0, 6.0, 1.0, 0.3),
+    Column.SMEAR: Parameter("the time constant that smears it", "time scales", _TUBE, 0.0, 20.0, 1.0, 0.5),
+    Column.TAIL: Parameter("the share of it that comes late", "1", _TUBE, -0.5, 0.8, 0.1, 0.1),
+    Column.GAIN: Parameter("the tube's gain against the bank's", "log", _TUBE, -6.0, 6.0, 0.1, 0.4),
+    Column.COMMON: Parameter("the bank's gain", "log", _BANK, -4.0, 4.0, 0.5, 0.4),
+    Column.OFFSET: Parameter("the meter's clock less the camera's", "time scales", _BANK, -0.3, 0.3, 0.25, 0.04),
+    Column.LEAD: Parameter("how long the heating was on before the log began", "s", _BANK, -0.2, 2.0, 1.0, 0.3),
+}
+DRIVE_COLUMNS = (Column.SHARE, Column.DELAY, Column.SMEAR, Column.TAIL)
+"""Parameters that change only the drive."""
+MODEL_COLUMNS = tuple(column for column in Column if column < Column.GAIN)
+"""Parameters of the bank's temperatures. The rest belong to the way in which they are seen."""
+
+
+def rate_scale(bank: Bank) -> float:
+    """The ṁc, in W/K, that carries off a tube's own heat capacity in 10 s. Flows are searched for around it."""
+    return bank.wall_capacity * bank.heated_length / 10
+
+
+def blank(bank: Bank, tubes: int, columns: int = len(Column)) -> Array:
+    """Parameters of plain lumped tubes, but for h and the rate."""
+    x = np.zeros((tubes, columns))
+    x[:, Column.FILL] = bank.fluid.density * bank.fluid.heat_capacity / WATER_CAPACITY if bank.fluid else _UNKNOWN_FILL
+    x[:, Column.RATE] = math.log(BOILING_RATE)
+    return x

@@ -1,0 +1,217 @@
+"""The periodic method's fit: a pure function from a snapshot to each tube's h and flow."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..bank.drives import JouleHeating
+from ..bank.geometry import Bank, Tolerances
+from ..bank.hypotheses import Finding, Selection
+from ..bank.model import BankModel
+from ..bank.parameters import Column, Tie
+from ..bank.profiles import BinLayout
+from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
+from ..bank.sections import MultiportInTwoDimensions
+from ..bank.uncertainty import ModelError, Sensitivity, Uncertainty, assess
+from ..inputs import UnusableError
+from ..lockin.power import varies
+from ..lockin.series import Bins
+from ..value import Value
+from .courses import PowerCourses, Regime
+from .curves import Curves
+from .observations import CHANGED, Projections, bank_mean, observe, rough_offset
+from .selection import select_model
+from .settings import PeriodicSettings
+from .snapshot import HeatedWindow, PeriodicSnapshot
+from .start import LONGEST_LEAD_S
+
+_MODEL_ERROR = ModelError(own=(0.001, 0.001), common=(0.002, 0.002), laminar=(0.004, 0.008), misfit=(0.3, 0.45))
+"""The flow shows only as a slope along the tube, which a wrong model can mimic: a misfit leaves it very rough."""
+_LEAST_SIGNAL = 8.0  # standard deviations
+_LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
+_GAIN_RANGE, _GAIN_WARNING = (0.2, 5.0), 0.1
+_SWAMPING_K = 2.0
+_WHOLE_PERIOD = 0.95
+_LEAST_TRUST, _LEAST_SWING = 0.2, 0.01
+
+
+@dataclass(frozen=True)
+class BankResult:
+    """The bank over one window. `clock_offset_s` is the meter's clock less the camera's.
+
+    `common_gain` is None where it was taken as 1. `curves` gives maps and curves. `two_dimensional` says that a
+    multiport tube's wall was solved as such. `findings` lists the hypotheses that were tried.
+    """
+
+    tubes: tuple[TubeResult, ...]
+    window_s: float = 0.0
+    regime: Regime | None = None
+    frequency_hz: float | None = None
+    clock_offset_s: Value | None = None
+    common_gain: Value | None = None
+    noise_k: float | None = None
+    warnings: tuple[str, ...] = ()
+    curves: Curves | None = None
+    two_dimensional: bool = False
+    findings: tuple[Finding, ...] = ()
+
+
+def analyse(snapshot: PeriodicSnapshot, bank: Bank, layout: BinLayout, options: PeriodicSettings) -> BankResult:
+    """Fit a snapshot. Data that cannot give a result give every tube the reason."""
+    try:
+        window, fit = HeatedWindow(snapshot, options.clock_offset_s or 0.0), _Fit(snapshot, bank, layout, options)
+        if not window.is_steady:
+            try:
+                found = fit.result(*window.transient(), window.notes)
+                if window.periods < _WHOLE_PERIOD or np.mean([tube.fits for tube in found.tubes]) >= 0.5:
+                    return found
+            except UnusableError:
+                if window.periods < _WHOLE_PERIOD:
+                    raise
+        return fit.result(*window.steady(), window.notes)
+    except UnusableError as reason:
+        tubes = tuple(TubeResult(region.name, problem=str(reason)) for region in layout.view.regions)
+        window_s = float(np.ptp(snapshot.profiles.times_s)) if len(snapshot.profiles) else 0.0
+        return BankResult(tubes, window_s, frequency_hz=snapshot.frequency_hz, warnings=(str(reason),))
+
+
+def heated_model(bank: Bank, layout: BinLayout, power: PowerCourses) -> BankModel:
+    """The bank model under Joule heating, at the nodes that this power needs."""
+    return BankModel(bank, JouleHeating(layout.view.shares), layout.edges, power.nodes, layout.covered)
+
+
+def uncertainty_of(selection: Selection, seen: Projections, tolerances: Tolerances) -> Uncertainty:
+    """A fit's uncertainty, with the tolerances of the gain, the meter and the clocks in its budget."""
+    state, sensitivity = selection.state, Sensitivity(selection.state)
+    known = assess(selection, sensitivity, _MODEL_ERROR, tolerances)
+    budget = {"gain": tolerances.gain * sensitivity.to_gain(), "power": tolerances.power * sensitivity.to_gain()}
+    if tolerances.clock_offset and state.problem.ties[0, Column.OFFSET] == Tie.FIXED:
+        x = state.x.copy()
+        x[:, Column.OFFSET] += tolerances.clock_offset
+        budget["clock_offset"] = sensitivity.to_residual(seen.predict(x, state.field.outer).residual)
+    return replace(known, budget={name: np.abs(part) for name, part in budget.items() if part.any()} | {**known.budget})
+
+
+@dataclass(frozen=True)
+class _Fit:
+    snapshot: PeriodicSnapshot
+    bank: Bank
+    layout: BinLayout
+    options: PeriodicSettings
+
+    def result(self, power: PowerCourses, bins: Bins, notes: tuple[str, ...]) -> BankResult:
+        offset_s = self.options.clock_offset_s
+        if offset_s is None:
+            offset_s = 0.0 if power.began_unseen else rough_offset(power, bins)
+        model = heated_model(self.bank, self.layout, power)
+        with solvable():
+            seen, problems = self._observed(power, bins, offset_s)
+            selection = select_model(model, seen, self.options)
+            _check_start(selection, power)
+            found_s = float(selection.state.x[0, Column.OFFSET])
+            if abs(found_s - offset_s) * np.abs(power.nodes).max() > 1:
+                # The components were chosen for another offset, and would pass some of the signal off as noise.
+                seen, problems = self._observed(power, bins, found_s)
+                selection = select_model(model, seen, self.options)
+            known = uncertainty_of(selection, seen, self.options.tolerances)
+        state, fluid_tolerance = selection.state, self.options.tolerances.fluid_heat_capacity
+        tubes = tuple(
+            TubeResult(region.name, problem=problem)
+            if problem
+            else tube_result(region.name, tube, state, known, fluid_tolerance)
+            for tube, (region, problem) in enumerate(zip(self.layout.view.regions, problems, strict=True))
+        )
+        common = _common_gain(selection, known)
+        return BankResult(
+            tubes,
+            window_s=float(np.ptp(seen.bins.times_s)),
+            regime=power.regime,
+            frequency_hz=power.frequency_hz,
+            clock_offset_s=Value(float(state.x[0, Column.OFFSET]), float(known.parameters[0, Column.OFFSET])),
+            common_gain=common,
+            noise_k=seen.noise_k,
+            warnings=(*notes, *self.snapshot.warnings, *self._warnings(tubes, seen, common)),
+            curves=Curves(state, seen, self.layout, self.snapshot.lock_in),
+            two_dimensional=isinstance(state.problem.model.bank.section, MultiportInTwoDimensions),
+            findings=selection.findings,
+        )
+
+    def _observed(self, power: PowerCourses, bins: Bins, offset_s: float) -> tuple[Projections, list[str | None]]:
+        """The projections, less the tubes that cannot be measured, and the reason for each of those."""
+        seen = observe(power, bins, self.snapshot.pixels, offset_s)
+        usable, components = np.count_nonzero(seen.weights, axis=1), seen.values.shape[-1]
+        pooled = np.sum(seen.values * seen.weights[..., None] ** 2, axis=1)
+        variance = np.sum(seen.weights**2, axis=1) * (1 + np.sum(seen.weights**2, axis=1) * seen.flicker**2)
+        responds = np.sum(pooled**2, axis=1) > (_LEAST_SIGNAL**2 + components) * variance
+        needed = np.maximum(_LEAST_COVERAGE * self.layout.covered.sum(axis=1), 1 if self.bank.boiling else _LEAST_BINS)
+        enough = usable >= needed
+        problems = [
+            "too few of its pixels are usable: they are dead, saturated or stuck, or its region is too short"
+            if not has_pixels
+            else None
+            if has_signal
+            else "it shows no response to the heating"
+            for has_pixels, has_signal in zip(enough, responds, strict=True)
+        ]
+        if not np.any(enough & responds):
+            if enough.any() and np.ptp(bank_mean(bins)) > _SWAMPING_K:
+                raise UnusableError(CHANGED)
+            silent = "no excitation: no tube responds to the heating; check the contacts, frame times and clocks"
+            raise UnusableError(silent if enough.any() else str(problems[0]))
+        return replace(seen, weights=seen.weights * (enough & responds)[:, None]), problems
+
+    def _warnings(self, tubes: tuple[TubeResult, ...], seen: Projections, common: Value | None) -> list[str]:
+        warnings = []
+        if breaks := seen.steps + len(np.unique(seen.bins.segments)) - 1:
+            warnings.append(f"The picture paused or stepped {breaks} time(s); the offsets were fitted anew each time.")
+        if common is None:
+            warnings.append(
+                "The clock offset between meter and camera was estimated, with the median gain taken as 1. "
+                "If the offset is known, set clock_offset_s."
+            )
+        elif abs(common.value - 1) > max(_GAIN_WARNING, 2 * common.std):
+            warnings.append(
+                f"The whole bank shows {common.value:.0%} of the expected response. If the cause is not the emissivity "
+                "but the camera's scale, the meter, the wall's size or metal, or fins left out of the rig, h and flow "
+                "may be off by as much."
+            )
+        given, found = self.options.frequency_hz, seen.power.frequency_hz
+        if given and found and found != given:
+            warnings.append(f"The power varies at {found:.4g} Hz, which was used in place of {given:.4g} Hz.")
+        warnings += misfit_warnings(tubes, "Check the regions, the direction of flow, the fins and the paint.")
+        unbounded = [tube.name for tube in tubes if tube.h and not tube.capacity_rate]
+        if unbounded and not self.bank.boiling:
+            names = ", ".join(unbounded)
+            warnings.append(f"The fluid in {names} warms too little along the view for its flow to be had.")
+        for tube in tubes:
+            if tube.step_at and tube.step_ratio:
+                what = "dries out" if tube.dry_out else "has a step in h"
+                warnings.append(
+                    f"{tube.name} {what} {tube.step_at.value * 1e3:.0f} mm from the upstream electrode: "
+                    f"h after it is {tube.step_ratio:.0%} of that before."
+                )
+        return warnings
+
+
+def _check_start(selection: Selection, power: PowerCourses) -> None:
+    """Refuse a fit from rest of a bank whose heating began well before the data."""
+    state = selection.state
+    if power.began_unseen and (state.x[0, Column.LEAD] > LONGEST_LEAD_S or np.median(state.trust) < _LEAST_TRUST):
+        watts = power.lagged.values[:, -1]
+        if not (varies(watts) and np.ptp(watts) > _LEAST_SWING * abs(power.opening_w)):
+            raise UnusableError("no excitation: the heating power does not vary, and its switch-on was not seen")
+        wait = "a whole period" if power.frequency_hz else "two periods"
+        raise UnusableError(f"the heating was already on when the data began, so the fit needs {wait} of it")
+
+
+def _common_gain(selection: Selection, known: Uncertainty) -> Value | None:
+    if selection.state.problem.ties[0, Column.COMMON] == Tie.FIXED:
+        return None
+    gain = math.exp(selection.state.x[0, Column.COMMON])
+    if not _GAIN_RANGE[0] < gain < _GAIN_RANGE[1]:
+        raise UnusableError(
+            f"the bank shows {gain:.3g} times the response that this power should give; "
+            "check the units of the power and of the frames, and the tube's sizes"
+        )
+    return Value(gain, gain * float(known.parameters[0, Column.COMMON]))

@@ -1,0 +1,174 @@
+"""The periodic method's hypotheses, and the order in which they are tried."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..bank import effects
+from ..bank.effects import EVEN, RARE, UNUSUAL, freeing, suspects
+from ..bank.fit import State, minimise, refit
+from ..bank.hypotheses import Hypothesis, Proposal, Selection, consider
+from ..bank.model import BankModel
+from ..bank.parameters import Column, Tie
+from ..bank.problem import Problem
+from ..inputs import Array
+from .observations import Projections
+from .settings import PeriodicSettings
+from .start import first_problem, repainted
+
+_ROUGH_SIGNAL = 500.0  # standard deviations, of a whole tube
+_ROUGH_COMPONENTS, _ROUGH_STEPS, _ROUGH_ENOUGH = 4, 12, 0.2
+_ODD_GAIN, _USUAL_GAIN, _OUTLIER_MADS = 0.04, 0.02, 4.5
+_SOUND_TRUST = 0.3  # of the median tube's
+_CURRENT_PRIORS = (UNUSUAL, 0.6)
+"""That a low gain, and a high one, come from the tube's current and not from its paint."""
+_DEAD_CONTACT_SPREAD, _DEAD_CONTACT_SHARE = 3.0, 1.5
+_COMMON_GAIN_PRIOR = 0.01
+_TYPICAL_RATE = 0.75  # quantile
+
+
+def select_model(model: BankModel, seen: Projections, options: PeriodicSettings) -> Selection:
+    """Fit the plainest model, and add to it what the data ask for."""
+    finish, blunt = partial(_finished, seen, options), _blunted(seen)
+
+    def rough(laminar: Array | bool) -> State:
+        problem, x = first_problem(model, seen, options, laminar)
+        problem = replace(problem, seen=blunt, ties=problem.ties * (np.arange(x.shape[1]) < len(Column)))
+        return minimise(problem, x, most=_ROUGH_STEPS, enough=_ROUGH_ENOUGH * len(x))
+
+    if options.laminar and not model.bank.boiling:
+        return finish(rough(True))
+    lumped = rough(False)
+    if not _ports_open(model, options) or not (laminar := effects.may_be_laminar(lumped)).any():
+        return finish(lumped)
+    # A bank that is mostly laminar is tried as wholly so, as a lump's Reynolds numbers are rough.
+    return effects.choose_ports(lumped, rough(laminar if laminar.mean() <= 0.5 else True), finish)
+
+
+def _ports_open(model: BankModel, options: PeriodicSettings) -> bool:
+    """Whether the data are to choose the model of the ports."""
+    return options.laminar is None and options.developing is None and not model.bank.boiling
+
+
+def _blunted(seen: Projections) -> Projections:
+    """The strongest components only, as if noisier. Far from the optimum every tube would count as a misfit."""
+    signal = np.linalg.norm(seen.values * seen.weights[..., None], axis=(1, 2))
+    weights = seen.weights * np.minimum(1, _ROUGH_SIGNAL / (signal[:, None] + 1e-300))
+    basis, values = seen.basis[:, :_ROUGH_COMPONENTS], seen.values[..., :_ROUGH_COMPONENTS].copy()
+    return replace(seen, weights=weights, basis=basis, values=values, flicker=0.0)
+
+
+def _finished(seen: Projections, options: PeriodicSettings, rough: State) -> Selection:
+    """A rough fit carried on with all the data, and with every hypothesis tried."""
+    selection = consider(Selection(rough), [_DEAD_CONTACT])
+    rough, boiling = selection.state, rough.problem.model.bank.boiling
+    problem = _stated(rough, options)
+    problem = replace(problem, seen=seen, anchor=_anchor(rough), ties=problem.ties.copy())
+    problem.ties[:, len(Column) :] = Tie.SHARED
+    selection = selection.moved_to(minimise(problem, effects.layered(rough), rough.field))
+    faults = [Hypothesis("dull_paint", partial(_dull_paint, seen), per_tube=True), _OWN_SHARE, effects.STEP_IN_H]
+    if boiling:
+        shapes, faults = [], [effects.STEP_IN_H, *faults[:-1], _TILT]
+    else:
+        entrances = options.developing is not False
+        shapes = [effects.AT_REST, *[_ENTRANCE] * entrances, effects.MIXING]
+        faults += [_OWN_ENTRANCE] * entrances + [effects.OTHER_PORT] * _ports_open(problem.model, options)
+    stages = ([effects.WALL_CELL] * (options.two_dimensional is None), shapes, [_CURRENT, _COMMON_GAIN, *faults])
+    for hypotheses in stages:
+        selection = consider(selection, hypotheses)
+        selection = selection.moved_to(_anchored(selection.state))
+    if any(finding.kept for finding in selection.findings if finding.name in {fault.name for fault in faults}):
+        selection = consider(selection, [_COMMON_GAIN])
+    return effects.settled(selection)
+
+
+def _stated(rough: State, options: PeriodicSettings) -> Problem:
+    """The problem with what the rig states in place of hypotheses, and with what unseen tubes need."""
+    problem, rates = rough.problem, np.exp(rough.x[:, Column.RATE])
+    model = replace(problem.model, reference_rate=float(np.quantile(rates, _TYPICAL_RATE)))
+    problem = replace(problem, model=(options.two_dimensional and model.in_two_dimensions(rough.x)) or model)
+    if options.developing and not model.bank.boiling:
+        problem = problem.freed(Column.ENTRANCE, ~effects.laminar_tubes(rough))
+    return problem.freed(Column.SHARE, ~problem.visible & model.joined)
+
+
+def _anchored(state: State) -> State:
+    """The fit again, if other tubes should now stand for the bank's gain."""
+    anchor = _anchor(state)
+    if np.array_equal(anchor, state.problem.anchor):
+        return state
+    moved = state.under(replace(state.problem, anchor=anchor))
+    shift = -(anchor @ state.x[:, Column.GAIN]) * moved.gain_response(moved.linearised().covariance)
+    return refit(state, moved.problem, state.x + np.clip(shift, -state.problem.stride, state.problem.stride))
+
+
+def _anchor(state: State) -> Array:
+    """Weights on the tubes whose gain is near the median, leaving out those with odd paint or a poor fit."""
+    problem, gains = state.problem, state.x[:, Column.GAIN] + state.x[:, Column.SHARE]
+    sound = problem.visible & (problem.ties[:, Column.GAIN] == Tie.OWN)
+    sound &= state.trust >= _SOUND_TRUST * np.median(state.trust[sound])
+    away = np.abs(gains - np.median(gains[sound]))
+    usual = sound & (away <= max(_OUTLIER_MADS * np.median(away[sound]), _USUAL_GAIN))
+    if sound.sum() == 2 and away[sound][0] > _ODD_GAIN:
+        usual = sound & (gains == gains[sound].max())  # paint wears, and seldom improves
+    return usual / usual.sum()
+
+
+def _as_current(state: State, tubes: Array, factor: float = 1.0) -> tuple[Problem, Array]:
+    """The problem and parameters in which these tubes' gains are put down to their current."""
+    x = state.x.copy()
+    x[tubes, Column.SHARE], x[tubes, Column.GAIN] = factor * x[tubes, Column.GAIN], 0.0
+    return state.problem.freed(Column.SHARE, tubes).tied(Column.GAIN, Tie.FIXED, tubes), x
+
+
+def _dead_contact(state: State) -> Proposal:
+    """The tubes that start out dull, as lacking current and not paint. Between fins, their neighbours warm them."""
+    dull = (state.problem.anchor == 0) & state.problem.visible & (state.x[:, Column.GAIN] < 0)
+    problem, x = _as_current(state, dull, _DEAD_CONTACT_SHARE)
+    return Proposal(problem.with_prior(Column.SHARE, _DEAD_CONTACT_SPREAD, dull), dull, RARE, x)
+
+
+def _current(state: State) -> Proposal:
+    """An odd gain as the tube's share of the current. With fins it matters, as only current warms the neighbours."""
+    problem, gains = state.problem, state.x[:, Column.GAIN]
+    odd = (np.abs(gains) > _ODD_GAIN) & (problem.anchor == 0) & problem.visible & problem.model.joined
+    problem, x = _as_current(state, odd)
+    return Proposal(problem, odd, np.where(gains > 0, *_CURRENT_PRIORS[::-1]), x)
+
+
+def _own_share(state: State) -> Proposal:
+    """Both the paint and the current of a tube are off."""
+    ties = state.problem.ties
+    tubes = suspects(state) & state.problem.model.joined & ~(ties[:, Column.GAIN] & ties[:, Column.SHARE]).astype(bool)
+    problem = state.problem.freed(Column.GAIN, tubes).freed(Column.SHARE, tubes)
+    return Proposal(problem, tubes, RARE, added=(Column.SHARE,))
+
+
+def _dull_paint(seen: Projections, state: State) -> Proposal:
+    """Very poor paint looks at first like a very well cooled tube. Start again from a tube like the others."""
+    x, dull = repainted(seen, state.x, suspects(state) & (state.problem.ties[:, Column.GAIN] == Tie.OWN))
+    return Proposal(state.problem, dull, UNUSUAL, x)
+
+
+def _slow_lumps(state: State) -> Array:
+    return ~effects.laminar_tubes(state) & (effects.laminar_prior(state) >= EVEN)
+
+
+def _own_entrance(state: State) -> Proposal:
+    tubes = suspects(state) & ~effects.laminar_tubes(state)
+    return Proposal(state.problem.tied(Column.ENTRANCE, Tie.OWN, tubes), tubes, RARE, added=(Column.ENTRANCE,))
+
+
+def _everywhere(state: State) -> Array:
+    return np.ones(len(state.x), bool)
+
+
+_DEAD_CONTACT = Hypothesis("dead_contact", _dead_contact)
+_ENTRANCE = Hypothesis("entrance", freeing(Column.ENTRANCE, EVEN, _slow_lumps))
+_CURRENT = Hypothesis("uneven_current", _current, per_tube=True)
+_COMMON_GAIN = Hypothesis("common_gain", freeing(Column.COMMON, _COMMON_GAIN_PRIOR, _everywhere), budgeted=True)
+"""A sharp edge or strong harmonics can tell the bank's gain from the clock offset after all."""
+_OWN_SHARE = Hypothesis("paint_and_current", _own_share, per_tube=True)
+_OWN_ENTRANCE = Hypothesis("own_entrance", _own_entrance, per_tube=True)
+_TILT = Hypothesis("tilt_of_h", freeing(Column.TILT, RARE, suspects), per_tube=True)
