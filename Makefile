@@ -1,11 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export PYTHONUTF8 := 1
+# Many container images set this. Each of the tests' processes would then compile numpy and scipy from source again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint wheel bench system
+.PHONY: demo quick test lint wheel bench system
 
 demo: .venv/core
 	$(BIN)/tubewatch demo $(ARGS)
+
+quick: .venv/dev
+	$(BIN)/pytest --quick -q -rfE -n 2 --dist worksteal $(ARGS)
 
 test: .venv/dev system
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)

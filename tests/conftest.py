@@ -1,7 +1,48 @@
 import os
+import sys
 import tempfile
 from pathlib import Path
+
+import pytest
+
+from support.shared import REFERENCE
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # One cache for all tests and their processes, or each would wait for CoolProp.
 os.environ.setdefault("TUBEWATCH_CACHE", str(Path(tempfile.gettempdir()) / "tubewatch-test-cache"))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out slow tests, and those that start a process")
+
+
+def pytest_configure(config):
+    if config.option.quick:
+        sys.addaudithook(_skip_at_a_new_process)
+
+
+def _skip_at_a_new_process(event, arguments):
+    """Browsers, brokers and stations all start this way, so no test needs a mark to stay out of `make quick`."""
+    if event == "subprocess.Popen" and "PYTEST_CURRENT_TEST" in os.environ:
+        frame = sys._getframe(1)
+        while Path(frame.f_code.co_filename).name == "subprocess.py":
+            frame = frame.f_back
+        # A library may ask the system something in this way, as ctypes does.
+        if "site-packages" not in frame.f_code.co_filename and not frame.f_code.co_filename.startswith(sys.base_prefix):
+            pytest.skip("starts a process")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.option.quick:
+        left_out = [item for item in items if item.get_closest_marker("slow") or "browser" in item.fixturenames]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if item not in left_out]
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = sum("the reference file" in str(report.longrepr) for report in terminalreporter.stats.get("skipped", ()))
+    if skipped:
+        terminalreporter.write_line(
+            f"{skipped} tests were skipped for want of reference data in {REFERENCE}; set TUBEWATCH_REFERENCE_DATA",
+            yellow=True,
+        )

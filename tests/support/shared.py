@@ -13,7 +13,7 @@ def reference(relative):
     """The path of a reference file. Skips the test where it is absent."""
     path = REFERENCE / relative
     if not path.exists():
-        pytest.skip(f"the reference file {relative} is not on this machine")
+        pytest.skip(f"the reference file {relative} is not in {REFERENCE}")
     return path
 
 
