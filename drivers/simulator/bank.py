@@ -6,53 +6,26 @@ second-order upwinding. No formula here is shared with the estimators, so that a
 """
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
 from ...stream.calibration import Array
 from .design import Design, Tube
-from .grid import Grid
-from .lumped import LumpedSolver
-
-
-class Solver(Protocol):
-    """Takes backward Euler steps of a bank, whose state is a vector of `size` rises."""
-
-    size: int
-
-    def prepare(self, tubes: Sequence[Tube]) -> None:
-        """Take the tubes' values."""
-        ...
-
-    def solve(self, start: Array, power: float, inlets: Array) -> Array:
-        """The state one step after `start`."""
-        ...
-
-    def outer(self, state: Array) -> Array:
-        """The outer surface of each tube in each cell."""
-        ...
-
-    def fluid(self, state: Array) -> Array:
-        """The bulk of the fluid in each tube and cell."""
-        ...
-
-    def fins(self, state: Array) -> Array:
-        """The cells across each strip."""
-        ...
+from .grid import Grid, turned
+from .solver import solver_of
 
 
 class SimulatedBank:
-    """The temperatures of a bank, which starts at the fluid's."""
+    """The temperatures of a bank, which starts evenly `warm` above the fluid's. `z` runs along the first pass."""
 
-    def __init__(self, design: Design, tubes: Sequence[Tube], step_s: float) -> None:
+    def __init__(self, design: Design, tubes: Sequence[Tube], step_s: float, warm: float = 0.0) -> None:
         grid = Grid(design)
         self.z, self.tubes = grid.z, tuple(tubes)
         # A second-order step is a backward Euler step two thirds as long, from an extrapolated state.
-        self._solver = _solver(design, grid, tubes, step_s / 1.5)
-        self._prepared, self._at_rest = False, True
-        self._now = self._before = np.zeros(self._solver.size)
-        self._last_power, self._last_inlets = 0.0, np.zeros(len(tubes))
+        self._solver = solver_of(design, grid, tubes, step_s / 1.5)
+        self._prepared, self._at_rest = False, warm == 0
+        self._now = self._before = np.full(self._solver.size, float(warm))
+        self._last_power, self._last_inlets = 0.0, np.full(len(tubes), float(warm))
 
     def change(self, tubes: Sequence[Tube]) -> None:
         """Give the tubes other values from the next step on."""
@@ -78,20 +51,12 @@ class SimulatedBank:
 
     def outer(self) -> Array:
         """The rise of each tube's outer surface at each of `z`."""
-        return self._solver.outer(self._now)
+        return turned(self._solver.outer(self._now), self.tubes)
 
     def fluid(self) -> Array:
         """The rise of the fluid's bulk in each tube at each of `z`."""
-        return self._solver.fluid(self._now)
+        return turned(self._solver.fluid(self._now), self.tubes)
 
     def fins(self) -> Array:
         """The rise of each strip, at each of `z`, in `FIN_CELLS` cells from one tube to the next."""
         return self._solver.fins(self._now)
-
-
-def _solver(design: Design, grid: Grid, tubes: Sequence[Tube], step_s: float) -> Solver:
-    if not any(tube.laminar for tube in tubes):
-        return LumpedSolver(design, grid, len(tubes), step_s)
-    from .resolved import ResolvedSolver  # It loads numba, which mixed ports do without.
-
-    return ResolvedSolver(design, grid, len(tubes), step_s)

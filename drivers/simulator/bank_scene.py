@@ -1,52 +1,66 @@
 """One bank in front of the camera, with its supply or its valve, and its faults."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...stream.calibration import Array
-from .bank import SimulatedBank
-from .bank_view import CameraView, Painter
-from .core_view import CorePainter, CoreView
+from .bank_view import CameraView
+from .core_view import CoreView
 from .design import Design, Tube
 from .faults import Production
-from .heating import Heating
-from .inlet import Header, InletStep
+from .grid import Grid
+from .history import Drive, Snapshot, history
+from .pose import Fixture, Pose
+from .surface import Lag, Surfaces
 
 
 @dataclass(frozen=True)
 class BankRig:
-    """All that is needed to simulate any part of a run."""
+    """All that is needed to simulate any part of a run. `flow_meter` is the gain of one, if there is one."""
 
-    design: Design
     production: Production
-    heating: Heating | None
-    view: CameraView | CoreView
+    drive: Drive
     step_s: float
-    inlet: InletStep | None = None
+    view: CameraView | CoreView
+    surfaces: Surfaces
+    fixture: Fixture
+    flow_meter: float | None = None
+
+    @property
+    def design(self) -> Design:
+        """What all tubes share."""
+        return self.production.design
+
+    def pose(self, part: int) -> Pose:
+        """Where a part lies in the picture."""
+        return self.fixture.pose(self.view.shape, part, self.production.shift(part))
+
+    def history(self, starts_s: float, part: int = 1, arrives_s: float = 0.0) -> Iterator[Snapshot]:
+        """A part's temperatures, which depend neither on its surfaces nor on the camera."""
+        return history(self.production, self.drive, self.step_s, part, arrives_s, starts_s)
 
 
 class BankScene:
-    """A part that is at rest until `starts_s`, which may be before the first frame, or infinite.
+    """A part that is not driven until `starts_s`, which may be before the first frame, or infinite.
 
-    The solver keeps a fixed step, up to one step ahead of the scene's time, and pictures are interpolated.
+    The solver keeps a fixed step, up to one step ahead of the scene's time, and pictures are interpolated. Several
+    cameras can see one part if each is given its `snapshots`.
     """
 
-    def __init__(self, rig: BankRig, starts_s: float, part: int = 1) -> None:
+    def __init__(
+        self, rig: BankRig, starts_s: float, part: int = 1, snapshots: Iterator[Snapshot] | None = None
+    ) -> None:
         self.rig, self.part, self.starts_s = rig, part, starts_s
-        self._time_s = 0.0
-        self._steps = 0
-        self._strengths = rig.production.strengths(0.0, part)
-        self._bank = SimulatedBank(rig.design, rig.production.truth(part), rig.step_s)
-        self._header = Header(rig.inlet, len(self._bank.tubes), rig.step_s) if rig.inlet else None
-        self._patches = rig.production.patches(part, self._bank.z)
-        if isinstance(rig.view, CoreView):
-            self._painter = CorePainter(rig.view, self._bank.z, rig.production.offset(part))
-        else:
-            self._painter = Painter(rig.view, self._bank.z, rig.production.shift(part))
-        self._earlier = self._later = self._bank.outer(), self._bank.fins()
+        self._snapshots, self._time_s = snapshots or rig.history(starts_s, part), 0.0
+        self._earlier = self._later = first = next(self._snapshots)
+        count, z, surfaces = len(first.tubes), Grid(rig.design).z, rig.surfaces
+        self._emissivities = surfaces.emissivities(part, count, z, rig.design.view)
+        self._paint = Lag(surfaces.paint_lags(part, count)[:, None], rig.step_s, first.outer)
+        self._detectors = [Lag(surfaces.detector_lag_s, rig.step_s, rises) for rises in (first.outer, first.fins)]
+        self._painter = rig.view.painter(z, count, rig.pose(part))
 
     def truth(self) -> tuple[Tube, ...]:
         """The tubes as they are now."""
@@ -54,30 +68,29 @@ class BankScene:
 
     def advance(self, time_s: float) -> None:
         """Step to this time."""
-        self._time_s, rig = time_s, self.rig
-        while (reached_s := self._steps * rig.step_s) < time_s - self.starts_s:
-            middle_s = self.starts_s + reached_s + rig.step_s / 2
-            if (strengths := rig.production.strengths(middle_s, self.part)) != self._strengths:
-                self._strengths = strengths
-                self._bank.change(rig.production.truth(self.part, middle_s))
-            power = rig.heating.mean_power(reached_s, reached_s + rig.step_s) if rig.heating else 0.0
-            self._bank.step(power * self._connected(), self._header.step() if self._header else 0.0)
-            self._earlier, self._later = self._later, (self._bank.outer(), self._bank.fins())
-            self._steps += 1
+        self._time_s, (of_tubes, of_fins) = time_s, self._detectors
+        while self._later.time_s < time_s:
+            true = next(self._snapshots)
+            seen = of_tubes.step(self._paint.step(true.outer)), of_fins.step(true.fins)
+            self._earlier, self._later = self._later, Snapshot(true.time_s, true.tubes, *seen)
 
     def picture(self) -> Array:
-        """The picture in kelvin."""
-        ahead = min(self._steps - (self._time_s - self.starts_s) / self.rig.step_s, 1.0)
-        outer, fins = (b + (a - b) * ahead for a, b in zip(self._earlier, self._later, strict=True))
-        return self._painter.picture(outer, fins, self._patches * [[tube.paint] for tube in self._bank.tubes])
+        """The apparent temperatures in kelvin. A dull surface shows less of itself and more of the reflected room."""
+        earlier, later, surfaces = self._earlier, self._later, self.rig.surfaces
+        ahead = min((later.time_s - self._time_s) / self.rig.step_s, 1.0)
+        of_tubes, of_fins = self._emissivities
+        tubes = surfaces.excess(later.outer + (earlier.outer - later.outer) * ahead)
+        tubes *= of_tubes * [[tube.paint] for tube in later.tubes]
+        fins = surfaces.excess(later.fins + (earlier.fins - later.fins) * ahead)
+        fins *= of_fins[: len(fins), :, None]
+        return surfaces.kelvin(self._painter.picture(tubes, fins))
 
     def readings(self) -> Mapping[str, float]:
-        """The whole bank's voltage and current, if it is heated."""
-        if self.rig.heating is None:
-            return {}
-        since_s = self._time_s - self.starts_s
-        power = float(self.rig.heating.power(np.array(since_s))) if math.isfinite(since_s) else 0.0
-        return self.rig.heating.readings(power * self._connected())
-
-    def _connected(self) -> bool:
-        return any(tube.current for tube in self._bank.tubes)
+        """The whole bank's voltage and current, if it is heated, and its flow, if that has a meter."""
+        readings, tubes, since_s = {}, self._later.tubes, self._time_s - self.starts_s
+        if heating := self.rig.drive.heating:
+            heated = math.isfinite(since_s) and any(tube.current for tube in tubes)
+            readings = heating.readings(float(heating.power(np.array(since_s))) if heated else 0.0)
+        if self.rig.flow_meter is not None:
+            readings["flow_kg_s"] = self.rig.flow_meter * sum(tube.flow for tube in tubes if tube.in_pass == 0)
+        return readings

@@ -1,12 +1,15 @@
 """Draws a bank's temperatures where the rig's regions say that its tubes are."""
 
 import itertools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from ...stream.calibration import Array
 from ...stream.state import Box
+from .pose import Pose
 
 _RIM_GAIN = 0.25
 """How much of its contrast a tube keeps at its rim, where it is seen at a grazing angle."""
@@ -24,8 +27,6 @@ class CameraView:
     flow_towards: str
     starts_at: float
     pixel: float
-    fluid_k: float
-    room_k: float
     margin_px: int = 0
 
     @property
@@ -50,9 +51,23 @@ class CameraView:
         first, last = self.extent()
         return self.starts_at, self.starts_at + (last - first) * self.pixel
 
+    def painter(self, z: Array, count: int, pose: Pose) -> "Painter | WarpedPainter":
+        """The painter of a part with `count` tubes. Those past the last region go on at the same spacing."""
+        boxes = list(self.regions[:count])
+        while len(boxes) < count:
+            boxes.append(self._next(boxes))
+        view, shift = replace(self, regions=tuple(boxes)), pose.whole_shift
+        return Painter(view, z, shift) if shift else WarpedPainter(view, z, pose)
+
+    def _next(self, boxes: list[Box]) -> Box:
+        first, last = self.across(boxes[-1])
+        spacing = first - self.across(boxes[-2])[0] if len(boxes) > 1 else 2 * (last - first)
+        spans = self.along(boxes[-1]), (first + spacing, last + spacing)
+        return Box("", *spans[:: 1 if self.upright else -1])
+
 
 class Painter:
-    """Turns rises at the places `z` into pictures of a bank that sits `shift` rows and columns from its regions."""
+    """Turns values at the places `z` into pictures of a bank that sits `shift` rows and columns from its regions."""
 
     def __init__(self, view: CameraView, z: Array, shift: tuple[int, int] = (0, 0)) -> None:
         self._view = view
@@ -66,17 +81,16 @@ class Painter:
         self._weight = place - self._cell
         self._strips = [self._strip(box) for box in view.regions]
 
-    def picture(self, outer: Array, fins: Array, paints: Array) -> Array:
-        """The picture in kelvin. Worn paint, given at `z`, shows less of the tube and more of the reflected room."""
+    def picture(self, tubes: Array, fins: Array) -> Array:
+        """The picture of these values, which is 0 beside them."""
         view = self._view
-        picture = np.full(view.shape, view.room_k, np.float32)
+        picture = np.zeros(view.shape, np.float32)
         canvas = picture if view.upright else picture.T
-        contrast = view.fluid_k - view.room_k
         for strip, pair in zip(fins, itertools.pairwise(view.regions), strict=False):
-            self._draw_fin(canvas, self._sampled(strip.T) + view.fluid_k, *pair)
-        profiles = ((self._sampled(outer) + contrast) * self._sampled(paints)).astype(np.float32)
+            self._draw_fin(canvas, self._sampled(strip.T), *pair)
+        profiles = self._sampled(tubes).astype(np.float32)
         for profile, (along, across, shading) in zip(profiles, self._strips, strict=True):
-            canvas[along, across] = np.multiply.outer(profile[along], shading) + np.float32(view.room_k)
+            canvas[along, across] = np.multiply.outer(profile[along], shading)
         return picture
 
     def _sampled(self, values: Array) -> Array:
@@ -105,3 +119,19 @@ class Painter:
         if stop > start:
             pixels, across = self._pixels_across(start, stop)
             canvas[:, across] = cells[((pixels + 0.5 - start) / (stop - start) * len(cells)).astype(int)].T
+
+
+class WarpedPainter:
+    """Paints a bank in its place on a larger canvas, and resamples that bilinearly for any pose."""
+
+    def __init__(self, view: CameraView, z: Array, pose: Pose) -> None:
+        pixels = np.indices(view.shape).reshape(2, -1)
+        nominal = pose.nominal(pixels)
+        border = math.ceil(abs(nominal - pixels).max()) + 1
+        larger = replace(view, shape=(view.shape[0] + 2 * border, view.shape[1] + 2 * border))
+        self._painter = Painter(larger, z, (border, border))
+        self._points = (nominal + border).reshape(2, *view.shape)
+
+    def picture(self, tubes: Array, fins: Array) -> Array:
+        """The picture of these values, which is 0 beside them."""
+        return map_coordinates(self._painter.picture(tubes, fins), self._points, order=1)

@@ -42,6 +42,8 @@ class SimulatedCamera(Camera):
     shutter_s: NotNegative = 0.5
     shutter_step_k: NotNegative = 0.3
     drift_k_s: Annotated[float, Field(strict=True)] = 0.0
+    stripes_k: NotNegative = 0.0
+    flicker_k: NotNegative = 0.0
     dead_pixels: Share = 0.0
     saturated_pixels: Share = 0.0
     nan_pixels: Share = 0.0

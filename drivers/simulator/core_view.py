@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ...stream.calibration import Array
 from .grid import FIN_CELLS
+from .pose import Pose
 
 _LEAST_SLANT = 1e-3
 """A pixel is taken to be turned by this much at least, so that one formula serves a core that lies square too."""
@@ -18,6 +19,7 @@ class CoreView:
     """The camera's view of `tubes` tubes of this `width`, in metres. Fins, if any, fill the gaps between them.
 
     `corners` are (row, column) points on the tubes' axes: the first tube's inlet and outlet, then the last tube's.
+    The first corner is at the z of `starts_at`.
     """
 
     shape: tuple[int, int]
@@ -27,38 +29,43 @@ class CoreView:
     length: float
     width: float
     finned: bool
-    fluid_k: float
-    room_k: float
+    starts_at: float = 0.0
+
+    def span(self) -> tuple[float, float]:
+        """The range of z that the corners cover."""
+        return self.starts_at, self.starts_at + self.length
+
+    def painter(self, z: Array, count: int, pose: Pose) -> "CorePainter":
+        """The painter of a part with `count` tubes at the same pitch, whose first tube is the core's first."""
+        return CorePainter(self, z, count, pose)
 
 
 class CorePainter:
-    """Turns rises at the places `z` into pictures of a core that sits `offset` rows and columns from its corners."""
+    """Turns values at the places `z` into pictures of a core."""
 
-    def __init__(self, view: CoreView, z: Array, offset: Array) -> None:
+    def __init__(self, view: CoreView, z: Array, count: int, pose: Pose) -> None:
         self._view = view
-        self._bands = np.zeros((view.tubes, 1 + (FIN_CELLS if view.finned else 1), len(z)))
-        self._sampling = _sampling(view, tuple(z), tuple(offset))
+        self._bands = np.zeros((count, 1 + (FIN_CELLS if view.finned else 1), len(z)), np.float32)
+        self._sampling = _sampling(view, tuple(z - view.starts_at), count, pose)
 
-    def picture(self, outer: Array, fins: Array, paints: Array) -> Array:
-        """The picture in kelvin. Worn paint, given at `z`, shows less of the tube and more of the reflected room."""
-        view = self._view
-        contrast = view.fluid_k - view.room_k
-        self._bands[:, 0] = (outer + contrast) * paints
-        if view.finned:
-            self._bands[:-1, 1:] = fins.transpose(0, 2, 1) + contrast
-        return (self._sampling @ self._bands.ravel() + view.room_k).astype(np.float32).reshape(view.shape)
+    def picture(self, tubes: Array, fins: Array) -> Array:
+        """The picture of these values, which is 0 beside them."""
+        self._bands[:, 0] = tubes
+        if self._view.finned:
+            self._bands[:-1, 1:] = fins.transpose(0, 2, 1)
+        return (self._sampling @ self._bands.ravel()).reshape(self._view.shape)
 
 
 @functools.lru_cache(maxsize=1)  # A line shows each part twice, and most lines have all parts in one place.
-def _sampling(view: CoreView, z: tuple[float, ...], offset: tuple[float, ...]) -> sparse.csr_matrix:
-    """The matrix that turns the rises of all bands at `z` into those of the pixels."""
-    pixels, along, across = _footprints(view, np.array(offset))
+def _sampling(view: CoreView, z: tuple[float, ...], count: int, pose: Pose) -> sparse.csr_matrix:
+    """The matrix that turns the values of all bands at `z` into those of the pixels."""
+    pixels, along, across = _footprints(view, count, pose)
     lengthwise = along.below(view.length) - along.below(0.0)
     place = np.interp(along.centre, z, np.arange(len(z)))
     cell = np.minimum(place.astype(int), len(z) - 2)
     # Bands run along the core: a tube, the cells of a fin or one of a bare gap, the next tube, and so on.
     gap = np.linspace(view.width / 2, view.pitch - view.width / 2, (FIN_CELLS if view.finned else 1) + 1)
-    edges = np.add.outer(view.pitch * np.arange(view.tubes), np.append(-view.width / 2, gap[:-1])).ravel()
+    edges = np.add.outer(view.pitch * np.arange(count), np.append(-view.width / 2, gap[:-1])).ravel()
     edges = edges[: len(edges) - len(gap) + 2]
     first, last = (
         np.clip(np.searchsorted(edges, across.centre + side * across.reach) - 1, 0, len(edges) - 2) for side in (-1, 1)
@@ -69,7 +76,7 @@ def _sampling(view: CoreView, z: tuple[float, ...], offset: tuple[float, ...]) -
     column, share, ahead = (first[seen] + band) * len(z) + cell[seen], covered[seen, band], (place - cell)[seen]
     weights = np.column_stack([share * (1 - ahead), share * ahead]).ravel()
     places = np.repeat(pixels[seen], 2), np.add.outer(column, [0, 1]).ravel()
-    return sparse.csr_matrix((weights, places), shape=(np.prod(view.shape), view.tubes * len(gap) * len(z)))
+    return sparse.csr_matrix((weights, places), shape=(np.prod(view.shape), count * len(gap) * len(z)), dtype="f4")
 
 
 @dataclass(frozen=True)
@@ -91,28 +98,27 @@ class _Footprint:
         return (x**2 - corners) / (2 * self.wide * self.narrow)
 
 
-def _footprints(view: CoreView, offset: Array) -> tuple[Array, _Footprint, _Footprint]:
+def _footprints(view: CoreView, count: int, pose: Pose) -> tuple[Array, _Footprint, _Footprint]:
     """The flat indices of the pixels near the core, and their footprints along and across it."""
-    mapping = _homography(view, offset)
-    rows, columns = np.indices(view.shape).reshape(2, -1)
-    *scaled, depth = mapping @ [rows, columns, np.ones(len(rows))]
+    bordered = np.indices(np.add(view.shape, 2).tolist()) - 1.0
+    points = pose.nominal(bordered.reshape(2, -1))
+    *scaled, depth = (_homography(view, pose) @ [*points, np.ones(points.shape[1])]).reshape(3, *bordered.shape[1:])
     # The core's own plane ends at the horizon, where the depth is 0.
-    depth = np.where(depth > 0, depth, np.nan)
-    along, across = np.array(scaled) / depth
-    span = (view.tubes - 1) * view.pitch
+    places = np.array(scaled) / np.where(depth > 0, depth, np.nan)
+    along, across = centres = places[:, 1:-1, 1:-1]
+    sides = abs(np.array([places[:, 2:, 1:-1] - places[:, :-2, 1:-1], places[:, 1:-1, 2:] - places[:, 1:-1, :-2]])) / 2
+    span = (count - 1) * view.pitch
     near = (abs(along - view.length / 2) < view.length) & (abs(across - span / 2) < span / 2 + 2 * view.pitch)
-
-    def footprint(centre: Array, row: Array) -> _Footprint:
-        sides = abs(row[:2, None] - mapping[2, :2, None] * centre[near]) / depth[near]
-        wide = sides.max(axis=0)
-        return _Footprint(centre[near], wide, np.maximum(sides.min(axis=0), _LEAST_SLANT * wide))
-
-    return np.flatnonzero(near), footprint(along, mapping[0]), footprint(across, mapping[1])
+    near &= np.isfinite(sides).all(axis=(0, 1))
+    wide = sides.max(axis=0)
+    narrow = np.maximum(sides.min(axis=0), _LEAST_SLANT * wide)
+    along, across = (_Footprint(centres[axis][near], wide[axis][near], narrow[axis][near]) for axis in (0, 1))
+    return np.flatnonzero(near), along, across
 
 
-def _homography(view: CoreView, offset: Array) -> Array:
-    """The projective map from (row, column, 1) to metres along and across the core, with a positive depth on it."""
-    corners, span = np.array(view.corners) + offset, (view.tubes - 1) * view.pitch
+def _homography(view: CoreView, pose: Pose) -> Array:
+    """The projective map from undistorted (row, column, 1) to metres along and across the core, with a depth over 0."""
+    corners, span = pose.undistorted(np.array(view.corners).T).T, (view.tubes - 1) * view.pitch
     if view.tubes == 1:
         # A lone tube's corners lie in a line, so its pixels are taken to be square.
         down, right = corners[1] - corners[0]

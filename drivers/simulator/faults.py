@@ -1,10 +1,10 @@
 """Which tubes are faulty, in which parts, and when."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...stream.calibration import Array
 from .design import Design, Tube
 from .film import laminar_tube
 
@@ -30,11 +30,17 @@ class Fault:
     repeat_s: float | None = None
     parts: tuple[int, ...] = ()
     repeat_parts: int | None = None
+    extra_tubes: int = 0
+    shift_px: tuple[float, float] = (0.0, 0.0)
+
+    def strikes(self, part: int) -> bool:
+        """Whether this part has the fault at any time."""
+        return not self.parts or any(self._recurs(first, part) for first in self.parts)
 
     def strength(self, time_s: float, part: int) -> float:
         """From 0, absent, to 1, fully there."""
         since_s = time_s - self.from_s
-        if self.parts and not any(self._recurs(first, part) for first in self.parts):
+        if not self.strikes(part):
             return 0.0
         if since_s < 0:
             # What is there from the start was also there during any heating before the first frame.
@@ -53,10 +59,10 @@ class Fault:
 
 @dataclass(frozen=True)
 class Production:
-    """How banks differ from the drawing: h and flow scatter evenly by ± `spread`, and faults come on top.
+    """How banks differ from the drawing, in which `tubes` are. Faults come on top of an even scatter.
 
-    The h of a laminar tube follows from its flow and the design. Paint is duller by up to `patchy_paint`, in patches
-    that are about `paint_patch` metres long.
+    That is ± `spread` of h and flow, and ± `current_spread` of the shares of the current. The h of a laminar tube
+    follows from its flow and the design. The first pass sets the total flow, and each later one divides that.
     """
 
     design: Design
@@ -64,10 +70,8 @@ class Production:
     faults: tuple[Fault, ...] = ()
     spread: float = 0.0
     h_flow_exponent: float = 0.0
-    misplace_px: float = 0.0
     seed: int = 0
-    patchy_paint: float = 0.0
-    paint_patch: float = 0.03
+    current_spread: float = 0.0
 
     def strengths(self, time_s: float, part: int) -> tuple[float, ...]:
         """The strength of each fault."""
@@ -75,33 +79,32 @@ class Production:
 
     def truth(self, part: int = 1, time_s: float = 0.0) -> tuple[Tube, ...]:
         """The tubes of a part at a time since the start of the run."""
-        scatter = 1 + self.spread * np.random.default_rng([self.seed, 2, part]).uniform(-1, 1, (len(self.tubes), 2))
-        pairs = zip(self.tubes, scatter.tolist(), strict=True)
-        # Until its flow is settled, a laminar tube's h holds only the faults' factor.
-        tubes = [
-            replace(tube, h=1.0 if tube.laminar else tube.h * h, flow=tube.flow * flow) for tube, (h, flow) in pairs
-        ]
+        tubes = self._scattered(part)
         for fault, strength in zip(self.faults, self.strengths(time_s, part), strict=True):
             if strength:
                 hit = fault.tubes or [tube.name for tube in tubes]
                 tubes = [self._spoilt(tube, fault, strength) if tube.name in hit else tube for tube in tubes]
+        tubes = [
+            self._spoilt(tube, Fault(flow=factor), 1.0) for tube, factor in zip(tubes, continuity(tubes), strict=True)
+        ]
         return tuple(laminar_tube(self.design, tube, tube.h) if tube.laminar else tube for tube in tubes)
 
-    def shift(self, part: int) -> tuple[int, int]:
-        """How many whole rows and columns a part sits from its regions."""
-        most = int(self.misplace_px)
-        rows, columns = np.random.default_rng([self.seed, 3, part]).integers(-most, most + 1, 2).tolist()
-        return rows, columns
+    def shift(self, part: int) -> tuple[float, float]:
+        """By how many rows and columns its faults move a part."""
+        shifts = [fault.shift_px for fault in self.faults if fault.strikes(part)]
+        return sum(rows for rows, _ in shifts), sum(columns for _, columns in shifts)
 
-    def offset(self, part: int) -> Array:
-        """How many rows and columns, fractions included, a core sits from its corners."""
-        return self.misplace_px * np.random.default_rng([self.seed, 3, part]).uniform(-1, 1, 2)
-
-    def patches(self, part: int, z: Array) -> Array:
-        """The gain of each tube's paint at these places along it."""
-        knots = np.arange(z[0], z[-1] + self.paint_patch, self.paint_patch)
-        dullness = np.random.default_rng([self.seed, 4, part]).random((len(self.tubes), len(knots)))
-        return 1 - self.patchy_paint * np.array([np.interp(z, knots, row) for row in dullness])
+    def _scattered(self, part: int) -> list[Tube]:
+        count = len(self.tubes) + sum(fault.extra_tubes for fault in self.faults if fault.strikes(part))
+        extra = (replace(self.tubes[-1], name=f"T{index + 1:02}") for index in range(len(self.tubes), count))
+        scatter = 1 + self.spread * np.random.default_rng([self.seed, 2, part]).uniform(-1, 1, (count, 2))
+        currents = 1 + self.current_spread * np.random.default_rng([self.seed, 5, part]).uniform(-1, 1, count)
+        drawn = zip([*self.tubes[:count], *extra], scatter.tolist(), currents.tolist(), strict=True)
+        # Until its flow is settled, a laminar tube's h holds only the faults' factor.
+        return [
+            replace(tube, h=1.0 if tube.laminar else tube.h * h, flow=tube.flow * flow, current=tube.current * current)
+            for tube, (h, flow), current in drawn
+        ]
 
     def _spoilt(self, tube: Tube, fault: Fault, strength: float) -> Tube:
         flow, h, paint, current = (1 + (f - 1) * strength for f in (fault.flow, fault.h, fault.paint, fault.current))
@@ -113,3 +116,10 @@ class Production:
             current=tube.current * current,
             dry_out=tube.dry_out if fault.dry_out is None else fault.dry_out,
         )
+
+
+def continuity(tubes: Sequence[Tube]) -> list[float]:
+    """The factor on each tube's flow that gives every pass the total of the first. A blocked pass stops them all."""
+    passes = [tube.in_pass for tube in tubes]
+    totals = np.bincount(passes, [tube.flow for tube in tubes])
+    return (totals[0] / totals[passes]).tolist() if totals.all() else [0.0] * len(tubes)

@@ -62,7 +62,7 @@ class LineScene:
         return self._scene.picture()
 
     def readings(self) -> Mapping[str, float]:
-        """The supply's voltage and current."""
+        """What the meters read."""
         return self._scene.readings()
 
     def _heating(self) -> bool:
@@ -71,7 +71,8 @@ class LineScene:
     def _heat(self, number: int) -> None:
         # A part lies cool in its place for a moment before it is heated, however late it was asked for.
         starts_s = max(self._cool_since_s + self._gap_s, self._time_s + self._rest_s)
-        self._scene, self._heated = BankScene(self.rig, starts_s, number), number
+        snapshots = self.rig.history(starts_s, number, self._time_s)
+        self._scene, self._heated = BankScene(self.rig, starts_s, number, snapshots), number
 
     def _unload(self) -> None:
         self._scene, self._cool_since_s = BankScene(self.rig, math.inf, self._heated + 1), self._time_s

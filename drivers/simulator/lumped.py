@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from ...stream.calibration import Array
 from .design import Design, FinStrips, Tube
-from .grid import FIN_CELLS, Grid, kron
+from .grid import FIN_CELLS, Grid, kron, turned
 
 
 class LumpedSolver:
@@ -55,11 +55,10 @@ class LumpedSolver:
         return state[: self._tube_nodes].reshape(self._shape)
 
     def _capacities(self) -> Array:
-        design, section = self._design, self._design.section
-        tube = np.append(design.wall_capacity * section.areas, design.fluid_capacity * section.flow_area)
+        design, lengths = self._design, self._grid.lengths[:, None]
+        tube = np.hstack([self._grid.wall_capacities(), lengths * design.fluid_capacity * design.section.flow_area])
         fin = design.wall_capacity * design.fins.section * design.fins.height / FIN_CELLS if design.fins else 0.0
-        lengths = self._grid.lengths[:, None]
-        parts = np.broadcast_to(lengths * tube, self._shape), np.broadcast_to(lengths * fin, self._fin_shape)
+        parts = np.broadcast_to(tube, self._shape), np.broadcast_to(lengths * fin, self._fin_shape)
         return np.concatenate([part.ravel() for part in parts])
 
     def _conductances(self, tubes: Sequence[Tube]) -> Any:
@@ -76,7 +75,7 @@ class LumpedSolver:
             + kron(sparse.diags(h_lengths), convection)
             + kron(sparse.diags(self._rates), kron(self._advection(), np.diag(np.eye(nodes)[-1])))
         )
-        return self._with_fins(matrix, design.fins) if design.fins and count > 1 else matrix
+        return self._with_fins(matrix, design.fins, tubes) if design.fins and count > 1 else matrix
 
     def _advection(self) -> Any:
         """Outflow less inflow of each cell per unit of ṁ c."""
@@ -84,10 +83,10 @@ class LumpedSolver:
         outflow = sparse.diags(1 + reach) - sparse.diags(reach[1:], -1)
         return outflow - sparse.eye(len(reach), k=-1) @ outflow
 
-    def _with_fins(self, tubes: Any, fins: FinStrips) -> Any:
+    def _with_fins(self, matrix: Any, fins: FinStrips, tubes: Sequence[Tube]) -> Any:
         index = np.arange(self.size)
-        tube, fin = index[: self._tube_nodes].reshape(self._shape), index[self._tube_nodes :].reshape(self._fin_shape)
-        cell = self._design.conductivity * fins.section * FIN_CELLS / fins.height * self._grid.lengths[:, None]
+        tube, fin, lengths = turned(self._tubes(index), tubes), self.fins(index), self._grid.lengths[:, None]
+        cell = self._design.conductivity * fins.section * FIN_CELLS / fins.height * lengths
         root = 2 * cell * self._surface
         links = [
             np.broadcast_arrays(fin[:, :, :-1], fin[:, :, 1:], cell),
@@ -97,4 +96,5 @@ class LumpedSolver:
         a, b, g = (np.concatenate([link[part].ravel() for link in links]) for part in range(3))
         places = np.concatenate([a, b, a, b]), np.concatenate([a, b, b, a])
         strips = sparse.csr_matrix((np.concatenate([g, g, -g, -g]), places), shape=(len(index), len(index)))
-        return strips + sparse.block_diag([tubes, sparse.csr_matrix((fin.size, fin.size))])
+        to_air = np.broadcast_to(fins.loss * fins.height / FIN_CELLS * lengths, fin.shape)
+        return strips + sparse.block_diag([matrix, sparse.diags(to_air.ravel())])

@@ -12,16 +12,22 @@ _NEGLIGIBLE_K = 1e-100
 
 
 class PortFlow:
-    """The fluid of one tube. `storage` is its heat capacity per volume over the time step, and `rate` is ṁ c."""
+    """The fluid of one tube. `storage` is its heat capacity per volume over the time step, and `rate` is ṁ c.
 
-    def __init__(self, port: Port, grid: Grid, storage: float, rate: float, conductivity: float) -> None:
+    `fouling`, in m²K/W, lies between the wall and each cell that touches it: a Robin condition.
+    """
+
+    def __init__(
+        self, port: Port, grid: Grid, storage: float, rate: float, conductivity: float, fouling: float
+    ) -> None:
         assert len(port.areas) % 4 == 0
         self._grid = grid
-        self._storage, self._rates, self._rim = storage * port.areas, rate * port.shares, conductivity * port.rim
+        self._storage, self._rates = storage * port.areas, rate * port.shares
+        self._rim = conductivity * port.rim(conductivity * fouling)
         # Cells of one length, after one of the same length, share a matrix.
         leaving = (1 + grid.reach) / grid.lengths
         _, first, self._kinds = np.unique(np.log(leaving).round(9), return_index=True, return_inverse=True)
-        still = conductivity * port.conduction + np.diag(self._storage)
+        still = conductivity * port.inner + np.diag(self._rim + self._storage)
         self._inverses = np.linalg.inv(still + leaving[first, None, None] * np.diag(self._rates))
 
     def march(self, start: Array, wall: Array, inlet: float, found: Array, first: int = 0) -> Array:

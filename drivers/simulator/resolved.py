@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 
 from ...stream.calibration import Array
 from .design import Design, Tube
-from .grid import FIN_CELLS, Grid, kron
+from .grid import FIN_CELLS, Grid, kron, turned
 from .port_flow import PortFlow
 from .strips import Strips
 
@@ -57,27 +57,29 @@ class ResolvedSolver:
         self._ends = list(itertools.accumulate(map(math.prod, self._shapes), initial=0))
         self.size: int = self._ends[-1]
         self._wetted, self._outer = section.wetted / section.wetted.sum(), section.outer / section.outer.sum()
-        self._storage = np.outer(grid.lengths, design.wall_capacity * section.areas / step_s)
+        self._storage = grid.wall_capacities() / step_s
         self._wall = splu((sparse.diags(self._storage.ravel()) + grid.wall_conductances()).tocsc())
         # The rise of the wetted and of the outer surface, per watt put into either in each cell.
         wetted, outer = (kron(sparse.identity(cells), row[None]) for row in (self._wetted, self._outer))
         by_wetted, by_outer = (self._wall.solve(surface.T.toarray()) for surface in (wetted, outer))
         self._inside, self._through, self._outside = wetted @ by_wetted, wetted @ by_outer, outer @ by_outer
-        self._known: dict[tuple[float, float, bytes], _Coupling] = {}
+        self._known: dict[tuple[float, float, float, bytes], _Coupling] = {}
 
     def prepare(self, tubes: Sequence[Tube]) -> None:
         """Eliminate the fluid of those tubes that are not as one was before."""
         known, self._known, self._couplings = self._known, {}, []
+        self._tubes = tubes
         for tube in tubes:
             mixing, resistance = tube.mixing if tube.laminar else _MIXED, self._resistance(tube)
-            key = tube.flow, mixing, resistance.tobytes()
+            key = tube.flow, mixing, tube.fouling, resistance.tobytes()
             if key not in known:
-                known[key] = self._coupling(tube.flow, mixing, resistance)
+                known[key] = self._coupling(tube, mixing, resistance)
             self._known[key] = known[key]
             self._couplings.append(known[key])
         self._shares = self._grid.heat_shares(tubes)
         if self._strips:
-            self._strips.prepare([coupling.admittance for coupling in self._couplings])
+            pairs = zip(self._couplings, tubes, strict=True)
+            self._strips.prepare([np.flip(c.admittance).copy() if t.backward else c.admittance for c, t in pairs])
 
     def solve(self, start: Array, power: float, inlets: Array) -> Array:
         """The state one backward step after `start`."""
@@ -93,7 +95,8 @@ class ResolvedSolver:
             ]
         )
         if self._strips:
-            drawn = self._strips.solve(fin_start, insulated @ self._outer - taken @ self._through, fins)
+            bare = turned(insulated @ self._outer - taken @ self._through, self._tubes)
+            drawn = turned(self._strips.solve(fin_start, bare, fins), self._tubes)
             taken -= [each.relief @ row for each, row in zip(self._couplings, drawn, strict=True)]
             heat -= drawn[:, :, None] * self._outer
         wall[:] = self._walls(heat - taken[:, :, None] * self._wetted)
@@ -121,16 +124,16 @@ class ResolvedSolver:
         return self._wall.solve(heat.reshape(len(heat), -1).T).T.reshape(heat.shape)
 
     def _resistance(self, tube: Tube) -> Array:
-        """Between the wall and the fluid's rim in each cell, in K/W. A laminar tube's own film is in its cells."""
+        """Between the wall and the fluid's rim in each cell, in K/W. Laminar cells hold their own film and fouling."""
         film = 1 / np.maximum(self._grid.h_along(tube), _LEAST_H)
         if tube.laminar:
-            film = tube.fouling + (np.maximum(film - 1 / tube.h, 0.0) if tube.dry_out is not None else 0.0)
+            film = np.maximum(film - 1 / tube.h, 0.0) if tube.dry_out is not None else np.zeros_like(film)
         return film / (self._port.perimeter * self._grid.lengths)
 
-    def _coupling(self, flow_kg_s: float, mixing: float, resistance: Array) -> _Coupling:
+    def _coupling(self, tube: Tube, mixing: float, resistance: Array) -> _Coupling:
         design = self._design
-        storage, rate = design.fluid_capacity / self._step_s, flow_kg_s * design.fluid_heat_capacity
-        flow = PortFlow(self._port, self._grid, storage, rate, design.fluid_conductivity * mixing)
+        storage, rate = design.fluid_capacity / self._step_s, tube.flow * design.fluid_heat_capacity
+        flow = PortFlow(self._port, self._grid, storage, rate, design.fluid_conductivity * mixing, tube.fouling)
         fluid = flow.admittance()
         settling = np.linalg.inv(np.eye(len(fluid)) + fluid @ (self._inside + np.diag(resistance)))
         relief = admittance = np.empty(0)

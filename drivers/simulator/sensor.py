@@ -12,6 +12,8 @@ NOISE_K = 0.02
 KELVIN_PER_COUNT = 0.01
 FULL_SCALE = 65535
 _WILD_K = 5.0
+_FRESH_STRIPES = 0.5
+"""The offset of a column that is new in each frame, against its fixed one."""
 _FRESH_NOISE_PIXELS = 30_000
 """Larger frames cut their noise from a pool at a random place, as drawing it would cost more than all the rest."""
 
@@ -27,6 +29,8 @@ class Troubles:
     shutter_s: float
     shutter_step_k: float
     drift_k_s: float
+    stripes_k: float
+    flicker_k: float
     dead_pixels: float
     saturated_pixels: float
     nan_pixels: float
@@ -48,6 +52,7 @@ class Sensor:
         self._noise = np.float32((keys.noise_k or NOISE_K) / self.calibration.kelvin_per_count)
         self._random = np.random.default_rng([seed, 0])
         self._pool = np.empty(0, np.float32)
+        self._stripes: Array | None = None
         self._stuck: tuple[Array, Array] | None = None
         self._last: Array | None = None
 
@@ -72,6 +77,8 @@ class Sensor:
             offset_k += troubles.shutter_step_k * (closings % 2)
         if self._happens(troubles.wild_frames):
             offset_k += self._random.choice([-_WILD_K, _WILD_K])
+        if troubles.flicker_k:
+            offset_k += self._random.normal(0.0, troubles.flicker_k)
         if self._blur:
             from scipy.ndimage import gaussian_filter
 
@@ -79,6 +86,8 @@ class Sensor:
         per_kelvin = 1 / self.calibration.kelvin_per_count
         signal = np.multiply(kelvin, per_kelvin, dtype=np.float32, order="C")
         signal += self._draw_noise(signal.size).reshape(signal.shape)
+        if troubles.stripes_k:
+            signal += troubles.stripes_k * per_kelvin * self._draw_stripes(signal.shape[1])
         if offset_k:
             signal += np.float32(offset_k * per_kelvin)
         # fmax turns a scene's NaN into 0, the count of a dead pixel.
@@ -96,6 +105,11 @@ class Sensor:
             self._pool = self._noise * self._random.standard_normal(4 * size, dtype=np.float32)
         start = self._random.integers(3 * size)
         return self._pool[start : start + size]
+
+    def _draw_stripes(self, columns: int) -> Array:
+        if self._stripes is None:
+            self._stripes = self._random.standard_normal(columns)
+        return self._stripes + _FRESH_STRIPES * self._random.standard_normal(columns)
 
     def _spoil(self, counts: Array) -> Array:
         troubles = self._troubles

@@ -18,7 +18,8 @@ class Strips:
         chain = 2 * np.eye(FIN_CELLS) - np.eye(FIN_CELLS, k=1) - np.eye(FIN_CELLS, k=-1)
         # A root is half a cell from the cell next to it.
         chain[0, 0] = chain[-1, -1] = 3.0
-        inverse = np.linalg.inv(link * chain + storage * np.eye(FIN_CELLS))
+        to_air = fins.loss * fins.height / FIN_CELLS
+        inverse = np.linalg.inv(link * chain + (storage + to_air) * np.eye(FIN_CELLS))
         self._decay, self._from_roots = storage * inverse, 2 * link * inverse[[0, -1]]
         self._root = 2 * link * grid.lengths
         self._own, self._mutual = self._root * (1 - self._from_roots[0, 0]), self._root * self._from_roots[0, -1]

@@ -19,6 +19,8 @@ PerTube = Annotated[
     tuple[Annotated[float, Field(gt=0, le=1e7, strict=True)], ...], BeforeValidator(_listed), Field(min_length=1)
 ]
 """One value for all tubes, or a list with one for each region."""
+Offset = Annotated[float, Field(ge=-100, le=100, strict=True)]
+Seconds = Annotated[float, Field(ge=0, le=100, strict=True)]
 
 
 class FaultTable(Table):
@@ -36,6 +38,8 @@ class FaultTable(Table):
     repeat_s: Positive | None = None
     parts: Annotated[tuple[Count, ...], BeforeValidator(_listed)] = ()
     repeat_parts: Count | None = None
+    extra_tubes: Annotated[int, Field(ge=-20, le=20, strict=True)] = 0
+    shift_px: tuple[Offset, Offset] = (0.0, 0.0)
 
     @model_validator(mode="after")
     def _can_happen(self) -> Self:
@@ -45,6 +49,9 @@ class FaultTable(Table):
             raise ValueError("repeat_s needs until_s, and must be longer than from from_s to until_s")
         if self.repeat_parts is not None and not self.parts:
             raise ValueError("repeat_parts needs parts, the first ones with this fault, such as parts = [3]")
+        whole = sorted(self.model_fields_set & {"extra_tubes", "shift_px"})
+        if whole and (narrow := sorted(self.model_fields_set & {"tubes", "from_s", "until_s", "ramp_s", "repeat_s"})):
+            raise ValueError(f"{whole[0]} is a fault of a whole part for all its time; remove {narrow[0]}")
         return self
 
 
@@ -56,11 +63,21 @@ class SimulatorTable(Table):
     h_w_m2k: PerTube = (2400.0,)
     flow_kg_s: PerTube = (0.012,)
     spread: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.0
+    current_spread: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.0
+    seed: Annotated[int, Field(ge=0, strict=True)] | None = None
     h_flow_exponent: Level = 0.2
     entrance_mm: NotNegative = 0.0
     dry_h: Level = 0.2
     room_c: Celsius = 20.0
     room_loss_w_m2k: NotNegative = 10.0
+    fin_loss_w_m2k: NotNegative = 0.0
+    turn_lag_s: Seconds = 0.1
+    clamp_heat: Level = 0.0
+    clamp_capacity_j_k: NotNegative = 0.0
+    arrives_warm_k: Offset = 0.0
+    inlet_cycle_k: Factor = 0.0
+    inlet_cycle_s: Annotated[float, Field(ge=0.1, strict=True)] = 10.0
+    flow_meter_gain: Factor | None = None
 
     power_w: Annotated[float, Field(ge=0, le=1e8, strict=True)] | None = None
     resistance_ohm: Positive = 0.0005
@@ -77,16 +94,28 @@ class SimulatorTable(Table):
     hose_lag_s: NotNegative = 0.2
     header_delay_s: NotNegative = 0.3
     header_lag_s: NotNegative = 0.1
+    alternate_steps: bool = False
 
-    patchy_paint: Level = 0.0
+    tube_emissivity: Level | None = None
+    fin_emissivity: Level | None = None
+    patchy_paint: Level | None = None
+    patchy_fins: Level | None = None
     paint_patch_mm: Annotated[float, Field(ge=1, strict=True)] = 30.0
+    emissivity_slope: Level = 0.0
+    paint_lag_s: Annotated[tuple[Seconds, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)] = (0.0,)
+    detector_lag_s: Seconds = 0.0
+    radiance_exponent: Annotated[float, Field(ge=1, le=20, strict=True)] = 1.0
 
     faults: tuple[FaultTable, ...] = ()
 
     gap_s: Annotated[float, Field(ge=0.2, strict=True)] = 1.5
     heating_limit_s: Positive | None = None
     misplace_px: Annotated[float, Field(ge=0, le=100, strict=True)] = 0.0
+    misplace_deg: Annotated[float, Field(ge=0, le=30, strict=True)] = 0.0
+    perspective: Annotated[float, Field(ge=0, le=0.2, strict=True)] = 0.0
+    distortion: Annotated[float, Field(ge=-0.2, le=0.2, strict=True)] = 0.0
 
+    cells: Annotated[int, Field(ge=20, le=600, strict=True)] = 120
     margin_px: Pixels = 0
     step_s: Annotated[float, Field(ge=1e-4, le=10, strict=True)] | None = None
 

@@ -20,6 +20,8 @@ ALUMINIUM = {"conductivity_w_mk": 200.0, "density_kg_m3": 2700.0, "heat_capacity
 COPPER = {"conductivity_w_mk": 390.0, "density_kg_m3": 8930.0, "heat_capacity_j_kgk": 385.0}
 STEEL = {"conductivity_w_mk": 15.0, "density_kg_m3": 7900.0, "heat_capacity_j_kgk": 500.0}
 FINS = {"height_mm": 8.0, "thickness_mm": 0.1, "pitch_mm": 1.25, "depth_mm": 16.0}
+PAINTED = {"tube_emissivity": 1.0, "fin_emissivity": 1.0, "patchy_paint": 0.0, "patchy_fins": 0.0}
+"""Keys of `[simulator]` for a finned core, which is otherwise bare."""
 # Given in full, so that no test waits for CoolProp.
 WATER = {"density_kg_m3": 998.2, "heat_capacity_j_kgk": 4184.0, "conductivity_w_mk": 0.598, "viscosity_pa_s": 0.001}
 

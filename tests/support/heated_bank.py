@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from tubewatch.drivers.simulator.bank_scene import BankScene
+from tubewatch.drivers.simulator.history import Drive
 from tubewatch.station.methods.bank.scene import bank_rig
 
 from .banks import bank
@@ -32,7 +33,7 @@ class HeatedBank:
         """Put a cool part in, given by keys of `[simulator]`."""
         wires = _Wires(self._supply)
         rig = bank_rig(bank(camera={"shape": [60, 32]}, simulator={"step_s": 0.005} | simulator))
-        self._part = BankScene(dataclasses.replace(rig, heating=wires), 0.0), wires.origin_s
+        self._part = BankScene(dataclasses.replace(rig, drive=Drive(wires)), 0.0), wires.origin_s
 
     def __call__(self, time_s):
         scene, origin_s = self._part

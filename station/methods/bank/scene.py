@@ -1,15 +1,20 @@
 """The simulated, electrically heated bank that a rig describes."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ....drivers.simulator.bank_scene import BankRig, BankScene
+from ....drivers.simulator.bank_view import CameraView
+from ....drivers.simulator.core_view import CoreView
 from ....drivers.simulator.design import Design, Tube
+from ....drivers.simulator.faults import Production
 from ....drivers.simulator.heating import Heating
+from ....drivers.simulator.history import Drive
 from ....drivers.simulator.line import LineScene
-from .scene_tubes import QUICKEST_S, design_of, production_of
+from .scene_tubes import QUICKEST_S, design_of, passes_of, production_of
 from .scene_tubes import WATER as WATER
-from .scene_views import regions_view
+from .scene_views import fixture_of, surfaces_of, view_of
 
 if TYPE_CHECKING:
     from ...rig import Rig
@@ -38,21 +43,36 @@ def line_scene(rig: "Rig", bank: BankRig, rest_s: float) -> LineScene:
 
 def bank_rig(rig: "Rig") -> BankRig:
     """The rig in the simulator's terms. `.production.truth(part)` gives the true values of any part's tubes."""
-    table = rig.simulator
+    table, view = rig.simulator, view_of(rig)
     frequency = table.frequency_hz or getattr(rig.method, "frequency_hz", None) or _FREQUENCY_HZ
-    view, length = regions_view(rig), rig.required.heated_length_mm / 1e3
+    length = tube_length(rig, view) if rig.core else rig.required.heated_length_mm / 1e3
     design = design_of(rig, length, view.span(), min(QUICKEST_S, 1 / (2 * math.pi * frequency)))
-    production = production_of(rig, design)
+    # Tubes that end in a header which turns the flow do not go on past the electrodes.
+    production = production_of(rig, replace(design, tails=len(passes_of(rig)) == 1))
     peak = _peak_power(design, production.tubes) if table.power_w is None else table.power_w
     heating = Heating(peak, frequency, table.resistance_ohm, table.waveform, table.levels)
     between_frames = 1 / (getattr(rig.camera, "frame_rate_hz", None) or math.inf)
     step = table.step_s or min(0.005 / frequency, max(0.02, between_frames / 2), 0.25)
-    return BankRig(design, production, heating, view, step)
+    return on_bench(rig, production, view, step, Drive(heating))
+
+
+def tube_length(rig: "Rig", view: CameraView | CoreView) -> float:
+    """From the inlet to the end of the view, or the heated length if that is more, in metres."""
+    return max(view.span()[1], (rig.required.tube.heated_length_mm or 0.0) / 1e3)
+
+
+def on_bench(rig: "Rig", production: Production, view: CameraView | CoreView, step_s: float, drive: Drive) -> BankRig:
+    """These parts and their drive, with the effects of the bench that `[simulator]` describes."""
+    table = rig.simulator
+    drive = replace(drive, warm_k=table.arrives_warm_k, cycle_k=table.inlet_cycle_k, cycle_s=table.inlet_cycle_s)
+    return BankRig(production, drive, step_s, view, surfaces_of(rig), fixture_of(rig), table.flow_meter_gain)
 
 
 def _peak_power(design: Design, tubes: tuple[Tube, ...]) -> float:
+    passes = 1 + max(tube.in_pass for tube in tubes)
+
     def resistance(tube: Tube) -> float:
         film = 1 / (tube.h * design.section.wetted.sum() * design.length)
-        return film + (0.0 if design.boiling else 1 / (tube.flow * design.fluid_heat_capacity))
+        return film + (0.0 if design.boiling else passes / (tube.flow * design.fluid_heat_capacity))
 
     return float(RISE_K * sum(tube.current for tube in tubes) / max(tube.current * resistance(tube) for tube in tubes))

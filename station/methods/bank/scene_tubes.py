@@ -3,11 +3,12 @@
 import difflib
 import math
 import statistics
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ....drivers.simulator import ports, sections
-from ....drivers.simulator.design import Design, FinStrips, Tube
-from ....drivers.simulator.faults import Fault, Production
+from ....drivers.simulator.design import Clamps, Design, FinStrips, Tube
+from ....drivers.simulator.faults import Fault, Production, continuity
 from ....drivers.simulator.film import laminar_tube
 from ....estimators.materials import Fluid
 from ....stream.errors import InputError
@@ -27,7 +28,7 @@ QUICKEST_S = 0.5
 def design_of(rig: "Rig", length: float, view: tuple[float, float], quickest_s: float = QUICKEST_S) -> Design:
     """What the rig's tubes share. `view` is the range of z that the camera sees, in metres like `length`."""
     wall = rig.required.wall_material
-    tube, fins, table, fluid = rig.required.tube, rig.fins, rig.simulator, _fluid(rig)
+    tube, table, fluid = rig.required.tube, rig.simulator, _fluid(rig)
     section, port = _meshes(tube, spacing=math.sqrt(wall.diffusivity * quickest_s) / 4)
     return Design(
         section=section,
@@ -40,9 +41,12 @@ def design_of(rig: "Rig", length: float, view: tuple[float, float], quickest_s: 
         boiling=bool(rig.fluid and rig.fluid.boiling),
         entrance=table.entrance_mm / 1e3 / statistics.fmean(table.flow_kg_s),
         room_loss=table.room_loss_w_m2k,
-        fins=FinStrips(fins.height_mm / 1e3, fins.thickness_mm * fins.depth_mm / fins.pitch_mm / 1e3) if fins else None,
+        fins=_fins(rig),
         port=port,
         fluid_conductivity=fluid.conductivity,
+        cells=table.cells,
+        clamps=Clamps(table.clamp_heat, table.clamp_capacity_j_k),
+        turn_lag=table.turn_lag_s,
     )
 
 
@@ -50,28 +54,46 @@ def production_of(rig: "Rig", design: Design) -> Production:
     """The rig's healthy tubes, and how parts differ from them."""
     table, names = rig.simulator, [region.name for region in rig.regions]
     hs, flows = (_per_tube(table, key, len(names)) for key in ("h_w_m2k", "flow_kg_s"))
+    passes = [index for index, count in enumerate(passes_of(rig)) for _ in range(count)]
     tubes = [
-        Tube(region.name, h, flow, region.power_share, dry_h=table.dry_h, laminar=laminar, mixing=table.mixing)
-        for region, h, flow, laminar in zip(rig.regions, hs, flows, _laminar(rig, design, flows), strict=True)
+        Tube(region.name, h, flow, region.power_share, dry_h=table.dry_h, mixing=table.mixing, in_pass=in_pass)
+        for region, h, flow, in_pass in zip(rig.regions, hs, flows, passes, strict=True)
     ]
+    flows = [tube.flow * factor for tube, factor in zip(tubes, continuity(tubes), strict=True)]
+    tubes = [
+        replace(tube, flow=flow, laminar=laminar)
+        for tube, flow, laminar in zip(tubes, flows, _laminar(rig, design, flows), strict=True)
+    ]
+    if (missing := -sum(min(fault.extra_tubes, 0) for fault in table.faults)) >= passes_of(rig)[-1]:
+        raise InputError(f"[[simulator.faults]] extra_tubes take away {missing} tubes, which leaves a pass with none")
     return Production(
         design,
         tuple(laminar_tube(design, tube) if tube.laminar else tube for tube in tubes),
         tuple(_fault(fault, names) for fault in table.faults),
         table.spread,
         table.h_flow_exponent,
-        table.misplace_px,
-        getattr(rig.camera, "seed", 0),
-        table.patchy_paint,
-        table.paint_patch_mm / 1e3,
+        getattr(rig.camera, "seed", 0) if table.seed is None else table.seed,
+        table.current_spread,
     )
+
+
+def passes_of(rig: "Rig") -> tuple[int, ...]:
+    """The number of tubes in each pass."""
+    return rig.core.passes if rig.core and rig.core.passes else (len(rig.regions),)
+
+
+def _fins(rig: "Rig") -> FinStrips | None:
+    if (fins := rig.fins) is None:
+        return None
+    face = fins.depth_mm / fins.pitch_mm  # Area of one face, per metre of tube and of height.
+    return FinStrips(fins.height_mm / 1e3, face * fins.thickness_mm / 1e3, 2 * face * rig.simulator.fin_loss_w_m2k)
 
 
 def _fluid(rig: "Rig") -> Fluid:
     return (fluid_of(rig.fluid) if rig.fluid else None) or WATER
 
 
-def _laminar(rig: "Rig", design: Design, flows: tuple[float, ...]) -> list[bool]:
+def _laminar(rig: "Rig", design: Design, flows: list[float]) -> list[bool]:
     """Whether each tube's ports are resolved, by its healthy flow."""
     table, viscosity = rig.simulator, _fluid(rig).viscosity
     if table.flow_model == "laminar":

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from ....drivers.simulator.bank_view import CameraView
 from ....drivers.simulator.core_view import CoreView
+from ....drivers.simulator.pose import Fixture
+from ....drivers.simulator.surface import Surfaces
 from ....stream.calibration import ZERO_CELSIUS_K
 from ....stream.errors import InputError
 from ....stream.state import Box
@@ -16,9 +18,46 @@ _MOST_TUBES = 200
 _MOST_PIXELS = 4096
 _MOST_OF_PITCH = 0.8
 """Bare flat tubes show their broad side, but leave the rest of the pitch between them."""
+_PAINTED = {"tube_emissivity": 1.0, "fin_emissivity": 1.0, "patchy_paint": 0.0, "patchy_fins": 0.0}
+_BARE = {"tube_emissivity": 0.18, "fin_emissivity": 0.75, "patchy_paint": 0.35, "patchy_fins": 0.15}
+"""Brazed aluminium, whose noses come to about 0.15, and its fins, deep cavities, to about 0.7."""
 
 
-def regions_view(rig: "Rig") -> CameraView:
+def view_of(rig: "Rig") -> CameraView | CoreView:
+    """The view of the rig's `[core]` or its `[[regions]]`."""
+    return _core_view(rig) if rig.core else _regions_view(rig)
+
+
+def surfaces_of(rig: "Rig") -> Surfaces:
+    """The surfaces of a finned core are bare, and all others painted, unless `[simulator]` says otherwise."""
+    table = rig.simulator
+    usual = _BARE if rig.core and rig.fins else _PAINTED
+    keys = usual | table.model_dump(include=set(usual), exclude_none=True)
+    fluid_c = rig.fluid.temperature_c if rig.fluid and rig.fluid.temperature_c is not None else table.room_c
+    return Surfaces(
+        fluid_k=fluid_c + ZERO_CELSIUS_K,
+        room_k=table.room_c + ZERO_CELSIUS_K,
+        tubes=keys["tube_emissivity"],
+        fins=keys["fin_emissivity"],
+        patchy_tubes=keys["patchy_paint"],
+        patchy_fins=keys["patchy_fins"],
+        patch=table.paint_patch_mm / 1e3,
+        slope=table.emissivity_slope,
+        paint_lag_s=(min(table.paint_lag_s), max(table.paint_lag_s)),
+        detector_lag_s=table.detector_lag_s,
+        exponent=table.radiance_exponent,
+        seed=getattr(rig.camera, "seed", 0),
+    )
+
+
+def fixture_of(rig: "Rig") -> Fixture:
+    """How the rig's parts are out of place."""
+    table, seed = rig.simulator, getattr(rig.camera, "seed", 0)
+    turn_rad = math.radians(table.misplace_deg)
+    return Fixture(table.misplace_px, turn_rad, table.perspective, table.distortion, rig.core is None, seed)
+
+
+def _regions_view(rig: "Rig") -> CameraView:
     """The view of one tube for each of `[[regions]]`."""
     if not 1 <= len(rig.regions) <= _MOST_TUBES:
         raise InputError(f"a simulated bank has one tube for each of [[regions]]: give from 1 to {_MOST_TUBES}")
@@ -32,17 +71,13 @@ def regions_view(rig: "Rig") -> CameraView:
         rig.required.flow_towards,
         starts_at=(rig.required.tube.view_starts_at_mm or 0.0) / 1e3,
         pixel=rig.required.pixel_size_mm / 1e3,
-        fluid_k=_fluid_k(rig),
-        room_k=rig.simulator.room_c + ZERO_CELSIUS_K,
         margin_px=rig.simulator.margin_px,
     )
 
 
-def core_view(rig: "Rig") -> CoreView:
+def _core_view(rig: "Rig") -> CoreView:
     """The view of `[core]`. Tubes between fins are seen edge on."""
     core = rig.required.core
-    if len(core.passes) > 1:
-        raise InputError("the simulator has no headers that turn the flow; remove passes under [core]")
     thickness_mm, breadth_mm = _outside_mm(rig.required.tube)
     if core.tubes > 1 and thickness_mm >= core.pitch_mm:
         raise InputError(f"tubes that are {thickness_mm:g} mm thick overlap; raise pitch_mm under [core]")
@@ -56,9 +91,8 @@ def core_view(rig: "Rig") -> CoreView:
         pitch=core.pitch_mm / 1e3,
         length=core.length_mm / 1e3,
         width=width_mm / 1e3,
-        finned=rig.fins is not None and core.tubes > 1,
-        fluid_k=_fluid_k(rig),
-        room_k=rig.simulator.room_c + ZERO_CELSIUS_K,
+        finned=rig.fins is not None,
+        starts_at=(rig.required.tube.view_starts_at_mm or 0.0) / 1e3,
     )
 
 
@@ -67,11 +101,6 @@ def _shape(rig: "Rig", rows: int, columns: int, what: str) -> tuple[int, int]:
     if max(shape) > _MOST_PIXELS:
         raise InputError(f"{what} reach past {_MOST_PIXELS} pixels, the most that the simulated camera has")
     return shape
-
-
-def _fluid_k(rig: "Rig") -> float:
-    celsius = rig.fluid.temperature_c if rig.fluid and rig.fluid.temperature_c is not None else rig.simulator.room_c
-    return celsius + ZERO_CELSIUS_K
 
 
 def _outside_mm(tube: Any) -> tuple[float, float]:

@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ....drivers.simulator.bank_scene import BankRig, BankScene
+from ....drivers.simulator.history import Drive
 from ....drivers.simulator.inlet import InletStep
 from ....drivers.simulator.line import LineScene
 from ....stream.errors import InputError
 from ...rig.simulator import SimulatorTable
-from ..bank.scene import line_scene
+from ..bank.scene import line_scene, on_bench, tube_length
 from ..bank.scene_tubes import design_of, production_of
-from ..bank.scene_views import core_view, regions_view
+from ..bank.scene_views import view_of
 
 if TYPE_CHECKING:
     from ...rig import Rig
@@ -33,17 +34,12 @@ def flush_rig(rig: "Rig") -> BankRig:
     """The rig in the simulator's terms. `.production.truth(part)` gives the true values of any part's tubes."""
     if rig.fluid and rig.fluid.boiling:
         raise InputError("a boiling fluid carries no step of temperature; remove boiling under [fluid]")
-    if rig.core:
-        view = core_view(rig)
-        span, length = (0.0, view.length), view.length
-    else:
-        view = regions_view(rig)
-        span = view.span()
-        length = max(span[1], (rig.required.tube.heated_length_mm or 0.0) / 1e3)
-    design = replace(design_of(rig, length, span), tails=False)
+    view = view_of(rig)
+    design = replace(design_of(rig, tube_length(rig, view), view.span()), tails=False)
     between_frames = 1 / (getattr(rig.camera, "frame_rate_hz", None) or math.inf)
     step_s = rig.simulator.step_s or min(max(_SHORTEST_STEP_S, between_frames / 2), _LONGEST_STEP_S)
-    return BankRig(design, production_of(rig, design), None, view, step_s, _inlet(rig.simulator))
+    drive = Drive(inlet=_inlet(rig.simulator), alternate=rig.simulator.alternate_steps)
+    return on_bench(rig, production_of(rig, design), view, step_s, drive)
 
 
 def _inlet(table: SimulatorTable) -> InletStep:

@@ -104,6 +104,13 @@ def test_fouling_and_mixing_bring_the_stepped_tube_to_their_factor_on_h(factor):
     assert found.mean() == pytest.approx(factor * 2185, rel=0.012)
 
 
+def test_a_thick_deposit_evens_out_the_flux_round_a_port():
+    # Shah and London, square duct: Nu is 3.608 with one temperature round the fluid's rim, and 3.091 with one flux.
+    design = replace(SEVEN, port=rectangular_port(1, 1e-3, 1e-3), view=(50.0, 51.0))
+    fouled = tube(0.001, 0.01, design)
+    assert 1e-3 / WATER_K / (1 / fouled.h - fouled.fouling) == pytest.approx(3.091, rel=0.01)
+
+
 def test_the_wall_of_a_laminar_tube_is_hotter_past_a_dry_out():
     design = replace(SEVEN, view=(0.2, 0.24))
     wet, dry = (steady(design, [tube(design=design, dry_out=at, dry_h=0.25)], 30.0) for at in (None, 0.15))

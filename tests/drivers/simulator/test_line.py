@@ -93,6 +93,6 @@ def test_a_misplaced_part_is_the_same_picture_moved():
         line = Line("heating", misplace_px=misplace_px)
         line.run(2.0, passed=2)
         pictures.append(line.scene.picture())
-    shift = line.scene.rig.production.shift(3)
+    shift = line.scene.rig.pose(3).whole_shift
     assert any(shift) and max(map(abs, shift)) <= 2
     np.testing.assert_allclose(np.roll(pictures[0], shift, (0, 1))[2:-2], pictures[1][2:-2], atol=1e-4)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.banks import FINS, flush
+from support.banks import FINS, PAINTED, flush
 from support.inspecting import messages_of
 from tubewatch.station.methods.flush.scene import flush_rig, flush_scene
 from tubewatch.stream.errors import InputError
@@ -50,11 +50,11 @@ def test_a_core_that_is_turned_and_misplaced_keeps_its_area_and_its_centre():
     corners = np.array([[0, 0], [0, 400 / 3], [14, 0], [14, 400 / 3]]) @ turn + [25.0, 10.0]
     keys = SETTLED | {"misplace_px": 0.8}
     rig = flush(3, core={"corners_px": corners.tolist()}, camera={"shape": [60, 160]}, simulator=keys)
-    cover, offset = rises(rig, [0.0])[0] / 10, flush_rig(rig).production.offset(1)
+    cover, offset = rises(rig, [0.0])[0] / 10, flush_rig(rig).pose(1).shift
     assert cover.sum() == pytest.approx(3 * 400 * 16.8 / 9, rel=1e-3)
     centre = np.tensordot(np.indices(cover.shape), cover) / cover.sum()
     np.testing.assert_allclose(centre, corners.mean(axis=0) + offset, atol=0.01)
-    assert 0.05 < abs(offset).max() <= 0.8
+    assert 0.05 < np.abs(offset).max() <= 0.8
 
 
 @pytest.mark.parametrize("tubes", [1, 2])
@@ -65,7 +65,7 @@ def test_a_pixel_at_a_tubes_edge_shows_its_share_of_the_tube(tubes):
 
 
 def test_a_blocked_tube_warms_only_through_fins():
-    keys = {"faults": [{"tubes": "T02", "flow": 0.0}], "step_s": 0.1}
+    keys = {"faults": [{"tubes": "T02", "flow": 0.0}], "step_s": 0.1} | PAINTED
     bare, finned = (rises(flush(3, simulator=keys, **fins), [3.0])[0] for fins in ({}, {"fins": FINS}))
     assert abs(bare[14, 20:]).max() < 0.01 and bare[7, 60] > 7
     assert (np.diff(finned[7:13, 100]) < 0).all() and finned[12, 100] > 1
@@ -105,7 +105,8 @@ def test_each_part_of_a_line_rests_and_then_gets_its_step():
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"core": {"passes": [1, 1]}}, "passes"),
+        ({"simulator": {"faults": [{"extra_tubes": -2}]}}, "leaves a pass with none"),
+        ({"simulator": {"faults": [{"extra_tubes": 1, "from_s": 2.0}]}}, "remove from_s"),
         ({"simulator": {"valve_closes_s": 0.5}}, "later than valve_opens_s"),
         ({"simulator": {"valve_repeat_s": 5.0}}, "needs valve_closes_s"),
         ({"simulator": {"valve_opens_s": -1.0}, "parts": {"trigger": "request"}}, "from a part's start"),
