@@ -1,0 +1,190 @@
+"""Places a core in a picture of its response, starting from its nominal corners."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..inputs import Array, UnusableError
+from .counting import TOO_FAR, first_tube, in_frame
+from .ends import find_ends
+from .lattice import band_width, fit_outline, lock_to_stripes, noses_are_bright
+from .pattern import CorePattern
+from .prior import Prior
+from .profile import ProfileFit
+from .projection import ALONG, PARAMETERS, Projection, least_squares
+from .response import Response
+from .section import CrossSection
+
+__all__ = ["CorePattern", "Placement", "UnusableError", "place_core"]
+
+_BARE_METAL, _USUAL_NOSE, _USUAL_BARE_TUBE = 0.2, 0.2, 0.7
+_USUAL_BLUR_PX = 0.8
+_FEW_LINES, _ALL_LINES = 16, 48
+_SETTLED = 1.5  # standard deviations of a step
+_CORNER_SLACK_PX = 2.0
+_MOST_MISFIT = 0.12
+_MOST_LOST = 0.05  # of an outer tube's length, beyond what the nominal place leaves out of the picture
+_MOST_ZOOM, _MOST_STRETCH, _MOST_DISTORTION = 0.1, 0.05, 0.15
+_MOST_WIDENING = 0.4  # pitches
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a core lies in the frame, and how its tubes look there.
+
+    `along` is 0 at the first tube's inlet end and 1 at its other end. `across` is in pitches: k on tube k + 1's axis.
+    """
+
+    projection: Projection
+    corners: tuple[tuple[float, float], ...]
+    shift_px: tuple[float, float]
+    """Rows and columns from the nominal corners' mean to these corners'."""
+    turn_deg: float
+    """From the nominal direction, anticlockwise as the picture is shown."""
+    distortion: float
+    """The lens's radial displacement of the frame's corner over its distance from the centre. Barrel is negative."""
+    blur: float
+    """Standard deviation across the tubes, in pitches, of all that smears the response: optics, pixel and block."""
+    tube_share: float
+    """The visible width of a tube over the pitch."""
+    nose_contrast: float
+    """A nose's response over the fins' at their roots. It is 1 for bare tubes."""
+    length_std: float
+    """Relative standard uncertainty of the scale along the tubes."""
+
+    @classmethod
+    def nominal(cls, pattern: CorePattern, frame_shape: tuple[int, int]) -> Self:
+        """The core at its nominal corners, with the usual look."""
+        prior = Prior(pattern, frame_shape)
+        covariance = least_squares(prior.equations(prior.nominal))[1]
+        return cls._of(prior.nominal, _usual_section(pattern, prior.nominal, 1), covariance)
+
+    @classmethod
+    def _of(cls, projection: Projection, section: CrossSection, covariance: Array) -> Self:
+        pattern = section.pattern
+        corners = np.transpose(projection.pixels(np.array([0, 1, 0, 1]), np.repeat([0, pattern.tubes - 1], 2)))
+        nominal = np.array(pattern.corners)
+        now, before = (complex(*(points[1::2] - points[::2]).sum(axis=0)) for points in (corners, nominal))
+        shift = (corners - nominal).mean(axis=0)
+        slopes = projection.linearised(corners[:, 0], corners[:, 1], ALONG)[1]
+        stretches = slopes[1::2] - slopes[::2]
+        variances = np.diag(stretches @ covariance[:PARAMETERS, :PARAMETERS] @ stretches.T)
+        return cls(
+            projection,
+            tuple((row, column) for row, column in corners.tolist()),
+            (float(shift[0]), float(shift[1])),
+            math.degrees(np.angle(now / before)),
+            projection.distortion,
+            section.blur,
+            section.share,
+            section.contrast,
+            math.sqrt(variances.mean()),
+        )
+
+    def pixels(self, along: Array | float, across: Array | float) -> tuple[Array, Array]:
+        """The full frame's rows and columns of these points. The arguments broadcast."""
+        return self.projection.pixels(along, across)
+
+    def coordinates(self, rows: Array | float, columns: Array | float) -> tuple[Array, Array]:
+        """Along and across at these pixels of the full frame: the inverse of `pixels`."""
+        return self.projection.coordinates(rows, columns)
+
+
+def place_core(
+    response: Array,
+    pattern: CorePattern,
+    frame_shape: tuple[int, int],
+    block: tuple[int, int] = (1, 1),
+    origin: tuple[int, int] = (0, 0),
+) -> Placement:
+    """Find a core near its nominal corners, or raise `UnusableError` with the reason.
+
+    `response` is the rms of each place's change in time, NaN where unusable. Its element [i, j] is the mean of the
+    frame's pixels from origin + (i, j) * block up to the next block.
+    """
+    prior = Prior(pattern, frame_shape)
+    rows, columns = np.abs(np.subtract(pattern.corners[1], pattern.corners[0]))
+    picture = Response.of(response, block, origin, is_upright=bool(rows > columns))
+    projection, section, is_counted = _roughly(picture, pattern, prior)
+    expected, ends = section, []
+    covariance, misfit = np.zeros((PARAMETERS, PARAMETERS)), 0.0
+    for lines, most_steps in ((_FEW_LINES, 8), (_ALL_LINES, 4)):
+        fit = ProfileFit(picture, projection, pattern.tubes, lines)
+        for _ in range(most_steps):
+            step, covariance = least_squares(
+                fit.equations(projection, section),
+                section.prior(expected),
+                prior.equations(projection),
+                *(end.equations(projection) for end in ends),
+            )
+            projection, section = projection.stepped(step[:PARAMETERS]), section.stepped(step[PARAMETERS:])
+            _check_size(projection, prior.nominal, pattern.tubes)
+            if (np.abs(step) < _SETTLED * np.sqrt(np.diag(covariance))).all():
+                break
+        if lines == _FEW_LINES:
+            ends = find_ends(picture, projection, section)
+        else:
+            misfit = fit.misfit()
+    if misfit > _MOST_MISFIT:
+        raise UnusableError(f"the part does not look like the rig's core of {pattern.tubes} tubes")
+    if not is_counted:
+        _check_width(projection, prior.nominal, pattern.tubes, has_length=len(ends) == 2)
+    _check_view(picture, projection, prior.nominal, pattern.tubes)
+    return Placement._of(projection, section, covariance)
+
+
+def _roughly(picture: Response, pattern: CorePattern, prior: Prior) -> tuple[Projection, CrossSection, bool]:
+    """A start for the fit with every tube under its own number, and whether stripes let the tubes be counted."""
+    section = _usual_section(pattern, prior.nominal, picture.block[1])
+    striped = lock_to_stripes(picture, pattern, prior)
+    if striped is None:
+        section = replace(section, contrast=1.0, share=section.share if pattern.has_fins else 0.95)
+    lattice = striped or fit_outline(picture, pattern, prior, section.share)
+    _check_size(lattice, prior.nominal, pattern.tubes)
+    grid = picture.rectified(lattice, pattern.tubes)
+    if striped and not pattern.has_fins:
+        section = replace(section, share=band_width(grid, picture))
+    elif striped and noses_are_bright(grid, picture, section.share):
+        section = replace(section, contrast=1.2)
+    elif striped:
+        lattice, grid = lattice.renumbered(0.5), grid.half_a_pitch_on()
+    return lattice.renumbered(first_tube(grid, picture, pattern, lattice, prior.nominal)), section, bool(striped)
+
+
+def _usual_section(pattern: CorePattern, nominal: Projection, block: int) -> CrossSection:
+    blur = math.hypot(_USUAL_BLUR_PX, block / math.sqrt(12)) / nominal.scales(pattern.tubes)[1]
+    share = pattern.tube_share or (_USUAL_NOSE if pattern.has_fins else _USUAL_BARE_TUBE)
+    return CrossSection(pattern, min(max(blur, 0.04), 0.3), share, _BARE_METAL if pattern.has_fins else 1.0)
+
+
+def _check_size(projection: Projection, nominal: Projection, tubes: int) -> None:
+    """Refuse a core of another size or other proportions."""
+    expected = nominal.scales(tubes)
+    length, pitch = np.divide(projection.scales(tubes), expected)
+    slack = _CORNER_SLACK_PX / (expected[1] * tubes)
+    if not (
+        abs(pitch - 1) < _MOST_ZOOM + slack
+        and abs(length / pitch - 1) < _MOST_STRETCH + slack
+        and abs(projection.distortion) < _MOST_DISTORTION
+    ):
+        raise UnusableError(f"the part has another size or pitch than the rig's core of {tubes} tubes")
+
+
+def _check_width(projection: Projection, nominal: Projection, tubes: int, has_length: bool) -> None:
+    """Where tubes cannot be counted the width must vouch for their number. A length that was seen gives the scale."""
+    length, pitch = np.divide(projection.scales(tubes), nominal.scales(tubes))
+    if abs(pitch / (length if has_length else 1) - 1) * (tubes - 1) > _MOST_WIDENING:
+        raise UnusableError(f"the part's tubes cannot be counted, and it is not as wide as the rig's {tubes} tubes")
+
+
+def _check_view(picture: Response, projection: Projection, nominal: Projection, tubes: int) -> None:
+    """Refuse a core of which less is seen than at its nominal place."""
+    axes = np.linspace(0.005, 0.995, 100), np.array([[0], [tubes - 1]])
+    now, before = projection.pixels(*axes), nominal.pixels(*axes)
+    shape = nominal.frame_shape
+    if (in_frame(*before, shape).mean(axis=1) - in_frame(*now, shape).mean(axis=1)).max() > _MOST_LOST:
+        raise UnusableError("the part lies partly outside the picture")
+    if (picture.covers(*before).mean(axis=1) - picture.covers(*now).mean(axis=1)).max() > 2 * _MOST_LOST:
+        raise UnusableError(TOO_FAR)
