@@ -1,9 +1,10 @@
 """The raw stream on disk: every message in the order in which the monitor took it, with the controls between them."""
 
 import contextlib
+import logging
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Literal
@@ -13,14 +14,17 @@ import numpy as np
 import pyarrow as pa
 
 from . import wire
+from .damage import Damage
 from .errors import InputError
+from .ledger import losses, read_ledger
 from .messages import End, Frame, Message, Notice, Samples
-from .segments import SegmentWriter, read_batches, segments_in
+from .segments import Batch, SegmentWriter, last_rows, name_in_store, read_batches, scan, segments_in
+from .tables import RAW
 
-_SCHEMA = pa.schema([("time_ns", pa.int64()), ("topic", pa.binary()), ("header", pa.binary()), ("data", pa.binary())])
 _SEGMENT_BYTES = 64 * 2**20
 _SPARE_BYTES = 256 * 2**20
 _SYNC_BYTES = 8 * 2**20
+log = logging.getLogger(__name__)
 
 
 class Control(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -44,7 +48,8 @@ class RawWriter:
     def __init__(self, folder: Path, quota_bytes: int) -> None:
         self._folder, self._quota_bytes = folder / "raw", quota_bytes
         self._segment_bytes = min(_SEGMENT_BYTES, quota_bytes // 8)
-        self._writer = SegmentWriter(self._folder, compress=False, segment_bytes=2**62)
+        pruned = max(read_ledger(folder).sizes("raw"), default=0)
+        self._writer = SegmentWriter(self._folder, after=pruned, compress=False, segment_bytes=2**62)
         self._written = self._segment_bytes
         self._time_ns = 0
         self._begin: Control | None = None
@@ -69,6 +74,7 @@ class RawWriter:
 
     def _rotate(self) -> None:
         self._writer.close()
+        self._writer.sizes.clear()
         self._finish_deleting()
         self._folder.mkdir(exist_ok=True)
         sizes = {path: path.stat().st_size for path in segments_in(self._folder)}
@@ -97,7 +103,7 @@ class RawWriter:
 
     def _append(self, *parts: wire.Part) -> None:
         columns = [pa.array([self._time_ns], pa.int64()), *map(_one_value, parts)]
-        self._writer.append(pa.RecordBatch.from_arrays(columns, schema=_SCHEMA))
+        self._writer.append(pa.RecordBatch.from_arrays(columns, schema=RAW))
         size = sum(map(len, parts)) + 400
         self._written += size
         self._unsynced += size
@@ -124,10 +130,13 @@ def _one_value(content: wire.Part) -> pa.Array:
 
 
 class RawReader:
-    """A recorded stream."""
+    """A recorded stream. Damage is read past and logged, and a part that it touches is aborted."""
 
     def __init__(self, folder: Path) -> None:
-        self._paths = segments_in(folder / "raw")
+        self._folder, self._paths = folder, segments_in(folder / "raw")
+        self._logged: set[Damage] = set()
+        for loss in losses(folder, read_ledger(folder), "raw"):
+            self._log(loss)
         opening = (entry for entry in self.entries() if isinstance(entry, Control | Frame))
         begin = next(opening, None)
         first = next((entry for entry in opening if isinstance(entry, Frame)), None)
@@ -135,39 +144,60 @@ class RawReader:
             raise InputError(f"{folder}: holds no raw frames; run with --record to make a store that can be replayed")
         self.rig = begin.rig
         self.start_ns = first.stamp.time_ns
-        tails = ([batch["time_ns"][0].as_py() for batch, _ in read_batches(path)] for path in reversed(self._paths))
-        self.duration_s = max(0.0, (next(times for times in tails if times)[-1] - self.start_ns) / 1e9)
+        self.duration_s = max(0.0, (last_rows(folder / "raw")["time_ns"][-1].as_py() - self.start_ns) / 1e9)
 
     def entries(self, from_ns: int | None = None) -> Iterator[Message | Control]:
         """Everything, or what follows the first frame at or after `from_ns`. A `begin` control comes first."""
         begin: Control | None = None
         under_way = False
-        for path in self._paths[self._segment_before(from_ns) :]:
-            for batch, _ in read_batches(path):
-                topic, entry = self._entry(batch, path)
-                if under_way:
-                    if topic != b"rig":
-                        yield entry
-                elif isinstance(entry, Control) and entry.kind == "begin":
-                    begin = entry
-                elif begin and (from_ns is None or (isinstance(entry, Frame) and entry.stamp.time_ns >= from_ns)):
-                    under_way = True
-                    yield from (begin, entry)
+        for topic, entry in self._messages(self._paths[self._segment_before(from_ns) :]):
+            if under_way:
+                if topic != b"rig":
+                    yield entry
+            elif isinstance(entry, Control) and entry.kind == "begin":
+                begin = entry
+            elif topic == b"lost" and begin is None:
+                begin = self._lost_begin()
+            elif begin and (from_ns is None or (isinstance(entry, Frame) and entry.stamp.time_ns >= from_ns)):
+                under_way = True
+                yield from (begin, entry)
+
+    def _messages(self, paths: Sequence[Path]) -> Iterator[tuple[bytes, Message | Control]]:
+        lost = b"lost", Control("abort", reason="some of its recording is damaged or missing")
+        for before, path in zip([None, *paths], paths, strict=False):
+            if before and int(path.stem) != int(before.stem) + 1:
+                yield lost
+            for found in scan(path):
+                if isinstance(found, Batch) and (message := _decoded(found.rows)):
+                    yield message
+                    continue
+                damage = found if isinstance(found, Damage) else Damage(name_in_store(path), "damaged", *found[1:])
+                self._log(damage)
+                if damage.kind != "header":
+                    yield lost
+
+    def _lost_begin(self) -> Control | None:
+        """The opening cue is damaged, so take the rig of the store's first result."""
+        first = next((rows for path in segments_in(self._folder / "results") for rows in read_batches(path)), None)
+        return Control("begin", first["rig"][0].as_py()) if first else None
 
     def _segment_before(self, time_ns: int | None) -> int:
         if time_ns is None:
             return 0
         firsts = (next(read_batches(path), None) for path in self._paths)
-        return max((i for i, first in enumerate(firsts) if first and 0 < first[0][0][0].as_py() < time_ns), default=0)
+        return max((i for i, first in enumerate(firsts) if first and 0 < first[0][0].as_py() < time_ns), default=0)
 
-    @staticmethod
-    def _entry(batch: pa.RecordBatch, path: Path) -> tuple[bytes, Message | Control]:
-        topic, header, data = (batch[name][0].as_py() for name in ("topic", "header", "data"))
-        try:
-            if topic in (b"cue", b"rig"):
-                return topic, msgspec.msgpack.decode(header, type=Control)
-            if isinstance(message := wire.decode([topic, header, data]), Frame | Samples | Notice | End):
-                return topic, message
-        except (wire.MalformedError, msgspec.DecodeError):
-            pass
-        raise InputError(f"{path}: a recorded message is damaged; move that file away to replay the rest")
+    def _log(self, damage: Damage) -> None:
+        if damage not in self._logged:
+            self._logged.add(damage)
+            log.warning("%s: %s", self._folder, damage)
+
+
+def _decoded(batch: pa.RecordBatch) -> tuple[bytes, Message | Control] | None:
+    topic, header, data = (batch[name][0].as_py() for name in ("topic", "header", "data"))
+    with contextlib.suppress(ValueError, msgspec.DecodeError):
+        if topic in (b"cue", b"rig"):
+            return topic, msgspec.msgpack.decode(header, type=Control)
+        if isinstance(message := wire.decode([topic, header, data]), Frame | Samples | Notice | End):
+            return topic, message
+    return None

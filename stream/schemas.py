@@ -97,12 +97,17 @@ def results_of(rows: pa.RecordBatch | pa.Table) -> list[Result]:
 
 def _result(rows: Sequence[dict[str, Any]]) -> Result:
     regions = [
-        row | {"name": row["region"], "details": msgspec.json.decode(row["details"])}
+        _given(row) | {"name": row["region"], "details": msgspec.json.decode(row["details"])}
         for row in rows
         if row["region"] is not None
     ]
     decoded = {key: msgspec.json.decode(rows[0][key]) for key in ("summary", "warnings")}
-    return msgspec.convert(rows[0] | decoded | {"regions": regions}, Result)
+    return msgspec.convert(_given(rows[0]) | decoded | {"verdict": rows[0]["verdict"], "regions": regions}, Result)
+
+
+def _given(row: dict[str, Any]) -> dict[str, Any]:
+    """A column that a store is too old to have is null, and its field takes its default."""
+    return {key: value for key, value in row.items() if value is not None}
 
 
 def events_batch(events: Iterable[Event]) -> pa.RecordBatch:

@@ -12,7 +12,7 @@ from .results import Result
 
 _LONGEST_SIDE_PX = 160
 _LEVELS = 254
-_SCHEMA = pa.schema(
+PICTURES = pa.schema(
     [
         *((name, pa.int64()) for name in ("part", "time_ns")),
         ("rig", pa.string()),
@@ -54,8 +54,8 @@ def snapshot_batch(result: Result, maps: Mapping[str, Array]) -> pa.RecordBatch:
                 high,
                 levels.astype(np.uint8).tobytes(),
             )
-            rows.append(dict(zip(_SCHEMA.names, fields, strict=True)))
-    return pa.RecordBatch.from_pylist(rows, schema=_SCHEMA)
+            rows.append(dict(zip(PICTURES.names, fields, strict=True)))
+    return pa.RecordBatch.from_pylist(rows, schema=PICTURES)
 
 
 def snapshot_of(batch: pa.RecordBatch) -> StoredMaps:

@@ -1,7 +1,9 @@
 """Writing a run's folder. One process at a time may."""
 
+import contextlib
 import datetime
 import importlib.metadata
+import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -15,11 +17,14 @@ import pyarrow as pa
 from .atomic import write_atomically
 from .calibration import Array
 from .errors import InputError
+from .index import Index
+from .ledger import LATEST, Ledger, numbers_in_record, read_ledger, write_ledger, write_quickly
+from .numbering import BACKUP, OutsideMark, after_restoring
 from .results import Event, Result
-from .schemas import FORMAT_VERSION, events_batch, results_batch
-from .segments import SegmentWriter
+from .schemas import events_batch, results_batch
+from .segments import SegmentWriter, segments_in
 from .snapshots import snapshot_batch
-from .store import MANIFEST, Manifest, Store
+from .store import MANIFEST, STORE_FORMAT, Manifest, Store
 
 _BATCH_RESULTS = 256
 _HELD_RESULTS = 10_000
@@ -41,35 +46,98 @@ class _Table:
 
 
 class StoreWriter:
-    """Creates or continues a store. A disk that refuses does not raise: `fault` says why, and rows wait."""
+    """Creates or continues a store. A disk that refuses does not raise: `fault` says why, and rows wait.
+
+    `ledger` has the highest numbers given so far. `skipped` says why they are above the record's, if they are.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.fault: str | None = None
+        self.skipped: str | None = None
         self._lock = filelock.FileLock(folder / ".lock")
+        self._ledger_lock = threading.Lock()
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock.acquire(timeout=1)
-            self.store = self._open()
-            self._events = _Table(SegmentWriter(folder / "events", durable=True), events_batch)
-            self._parts = _Table(SegmentWriter(folder / "parts", durable=True), results_batch)
-            self._results = _Table(SegmentWriter(folder / "results"), results_batch, _HELD_RESULTS)
-            self._pictures = SegmentWriter(folder / "pictures")
+            try:
+                self._open()
+            except BaseException:
+                self._lock.release()
+                raise
         except filelock.Timeout:
             raise InputError(f"{folder}: another station is writing there; stop it, or give another --store") from None
         except OSError as error:
-            self._lock.release()
             raise InputError(f"{folder}: cannot store there ({error.strerror}); give another --store") from error
+        self._events = _Table(self._writers["events"], events_batch)
+        self._parts = _Table(self._writers["parts"], results_batch)
+        self._results = _Table(self._writers["results"], results_batch, _HELD_RESULTS)
         self._rigs: dict[Path, bytes] = {}
-        self._event_count = max((batch["number"][-1].as_py() for batch in self.store.batches("events")), default=0)
 
-    def _open(self) -> Store:
-        path = self.folder / MANIFEST
-        if not path.exists():
+    def _open(self) -> None:
+        folder, version = self.folder, importlib.metadata.version("tubewatch")
+        if not (folder / MANIFEST).exists():
             now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-            manifest = Manifest(FORMAT_VERSION, importlib.metadata.version("tubewatch"), uuid.uuid4().hex, now)
-            write_atomically(path, msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
-        return Store(self.folder)
+            self._write_manifest(Manifest(STORE_FORMAT, version, uuid.uuid4().hex, now))
+        self.store = Store(folder)
+        self.store.index = Index(folder)
+        manifest, self.ledger = self.store.manifest, read_ledger(folder)
+        self._outside = OutsideMark(folder, manifest.id, manifest.format == 1)
+        self._take_up_numbers()
+        self._writers: dict[str, SegmentWriter] = {}
+        for table in ("parts", "events", "results", "pictures"):
+            sizes = self.ledger.sizes(table)
+            durable = table in ("parts", "events")
+            self._writers[table] = SegmentWriter(folder / table, after=max(sizes, default=0), durable=durable)
+            paths = segments_in(folder / table)
+            unlisted = [path for path in paths if int(path.stem) not in sizes or path is paths[-1]]
+            self.ledger.take_up(Ledger(segments={table: {int(path.stem): path.stat().st_size for path in unlisted}}))
+        with contextlib.suppress(OSError):  # A station starts on a full disk too, and the next flush says so.
+            self._entered = False
+            self._enter_in_ledger()
+
+    def _write_manifest(self, manifest: Manifest) -> None:
+        write_atomically(self.folder / MANIFEST, msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
+
+    def _take_up_numbers(self) -> None:
+        ledger, recorded = self.ledger, numbers_in_record(self.folder)
+        for other in (recorded, *self._outside.read()):
+            ledger.take_up(other)
+        ledger.take_up(after_restoring(self.folder, ledger))
+        if ledger.judged > recorded.judged or ledger.event > recorded.event:
+            cause = "was restored from a backup" if (self.folder / BACKUP).exists() else "has lost its latest entries"
+            self.skipped = f"The store {cause}; parts go on from {ledger.part + 1}, and events from {ledger.event + 1}"
+
+    def _enter_in_ledger(self, whole: bool = False) -> None:
+        """The whole ledger is written when it gets a segment, and only its latest figures with each verdict."""
+        with self._ledger_lock:
+            ledger, latest = self.ledger, {}
+            for table, writer in self._writers.items():
+                self._entered &= writer.sizes.keys() <= ledger.sizes(table).keys()
+                ledger.sizes(table).update(writer.sizes)
+                writer.sizes = latest[table] = dict(list(writer.sizes.items())[-1:])
+            self._outside.write(ledger)
+            if self._entered and not whole:
+                write_quickly(self.folder / LATEST, msgspec.structs.replace(ledger, segments=latest))
+                return
+            write_ledger(self.folder, ledger)
+            if self.store.manifest.format < STORE_FORMAT:  # Release 1.0 would misread what is written from here on.
+                version = importlib.metadata.version("tubewatch")
+                manifest = msgspec.structs.replace(self.store.manifest, format=STORE_FORMAT, software=version)
+                self._write_manifest(manifest)
+                self.store.manifest = manifest
+            (self.folder / BACKUP).unlink(missing_ok=True)
+            self._entered = True
+
+    def expect(self, table: str, segment: int, size: int) -> None:
+        """Have the ledger expect a closed segment at another size, or with 0 not at all. Any thread may call this."""
+        with self._ledger_lock:
+            self.ledger.sizes(table)[segment] = size
+            write_ledger(self.folder, self.ledger)
+
+    def is_open(self, table: str, segment: int) -> bool:
+        """Whether this writer may still append to a segment."""
+        return segment in self._writers[table].sizes or segment > max(self.ledger.sizes(table), default=0)
 
     def add_rig(self, name: str, files: Mapping[str, bytes]) -> None:
         """Keep a rig file, `rig.toml`, and the small files that it refers to."""
@@ -81,20 +149,21 @@ class StoreWriter:
         self._results.waiting.append(result)
         if result.final and result.part is not None:
             self._parts.waiting.append(result)
+            self.ledger.take_up(Ledger(judged=result.part))
         if len(self._results.waiting) >= _BATCH_RESULTS and not self.fault:
             self.flush()
 
     def add_event(self, event: Event) -> Event:
         """Queue an event, and return it with its number."""
-        self._event_count += 1
-        event = msgspec.structs.replace(event, number=self._event_count)
+        self.ledger.take_up(Ledger(part=event.part or 0, event=self.ledger.event + 1))
+        event = msgspec.structs.replace(event, number=self.ledger.event)
         self._events.waiting.append(event)
         return event
 
     def add_picture(self, result: Result, maps: Mapping[str, Array]) -> None:
         """Keep small copies of a result's maps, if there is room."""
         if len(batch := snapshot_batch(result, maps)) and not self.fault:
-            self._try(lambda: self._pictures.append(batch))
+            self._try(lambda: self._writers["pictures"].append(batch))
 
     def flush(self) -> None:
         """Write all that is queued, the most precious first."""
@@ -105,8 +174,15 @@ class StoreWriter:
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, self._rigs[path])
             del self._rigs[path]
-        for table in (self._parts, self._events, self._results):
-            table.flush()
+        numbered = bool(self._parts.waiting or self._events.waiting)
+        try:
+            for table in (self._parts, self._events, self._results):
+                table.flush()
+        except OSError:
+            self._outside.write(self.ledger)  # These numbers are announced all the same.
+            raise
+        if numbered or not self._entered or any(len(writer.sizes) > 1 for writer in self._writers.values()):
+            self._enter_in_ledger()
         self.fault = None
 
     def _try(self, write: Callable[[], None]) -> None:
@@ -118,8 +194,10 @@ class StoreWriter:
     def close(self) -> None:
         """Flush, close the files and let another writer in."""
         self.flush()
-        for writer in (self._events.writer, self._parts.writer, self._results.writer, self._pictures):
+        for writer in self._writers.values():
             writer.close()
+        self._try(lambda: self._enter_in_ledger(whole=True))
+        self.store.index.file.close()
         self._lock.release()
 
     def __enter__(self) -> Self:

@@ -46,3 +46,7 @@ def pytest_terminal_summary(terminalreporter):
             f"{skipped} tests were skipped for want of reference data in {REFERENCE}; set TUBEWATCH_REFERENCE_DATA",
             yellow=True,
         )
+
+
+# Stores note their highest numbers among the user's own state, which tests leave alone.
+os.environ.setdefault("TUBEWATCH_STATE", str(Path(tempfile.gettempdir()) / "tubewatch-test-state" / str(os.getpid())))

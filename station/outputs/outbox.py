@@ -9,18 +9,20 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice
 
 import msgspec
 from msgspec.structs import replace
 
 from ...stream.atomic import write_atomically
+from ...stream.ledger import numbers_in_record, read_ledger
 from ...stream.results import Event, Result
 from ...stream.store import Store
 
 _log = logging.getLogger(__name__)
 _ALARM_KINDS = frozenset({"raised", "cleared", "acknowledged", "shelved", "unshelved"})
 _HISTORY_NS = 600 * 10**9
+_PAGE = 200
 
 
 @dataclass(frozen=True)
@@ -80,15 +82,24 @@ class Outbox:
 
     def next(self, most: int) -> list[Letter]:
         """Peek at the first waiting messages. They stay until `delivered`."""
-        if not self._waiting:
-            parts, events = self._store.parts(after=self._read.part), self._store.events(after=self._read.event)
-            for content in heapq.merge(parts, events, key=lambda content: content.time_ns):
-                self._read = self._read.after(content)
-                if (isinstance(content, Result) or is_alarm(content)) and self._wants(content):
-                    self._waiting.append(Letter(self._store.id, self._station, content))
+        more = True
+        while more and not self._waiting:
+            more = self._read_page()
             if not self._waiting:
                 self._save(self._read)
         return list(islice(self._waiting, most))
+
+    def _read_page(self) -> bool:
+        """Queue the next letters in the order of time, and say whether the store may have more."""
+        pages = self._store.next_parts(self._read.part, _PAGE), self._store.next_events(self._read.event, _PAGE)
+        ends = [page[-1] for page in pages if len(page) == _PAGE]
+        for content in heapq.merge(*pages, key=lambda content: content.time_ns):
+            self._read = self._read.after(content)
+            if (isinstance(content, Result) or is_alarm(content)) and self._wants(content):
+                self._waiting.append(Letter(self._store.id, self._station, content))
+            if any(content is end for end in ends):
+                return True
+        return False
 
     def delivered(self, letters: Sequence[Letter]) -> None:
         """Move the cursor past these, the first waiting messages."""
@@ -99,10 +110,7 @@ class Outbox:
         self._save(cursor)
 
     def _end_of_history(self) -> _Cursor:
-        cursor, end_ns = _Cursor(self._store.id), time.time_ns() - _HISTORY_NS
-        for event in takewhile(lambda event: event.wall_ns < end_ns, self._store.events()):
-            cursor = replace(cursor, event=event.number, part=event.part or cursor.part)
-        return cursor
+        return _Cursor(self._store.id, *self._store.numbers_before(time.time_ns() - _HISTORY_NS))
 
     def _load(self) -> _Cursor:
         start = _Cursor(self._store.id)
@@ -115,11 +123,11 @@ class Outbox:
             return start
         if cursor.store != start.store:
             return start
-        # A store put back from a copy may end before the cursor, and will use those numbers again.
-        if cursor.part and not self._store.parts(after=cursor.part - 1):
-            cursor = replace(cursor, part=max((part.part or 0 for part in self._store.parts()), default=0))
-        if cursor.event and not self._store.events(after=cursor.event - 1):
-            cursor = replace(cursor, event=max((event.number for event in self._store.events()), default=0))
+        # A cursor may be newer than a store that was put back from a copy, on a host that never knew its numbers.
+        given = read_ledger(self._store.folder)
+        given.take_up(numbers_in_record(self._store.folder))
+        if cursor.part > given.part or cursor.event > given.event:
+            return replace(cursor, part=min(cursor.part, given.judged), event=min(cursor.event, given.event))
         return cursor
 
     def _save(self, cursor: _Cursor) -> None:

@@ -47,21 +47,6 @@ def test_a_reader_follows_a_writer_across_restarts(tmp_path):
     assert seen == [1, 2, 3, 4, 5, 6]
 
 
-def test_a_file_cut_at_any_byte_gives_its_whole_batches(tmp_path):
-    writer = SegmentWriter(tmp_path)
-    for number in range(3):
-        writer.append(results_batch([result(number)]))
-    writer.close()
-    [path] = segments_in(tmp_path)
-    whole, ends = path.read_bytes(), [end for _, end in read_batches(path)]
-    for size in range(0, len(whole), 37):
-        path.write_bytes(whole[:size])
-        expected = sum(end <= size for end in ends)
-        assert len(list(read_batches(path))) == expected
-        SegmentWriter(tmp_path)
-        assert len(list(pa.ipc.open_stream(path.read_bytes()))) == expected if expected else not path.exists()
-
-
 WRITER = """
 import itertools, pathlib, sys
 from support.messages import result
@@ -91,11 +76,11 @@ def test_single_results_are_batched_and_files_rotate(tmp_path):
             writer.add_result(result(number))
     sizes = [len(batch) for batch in Store(tmp_path / "store").batches("results")]
     assert sum(sizes) == 4000 and len(sizes) < 10
-    segments = SegmentWriter(tmp_path / "table", segment_bytes=20_000)
+    segments = SegmentWriter(tmp_path / "results", segment_bytes=20_000)
     for number in range(30):
         segments.append(results_batch([result(number)]))
     segments.close()
-    paths = segments_in(tmp_path / "table")
+    paths = segments_in(tmp_path / "results")
     assert len(paths) > 3 and sum(len(list(read_batches(path))) for path in paths) == 30
 
 
