@@ -32,7 +32,9 @@ ACTIONS: dict[str, tuple[Any, Role]] = {
     "/api/alarms/acknowledge": (requests.Acknowledge, "operator"),
     "/api/alarms/shelve": (requests.Shelve, "operator"),
     "/api/playback": (requests.Play, "operator"),
+    "/api/setup/read": (requests.ReadSetup, "viewer"),
     "/api/setup": (requests.SaveSetup, "engineer"),
+    "/api/recipes/restore": (requests.Restore, "engineer"),
 }
 """By route, the request that it makes of the monitor and the least role that may."""
 _TABLES = {"parts": RESULTS, "results": RESULTS, "events": EVENTS}

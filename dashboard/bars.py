@@ -1,5 +1,6 @@
 """A bar for each tube, against its limits. Plain HTML, so that it scales with the page and each bar is a link."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +9,12 @@ from dash import html
 
 from ..stream.results import RegionResult, Result
 from . import wording
-from .widgets import data, tone, tube_link, variables
+from .widgets import data, tone, tube_link, variables, whose
 from .wording import known
+
+_LETTERS_ACROSS = 44  # under the narrowest chart
+_LONGEST_NAME = 8
+_LANES = 3
 
 
 @dataclass(frozen=True)
@@ -57,17 +62,58 @@ def _ticks(highest: float) -> list[float]:
     return [step * i for i in range(math.ceil(highest / step) + 1)]
 
 
-def _column(bar: Bar, top: float, unit: str, label: int | None, href: str) -> html.A:
-    """`label` counts the columns that are named, so that a narrow screen can drop every other name."""
+@dataclass(frozen=True)
+class Label:
+    """A name under the bars, centred on `middle` and `width` wide, both in columns, in one of `_LANES` rows."""
+
+    text: str
+    middle: float
+    width: float
+    lane: int = 0
+    tone: str = ""
+
+
+def _placed(text: str, middle: float, count: int, others: Sequence[Label], tone: str = "") -> Label | None:
+    """The label in the first row that has room for it. Only one with a tone may go below the first."""
+    width = (len(text) + 0.5) * count / _LETTERS_ACROSS
+    middle = min(max(middle, width / 2 - count / 30), count - width / 2)
+    taken = {other.lane for other in others if abs(other.middle - middle) < (other.width + width) / 2}
+    lane = next((lane for lane in range(_LANES if tone else 1) if lane not in taken), None)
+    return None if lane is None else Label(text, middle, width, lane, tone)
+
+
+def labels(names: Sequence[str], tones: Sequence[str]) -> list[Label]:
+    """Names that never overlap, even on a phone. Each bar with a tone is named, or within a named span."""
+    names = [name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}" for name in names]
+    flagged, count, placed = [i for i, tone in enumerate(tones) if tone], len(names), []
+    for reach in range(count + 1):  # Ever wider neighbourhoods share a label, until all fit.
+        starts = [k for k, i in enumerate(flagged) if not k or i - flagged[k - 1] > reach]
+        placed = []
+        for group in (flagged[start:stop] for start, stop in itertools.pairwise([*starts, len(flagged)])):
+            first, last = group[0], group[-1]
+            text = names[first] if first == last else names[first] + "–…"[last - first >= len(group)] + names[last]
+            tone = min(tones[i] for i in group)  # "bad" before "doubt"
+            placed += filter(None, [_placed(text, (first + last + 1) / 2, count, placed, tone)])
+        if len(placed) == len(starts):
+            break
+    for i in range(count):
+        placed += [] if tones[i] else filter(None, [_placed(names[i], i + 0.5, count, placed)])
+    return placed
+
+
+def _tone(bar: Bar) -> str:
+    return tone(bar.region.status) if bar.blamed else "calm"
+
+
+def _column(bar: Bar, top: float, unit: str, href: str) -> html.A:
     region, value, spread = bar.region, max(bar.value or 0, 0), 2 * (bar.std or 0)
     heights = {"value": value, "from": max(0, value - spread), "to": value + spread}
     heights |= {name: limit for name, limit in (("low", bar.low), ("high", bar.high)) if limit is not None}
-    classes = ["column", tone(region.status) if bar.blamed else "calm", "missing" if bar.value is None else ""]
+    classes = ["column", _tone(bar), "missing" if bar.value is None else ""]
     text = "?" if bar.value is None else f"{bar.value:.0f}" if top >= 100 else wording.number(bar.value)
     sign = "" if region.status in ("ok", "undecided") or not bar.blamed else wording.STATUS_SIGNS[region.status]
-    name = None if label is None else html.Span(region.name, className="odd" if label % 2 else "")
     return html.A(
-        [html.I(sign) if sign else None, html.B(text, className="wide" if len(text) > 3 else ""), name],
+        [html.I(sign) if sign else None, html.B(text, className="wide" if len(text) > 3 else "")],
         href=href,
         title=f"{region.name}: {wording.measured(bar.value, bar.std)} {unit}, {wording.STATUS_WORDS[region.status]}",
         className=" ".join(classes),
@@ -81,16 +127,15 @@ def bar_chart(title: str, unit: str, bars: Sequence[Bar], result: Result) -> lis
     if all(bar.value is None for bar in bars):
         return None
     ticks = _ticks(1.1 * max(max(bar.value or 0, bar.high or 0, bar.low or 0, 1e-9) for bar in bars))
-    every = math.ceil(len(bars) / 20)
-    columns = [
-        _column(bar, ticks[-1], unit, None if i % every else i // every, tube_link(bar.region.name, result))
-        for i, bar in enumerate(bars)
+    columns = [_column(bar, ticks[-1], unit, tube_link(bar.region.name, result)) for bar in bars]
+    names = labels([bar.region.name for bar in bars], [t if t in ("bad", "doubt") else "" for t in map(_tone, bars)])
+    named = [
+        html.Span(one.text, className=f"name {one.tone}", style=variables(at=one.middle / len(bars), lane=one.lane))
+        for one in names
     ]
     limited = any(bar.low is not None or bar.high is not None for bar in bars)
-    whose = (
-        html.Small(f"· {result.serial if result.final else 'provisional'}", className="whose") if result.part else None
-    )
     key = [html.Span("limits", className="key limit") if limited else None, html.Span("±2σ", className="key spread")]
     axis = html.Div([html.Span(f"{tick:g}") for tick in reversed(ticks)], className="axis")
-    field = html.Div(columns, className="columns", style=variables(steps=len(ticks) - 1))
-    return [html.H2([title, html.Small(f" {unit}"), whose, *key]), html.Div([axis, field], className="bars")]
+    field = html.Div([*columns, *named], className="columns", style=variables(steps=len(ticks) - 1))
+    chart = html.Div([axis, field], className="bars", style=variables(lanes=1 + max(one.lane for one in names)))
+    return [html.H2([title, html.Small(f" {unit}"), whose(result), *key]), chart]

@@ -7,6 +7,7 @@ from dash import html
 
 from ..stream.results import Result
 from . import wording
+from .widgets import whose
 
 
 def is_lone_tube(result: Result) -> bool:
@@ -31,13 +32,12 @@ def h_card(result: Result) -> list[Any]:
 
 
 def _card(result: Result, name: str, value: str, unit: str, limits: str | None, mention: str) -> list[Any]:
-    whose = html.Small(f"· {result.serial if result.final else 'provisional'}") if result.part else None
     if value == wording.NOTHING:
         shown, note = ["Not measured"], wording.sentence(_reason(result, mention))
     else:
         shown = [value, html.Small(f" {unit}")]
         note = "± is one standard uncertainty." + (f" Limits: {limits} {unit}." if limits else "")
-    return [html.H2([name, whose]), html.P(shown, className="value"), html.P(note, className="note")]
+    return [html.H2([name, whose(result)]), html.P(shown, className="value"), html.P(note, className="note")]
 
 
 def _reason(result: Result, mention: str) -> str:

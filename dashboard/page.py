@@ -49,6 +49,7 @@ def page() -> html.Div:
         html.Span("tubewatch", className="brand"),
         slot("station"),
         html.Nav(tabs),
+        shell.account(),
         slot("standing"),
         html.Span("? Unknown", className="badge unknown when-offline"),
     ]
@@ -61,6 +62,7 @@ def page() -> html.Div:
             shell.playback_bar(),
             html.Div(id="toast", role="status"),
             html.Div(id="beat", hidden=True),
+            html.Div(slot("facts"), hidden=True),
             dcc.Store(id="selection"),
         ],
         id="page",

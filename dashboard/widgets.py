@@ -9,6 +9,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from ..stream.results import FAILING, RegionResult, Result, Status, Verdict
+from ..stream.state import PartState
 from . import wording
 
 Panels = dict[str, Any]
@@ -60,6 +61,34 @@ def button(label: str, route: str, classes: str = "", **body: object) -> html.Bu
     return html.Button(label, type="button", className=classes, **data(post=route, body=json.dumps(body)))
 
 
+def tool(label: str, name: str, classes: str = "") -> html.Button:
+    """A button that a script works."""
+    return html.Button(label, type="button", id=name, className=classes)
+
+
+def field(name: str, tag: str = "input", **properties: object) -> html.Span:
+    """The place of a box or a select with this id and these DOM properties. `shell.js` makes it."""
+    return html.Span(className="field", **data(field=json.dumps({"tag": tag, "id": name, **properties})))
+
+
+def serial_text(serial: str | None, classes: str = "") -> html.Span:
+    """A serial number. Where it does not fit it loses its start, as serial numbers differ at their end."""
+    return html.Span(html.Bdi(serial, dir="ltr"), className=f"tail {classes}".strip(), title=serial)
+
+
+def part_tag(part: Result | PartState) -> html.A | None:
+    """The flag of a master part or a retest, which leads to the checks or to the earlier result."""
+    href = link("quality") if part.master else link("history", part=part.retest_of)
+    role = wording.role_of(part)
+    return html.A(role, href=href, className="badge " + ("open" if part.master else "doubt")) if role else None
+
+
+def version_link(recipe: str | None, version: str) -> html.A:
+    """A recipe's name and version, which leads to that version in the audit view."""
+    text = f"{wording.recipe_name(recipe)} · {version[:6]}"
+    return html.A(text, href=link("audit", of=recipe or "", version=version), className="version", title=version)
+
+
 def choices(options: Iterable[tuple[str, str, bool]]) -> html.Div:
     """A row of links, each as label, address and whether it is the chosen one."""
     links = [html.A(label, href=href, className="chosen" if chosen else "") for label, href, chosen in options]
@@ -81,6 +110,12 @@ def status_badge(status: Status) -> html.Span:
     return html.Span(
         f"{wording.STATUS_SIGNS[status]} {wording.STATUS_WORDS[status]}", className=f"badge {tone(status)}"
     )
+
+
+def whose(result: Result) -> html.Small | None:
+    """For a title: the part that a panel is of."""
+    name = serial_text(result.serial) if result.final else "provisional"
+    return html.Small(["· ", name], className="whose") if result.part else None
 
 
 def verdict_badge(verdict: Verdict | None) -> html.Span:
@@ -132,9 +167,9 @@ def tube_choices(view: str, regions: Sequence[RegionResult], chosen: str) -> Com
     return html.Div(links, className="choices tubes")
 
 
-def picture(name: str, overlay: Component) -> html.Div:
-    """The live picture, which `thermal.js` draws, under an overlay and over its scale."""
-    frame = html.Div([html.Canvas(id=name, className="live"), overlay], className="frame")
+def picture(name: str, *overlays: Component) -> html.Div:
+    """The live picture, which `thermal.js` draws, under overlays and over its scale."""
+    frame = html.Div([html.Canvas(id=name, className="live"), *overlays], className="frame")
     scale = html.Div(
         [html.Span(className="low"), html.Span(className="ramp"), html.Span(className="high")], className="scale"
     )

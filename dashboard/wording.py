@@ -1,11 +1,13 @@
 """Formatting of numbers, units, times and statuses."""
 
 import math
+import re
 from collections.abc import Iterable
 from datetime import datetime
 
 from ..stream.calibration import ZERO_CELSIUS_K
-from ..stream.results import Figure, RegionResult, Status, Verdict
+from ..stream.results import Figure, RegionResult, Result, Status, Verdict
+from ..stream.state import PartState
 
 NOTHING = "–"
 YEAR_2000_NS = 946_684_800 * 10**9
@@ -14,6 +16,7 @@ YEAR_2000_NS = 946_684_800 * 10**9
 TUBE_METHODS = ("periodic", "flush")
 """The methods whose regions are tubes, each with a flow."""
 _LEAST_IN_KG_S = 0.1
+_RIG_KEY = re.compile(r"\b(set|give|add|raise|lower) ([a-z]+\.)?[a-z]+_[a-z_0-9]+\b", re.IGNORECASE)
 
 STATUS_WORDS: dict[Status, str] = {
     "no_data": "No data",
@@ -145,6 +148,21 @@ def figures(entries: dict[str, Figure]) -> list[tuple[str, str, str]]:
     joined = {std for key, std in partners.items() if key in entries}
     keys = [key for key in entries if key not in joined and entries[key] is not None]
     return [figure(key, entries[key], entries.get(partners.get(key, ""))) for key in keys]
+
+
+def recipe_name(recipe: str | None) -> str:
+    """What a recipe is called. The station's own rig is one too."""
+    return recipe or "Main recipe"
+
+
+def role_of(part: Result | PartState) -> str:
+    """What sets a part apart from those that are measured for the first time, if anything."""
+    return f"{part.master.title()} master" if part.master else f"Retest of {part.retest_of}" if part.retest_of else ""
+
+
+def is_for_engineers(warning: str, verdict: Verdict | None) -> bool:
+    """Whether a warning is advice on the rig's keys, and not why a part has no verdict."""
+    return "clock_offset_s" in warning or (verdict != "unknown" and bool(_RIG_KEY.search(warning)))
 
 
 def explanation(region: RegionResult) -> str:

@@ -32,6 +32,7 @@ class Control(msgspec.Struct, frozen=True, omit_defaults=True):
 
     `begin` starts afresh with the stored `rig`, on sources that are `live` or not. `start_part` names the rig of its
     recipe. `abort` has its `reason`. From `hurry` to `resume` the monitor was behind, and put off interim results.
+    A `begin` that `rejudges` has new limits and nothing else, so the data in hand is kept.
     """
 
     kind: Literal["begin", "start_part", "abort", "hurry", "resume", "finish"]
@@ -40,6 +41,7 @@ class Control(msgspec.Struct, frozen=True, omit_defaults=True):
     serial: str | None = None
     recipe: str | None = None
     reason: str = ""
+    rejudges: bool = False
 
 
 class RawWriter:
@@ -155,7 +157,7 @@ class RawReader:
                 if topic != b"rig":
                     yield entry
             elif isinstance(entry, Control) and entry.kind == "begin":
-                begin = entry
+                begin = msgspec.structs.replace(entry, rejudges=False)
             elif topic == b"lost" and begin is None:
                 begin = self._lost_begin()
             elif begin and (from_ns is None or (isinstance(entry, Frame) and entry.stamp.time_ns >= from_ns)):

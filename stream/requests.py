@@ -2,7 +2,7 @@
 
 import msgspec
 
-from .state import Box
+from .state import Box, Core
 
 
 class StartPart(msgspec.Struct, frozen=True, tag="start_part"):
@@ -36,12 +36,52 @@ class Shelve(msgspec.Struct, frozen=True, tag="shelve"):
     user: str = "operator"
 
 
+class Setup(msgspec.Struct, frozen=True):
+    """What an editor may change of a recipe's `file`. `taught` counts the tubes with limits of their own.
+
+    `by_hand` says how the file differs from the version in use.
+    """
+
+    recipe: str | None
+    version: str
+    file: str
+    regions: tuple[Box, ...]
+    flow_tolerance: float | None
+    htc_tolerance: float | None
+    core: Core | None = None
+    derived_regions: bool = False
+    taught: int = 0
+    by_hand: str = ""
+
+
+class ReadSetup(msgspec.Struct, frozen=True, tag="read_setup"):
+    """Ask for a recipe's `Setup`. None is the main rig."""
+
+    recipe: str | None = None
+
+
 class SaveSetup(msgspec.Struct, frozen=True, tag="save_setup"):
-    """Write regions and relative limits to the rig file, and measure with them from now on."""
+    """Write regions or a core, and relative limits, to a recipe's file, and measure with them from now on.
+
+    Here and below, `version` is the one that was edited. The request is refused if the file is another by now.
+    """
 
     regions: tuple[Box, ...]
     flow_tolerance: float | None
     htc_tolerance: float | None
+    core: Core | None = None
+    recipe: str | None = None
+    version: str | None = None
+    user: str | None = None
+
+
+class Restore(msgspec.Struct, frozen=True, tag="restore"):
+    """Put an earlier version of a recipe back in use."""
+
+    to: str
+    recipe: str | None = None
+    version: str | None = None
+    user: str | None = None
 
 
 class Play(msgspec.Struct, frozen=True, tag="play"):
@@ -52,12 +92,16 @@ class Play(msgspec.Struct, frozen=True, tag="play"):
     seek_s: float | None = None
 
 
-Request = StartPart | AbortPart | Acknowledge | Shelve | SaveSetup | Play
+Request = StartPart | AbortPart | Acknowledge | Shelve | ReadSetup | SaveSetup | Restore | Play
 
 
 class Reply(msgspec.Struct, frozen=True):
-    """Whether a request was carried out, and if not, why. `part` is the number of a part just started."""
+    """Whether a request was carried out, and if not, why. `part` is the number of a part just started.
+
+    `setup` is the recipe as it is now, after a `ReadSetup`, a save, or a refusal for a conflict.
+    """
 
     ok: bool
     text: str = ""
     part: int | None = None
+    setup: Setup | None = None

@@ -11,6 +11,7 @@ from .calibration import Array
 Status = Literal["no_data", "starved", "overfed", "low_htc", "high_htc", "undecided", "surface", "ok"]
 Verdict = Literal["pass", "fail", "unknown"]
 Priority = Literal["low", "medium", "high"]
+Master = Literal["good", "bad"]
 Figure = float | int | bool | str | None
 """One entry of a summary. Its key ends in its unit."""
 
@@ -52,7 +53,8 @@ class Result(msgspec.Struct, frozen=True):
 
     `time_ns` is the acquisition time of its last frame, and `window_s` the span of data behind it. `part` numbers
     the parts of a store from 1, and is None in continuous monitoring. `final` marks a part's one verdict, or the
-    last result of a recording. `rig` names the stored rig file that produced it.
+    last result of a recording. `rig` names the stored rig file that produced it. `master` marks the check of a
+    master part, and `retest_of` is the last part before it with the same serial number.
     """
 
     method: str
@@ -67,6 +69,8 @@ class Result(msgspec.Struct, frozen=True):
     serial: str | None = None
     recipe: str | None = None
     rig: str = ""
+    master: Master | None = None
+    retest_of: int | None = None
 
 
 class Series(msgspec.Struct, frozen=True):
@@ -101,7 +105,9 @@ class Detail:
     plots: tuple[Plot, ...] = ()
 
 
-EventKind = Literal["raised", "cleared", "acknowledged", "shelved", "unshelved", "gap", "notice", "station", "part"]
+EventKind = Literal[
+    "raised", "cleared", "acknowledged", "shelved", "unshelved", "gap", "notice", "station", "part", "change", "master"
+]
 
 
 class Event(msgspec.Struct, frozen=True):

@@ -4,25 +4,36 @@ from typing import Literal
 
 import msgspec
 
-from .results import Priority, Verdict
+from .results import Master, Priority, Verdict
 
 HEARTBEAT_S = 0.25
 STALE_S = 2.0
 """A station whose heartbeat is older than this must be taken as stalled."""
 
 
-class Box(msgspec.Struct, frozen=True):
-    """A region as the rig gives it. Ranges are half-open."""
+class Box(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A region as the rig gives it. Ranges are half-open. An editor may say which region it `was`, by name."""
 
     name: str
     rows: tuple[int, int]
     columns: tuple[int, int]
+    was: str | None = None
+
+
+class Core(msgspec.Struct, frozen=True):
+    """A `[core]` as the rig gives it."""
+
+    tubes: int
+    pitch_mm: float
+    length_mm: float
+    corners_px: tuple[tuple[float, float], ...]
+    passes: tuple[int, ...] = ()
 
 
 class Layout(msgspec.Struct, frozen=True):
     """The rig in use. `shift` is how far the present part sits from the regions, in rows and columns.
 
-    `derived_regions` follow from a core or from probes, and cannot be drawn.
+    `derived_regions` follow from a core or from probes, and cannot be drawn. `version` names the stored rig.
     """
 
     name: str
@@ -38,10 +49,14 @@ class Layout(msgspec.Struct, frozen=True):
     simulated: bool = False
     editable: bool = False
     derived_regions: bool = False
+    version: str = ""
 
 
 class PartState(msgspec.Struct, frozen=True):
-    """The part in the station, or the last one. `verdict` is None while it is being measured."""
+    """The part in the station, or the last one. `verdict` is None while it is being measured.
+
+    The fields from `recipe` on are those of its `Result`.
+    """
 
     number: int
     serial: str
@@ -50,14 +65,34 @@ class PartState(msgspec.Struct, frozen=True):
     limit_s: float
     verdict: Verdict | None = None
     flagged: tuple[str, ...] = ()
+    recipe: str | None = None
+    rig: str = ""
+    master: Master | None = None
+    retest_of: int | None = None
 
 
 class Tally(msgspec.Struct, frozen=True):
-    """Verdicts of all parts in the store."""
+    """Verdicts of all parts in the store but master parts, and the yield, in which each serial number counts once."""
 
     passed: int = 0
     failed: int = 0
     unknown: int = 0
+    serials: int = 0
+    passed_first: int = 0
+    passed_last: int = 0
+
+
+class MasterState(msgspec.Struct, frozen=True):
+    """A master part and its last check. `problem` says why that does not hold now, and `due` when it will end."""
+
+    serial: str
+    kind: Master
+    recipe: str | None = None
+    part: int | None = None
+    checked_ns: int | None = None
+    problem: str | None = None
+    due: str = ""
+    blocks_pass: bool = False
 
 
 class Alarm(msgspec.Struct, frozen=True):
@@ -113,7 +148,7 @@ class State(msgspec.Struct, frozen=True):
 
     `phase` is `waiting` before the first frame, `stalled` while a source is silent, and `ended` after a recording.
     In `waiting` and `stalled` no verdict may be shown as current. `hottest_k` is the hottest spot in the regions
-    of the latest frame. `last_parts` runs from the newest back.
+    of the latest frame. `last_parts` runs from the newest back. `versions` has each recipe's; "" is the main rig.
     """
 
     layout: Layout
@@ -128,3 +163,5 @@ class State(msgspec.Struct, frozen=True):
     hottest_k: float | None = None
     playback: Playback | None = None
     store: str | None = None
+    versions: dict[str, str] = {}
+    masters: tuple[MasterState, ...] = ()

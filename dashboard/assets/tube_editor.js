@@ -1,177 +1,127 @@
-// Set-up's draft of the regions and limits: drawn on the picture, listed beside it, and sent whole when saved.
+// Set-up's draft of one recipe: loading it, keeping it through a reload, saving it, and merging it after a conflict.
+// The regions and the core are drawn by `tube_editor_regions.js` and `tube_editor_core.js`.
 "use strict";
 
+window.tubewatch.editors = {};
 window.tubewatch.onStart(() => {
-  const { post, toast } = window.tubewatch;
+  const { act, byId, editors, fill, onFacts, post, toast, whenIdle } = window.tubewatch;
   const LIMITS = ["flow_tolerance", "htc_tolerance"];
-  const byId = (id) => document.getElementById(id);
-  const [canvas, boxes, list] = ["setup-picture", "setup-boxes", "setup-rows"].map(byId);
-  const make = (tag, properties, ...children) => {
-    const element = Object.assign(document.createElement(tag), properties);
-    element.append(...children);
-    return element;
-  };
-  const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
-  const lit = () => canvas.closest(".picture").classList.contains("lit");
-  let rig = null;
-  let regions = [];
-  let chosen = null;
-  let changed = false;
+  const [canvas, recipe] = ["setup-picture", "setup-recipe"].map(byId);
+  const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+  const kept = JSON.parse(sessionStorage.getItem("setup-draft"));
+  let base = kept?.base ?? null; // The recipe as it was when the draft was begun.
+  let conflict = null;
+  let facts = {};
+  const draft = kept?.draft ?? { regions: [], core: null };
+  const picture = { canvas, lit: () => canvas.closest(".picture").classList.contains("lit") };
+  const [regions, core] = [editors.regions, editors.core].map((editor) => editor(draft, picture, describe));
+  const shape = () => (base?.core ? core : regions);
 
-  function freeName() {
-    const taken = new Set(regions.map((region) => region.name));
-    for (let n = 1; ; n++) if (!taken.has(`T${String(n).padStart(2, "0")}`)) return `T${String(n).padStart(2, "0")}`;
+  const draftOf = (setup) => ({
+    regions: setup.regions.map(({ name, rows, columns }) => ({ name, rows: [...rows], columns: [...columns], was: name })),
+    core: structuredClone(setup.core),
+    ...Object.fromEntries(LIMITS.map((key) => [key, setup[key] ? String(Number((setup[key] * 100).toPrecision(10))) : ""])),
+  });
+  const changed = () => Boolean(base) && !same(draft, draftOf(base));
+
+  function describe() {
+    const dirty = changed();
+    sessionStorage.setItem("setup-draft", JSON.stringify(dirty ? { base, draft } : null));
+    byId("setup-state").textContent = dirty ? "Not saved yet." : base ? `As in ${base.file}.` : "Waiting for the monitor.";
+    byId("setup-save").disabled = !(dirty || base?.by_hand) || !facts.editable || Boolean(conflict);
+    byId("setup-revert").disabled = !dirty;
+    byId("setup-conflict").hidden = !conflict;
+    byId("setup-conflict").firstElementChild.textContent = conflict ? `${conflict.text} Your draft is still here.` : "";
+    byId("setup-notes").textContent = [
+      base && !facts.editable && "This station's rig file cannot be changed from here, so nothing can be saved.",
+      base?.by_hand && `The file has been edited by hand (${base.by_hand}). Saving puts that to use too.`,
+      base?.taught && `${base.taught} tubes have taught limits, which hold in place of these. See Quality.`,
+      ...(base?.warnings ?? []),
+    ].filter(Boolean).join(" ");
+    byId("setup-view").dataset.shape = base?.core ? "core" : base?.derived_regions ? "fixed" : "regions";
+    recipe.disabled = dirty;
+    recipe.title = dirty ? "Save or revert first" : "";
   }
 
-  function drawBoxes() {
-    boxes.replaceChildren(
-      ...regions.map((region) => {
-        const { name, rows, columns } = region;
-        const corners = region === chosen ? ["00", "01", "10", "11"].map((at) => make("i", { className: `corner at${at}`, corner: at })) : [];
-        const box = make("div", { className: region === chosen ? "region chosen" : "region", region }, make("span", {}, name), ...corners);
-        box.style.cssText = `--top:${rows[0]};--left:${columns[0]};--tall:${rows[1] - rows[0]};--wide:${columns[1] - columns[0]}`;
-        return box;
-      }),
-    );
-    list.querySelectorAll("tbody tr").forEach((row) => row.classList.toggle("chosen", row.region === chosen));
-    byId("setup-state").textContent = changed ? "Not saved yet." : rig ? "As in the rig file." : "Waiting for the monitor.";
-    byId("setup-save").disabled = !changed || !rig?.editable;
-    byId("setup-revert").disabled = !changed;
-    byId("setup-hint").hidden = Boolean(rig?.derived_regions);
-    for (const tool of ["find", "add", "clear"]) byId(`setup-${tool}`).disabled = Boolean(rig?.derived_regions);
-    for (const control of list.querySelectorAll("input, button")) control.disabled = Boolean(rig?.derived_regions);
+  function show(setup, values = draftOf(setup)) {
+    [base, conflict] = [setup, null];
+    Object.assign(draft, values);
+    LIMITS.forEach((key) => (byId(key).value = draft[key]));
+    describe();
+    shape().draw();
   }
 
-  function edit(redraw) {
-    changed = true;
-    redraw();
+  async function load(discarding = false) {
+    const asked = recipe.value;
+    const reply = await post("/api/setup/read", { recipe: asked || null });
+    if (reply.ok && asked === recipe.value && (discarding || !changed())) show(reply.setup);
   }
 
-  function row(region) {
-    const name = make("input", { value: region.name, maxLength: 64, ariaLabel: "Name" });
-    name.oninput = () => ((region.name = name.value.trim()), edit(drawBoxes));
-    const numbers = ["rows", "columns"].flatMap((axis) =>
-      [0, 1].map((end) => {
-        const box = make("input", { type: "number", min: 0, value: region[axis][end], ariaLabel: `${axis} ${end ? "to" : "from"}` });
-        box.oninput = () => ((region[axis][end] = box.valueAsNumber), edit(drawBoxes));
-        return box;
-      }),
-    );
-    const remove = make("button", { type: "button", ariaLabel: `Remove ${region.name}` }, "✕");
-    remove.onclick = () => ((regions = regions.filter((other) => other !== region)), edit(drawAll));
-    const line = make("tr", { region }, ...[name, ...numbers, remove].map((cell) => make("td", {}, cell)));
-    line.addEventListener("focusin", () => ((chosen = region), drawBoxes()));
-    return line;
-  }
-
-  function drawAll() {
-    const head = make("tr", {}, ...["Name", "Top", "Bottom", "Left", "Right", ""].map((name) => make("th", {}, name)));
-    const table = make("table", {}, make("thead", {}, head), make("tbody", {}, ...regions.map(row)));
-    list.replaceChildren(regions.length ? table : make("p", { className: "empty" }, "No regions. Find the tubes, or draw them."));
-    drawBoxes();
-    list.querySelector("tr.chosen")?.scrollIntoView({ block: "nearest" });
-  }
-
-  function revert() {
-    regions = structuredClone(rig?.regions ?? []);
-    [chosen, changed] = [null, false];
-    for (const key of LIMITS) {
-      window.dash_clientside.set_props(key, { value: rig?.[key] ? String(Number((rig[key] * 100).toPrecision(10))) : "" });
+  // A three-way merge: what this draft changed stays, and all else becomes theirs.
+  function merged(theirs) {
+    const [old, other] = [draftOf(base), draftOf(theirs)];
+    const pick = (mine, before, now) => (same(mine, before) ? now : mine);
+    const keyByKey = (mine, before, now) => Object.fromEntries(Object.keys(now).map((key) => [key, pick(mine[key], before[key], now[key])]));
+    const values = keyByKey(draft, old, other);
+    if (draft.core && other.core) values.core = keyByKey(draft.core, old.core, other.core);
+    if (!same(draft.regions, old.regions) && !same(other.regions, old.regions)) {
+      const place = (region) => [region.rows, region.columns];
+      const partner = (before) => other.regions.find((one) => one.was === before.was) ?? other.regions.find((one) => same(place(one), place(before)));
+      const mine = draft.regions.flatMap((region) => {
+        const before = old.regions.find((one) => one.was === region.was);
+        if (!before) return [region];
+        return partner(before) ? [keyByKey(region, before, partner(before))] : same(region, before) ? [] : [region];
+      });
+      values.regions = [...mine, ...other.regions.filter((one) => !old.regions.some((before) => partner(before) === one))];
     }
-    drawAll();
+    return values;
   }
 
-  function readRig() {
-    const text = byId("setup-rig").firstElementChild?.dataset.rig;
-    if (!text) return;
-    const setUp = () => JSON.stringify([rig?.regions, rig?.editable, rig?.derived_regions, ...LIMITS.map((key) => rig?.[key])]);
-    const before = setUp();
-    rig = JSON.parse(text);
-    if (!changed && before !== setUp()) revert();
-  }
-
-  // Positions are pixel edges, as [row, column].
-  function edgeAt(event) {
-    const frame = boxes.getBoundingClientRect();
-    const along = (offset, length, pixels) => clamp(Math.round((offset / length) * pixels), 0, pixels);
-    return [along(event.clientY - frame.top, frame.height, canvas.height), along(event.clientX - frame.left, frame.width, canvas.width)];
-  }
-
-  boxes.onpointerdown = (event) => {
-    if (!lit() || event.button || rig?.derived_regions) return;
-    const start = edgeAt(event);
-    const corner = event.target.corner;
-    chosen = event.target.closest(".region")?.region ?? null;
-    const before = chosen && structuredClone([chosen.rows, chosen.columns]);
-    const anchor = corner ? before.map((range, i) => range[1 - corner[i]]) : start;
-    boxes.setPointerCapture(event.pointerId);
-    boxes.onpointermove = (move) => {
-      const now = edgeAt(move);
-      let ranges = now.map((edge, i) => [Math.min(edge, anchor[i]), Math.max(edge, anchor[i])]);
-      if (before && !corner) {
-        const size = [canvas.height, canvas.width];
-        ranges = before.map(([from, to], i) => [from, to].map((edge) => edge + clamp(now[i] - start[i], -from, size[i] - to)));
-      }
-      if (ranges.some(([from, to]) => from === to) || String(ranges) === String([chosen?.rows, chosen?.columns])) return;
-      if (!chosen) regions.push((chosen = { name: freeName() }));
-      [chosen.rows, chosen.columns] = ranges;
-      edit(drawBoxes);
-    };
-    drawBoxes();
-  };
-  boxes.onlostpointercapture = () => ((boxes.onpointermove = null), drawAll());
-
-  function draft() {
-    for (const { name, rows, columns } of regions) {
-      if (!name) throw new RangeError("Every region needs a name.");
-      if (regions.filter((other) => other.name === name).length > 1) throw new RangeError(`Two regions are named ${name}.`);
-      for (const [axis, [from, to], size] of [["rows", rows, canvas.height], ["columns", columns, canvas.width]]) {
-        if (!(Number.isInteger(from) && Number.isInteger(to) && from >= 0 && from < to && (to <= size || !lit() || rig?.derived_regions))) {
-          throw new RangeError(`The ${axis} of ${name} must be whole numbers that rise, within the picture.`);
-        }
-      }
-    }
+  function request() {
     const limits = LIMITS.map((key) => {
-      const text = byId(key).value.trim().replace(",", ".");
+      const text = draft[key].replace(",", ".").replace(/\s*%$/, "");
       if (text && !(text > 0 && text < 100)) throw new RangeError("A limit is a percentage between 0 and 100, or empty for none.");
       return [key, text ? Number((text / 100).toPrecision(10)) : null];
     });
-    return { regions, ...Object.fromEntries(limits) };
+    const geometry = base.core || !base.derived_regions ? shape().checked() : {};
+    return { regions: [], ...geometry, ...Object.fromEntries(limits), recipe: base.recipe, version: base.version };
   }
 
-  byId("setup-save").onclick = async () => {
+  byId("setup-save").onclick = async ({ target }) => {
     try {
-      draft();
-      while (byId("setup-rig").firstElementChild?.dataset.busy === "True") {
-        byId("setup-state").textContent = "Waiting for the part's verdict…";
-        await new Promise((resolve) => setTimeout(resolve, 50));
-      }
-      if (!(await post("/api/setup", draft())).ok) return drawBoxes();
-      changed = false;
-      drawAll();
-      toast("Saved. The station now measures with these regions and limits.", true);
+      const body = request();
+      target.disabled = true;
+      byId("setup-state").textContent = facts.measuring ? "Waiting for the part's verdict…" : "Saving…";
+      const reply = await whenIdle(() => act("/api/setup", body));
+      if (reply.ok) {
+        show(reply.setup);
+        toast(`Saved to ${base.file}. The station now measures with it.`, true);
+      } else if (reply.setup) conflict = reply;
     } catch (error) {
       toast(error.message, false);
     }
+    describe();
   };
-  byId("setup-find").onclick = async ({ target }) => {
-    target.disabled = true;
-    const reply = await post("/api/setup/find", {});
-    target.disabled = false;
-    if (!reply.ok) return;
-    [regions, chosen] = [reply.regions, null];
-    edit(drawAll);
-    toast(`Found ${regions.length} ${regions.length === 1 ? "tube" : "tubes"}. Check them, then save.`, true);
-  };
-  byId("setup-add").onclick = () => {
-    const middle = (size) => [Math.floor(size * 0.4), Math.ceil(size * 0.6)];
-    regions.push((chosen = { name: freeName(), rows: middle(canvas.height), columns: middle(canvas.width) }));
-    edit(drawAll);
-  };
-  byId("setup-clear").onclick = () => ((regions = []), edit(drawAll));
-  byId("setup-revert").onclick = revert;
-  LIMITS.forEach((key) => byId(key).addEventListener("input", () => edit(drawBoxes)));
-  new MutationObserver(readRig).observe(byId("setup-rig"), { childList: true, subtree: true, attributes: true });
-  drawAll();
-  readRig();
+  byId("setup-merge").onclick = () => show(conflict.setup, merged(conflict.setup));
+  byId("setup-revert").onclick = () => load(true);
+  recipe.onchange = () => load();
+  LIMITS.forEach((key) => (byId(key).oninput = ({ target }) => ((draft[key] = target.value.trim()), describe())));
+
+  let loaded = null;
+  function refresh() {
+    const wanted = document.body.dataset.view === "setup" && facts.versions?.[recipe.value];
+    if (wanted && wanted !== loaded && !changed()) load();
+    loaded = wanted;
+  }
+  onFacts((now) => {
+    const isFirst = !facts.recipes?.length;
+    facts = now;
+    fill(recipe, now.recipes);
+    if (isFirst) recipe.value = (base ? base.recipe : now.recipe) ?? "";
+    recipe.parentElement.parentElement.hidden = now.recipes.length < 2;
+    describe();
+    refresh();
+  });
+  new MutationObserver(refresh).observe(document.body, { attributeFilter: ["data-view"] });
+  if (base) show(base, draft);
 });

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import dcc, html
+from dash import html
 
 from ...stream.results import Event
 from ...stream.state import Alarm
@@ -22,18 +22,20 @@ _PAGE = 50
 
 def layout() -> list[Any]:
     """The standing alarms above the trail."""
-    user = dcc.Input(id="user", placeholder="Your name, for the trail", autoComplete="off", maxLength=64)
     csv = html.A("Download CSV", href="/api/events.csv", download="", className="button")
     return [
         html.Section(
             [
-                html.Div([html.H2("Alarms"), user, slot("acknowledge-all")], className="toolbar"),
-                slot("alarm-list", "scroll"),
+                html.Div([html.H2("Alarms"), slot("acknowledge-all")], className="toolbar"),
+                slot("alarm-list", "scroll stacked"),
             ],
             className="card reported",
         ),
         html.Section(
-            [html.Div([html.H2("Trail"), slot("trail-pager"), csv], className="toolbar"), slot("trail", "scroll")],
+            [
+                html.Div([html.H2("Trail"), slot("trail-pager"), csv], className="toolbar"),
+                slot("trail", "scroll stacked"),
+            ],
             className="card",
         ),
     ]
@@ -46,6 +48,11 @@ def priority_badge(alarm: Alarm) -> html.Span:
     return html.Span(f"{_SIGNS[alarm.priority]} {alarm.priority.title()}", className=classes)
 
 
+def _seen_ns(alarms: list[Alarm]) -> int:
+    """Just after the last of these was raised. JavaScript rounds such a number to some hundred nanoseconds."""
+    return max(alarm.since_ns for alarm in alarms) + 10_000
+
+
 def _row(alarm: Alarm) -> list[Any]:
     shelve = "/api/alarms/shelve"
     if alarm.shelved_until_ns is not None:
@@ -56,12 +63,14 @@ def _row(alarm: Alarm) -> list[Any]:
             f"{'Active' if alarm.active else 'Cleared'}, {'acknowledged' if alarm.acknowledged else 'unacknowledged'}"
         )
         actions = [
-            None if alarm.acknowledged else button("Acknowledge", "/api/alarms/acknowledge", alarm=alarm.id),
+            html.Button("Acknowledge", disabled=True)  # It keeps its place, so that nothing else slides under a finger.
+            if alarm.acknowledged
+            else button("Acknowledge", "/api/alarms/acknowledge", alarm=alarm.id, seen_ns=_seen_ns([alarm])),
             html.Span("Shelve"),
             *(button(label, shelve, alarm=alarm.id, seconds=seconds) for label, seconds in _SHELVES.items()),
         ]
     since = html.Time(wording.moment(alarm.since_ns))
-    return [priority_badge(alarm), alarm.text, since, state, html.Div(actions, className="actions")]
+    return [priority_badge(alarm), alarm.text, since, state, html.Div(actions, className="actions for-operators")]
 
 
 @reused
@@ -81,11 +90,15 @@ def _trail(events: tuple[Event, ...]) -> Any:
 def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:
     """The Alarms view now."""
     state = snapshot.state
-    calling = shell.calling(state)
+    calling = sorted(
+        shell.calling(state), key=lambda alarm: (not alarm.active, list(_SIGNS).index(alarm.priority), alarm.id)
+    )
     shelved = [alarm for alarm in (state.alarms if state else ()) if alarm.shelved_until_ns is not None]
     shown: Panels = {"alarm-list": _list((*calling, *shelved)) if state else empty(snapshot.trouble or "")}
     if any(not alarm.acknowledged for alarm in calling):
-        shown["acknowledge-all"] = button("Acknowledge all", "/api/alarms/acknowledge", "primary")
+        shown["acknowledge-all"] = button(
+            "Acknowledge all", "/api/alarms/acknowledge", "primary for-operators", seen_ns=_seen_ns(calling)
+        )
     events = archive.ask(state, StoreReader.events)
     if not isinstance(events, tuple):
         return shown | {"trail": empty(events or "")}

@@ -22,7 +22,7 @@ def layout() -> list[Any]:
     return [
         slot("health-tiles", "tiles reported"),
         card("Sources", slot("sources", "scroll"), classes="reported"),
-        card("Station", slot("particulars")),
+        card("Station", slot("particulars"), slot("advice")),
         html.Div([slot(key, "card chart") for key in _VITALS], className="charts reported"),
     ]
 
@@ -86,10 +86,13 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
         ("Malformed messages", str(state.health.malformed), ""),
         ("Store", state.store or "none", ""),
     ]
+    latest = snapshot.judged[0].result if snapshot.judged else snapshot.result
+    advice = [text for text in latest.warnings if wording.is_for_engineers(text, latest.verdict)] if latest else []
     head = ["Source", "Condition", "Rate, Hz", "Received", "Lost", "Unusable"]
     return {
         "health-tiles": _tiles(state.health),
         "sources": table(head, rows, (2, 3, 4, 5)) if rows else empty("No source has been heard from."),
         "particulars": figure_list(particulars),
+        "advice": [html.P(wording.sentence(text), className="note") for text in advice] or None,
         **{key: vitals_chart(snapshot.vitals, key) for key in _VITALS},
     }

@@ -3,7 +3,7 @@
 from typing import Any
 from urllib.parse import urlencode
 
-from dash import dcc, html
+from dash import html
 
 from ...stream.results import FAILING, Result
 from .. import wording
@@ -13,7 +13,7 @@ from ..selection import Selection, page_of, search_of, whole_number
 from ..snapshot import Snapshot
 from ..trend import CHARTED
 from ..trend_charts import control_chart, region_trends
-from ..widgets import Panels, empty, link, pager, slot, status_badge, table, verdict_badge
+from ..widgets import Panels, empty, field, link, pager, slot, status_badge, table, verdict_badge
 from ..widgets import choices as choice_links
 from .tube import regions_of
 
@@ -24,14 +24,15 @@ _PAGE = 25
 def layout() -> list[Any]:
     """The search above; the parts found and the chosen one; control charts below."""
 
-    def field(label: str, name: str, hint: str, classes: str = "") -> html.Label:
-        box = dcc.Input(id=f"find-{name}", name=name, placeholder=hint, autoComplete="off", maxLength=200)
-        return html.Label([label, box], className=classes)
+    def box(label: str, name: str, hint: str, classes: str = "") -> html.Label:
+        return html.Label(
+            [label, field(f"find-{name}", placeholder=hint, maxLength=200, className="takes-scans")], className=classes
+        )
 
     search = [
-        field("Serial", "serial", "any part of it", "of-parts"),
-        field("From", "since", "YYYY-MM-DD hh:mm"),
-        field("To", "until", "YYYY-MM-DD hh:mm"),
+        box("Serial", "serial", "any part of it", "of-parts"),
+        box("From", "since", "YYYY-MM-DD hh:mm"),
+        box("To", "until", "YYYY-MM-DD hh:mm"),
         slot("find-verdict"),
         slot("downloads"),
     ]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import dcc, html
+from dash import html
 
 from ...stream.results import FAILING, Result, Status
 from ...stream.state import Box, Layout, PartState, State, Tally
@@ -16,20 +16,25 @@ from ..snapshot import Snapshot
 from ..trend_charts import trend_chart, trend_keys
 from ..widgets import (
     Panels,
-    button,
     card,
     data,
     empty,
+    field,
     figure_list,
     link,
     meter,
+    part_tag,
     picture,
+    serial_text,
     slot,
     table,
     tone,
+    tool,
     tube_link,
     variables,
     verdict_badge,
+    version_link,
+    whose,
 )
 from . import shell
 from .alarms import priority_badge
@@ -41,8 +46,15 @@ _MOST_FINDINGS = 30
 
 def layout() -> list[Any]:
     """Verdict and words on the left; picture, bars and the recent past on the right."""
-    serial = dcc.Input(id="serial", name="serial", placeholder="Serial number", autoComplete="off", maxLength=200)
-    start = html.Form([serial, slot("line-start")], id="start-form")
+    start = [
+        field("serial", placeholder="Scan or type a serial number", maxLength=200, enterKeyHint="go"),
+        field("recipe", "select", title="The next part's recipe", hidden=True),
+        tool("Start", "start", "primary"),
+    ]
+    part = [
+        html.Div([slot("line-part"), tool("Abort", "abort", "for-operators")], id="part-now"),
+        html.Div(start, id="start-form", className="for-operators"),
+    ]
     offline = html.Div(
         [html.P("No data", className="word long"), html.P("No verdict is current")], className="verdict stale"
     )
@@ -51,7 +63,7 @@ def layout() -> list[Any]:
             [
                 slot("verdict"),
                 html.Div(offline, className="when-offline"),
-                html.Div([slot("line-part"), start], id="part-card", className="card"),
+                html.Div(part, id="part-card", className="card"),
                 card("Findings", slot("findings", "scroll"), classes="grow perishable"),
                 slot("line-alarms", "card reported"),
             ],
@@ -78,33 +90,24 @@ def _verdict(snapshot: Snapshot) -> html.Div:
         [html.Span(now.sign) if now.sign else None, now.word], className="word long" if len(now.word) > 5 else "word"
     )
     ended = state and state.phase == "ended" and not snapshot.trouble
-    final = html.P("Final result: the recording has ended", className="final") if ended else None
+    notes = [html.P("Final result: the recording has ended", className="final")] if ended else []
+    part = state.part if state and not snapshot.trouble else None
     last = next((part for part in state.last_parts if part.verdict), None) if state else None
-    if last and snapshot.measuring and not snapshot.trouble:
-        final = html.P([html.Span(f"Last part, {last.serial}"), verdict_badge(last.verdict)], className="final last")
-    return html.Div([word, html.P(now.remark), final], className=f"verdict {now.tone}", role="status")
+    if part and part.rig:
+        notes.append(html.P(version_link(part.recipe, part.rig), className="final"))
+    if last and part and snapshot.measuring:
+        notes.append(html.P(["Last", serial_text(last.serial), verdict_badge(last.verdict)], className="final last"))
+    return html.Div([word, html.P(now.remark), *notes], className=f"verdict {now.tone}", role="status")
 
 
 def _part(part: PartState | None, measuring: bool) -> list[Any]:
     if part is None:
         return [html.H2("Part"), html.P("None yet", className="serial"), meter(0)]
-    clock = (
-        f"{part.elapsed_s:.0f} of at most {part.limit_s:.0f} s" if measuring else f"in {wording.span(part.elapsed_s)}"
-    )
+    clock = f"{part.elapsed_s:.0f} of {part.limit_s:.0f} s" if measuring else f"in {wording.span(part.elapsed_s)}"
     return [
-        html.H2([f"Part {part.number}", html.Span(clock if measuring else f"judged {clock}", className="aside")]),
-        html.P(part.serial, className="serial", title=part.serial),
+        html.H2([f"Part {part.number}", part_tag(part), html.Span(clock, className="aside")]),
+        serial_text(part.serial, "serial"),
         meter(part.elapsed_s / part.limit_s if measuring and part.limit_s else 1),
-    ]
-
-
-def _start(rig: Layout, measuring: bool) -> list[Any]:
-    names = [html.Option(name, value=name) for name in rig.recipes if name != rig.recipe]
-    recipes = html.Select([html.Option(rig.recipe or "Recipe", value=""), *names], name="recipe", title="Recipe")
-    return [
-        recipes if rig.recipes else None,
-        html.Button("Start", type="submit", className="primary", disabled=measuring),
-        button("Abort", "/api/parts/abort") if measuring else None,
     ]
 
 
@@ -141,12 +144,16 @@ def _findings(snapshot: Snapshot) -> list[Any]:
         # The next part may start before the operator has read why the last one failed.
         last = snapshot.judged[0].result if snapshot.judged else None
         if last and _flagged(last):
-            return [*lines, html.Div([html.H2(f"Last part, {last.serial}"), *_flagged(last)], className="earlier")]
+            return [
+                *lines,
+                html.Div([html.H2(["Last part,", serial_text(last.serial)]), *_flagged(last)], className="earlier"),
+            ]
         return lines or [html.P([html.B("…"), "None so far"], className="finding quiet")]
     if result is None:
         return [empty("There is no current result.")]
     told = [region.reason for region in result.regions if region.reason]
-    notes = [_note(warning) for warning in result.warnings if not any(reason in warning for reason in told)]
+    untold = [warning for warning in result.warnings if not any(reason in warning for reason in told)]
+    notes = [_note(warning) for warning in untold if not wording.is_for_engineers(warning, result.verdict)]
     if not lines and result.verdict == "pass":
         lines = [html.P([html.B("✓"), "All limits are met"], className="finding quiet")]
     return [*lines, *notes] or [empty("Nothing to report.")]
@@ -242,7 +249,7 @@ def _gauges(result: Result | None, rig: Layout | None) -> Panels:
     return {
         "flow-bars": flow,
         "h-bars": h,
-        "line-figures": [html.H2(["Measurements", html.Small(result.serial)]), content],
+        "line-figures": [html.H2(["Measurements", whose(result)]), content],
     }
 
 
@@ -252,11 +259,10 @@ def _last_parts(parts: tuple[PartState, ...]) -> list[Any]:
         html.A(
             [
                 html.B(f"{wording.VERDICT_SIGNS[part.verdict]} {part.verdict.title()}"),
-                html.Span(part.serial),
-                html.Small(", ".join(part.flagged) or f"Part {part.number}"),
+                serial_text(part.serial),
+                html.Small(wording.role_of(part) or ", ".join(part.flagged) or f"Part {part.number}"),
             ],
             href=link("history", part=part.number),
-            title=part.serial,
             className=f"part {part.verdict}",
         )
         for part in parts[:12]
@@ -267,10 +273,16 @@ def _last_parts(parts: tuple[PartState, ...]) -> list[Any]:
 
 
 def _yield(tally: Tally) -> list[Any]:
-    total = tally.passed + tally.failed + tally.unknown
-    share = f"{1000 * tally.passed // total / 10:.1f}" if total else wording.NOTHING  # never rounded up to 100
-    counts = f"{tally.passed} pass · {tally.failed} fail · {tally.unknown} unknown"
-    return [html.H2("Yield"), html.P([share, html.Small(" %")], className="value"), html.P(counts, className="note")]
+    def percent(passed: int) -> str:  # never rounded up to 100
+        return f"{1000 * passed // tally.serials / 10:.1f}" if tally.serials else wording.NOTHING
+
+    retests = tally.passed + tally.failed + tally.unknown - tally.serials
+    final = f" · {percent(tally.passed_last)} % after {wording.count(retests, 'retest')}" if retests > 0 else ""
+    return [
+        html.H2("First-pass yield"),
+        html.P([percent(tally.passed_first), html.Small(" %")], className="value"),
+        html.P(f"{tally.passed_first} of {tally.serials}{final}", className="note"),
+    ]
 
 
 def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:
@@ -294,7 +306,6 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
     if state.layout.by_part:
         return shown | {
             "line-part": _part(state.part, measuring),
-            "line-start": _start(state.layout, measuring),
             "last-parts": _last_parts(state.last_parts),
             "yield": _yield(state.tally),
         }

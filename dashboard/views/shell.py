@@ -1,5 +1,6 @@
 """What surrounds every view: the station's name, the verdict in small, the banner and a replay's controls."""
 
+import json
 from dataclasses import dataclass
 
 from dash import html
@@ -8,7 +9,7 @@ from ...stream.results import FAILING, Result
 from ...stream.state import Alarm, Playback, State
 from .. import wording
 from ..snapshot import Snapshot
-from ..widgets import Panels, button, data, slot
+from ..widgets import Panels, button, data, field, slot
 
 _SPEEDS = {"1×": 1.0, "2×": 2.0, "5×": 5.0, "20×": 20.0, "Max": 0.0}
 
@@ -65,6 +66,30 @@ def calling(state: State | None) -> list[Alarm]:
     return sorted(alarms, key=lambda a: (a.acknowledged, not a.active, order[a.priority], -a.since_ns))
 
 
+def account() -> html.Div:
+    """Who is at the page: a signed-in user's menu, or else a box for a name. `shell.js` shows the one that applies."""
+    sign_out = html.Form(html.Button("Sign out"), method="post", action="/sign-out")
+    entries = [html.P(id="account-role", className="note"), html.A("Change password", href="/password"), sign_out]
+    menu = html.Details([html.Summary(id="account-name"), html.Div(entries, className="card")])
+    name = field("user", placeholder="Your name", title="For the audit trail", maxLength=40)
+    return html.Div([name, menu], id="account")
+
+
+def _facts(state: State, measuring: bool) -> html.Span:
+    """What the scripts need to know of the station."""
+    facts = {
+        "recipes": [(name, wording.recipe_name(name)) for name in ("", *state.layout.recipes)],
+        "versions": state.versions,
+        "recipe": state.layout.recipe,
+        "by_part": state.layout.by_part,
+        "editable": state.layout.editable,
+        "part": state.part and state.part.number,
+        "master": state.part and state.part.master,
+        "measuring": measuring,
+    }
+    return html.Span(**data(facts=json.dumps(facts)))
+
+
 def playback_bar() -> html.Footer:
     """A replay's controls. `shell.js` adds the slider, and moves it unless a finger is on it."""
     return html.Footer([slot("playback-buttons"), html.Div(id="slider"), slot("playback-place")])
@@ -89,6 +114,7 @@ def panels(snapshot: Snapshot) -> Panels:
         shown["banner"] = html.P(snapshot.trouble, role="alert", className="quiet" if now.word == "Waiting" else "")
     if state is None:
         return shown
+    shown["facts"] = _facts(state, snapshot.measuring)
     tags = {
         "Simulated": state.layout.simulated and "simulated" not in state.layout.name.lower(),
         "Recording ended": state.phase == "ended",

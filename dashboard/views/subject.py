@@ -9,7 +9,7 @@ from ...stream.results import Detail, Result
 from ..archive import Archive, StoreReader
 from ..selection import Selection, whole_number
 from ..snapshot import Snapshot
-from ..widgets import link, verdict_badge
+from ..widgets import link, serial_text, verdict_badge
 
 _SLOW_PART_S = 10.0
 
@@ -57,8 +57,8 @@ def hold_bar(view: str, subject: Subject, selection: Selection) -> list[Any] | N
     if result is None or result.part is None:
         return [follow] if selection.held and result is None else None
     if not result.final:
-        return [html.Span(f"Measuring {result.serial}: provisional")]
+        return ["Provisional:", serial_text(result.serial)]
     if selection.held:
-        return [html.Span(f"Holding {result.serial}"), verdict_badge(result.verdict), follow]
+        return ["Holding", serial_text(result.serial), verdict_badge(result.verdict), follow]
     hold = html.A("Hold this part", href=link(view, held=result.part), className="button")
-    return [html.Span(f"Last part, {result.serial}"), verdict_badge(result.verdict), hold]
+    return ["Last part,", serial_text(result.serial), verdict_badge(result.verdict), hold]

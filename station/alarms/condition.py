@@ -7,13 +7,17 @@ from ...stream.results import Priority
 
 @dataclass(frozen=True)
 class Abnormal:
-    """The alarm's condition holds. It is raised once that has been so for `delay_s`."""
+    """The alarm's condition holds. It is raised once that has been so for `delay_s`.
+
+    An `occurrence` is news even while the alarm stands, as each rejected part is, and so raises it again.
+    """
 
     alarm: str
     priority: Priority
     text: str
     delay_s: float = 0.0
     region: str | None = None
+    occurrence: bool = False
 
 
 @dataclass(frozen=True)

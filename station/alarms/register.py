@@ -4,9 +4,11 @@ Every change of state is an event applied to the register, so the audit trail al
 """
 
 from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
+from ...stream.audit import AUDITED, Change, Changed
 from ...stream.errors import InputError
 from ...stream.results import Event, EventKind
 from ...stream.state import Alarm
@@ -22,6 +24,7 @@ class Register:
         self._clock = clock
         self._alarms: dict[str, Alarm] = {}
         self._pending_since_ns: dict[str, int] = {}
+        self._raised_by: dict[str, tuple[int | None, str | None]] = {}
 
     def alarms(self) -> tuple[Alarm, ...]:
         """The most urgent first: in service before shelved, active before cleared, then by priority and newest."""
@@ -42,7 +45,7 @@ class Register:
             return
         alarm = self._alarms.get(event.alarm)
         if event.kind == "raised":
-            priority = event.priority or "medium"
+            priority, self._raised_by[event.alarm] = event.priority or "medium", (event.part, event.serial)
             alarm = Alarm(
                 id=event.alarm,
                 priority=priority,
@@ -70,15 +73,18 @@ class Register:
         else:
             del self._alarms[alarm.id]
 
-    def see(self, conditions: Iterable[Condition], time_ns: int) -> list[Event]:
-        """Raise and clear the alarms whose conditions have outlasted their delays."""
+    def see(
+        self, conditions: Iterable[Condition], time_ns: int, part: int | None = None, serial: str | None = None
+    ) -> list[Event]:
+        """Raise and clear the alarms whose conditions, perhaps of a part, have outlasted their delays."""
         events = []
         for condition in conditions:
             alarm = self._alarms.get(condition.alarm)
             standing = alarm if alarm and alarm.active else None
-            if isinstance(condition, Abnormal) and not standing:
+            if isinstance(condition, Abnormal) and (condition.occurrence or not standing):
                 if self._has_lasted(condition, time_ns):
                     events.append(self._raise(condition, alarm, time_ns))
+                    self._raised_by[condition.alarm] = part, serial
             elif isinstance(condition, Normal) and standing:
                 if self._has_lasted(condition, time_ns):
                     events.append(self._record("cleared", standing, condition.text, time_ns))
@@ -86,15 +92,18 @@ class Register:
                 self._pending_since_ns.pop(condition.alarm, None)
                 if isinstance(condition, Abnormal) and standing:
                     self._alarms[standing.id] = replace(standing, text=condition.text)
-        return events
+        return [replace(event, part=part, serial=serial) for event in events]
 
-    def acknowledge(self, name: str | None, user: str, time_ns: int) -> list[Event]:
-        """Acknowledge one alarm, or all."""
+    def acknowledge(self, name: str | None, user: str, time_ns: int, seen_ns: int | None = None) -> list[Event]:
+        """Acknowledge one alarm, or all, but none that was raised after `seen_ns`."""
         alarms = self.alarms() if name is None else (self._find(name),)
+        unseen = [alarm for alarm in alarms if seen_ns is not None and alarm.since_ns > seen_ns]
+        if name is not None and unseen:
+            raise InputError(f"Not acknowledged, as it has been raised again: {unseen[0].text}")
         return [
             self._record("acknowledged", alarm, f"Acknowledged: {alarm.text}", time_ns, user)
             for alarm in alarms
-            if not alarm.acknowledged
+            if not alarm.acknowledged and alarm not in unseen
         ]
 
     def shelve(self, name: str, seconds: float, user: str, time_ns: int) -> list[Event]:
@@ -155,5 +164,19 @@ class Register:
             user=user,
             until_ns=alarm.shelved_until_ns,
         )
+        if kind in AUDITED:
+            old = _state(self._alarms[alarm.id])
+            part, serial = self._raised_by.get(alarm.id, (None, None))
+            self.apply(event)
+            new = _state(self._alarms[alarm.id]) if alarm.id in self._alarms else "cleared, acknowledged"
+            return replace(event, part=part, serial=serial, data=Changed((Change("state", old, new),)).json())
         self.apply(event)
         return event
+
+
+def _state(alarm: Alarm) -> str:
+    words = f"{'active' if alarm.active else 'cleared'}, {'' if alarm.acknowledged else 'un'}acknowledged"
+    if alarm.shelved_until_ns is None:
+        return words
+    until = datetime.fromtimestamp(alarm.shelved_until_ns / 1e9, UTC).astimezone()
+    return f"{words}, shelved until {until.isoformat(timespec='seconds')}"

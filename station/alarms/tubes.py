@@ -92,7 +92,7 @@ class TubeConditions:
         if not self.result.final and (self.shaken or BANK in self.active):
             # While the pump runs down or up, single tubes cross their limits at random.
             delay_s = max(delay_s, self.table.on_delay_s, self.result.window_s)
-        return Abnormal(f"{kind}:{region.name}", priority, text, delay_s, region.name)
+        return Abnormal(f"{kind}:{region.name}", priority, text, delay_s, region.name, bool(self.result.part))
 
     def _limit(self, region: RegionResult) -> Condition:
         alarm = f"limit:{region.name}"
@@ -147,7 +147,7 @@ class TubeConditions:
         reasons = (region.reason for region in struck if region.status == status and region.reason)
         words = _WORDS[status] if all(region.status == status for region in struck) else "outside limits or unmeasured"
         text = f"{len(struck)} of {total} tubes are {words}: {next(reasons, f'check the pump and {self._drive}')}"
-        return Abnormal(BANK, self.table.priorities.bank, text, self._on_delay_s(struck))
+        return Abnormal(BANK, self.table.priorities.bank, text, self._on_delay_s(struck), None, bool(self.result.part))
 
     def _bank_drift(self, alarm: str) -> Condition:
         drift = self.drift or Drift()

@@ -61,8 +61,12 @@ class Watch:
         shaken = not result.final and result.time_ns in self._shaken_ns
         active = self._register.active()
         conditions = TubeConditions(self._table, result, drift, active, self._measured, shaken)
-        events += self._register.see(conditions, result.time_ns)
-        return [replace(event, part=result.part, serial=result.serial) for event in events]
+        events = [replace(event, part=result.part, serial=result.serial) for event in events]
+        return events + self._register.see(conditions, result.time_ns, result.part, result.serial)
+
+    def start_afresh(self) -> None:
+        """The measurement starts again from nothing, so tubes get the time that they get at a start."""
+        self._measured.clear()
 
     def see_health(self, health: Health, time_ns: int) -> list[Event]:
         """Take the station's health at this acquisition time, and end the shelvings that are over."""
@@ -78,7 +82,7 @@ class Watch:
         if not 0 < len(request.user) <= _LONGEST_USER:
             raise InputError(f"The audit trail needs a user's name of 1 to {_LONGEST_USER} characters.")
         if isinstance(request, Acknowledge):
-            return self._register.acknowledge(request.alarm, request.user, time_ns)
+            return self._register.acknowledge(request.alarm, request.user, time_ns, request.seen_ns)
         longest_s = self._table.longest_shelving_s
         if not 0 <= request.seconds <= longest_s:
             raise InputError(f"An alarm can be shelved for 0 to {longest_s:g} s (alarms.longest_shelving_s).")

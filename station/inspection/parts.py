@@ -35,6 +35,10 @@ def summary_of(result: Result, started_ns: int | None = None) -> PartState:
         limit_s=elapsed_s,
         verdict=verdict,
         flagged=_flagged(result),
+        recipe=result.recipe,
+        rig=result.rig,
+        master=result.master,
+        retest_of=result.retest_of,
     )
 
 
@@ -83,7 +87,9 @@ class PartCycle:
         self.count += 1
         self.window, self.recipe = window, recipe
         serial = serial or f"P{self.count:06d}"
-        self.part = PartState(self.count, serial, self._now_ns, 0.0, window.rig.limits.time_limit_s)
+        self.part = PartState(
+            self.count, serial, self._now_ns, 0.0, window.rig.limits.time_limit_s, recipe=recipe, rig=window.rig_name
+        )
         self._heated = self._heated_before = self._heating.on
         self._awaits_heating = self._table.trigger == "heating"
         if self._is_flush:

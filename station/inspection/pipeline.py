@@ -95,6 +95,11 @@ class Pipeline:
 
     def _take_control(self, control: Control) -> Iterator[Outcome | Event]:
         match control.kind:
+            case "begin" if control.rejudges and self._rigs[control.rig].differs_in_limits_only(self._main.rig):
+                self._main.rejudge(self._rigs[control.rig], control.rig)
+                self._windows = {control.rig: self._main}
+                if not self.cycle and self._main.elapsed_s:
+                    yield self._main.measure()
             case "begin":
                 yield from self.cycle.abort("the monitor started afresh") if self.cycle else ()
                 self._begin(control)

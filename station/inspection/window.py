@@ -82,6 +82,10 @@ class Window:
         self._early: list[Samples] = []
         self._picture: Picture | None = None
 
+    def rejudge(self, rig: Rig, rig_name: str) -> None:
+        """Judge by the limits of a rig that is otherwise the same, and keep the data."""
+        self.rig, self.rig_name, self._limits = rig, rig_name, Window(rig)._limits
+
     def note(self, warning: str) -> None:
         """Put a driver's warning in every result from now on."""
         if len(self._notes) < _MOST_NOTES:

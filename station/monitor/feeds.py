@@ -1,5 +1,6 @@
 """The monitor's inputs (`Feed`): live drivers, drivers of recordings, or a replayed raw stream."""
 
+import itertools
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,13 +9,14 @@ import zmq
 
 from ...drivers.outlet import Preview
 from ...stream.errors import InputError
-from ...stream.messages import End, Frame, Message, Notice, Samples
+from ...stream.messages import End, Frame, Message, Notice, Samples, Stamp
 from ...stream.raw import Control, RawReader
 from ...stream.requests import Play
 from ...stream.state import Playback
 from ...stream.transport import Keys, Subscriber
+from ..rig import Rig
 from ..sources.pace import Pace
-from ..sources.streams import merge_key
+from ..sources.streams import merge_key, recorded_messages
 
 _LIVE_QUEUE = 256
 _FILE_QUEUE = 32
@@ -101,6 +103,31 @@ class FileFeed(_Sockets):
 
     def wait(self, seconds: float) -> None:
         self._poll([line for line, head in self._heads.items() if head is None], seconds)
+
+
+class RereadFeed:
+    """A rig's recordings from their start again, read here at full speed and with no interim results."""
+
+    live = False
+
+    def __init__(self, rig: Rig) -> None:
+        ends = (End(Stamp(source, 0, 0, 0)) for source in rig.drivers())
+        self._entries = itertools.chain([Control("hurry")], recorded_messages(rig), ends, [Control("finish")])
+        self.ended = False
+
+    def next(self) -> Message | Control | None:
+        entry = next(self._entries, None)
+        self.ended = entry is None
+        return entry
+
+    def wait(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+    def malformed(self) -> int:
+        return 0
+
+    def close(self) -> None:
+        self._entries = iter(())
 
 
 class ReplayFeed:

@@ -31,6 +31,7 @@ def layout_of(pipeline: Pipeline, recipes: tuple[str, ...], editable: bool) -> L
         simulated=rig.camera.driver == "simulator",
         editable=editable,
         derived_regions=rig.has_derived_regions,
+        version=pipeline.window.rig_name,
     )
 
 

@@ -8,7 +8,18 @@ import msgspec
 from ...stream.errors import InputError
 from ...stream.messages import Message
 from ...stream.raw import Control
-from ...stream.requests import AbortPart, Acknowledge, Play, Reply, Request, SaveSetup, Shelve, StartPart
+from ...stream.requests import (
+    AbortPart,
+    Acknowledge,
+    Play,
+    ReadSetup,
+    Reply,
+    Request,
+    Restore,
+    SaveSetup,
+    Shelve,
+    StartPart,
+)
 from ...stream.results import Event
 from ...stream.state import HEARTBEAT_S, Health, SourceHealth, State
 from ...stream.store_writer import StoreWriter
@@ -19,15 +30,17 @@ from ..inspection.pipeline import Pipeline
 from ..inspection.window import Outcome, Window
 from ..rig import Rig
 from ..rig.catalog import RigCatalog
-from .feeds import ReplayFeed
+from .feeds import ReplayFeed, RereadFeed
 from .heartbeat import disk_bytes, hottest_k, layout_of
 from .interfaces import Clock, Feed, RequestServer
 from .part_log import PartLog
 from .publishing import ResultPublisher
 from .recorder import Recorder
+from .revisions import ConflictError, Revise, Revisions
 from .source_tracker import SourceTracker
 
 LONGEST_SERIAL = 128
+_LONGEST_USER = 64
 _IDLE_S = 0.02
 _FLUSH_EVERY_S = 0.05
 _BEHIND_S = 1.0
@@ -68,6 +81,7 @@ class Monitor:
         begin = Control("begin", rigs.name_of(None), live=self._live)
         rig, trail = rigs[begin.rig], writer.store.events()
         self._watch = Watch(rig.alarms, rig.drift, trail, self._parts.recent, clock.time_ns)
+        self._revisions = Revisions(rigs, writer.store, trail, clock.time_ns)
         self._open_trail(trail, rig, begin.rig)
         self._pipeline = Pipeline(rigs, begin, self._parts.count)
         recorder.add(begin)
@@ -78,6 +92,7 @@ class Monitor:
         if last and not last.text.startswith("Stopped"):
             self._publisher.events([station_event("gap", "The monitor died, and measured nothing until now", time_ns)])
         self._publisher.events([station_event("station", f"Started with {rig.path.name} ({rig_name})", time_ns)])
+        self._publisher.events([] if self._replay else self._revisions.opening(time_ns))
         if owed := self._parts.interrupted(trail, rig, rig_name):
             self._publisher.result(owed)
             self._parts.add(summary_of(owed))
@@ -144,11 +159,11 @@ class Monitor:
                 if self._measuring:
                     self._take(Control("abort", reason=f"its data could not be used ({error})"))
 
-    def _take(self, entry: Message | Control) -> None:
+    def _take(self, entry: Message | Control, user: str | None = None) -> None:
         self._recorder.add(entry)
         for output in self._pipeline.take(entry):
             if isinstance(output, Event):
-                self._publisher.events([output])
+                self._publisher.events([msgspec.structs.replace(output, user=user) if user else output])
                 self._urgent |= output.kind == "part"
             else:
                 self._conclude(output)
@@ -191,6 +206,7 @@ class Monitor:
             hottest_k=hottest_k(pipeline.window, pipeline.frame) if pipeline.frame else None,
             playback=self._replay.playback() if self._replay else None,
             store=str(self._writer.folder.resolve()),
+            versions=self._rigs.versions(),
         )
         self._publisher.beat(state)
         self._on_beat(state, self._rigs[self._rigs.name_of(None)])
@@ -224,17 +240,23 @@ class Monitor:
         return reply
 
     def _carry_out(self, request: Request) -> Reply:
+        if len(user := getattr(request, "user", None) or "") > _LONGEST_USER or not user.isprintable():
+            raise InputError(f"a user's name is up to {_LONGEST_USER} printable characters")
         match request:
             case StartPart():
                 return self._start_part(request)
             case AbortPart():
                 if not self._measuring or self._replay:
                     raise InputError("no part is being measured")
-                self._take(Control("abort", reason="the part was aborted"))
+                if request.part not in (None, self._pipeline.cycle and self._pipeline.cycle.count):
+                    raise InputError(f"part {request.part} is no longer being measured")
+                self._take(Control("abort", reason="the part was aborted" + f" by {request.user}" * bool(request.user)))
             case Acknowledge() | Shelve():
                 self._publisher.events(self._watch.act(request, self._pipeline.time_ns))
-            case SaveSetup():
-                return self._save(request)
+            case ReadSetup():
+                return Reply(ok=True, setup=self._revisions.setup(request.recipe))
+            case SaveSetup() | Restore():
+                return self._revise(request)
             case Play():
                 if not self._replay:
                     raise InputError("only a replay can be paused or moved")
@@ -255,23 +277,40 @@ class Monitor:
         name = self._rigs.name_of(recipe)
         if recipe:
             self._try_on_last_frame(self._rigs[name])
-        self._take(Control("start_part", name, serial=serial or None, recipe=recipe))
+        self._take(Control("start_part", name, serial=serial or None, recipe=recipe), request.user)
         return Reply(ok=True, part=cycle.count)
 
-    def _save(self, setup: SaveSetup) -> Reply:
+    def _revise(self, request: Revise) -> Reply:
         if self._replay:
             raise InputError("a replay's rig cannot be changed; replay again with --rig")
         if self._measuring:
             raise InputError("a part is being measured; save when it is done")
-        recipe = self._pipeline.cycle.recipe if self._pipeline.cycle else None
-        edited = self._rigs.edited(recipe, setup)
-        self._try_on_last_frame(edited)
-        self._rigs.save(recipe, edited)
-        self._take(Control("begin", self._rigs.name_of(None), live=self._live))
-        text = f"Saved the set-up to {edited.path.name} ({self._rigs.name_of(recipe)})"
-        self._publisher.events([station_event("station", text, self._pipeline.time_ns)])
+        before, frame = self._rigs.name_of(None), self._pipeline.frame
+        try:
+            events = self._revisions.revise(request, frame and frame.counts.shape, self._pipeline.time_ns)
+        except ConflictError as error:
+            return Reply(ok=False, text=str(error), setup=self._revisions.setup(request.recipe))
+        self._publisher.events(events)
+        if self._rigs.name_of(None) != before:
+            self._switch_rig(self._rigs[before])
+        text = events[-1].text if events else "Nothing has changed"
+        return Reply(ok=True, text=text, setup=self._revisions.setup(request.recipe))
+
+    def _switch_rig(self, before: Rig) -> None:
+        """Go on with the main rig's new version, and keep as much of the measurement as still holds."""
+        name = self._rigs.name_of(None)
+        rig = self._rigs[name]
+        rereads = not self._live and not rig.parts
+        rejudges = rig.differs_in_limits_only(before) and not (rereads and self._feed.ended)
+        self._take(Control("begin", name, live=self._live, rejudges=rejudges))
+        if rejudges:
+            return
+        self._hurrying = False
+        self._watch.start_afresh()
         self._take(Control("abort", reason="the set-up has changed"))
-        return Reply(ok=True, text=text)
+        if rereads:
+            self._feed = RereadFeed(rig)
+            self._sources.rewind()
 
     def _try_on_last_frame(self, rig: Rig) -> None:
         window = Window(rig)

@@ -6,12 +6,10 @@ from pathlib import Path
 
 import msgspec
 
-from ...drivers.files.text import read_text
 from ...drivers.settings import suggestion
 from ...stream.atomic import write_atomically
 from ...stream.errors import InputError
 from ...stream.raw import Control
-from ...stream.requests import SaveSetup
 from ...stream.store import Store
 from ...stream.store_writer import StoreWriter
 from . import Rig, load_rig, parse_rig
@@ -33,25 +31,41 @@ def attachments(rig: Rig) -> dict[str, Path]:
     return {key: path for key, path in paths.items() if path}
 
 
+def files_of(rig: Rig) -> dict[str, bytes]:
+    """What makes a version of a rig: its text as `rig.toml`, and its attachments by key."""
+    return {"rig.toml": rig.text.encode()} | {key: _content(path) for key, path in attachments(rig).items()}
+
+
+def stored_files(store: Store, name: str) -> dict[str, bytes]:
+    """The same of a stored version."""
+    text, folder = store.rig(name), store.rig_path(name).parent
+    return {"rig.toml": text.encode()} | {key: _content(folder / key) for key in _ATTACHED if (folder / key).exists()}
+
+
 def fingerprint(rig: Rig) -> str:
     """A SHA-256 prefix of the rig's text and its attachments."""
-    return hashlib.sha256(b"\0".join(_files(rig).values())).hexdigest()[:12]
+    return hashlib.sha256(b"\0".join(files_of(rig).values())).hexdigest()[:12]
 
 
 def load_recipes(rig: Rig) -> dict[str, Rig]:
     """A rig's recipes by name."""
     recipes = {name: load_rig(path) for name, path in rig.recipes.items()}
     for recipe in recipes.values():
-        if not recipe.limits.any:
-            raise InputError(f"{recipe.path}: a recipe needs [limits], or no part could pass or fail")
-        if recipe.method.kind == "flush" and rig.parts and rig.parts.trigger == "heating":
-            raise InputError(f'{recipe.path}: a flush has no heating to start its parts; use trigger = "request"')
-        if _probes(recipe) != _probes(rig):
-            raise InputError(f"{recipe.path}: the probes stay those of {rig.path}; give the same columns here")
-        frequencies = {getattr(each.method, "frequency_hz", None) for each in (rig, recipe)} - {None}
-        if len(frequencies) > 1 and getattr(rig.electrical, "excitation", None):
-            raise InputError(f"{recipe.path}: the supply keeps the frequency_hz of {rig.path}; give the same here")
+        check_recipe(rig, recipe)
     return recipes
+
+
+def check_recipe(rig: Rig, recipe: Rig) -> None:
+    """Raise `InputError` unless the station that `rig` describes can run this recipe."""
+    if not recipe.limits.any:
+        raise InputError(f"{recipe.path}: a recipe needs [limits], or no part could pass or fail")
+    if recipe.method.kind == "flush" and rig.parts and rig.parts.trigger == "heating":
+        raise InputError(f'{recipe.path}: a flush has no heating to start its parts; use trigger = "request"')
+    if _probes(recipe) != _probes(rig):
+        raise InputError(f"{recipe.path}: the probes stay those of {rig.path}; give the same columns here")
+    frequencies = {getattr(each.method, "frequency_hz", None) for each in (rig, recipe)} - {None}
+    if len(frequencies) > 1 and getattr(rig.electrical, "excitation", None):
+        raise InputError(f"{recipe.path}: the supply keeps the frequency_hz of {rig.path}; give the same here")
 
 
 def _probes(rig: Rig) -> tuple[str, ...]:
@@ -66,14 +80,16 @@ class RigCatalog:
     ) -> None:
         self._writer, self._replayed = writer, replayed
         self._rigs: dict[str, Rig] = {}
+        self._files: dict[str, dict[str, bytes]] = {}
         self._names = {recipe: self.add(rig) for recipe, rig in ({None: main} | recipes).items()}
         self.recipes = tuple(recipes)
 
     def add(self, rig: Rig) -> str:
         """Store a rig, and return its name."""
         name = fingerprint(rig)
+        self._files[name] = files_of(rig)
         if self._writer:
-            self._writer.add_rig(name, _files(rig))
+            self._writer.add_rig(name, self._files[name])
         self._rigs[name] = rig
         return name
 
@@ -95,34 +111,24 @@ class RigCatalog:
             return msgspec.structs.replace(control, rig=self._names.get(control.recipe, self._names[None]))
         return control
 
-    def edited(self, recipe: str | None, setup: SaveSetup) -> Rig:
-        """A recipe's rig as it would be with this set-up."""
-        from .editing import with_setup
+    def versions(self) -> dict[str, str]:
+        """The version in use of each recipe. The main rig is the recipe ""."""
+        return {recipe or "": name for recipe, name in self._names.items()}
 
-        rig = self[self.name_of(recipe)]
-        if rig.has_derived_regions:
-            if [(b.name, b.rows, b.columns) for b in setup.regions] != [
-                (r.name, r.rows, r.columns) for r in rig.regions
-            ]:
-                source = "[core]" if rig.core else "the probes"
-                raise InputError(f"the regions follow from {source} in {rig.path.name}; only limits can be saved here")
-            setup = msgspec.structs.replace(setup, regions=())
-        return parse_rig(with_setup(rig.text, setup), rig.path)
+    def files(self, name: str) -> dict[str, bytes] | None:
+        """The files of a version that has been in use since the start."""
+        return self._files.get(name)
 
-    def save(self, recipe: str | None, edited: Rig) -> None:
-        """Write an edited rig over its file, and use it from now on."""
-        path = edited.path
-        if read_text(path) != self[self.name_of(recipe)].text:
-            raise InputError(f"{path} has been changed since the station started; restart the station, then save")
+    def save(self, edited: Rig) -> list[str]:
+        """Write an edited rig over its file, and use it from now on. Gives the recipes that have that file."""
+        path = edited.path.resolve()
         try:
-            write_atomically(path.resolve(), edited.text.encode())
+            write_atomically(path, edited.text.encode())
         except OSError as error:
-            raise InputError(f"{path}: cannot be written ({error.strerror})") from error
-        self._names[recipe] = self.add(edited)
-
-
-def _files(rig: Rig) -> dict[str, bytes]:
-    return {"rig.toml": rig.text.encode()} | {key: _content(path) for key, path in attachments(rig).items()}
+            raise InputError(f"{edited.path}: cannot be written ({error.strerror})") from error
+        sharing = [recipe for recipe, name in self._names.items() if self[name].path.resolve() == path]
+        self._names |= dict.fromkeys(sharing, self.add(edited))
+        return [recipe or "" for recipe in sharing]
 
 
 def _content(path: Path) -> bytes:

@@ -59,10 +59,14 @@ def _doubtful_line(content: bytes, text: str) -> int | None:
     return next((i for i, line in enumerate(text.split("\n"), 1) if not line.partition("#")[0].isascii()), None)
 
 
+def cleaned(text: str) -> str:
+    """A rig's text as TOML allows it. Word processors leave no-break spaces, and old Macs bare carriage returns."""
+    return re.sub(r"\r\n?", "\n", text.replace("\u00a0", " ")).rstrip("\x1a\0")
+
+
 def parse_rig(text: str, path: Path, files: Mapping[str, Path] | None = None) -> Rig:
     """The rig in `text`, whose paths are relative to `path`. `files` replaces some, by key: `limits.reference`."""
-    # Word processors leave no-break spaces, and old Macs bare carriage returns.
-    clean = re.sub(r"\r\n?", "\n", text.replace("\u00a0", " ")).rstrip("\x1a\0")
+    clean = cleaned(text)
     try:
         tables = tomllib.loads(clean)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -16,6 +16,7 @@ from .alarms import AlarmsTable, DriftTable
 from .core import CoreTable
 from .dashboard import DashboardTable
 from .fin import BodyTable, FinTable
+from .masters import MastersTable
 from .method_table import MethodTable
 from .operation import LimitsTable, NetworkTable, PartsTable, StoreTable
 from .outputs import OutputsTable
@@ -50,6 +51,7 @@ class Rig(Table):
     tolerances: TolerancesTable = Field(default_factory=TolerancesTable)
     simulator: SimulatorTable = Field(default_factory=SimulatorTable)
     parts: PartsTable | None = None
+    masters: MastersTable | None = None
     recipes: dict[str, RigPath] = Field(default_factory=dict)
     alarms: AlarmsTable = Field(default_factory=AlarmsTable)
     drift: DriftTable = Field(default_factory=DriftTable)
@@ -118,6 +120,10 @@ class Rig(Table):
         own = {name: m for name, m in meters.items() if m and not isinstance(m, ConstantPower | SimulatedMeter)}
         return {"camera": self.camera} | own
 
+    def differs_in_limits_only(self, other: "Rig") -> bool:
+        """Whether what was measured with one rig can be judged by the other."""
+        return all(getattr(self, key) == getattr(other, key) for key in Rig.model_fields.keys() - {"limits", "masters"})
+
     def without_plant(self) -> "Rig":
         """The rig for a replay, which takes none of the station's addresses, secrets or outputs."""
         local = {"network": NetworkTable(), "outputs": OutputsTable(), "dashboard": DashboardTable()}
@@ -167,6 +173,10 @@ class Rig(Table):
             raise InputError('shape = "annular" needs tube_centre_px under [fin]')
         if repeated := [name for name, count in Counter(r.name for r in self.regions).items() if count > 1]:
             raise InputError(f'two [[regions]] are named "{repeated[0]}"; give each its own name')
+        named = {"limits.tubes": self.limits.tubes, "masters.bad_tubes": self.masters.bad_tubes if self.masters else ()}
+        for key, names in named.items():
+            if unknown := [name for name in names if name not in {region.name for region in self.regions}]:
+                raise InputError(f'{key} names "{unknown[0]}", which is no region; correct or remove it')
         if len({driver.live for driver in self.drivers().values()}) > 1:
             raise InputError("live devices and recordings share no clock; use one kind for the camera and all meters")
         if any(isinstance(meter, SimulatedMeter) for meter in meters) and self.camera.driver != "simulator":

@@ -10,6 +10,15 @@ from ...stream.sockets import Keys, is_loopback
 from .secrets import Secret
 
 
+class TaughtTube(Table):
+    """One of `[limits.tubes]`: a tube's normal shares of the median, and its own tolerances as fractions of those."""
+
+    flow_share: Annotated[Positive, Field(le=100)] = 1.0
+    flow_tolerance: Fraction | None = None
+    h_share: Annotated[Positive, Field(le=100)] = 1.0
+    htc_tolerance: Fraction | None = None
+
+
 class LimitsTable(Table):
     """`[limits]`. Tolerances are fractions of the bank's median, or of the reference part's same tube."""
 
@@ -23,12 +32,16 @@ class LimitsTable(Table):
     reference_flow_tolerance: Fraction | None = None
     reference_htc_tolerance: Fraction | None = None
     time_limit_s: Positive = 20.0
+    tubes: dict[str, TaughtTube] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
         for low, high in (("flow_min_kg_s", "flow_max_kg_s"), ("htc_min_w_m2k", "htc_max_w_m2k")):
             if getattr(self, low) and getattr(self, high) and getattr(self, low) >= getattr(self, high):
                 raise ValueError(f"{low} must be less than {high}")
+        for key in ("flow_tolerance", "htc_tolerance"):
+            if not getattr(self, key) and any(getattr(tube, key) for tube in self.tubes.values()):
+                raise ValueError(f"the taught limits under [limits.tubes] need {key} too, for tubes that have none")
         own = self.reference_flow_tolerance or self.reference_htc_tolerance
         if own and not self.reference:
             raise ValueError("a reference tolerance needs reference, a result saved by: tubewatch analyze --json")
@@ -39,7 +52,7 @@ class LimitsTable(Table):
     @property
     def any(self) -> bool:
         """Whether there is anything to judge by."""
-        return any(value for key, value in self if key != "time_limit_s")
+        return any(value for key, value in self if key not in ("time_limit_s", "tubes"))
 
 
 class PartsTable(Table):

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from support.flush_rigs import CORE, PROBES, flush_rig
+from support.stepping import SteppedStation
 from tubewatch.station.inspection.window import Window
 from tubewatch.station.methods.flush.method import length_of
-from tubewatch.station.rig.catalog import RigCatalog
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.requests import SaveSetup
 from tubewatch.stream.state import Box
@@ -87,10 +87,10 @@ def test_the_tube_is_as_long_as_from_its_inlet_to_the_end_of_the_view():
 
 
 @pytest.mark.parametrize("tables", [{"core": CORE}, {"camera": PROBES}])
-def test_set_up_saves_the_limits_of_derived_regions_and_never_the_regions(tables):
+def test_set_up_saves_the_limits_of_derived_regions_and_never_the_regions(tables, tmp_path):
     rig = flush_rig(**tables)
-    book, shown = RigCatalog(None, rig, {}), tuple(Box(*box) for box in boxes(rig))
-    edited = book.edited(None, SaveSetup(shown, 0.2, None))
-    assert edited.limits.flow_tolerance == 0.2 and "regions" not in edited.text
-    with pytest.raises(InputError, match="only limits can be saved"):
-        book.edited(None, SaveSetup((Box("T01", (0, 1), (0, 1)),), None, None))
+    shown = tuple(Box(*box) for box in boxes(rig))
+    with SteppedStation(tmp_path, rig.text, messages=()) as station:
+        assert station.ask(SaveSetup(shown, 0.2, None)).setup.flow_tolerance == 0.2
+        assert "cannot be saved" in station.ask(SaveSetup((Box("T01", (0, 1), (0, 1)),), None, None)).text
+    assert "regions" not in (tmp_path / "rig.toml").read_text()

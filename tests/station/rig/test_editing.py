@@ -95,3 +95,28 @@ def test_any_edits_in_a_row_leave_the_rig_that_was_asked_for(form, seed):
 def test_broken_toml_is_refused():
     with pytest.raises(InputError, match="valid TOML"):
         with_setup("name = ", SaveSetup((), None, None))
+
+
+def test_comments_and_keys_follow_their_tube_through_a_new_name_place_and_order():
+    text = RIG.replace("# The tubes.", "# Next to the inlet").replace("[2, 7]\n\n", "[2, 7]\n")
+    text += '\n[limits.tubes]\nB = {flow_share = 0.9}\n\n[[simulator.faults]]  # Crimped\ntubes = ["B"]\n'
+    text = with_setup(
+        text, SaveSetup((Box("A", (0, 9), (30, 35), was="B"), Box("B", A.rows, A.columns, "A")), 0.15, 0.2)
+    )
+    rig = tomllib.loads(text)
+    assert [region.get("power_share") for region in rig["regions"]] == [1.1, None]
+    assert (list(rig["limits"]["tubes"]), rig["simulator"]["faults"]) == (["A"], [{"tubes": ["A"]}])
+    for kept in ('# This one is bent.\n[[regions]]\nname = "A"', 'inlet\n[[regions]]\nname = "B"', "30\nhtc_tolerance"):
+        assert kept in text
+
+
+def test_found_tubes_take_over_the_keys_of_the_regions_where_they_lie():
+    text = with_setup(RIG, SaveSetup((Box("B", (1, 58), (2, 6)), Box("T02", (1, 58), (10, 14))), 0.15, None))
+    assert [region.get("power_share") for region in tomllib.loads(text)["regions"]] == [None, 1.1]
+
+
+@pytest.mark.parametrize(("towards", "starts_mm"), [("bottom", 50), ("top", 60), ("right", 42), ("left", 40)])
+def test_the_start_of_the_view_follows_the_upstream_edge(towards, starts_mm):
+    text = f'{RIG}[camera]\npixel_size_mm = 2.0\n[tube]\nview_starts_at_mm = 40.0\nflow_towards = "{towards}"\n'
+    moved = SaveSetup((Box("A", (5, 50), (3, 7)), Box("B", (8, 50), (9, 14))), 0.15, None)
+    assert tomllib.loads(with_setup(text, moved))["tube"]["view_starts_at_mm"] == starts_mm
