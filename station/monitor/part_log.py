@@ -44,7 +44,8 @@ class PartLog:
 
     def tally(self) -> Tally:
         """The verdicts so far."""
-        return Tally(self._verdicts["pass"], self._verdicts["fail"], self._verdicts["unknown"])
+        passed, failed, unknown = (self._verdicts[verdict] for verdict in ("pass", "fail", "unknown"))
+        return Tally(passed, failed, unknown, passed + failed + unknown, passed, passed)
 
     def interrupted(self, events: Sequence[Event], rig: Rig, rig_name: str) -> Result | None:
         """Crash recovery: the `unknown` verdict of a part that was being measured when the last monitor died."""

@@ -10,8 +10,9 @@ from ...stream.audit import Change
 from .loading import cleaned
 
 RECIPE_TABLES = (
-    "regions", "core", "limits", "masters", "method", "tube", "fins", "fin", "body", "wall", "fluid", "tolerances", "simulator",
-)  # fmt: skip
+    *("regions", "core", "limits", "masters", "method", "tolerances", "simulator"),
+    *("tube", "fins", "fin", "body", "wall", "fluid"),
+)
 """The tables that describe a part and how it is judged. The others describe the station."""
 
 

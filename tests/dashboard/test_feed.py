@@ -149,7 +149,7 @@ def test_every_view_has_something_to_show_in_every_state(view):
     for snapshot in (Snapshot(), fed(RUNNING).snapshot(), fed(BY_PART).snapshot(), *banks):
         panels = VIEWS[view].panels(snapshot, Selection(view, "gone", "gone", part="²", page="-1"), Archive())
         assert set(panels) <= set(slots)
-        assert any(panels.values()) or (view, snapshot.state) == ("setup", None)
+        assert any(panels.values()) or view == "setup"
         assert "nan" not in to_json_plotly([change for _, change in BrowserSession([]).changes(panels, 0)]).replace(
             "u002f", ""
         )

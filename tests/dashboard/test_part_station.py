@@ -66,7 +66,7 @@ def test_parts_are_started_judged_and_found_again_and_the_set_up_is_saved(statio
     expect(viewer(".serial")).to_have_text(AWKWARD)
     expect(viewer("#serial")).to_have_value("")
     expect(viewer("#line-regions .bad")).to_have_text(["T03"])
-    expect(viewer("#yield")).to_contain_text("50.0 %1 pass · 1 fail · 0 unknown")
+    expect(viewer("#yield")).to_contain_text("50.0 %1 of 2")
 
     viewer("#last-parts .fail").click()
     expect(viewer("#found-part")).to_contain_text(re.compile("Part 2.*T03▼ Starved"))
