@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from support.shared import REFERENCE
+from support.shared import REFERENCE, ROOT
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # One cache for all tests and their processes, or each would wait for CoolProp.
@@ -27,8 +27,8 @@ def _skip_at_a_new_process(event, arguments):
         frame = sys._getframe(1)
         while Path(frame.f_code.co_filename).name == "subprocess.py":
             frame = frame.f_back
-        # A library may ask the system something in this way, as ctypes does.
-        if "site-packages" not in frame.f_code.co_filename and not frame.f_code.co_filename.startswith(sys.base_prefix):
+        caller = Path(frame.f_code.co_filename).resolve()
+        if caller.is_relative_to(ROOT) and "site-packages" not in caller.parts:  # Libraries run small tools too.
             pytest.skip("starts a process")
 
 

@@ -9,7 +9,7 @@ import tomllib
 import pytest
 
 from support.shared import ROOT
-from support.station import tubewatch
+from support.station import in_process, tubewatch
 from support.surface import rig_keys
 from tubewatch.station import cli
 
@@ -32,7 +32,7 @@ def pages(language):
 def folder(tmp_path_factory):
     """Where a reader stands after the README's first commands."""
     folder = tmp_path_factory.mktemp("reader")
-    assert tubewatch("examples", cwd=folder).returncode == 0
+    assert in_process("examples", cwd=folder).returncode == 0
     options = "--store", "runs/bank", "--record", "--speed", "max", "--exit", "--no-dashboard"
     assert tubewatch("run", "examples/bank/rig.toml", *options, cwd=folder).returncode == 0
     return folder

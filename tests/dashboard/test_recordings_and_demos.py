@@ -8,15 +8,17 @@ from plotly.io.json import to_json_plotly
 
 from support.banks import bank_text
 from support.browser import TABLET, http
-from support.shared import reference
+from support.shared import ROOT, reference
 from support.station import Station, wait_until
+from support.stepping import SteppedStation
 from tubewatch.dashboard.archive import Archive
 from tubewatch.dashboard.feed import StationSubscription
 from tubewatch.dashboard.page import VIEWS
 from tubewatch.dashboard.push import BrowserSession
 from tubewatch.dashboard.selection import Selection
-from tubewatch.stream.results import Result
+from tubewatch.stream.results import Detail, Result
 from tubewatch.stream.state import State
+from tubewatch.stream.transport import Addresses
 
 
 def test_the_demo_soon_shows_a_flagged_tube_which_stays_for_study_while_the_line_goes_on(tmp_path, visit):
@@ -62,18 +64,17 @@ def test_the_inverse_demo_draws_its_heat_flux_and_polar_plot(tmp_path, visit):
 )
 def test_the_other_methods_fill_the_views(tmp_path, method, map_key, words):
     """With no browser: their charts are of the kinds that the tests above draw."""
-    with (
-        Station(tmp_path, "demo", "--method", method, "--no-dashboard") as station,
-        StationSubscription(station.addresses, None) as feed,
-    ):
+    with SteppedStation(tmp_path, ROOT / "replay_data" / "demo" / f"{method}.toml", details=True) as station:
 
-        def measured():
-            feed.want_details()
-            now = feed.snapshot()
-            ok = now.result and any(region.status == "ok" for region in now.result.regions)
-            return ok and now.detail and now.detail.time_ns == now.result.time_ns and now
+        def measured(detail):
+            result = station.published(Result)[-1]
+            return result.time_ns == detail.time_ns and any(region.status == "ok" for region in result.regions)
 
-        snapshot = wait_until(measured)
+        station.wait_for(Detail, measured)
+        feed = StationSubscription(Addresses("", "", "", ""), None, station.clock.monotonic)
+        for message in (*station.reports, station.feed.frame):
+            feed.take(message)
+        snapshot = feed.snapshot()
     panels = {}
     for name in ("line", "tube", "maps"):
         panels |= VIEWS[name].panels(snapshot, Selection(name, map=map_key), Archive())
@@ -100,8 +101,7 @@ def test_a_recording_s_final_verdict_stays_on_show(tmp_path, visit):
 
 
 def test_a_watched_replay_stores_what_the_unwatched_run_did_and_can_be_steered(tmp_path, visit):
-    (tmp_path / "rig.toml").write_text(bank_text(camera={"speed": 10.0}))
-    with Station(tmp_path, "run", "rig.toml", "--record", "--no-dashboard", store="live") as live:
+    with SteppedStation(tmp_path, bank_text(), record=True, store="live") as live:
         live.wait_for(Result, lambda result: result.window_s >= 20)
     with Station(tmp_path, "replay", live.folder, "--speed", "0.5") as station:
         viewer = visit(station.url, "maps", size=TABLET)  # which makes the monitor compute maps and plots

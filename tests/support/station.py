@@ -1,5 +1,7 @@
 """Real stations and commands, in processes of their own."""
 
+import contextlib
+import io
 import json
 import os
 import re
@@ -8,9 +10,12 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import psutil
+import pytest
 
+from tubewatch.station import cli
 from tubewatch.stream.store import Store
 from tubewatch.stream.transport import Addresses, Client, Subscriber
 
@@ -22,6 +27,21 @@ def tubewatch(*arguments, cwd=None, env=None, timeout=240):
     command = [*TUBEWATCH, *map(str, arguments)]
     env = os.environ | {"PYTHONUTF8": "1"} | (env or {})
     return subprocess.run(command, capture_output=True, encoding="utf-8", cwd=cwd, env=env, timeout=timeout)
+
+
+def in_process(*arguments, cwd="."):
+    """As `tubewatch`, with no new process and so a second quicker. Not for commands that run a station."""
+    words, stdout, stderr = list(map(str, arguments)), *(io.TextIOWrapper(io.BytesIO(), "utf-8") for _ in range(2))
+    with (
+        contextlib.chdir(cwd),
+        mock.patch.multiple(sys, argv=["tubewatch", *words], stdout=stdout, stderr=stderr),
+        mock.patch.object(cli, "prepare_process"),
+        pytest.raises(SystemExit) as ended,
+    ):
+        cli.main()
+    for stream in (stdout, stderr):
+        stream.seek(0)
+    return subprocess.CompletedProcess(words, ended.value.code or 0, stdout.read(), stderr.read())
 
 
 def wait_until(condition, timeout=120, what="the condition"):

@@ -46,12 +46,15 @@ class FakeClock:
 
 
 class MemoryFeed:
-    """Gives what was `put`, and `entries` at the pace of their frames' times. Entries that end, end a recording."""
+    """Gives what was `put`, and `entries` at the pace of their frames' times. Entries that end, end a recording.
+
+    `frame` is the last one given, as the camera's preview would show it.
+    """
 
     def __init__(self, entries, clock, live):
         self.live, self.ended, self.paused, self.put = live, False, False, deque()
         self._entries, self._clock = iter(entries), clock
-        self._head = self._ahead_s = None
+        self._head = self._ahead_s = self.frame = None
 
     def next(self):
         if self.put:
@@ -68,6 +71,7 @@ class MemoryFeed:
             self._ahead_s = ahead_s if self._ahead_s is None else self._ahead_s
             if ahead_s > self._ahead_s + 1e-3:
                 return None
+            self.frame = self._head
         entry, self._head = self._head, None
         return entry
 

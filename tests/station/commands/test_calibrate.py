@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from support.fins import slab
-from support.station import tubewatch
+from support.station import in_process
 from tubewatch.drivers.settings import CameraKeys
 from tubewatch.station.commands.calibrate import calibrate
 from tubewatch.station.offline.analysis import analyze
@@ -52,7 +52,9 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_a_calibration_turns_raw_counts_into_the_right_h(folder):
-    run = tubewatch("calibrate", "--points", "points.csv", "--isothermal", "plate.npy", "--to", "camera.json", "--json")
+    run = in_process(
+        "calibrate", "--points", "points.csv", "--isothermal", "plate.npy", "--to", "camera.json", "--json"
+    )
     found = json.loads(run.stdout)
     assert (run.returncode, found["points"], found["bad_pixels"], found["warnings"]) == (0, 5, [[4, 7]], [])
     assert found["noise_k"] == pytest.approx(0.03, rel=0.03)

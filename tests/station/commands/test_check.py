@@ -11,7 +11,7 @@ from support.banks import bank_text
 from support.fake_camera import NUC_MODE, FakeCamera, require_backend
 from support.fake_instruments import FakeModbusMeter, FakeSupply
 from support.loopback import in_loopback
-from support.station import tubewatch
+from support.station import in_process
 from tubewatch.drivers import FramePublisher
 from tubewatch.station.check import listening
 from tubewatch.station.check.findings import check_rig
@@ -37,7 +37,7 @@ def recording(folder, scale=0.01, log_from_s=0.0, saturated=False, shape=(60, 32
 
 
 def test_a_recording_shows_its_rates_scale_and_noise(tmp_path):
-    done = tubewatch("check", recording(tmp_path, log_from_s=-0.25), "--json")
+    done = in_process("check", recording(tmp_path, log_from_s=-0.25), "--json")
     report = json.loads(done.stdout)
     camera, electrical = report["sources"]
     assert (done.returncode, report["ok"], camera["warnings"], electrical["warnings"]) == (0, True, [], [])
@@ -81,7 +81,7 @@ def test_devices_are_reached_without_heating_and_an_absent_one_fails_the_check(t
             sensors=[sensor | {"port": meter.port}, sensor | {"port": free_ports(1)[0]}],
         )
         (tmp_path / "rig.toml").write_text(text)
-        done = tubewatch("check", tmp_path / "rig.toml", "--seconds", 1.5)
+        done = in_process("check", tmp_path / "rig.toml", "--seconds", 1.5)
         assert camera.read(NUC_MODE) == 0
     assert done.returncode == 1, done.stderr
     for line in (

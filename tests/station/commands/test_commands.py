@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from support.recorded import recorded_bank
-from support.station import tubewatch
+from support.station import in_process, tubewatch
 from tubewatch.station.offline.analysis import analyze
 from tubewatch.stream.errors import InputError
 
@@ -34,7 +34,7 @@ def test_analyze_prints_the_result_saves_maps_and_exits_one_for_a_fail(rig, tmp_
 
 def test_analyze_exits_zero_for_a_pass_and_three_before_the_heating(tmp_path):
     good = recorded_bank(tmp_path, simulator={})
-    whole, early = tubewatch("analyze", good), tubewatch("analyze", good, "--until", 0.8)
+    whole, early = in_process("analyze", good), in_process("analyze", good, "--until", 0.8)
     assert (whole.returncode, early.returncode) == (0, 3)
     assert "Verdict: PASS" in whole.stdout and "no_data" in early.stdout
 
@@ -52,13 +52,13 @@ def test_analyze_exits_zero_for_a_pass_and_three_before_the_heating(tmp_path):
     ],
 )
 def test_bad_input_gives_one_message_and_exit_two(rig, tmp_path, arguments, words):
-    run = tubewatch(*arguments, cwd=tmp_path)
+    run = in_process(*arguments, cwd=tmp_path)
     assert (run.returncode, run.stdout, len(run.stderr.splitlines())) == (2, "", 1) and words in run.stderr
 
 
 def test_a_region_outside_the_picture_stops_analyze_and_run(rig, tmp_path):
     edit(rig, "columns = [23, 28]", "columns = [23, 99]")
-    for run in (tubewatch("analyze", rig), tubewatch("run", rig, "--no-dashboard", "--exit", cwd=tmp_path)):
+    for run in (in_process("analyze", rig), tubewatch("run", rig, "--no-dashboard", "--exit", cwd=tmp_path)):
         assert run.returncode == 2 and '"T04" lies outside the picture' in run.stderr and "Traceback" not in run.stderr
 
 

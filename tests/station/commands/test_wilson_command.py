@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from support.shared import ROOT, reference
-from support.station import tubewatch
+from support.station import in_process
 from tubewatch.station.cli import application
 from tubewatch.stream.errors import InputError
 
@@ -108,7 +108,7 @@ def test_too_few_points_give_no_fit_and_no_plot(saved, tmp_path):
 
 def test_with_a_rig_the_command_prints_and_draws_the_unknown_sides_law(tmp_path):
     options = "--rig", EXAMPLE / "rig.toml", "--exponent", 0.74, "--plot", tmp_path / "plot.svg"
-    run = tubewatch("wilson", EXAMPLE / "wilson.csv", *options)
+    run = in_process("wilson", EXAMPLE / "wilson.csv", *options)
     assert run.returncode == 0 and "Nu = 0.52" in run.stdout and "95% interval" in run.stdout
     assert ElementTree.parse(tmp_path / "plot.svg").getroot().tag.endswith("svg")
 

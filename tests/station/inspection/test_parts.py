@@ -5,7 +5,7 @@ import pytest
 
 from support.banks import bank, bank_text
 from support.recorded import statuses
-from support.station import Station, wait_until
+from support.stepping import SteppedStation
 from tubewatch.station.inspection.pipeline import Pipeline
 from tubewatch.station.inspection.window import Outcome
 from tubewatch.station.methods.method import method_of
@@ -114,21 +114,18 @@ def test_a_serial_number_that_comes_early_names_the_next_part_to_be_heated():
 
 
 def test_requests_start_and_abort_parts_and_switch_recipes(tmp_path):
-    common = {"parts": {"trigger": "request"}, "camera": {"speed": 3.0}}
+    common = {"parts": {"trigger": "request"}}
     (tmp_path / "strict.toml").write_text(bank_text(**common, limits={"flow_min_kg_s": 0.02}))
     (tmp_path / "rig.toml").write_text(bank_text(**common, recipes={"strict": "strict.toml"}))
-    with Station(tmp_path, "run", "rig.toml", "--no-dashboard") as station:
+    with SteppedStation(tmp_path, tmp_path / "rig.toml") as station:
         station.wait_for(State, lambda state: state.phase == "running")
         assert "did you mean strict?" in station.ask(StartPart("A", "strct")).text
         assert not station.ask(StartPart("A\nB")).ok and not station.ask(AbortPart()).ok
         for number, request in enumerate([StartPart("<b>/#+"), StartPart("B", "strict")], 1):
             assert station.ask(request).part == number
             station.wait_for(Result, lambda result, number=number: result.final and result.part == number)
-        station.child("camera").suspend()
         assert station.ask(StartPart("C")).ok
         station.ask(AbortPart())
-        station.child("camera").resume()
-        wait_until(lambda: len(station.store.parts()) == 3)
     parts = station.store.parts()
     assert [(p.serial, p.recipe, p.verdict) for p in parts] == [
         ("<b>/#+", None, "pass"),

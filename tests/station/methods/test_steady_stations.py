@@ -1,18 +1,20 @@
-"""The inverse and exchanger methods in real stations."""
+"""The inverse and exchanger methods in a running monitor."""
 
 import pytest
 
 from support.shared import ROOT
-from support.station import tubewatch
+from support.stepping import SteppedStation
 from tubewatch.station.offline.analysis import analyze
 from tubewatch.stream.store import Store
 
 
 @pytest.mark.parametrize("method", ["inverse", "exchanger"])
 def test_a_run_and_its_replay_store_what_analyze_gives(tmp_path, method):
-    rig, at_once = ROOT / "replay_data" / method / "rig.toml", ("--speed", "max", "--exit", "--no-dashboard")
-    assert tubewatch("run", rig, *at_once, "--record", "--store", tmp_path / "run").returncode == 0
-    assert tubewatch("replay", tmp_path / "run", *at_once, "--store", tmp_path / "again").returncode == 0
+    rig = ROOT / "replay_data" / method / "rig.toml"
+    with SteppedStation(tmp_path, rig, record=True, store="run") as station:
+        station.run_to_end()
+    with SteppedStation(tmp_path, None, replay=station.folder, store="again") as replay:
+        replay.run_to_end()
     run, analysed = Store(tmp_path / "run"), analyze(rig)
     assert Store(tmp_path / "again").results().equals(run.results())
     assert run.last_result().summary == pytest.approx(analysed.summary)

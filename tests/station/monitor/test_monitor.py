@@ -1,9 +1,12 @@
 """The monitor's logic, stepped in this process."""
 
+import json
+
 import pytest
 
 from support.banks import bank_text
-from support.recorded import recorded_bank
+from support.recorded import recorded_bank, statuses
+from support.shared import reference
 from support.stepping import SteppedStation
 from tubewatch.station.offline.analysis import analyze
 from tubewatch.stream.requests import Play, SaveSetup, StartPart
@@ -87,3 +90,11 @@ def test_a_saved_set_up_reaches_the_file_and_the_measurement_and_outlasts_a_cras
     assert any("The monitor died" in event.text for event in station.store.events())
     assert (tmp_path / "rig.toml").read_text().startswith("# Line 4\n")
     assert len({result.rig for result in results_of(station.store.results())}) == 2
+
+
+def test_the_quick_reference_case_gets_its_statuses(tmp_path):
+    case = reference("cases/bank-quick")
+    with SteppedStation(tmp_path, case / "rig.toml") as station:
+        station.run_to_end()
+    truth = json.loads((case / "truth.json").read_text())
+    assert statuses(station.store.last_result()) == [tube["status"] for tube in truth["regions"]]

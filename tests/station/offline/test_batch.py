@@ -9,6 +9,7 @@ from distributed import Client
 
 from support.recorded import recorded_bank
 from support.station import TUBEWATCH, tubewatch, wait_until
+from support.stepping import SteppedStation
 from tubewatch.station.offline.analysis import analyze
 from tubewatch.station.sources.addresses import free_ports
 from tubewatch.stream.schemas import results_of
@@ -60,7 +61,8 @@ def test_a_cluster_that_loses_a_worker_gives_what_analyze_does(tmp_path):
 
 def test_a_local_batch_resumes_and_redoes_what_a_new_rig_outdates(tmp_path):
     rig = recorded_bank(tmp_path / "bank")
-    tubewatch("run", rig, "--speed", "max", "--exit", "--no-dashboard", "--record", "--store", tmp_path / "run")
+    with SteppedStation(tmp_path, rig, record=True, store="run") as station:
+        station.run_to_end()
     inputs = [tmp_path / "run", rig.parent / "frames.npy"]
     arguments = "batch", *inputs, "--rig", rig, "--to", tmp_path / "out", "--workers", 1
     assert "2 analysed" in tubewatch(*arguments).stdout

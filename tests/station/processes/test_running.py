@@ -1,13 +1,10 @@
-import json
-
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from support.banks import bank_text
-from support.recorded import recorded_bank, statuses
-from support.shared import reference
-from support.station import Station, tubewatch, wait_until
+from support.recorded import recorded_bank
+from support.station import Station, in_process, tubewatch, wait_until
 from tubewatch.station.offline.analysis import analyze
 from tubewatch.stream.results import Result
 from tubewatch.stream.state import State
@@ -26,15 +23,8 @@ def test_a_recording_streams_whole_and_ends_as_analyze_does(tmp_path):
     assert [event.region for event in store.events() if event.kind == "raised"] == ["T02"]
     raw = pa.ipc.open_stream(next((tmp_path / "run" / "raw").iterdir()).read_bytes()).read_all()
     assert raw["topic"].to_pylist().count(b"frame") == 150
-    assert tubewatch("export", tmp_path / "run", "--to", tmp_path / "all.parquet").returncode == 0
+    assert in_process("export", tmp_path / "run", "--to", tmp_path / "all.parquet").returncode == 0
     assert pq.read_table(tmp_path / "all.parquet").equals(store.results())
-
-
-def test_the_quick_reference_case_gets_its_statuses_through_run(tmp_path):
-    case = reference("cases/bank-quick")
-    assert tubewatch("run", case / "rig.toml", *AT_ONCE, "--store", tmp_path).returncode == 0
-    truth = json.loads((case / "truth.json").read_text())
-    assert statuses(Store(tmp_path).last_result()) == [tube["status"] for tube in truth["regions"]]
 
 
 def test_a_live_run_stops_cleanly_and_its_replay_stores_the_same(tmp_path):

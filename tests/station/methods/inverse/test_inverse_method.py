@@ -9,7 +9,7 @@ import pytest
 
 from support.inserts import around
 from support.shared import ROOT, reference
-from support.station import tubewatch
+from support.station import in_process
 from tubewatch.replay_data.record import record
 from tubewatch.station.methods.method import method_of
 from tubewatch.station.offline.analysis import analyze, last_outcome
@@ -45,7 +45,7 @@ def test_the_reference_cases_are_within_their_limits(case, rms, worst):
 
 
 def test_analyze_finds_the_examples_deposit_and_saves_its_maps(tmp_path):
-    run = tubewatch("analyze", EXAMPLE / "rig.toml", "--json", "--maps", tmp_path / "maps.npz")
+    run = in_process("analyze", EXAMPLE / "rig.toml", "--json", "--maps", tmp_path / "maps.npz")
     result, maps, wall = json.loads(run.stdout), np.load(tmp_path / "maps.npz"), wall_of(EXAMPLE / "simulator.toml")
     assert run.returncode == 1 and [region["status"] for region in result["regions"]] == ["ok", "ok", "low_htc"]
     assert np.std(maps["q_w_m2"] / wall.flux()) < 0.005

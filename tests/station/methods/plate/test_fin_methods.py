@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from support.fins import AIR_K, annular_fin, errors, film, slab
 from support.shared import ROOT, reference
-from support.station import tubewatch
+from support.stepping import SteppedStation
 from tubewatch.estimators import optics
 from tubewatch.estimators.fin.shape import Sheet
 from tubewatch.station.inspection.window import Window
@@ -17,7 +17,6 @@ from tubewatch.station.methods.method import method_of
 from tubewatch.station.offline.analysis import analyze, last_outcome
 from tubewatch.station.rig import load_rig
 from tubewatch.stream.errors import InputError
-from tubewatch.stream.store import Store
 
 EXAMPLES = ROOT / "replay_data"
 COOLING = {
@@ -95,9 +94,9 @@ def test_each_demo_finds_its_fault_and_the_scenes_h(method, seconds, statuses, p
 @pytest.mark.parametrize(("name", "verdict"), [("cooling", "fail"), ("fin", "pass")])
 def test_an_example_runs_to_the_result_of_analyze(tmp_path, name, verdict):
     rig = EXAMPLES / name / "rig.toml"
-    run = tubewatch("run", rig, "--speed", "max", "--exit", "--no-dashboard", "--store", tmp_path)
-    assert run.returncode == 0, run.stderr
-    stored = Store(tmp_path).last_result()
+    with SteppedStation(tmp_path, rig) as station:
+        station.run_to_end()
+    stored = station.store.last_result()
     assert (stored.verdict, stored.regions) == (verdict, analyze(rig).regions)
 
 
