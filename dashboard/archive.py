@@ -6,15 +6,18 @@ import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, get_args
 
 import numpy as np
 import pyarrow as pa
 
 from ..stream.calibration import Array
+from ..stream.damage import Damage
 from ..stream.errors import InputError
-from ..stream.results import FAILING, Event, Result, Verdict
-from ..stream.schemas import results_of
+from ..stream.queries import EventQuery, PartQuery
+from ..stream.results import FAILING, Event, EventKind, Result
+from ..stream.sampling import sample_results
+from ..stream.schemas import RESULTS
 from ..stream.state import State
 from ..stream.store import Store
 from .trend import CHARTED, charted
@@ -35,27 +38,22 @@ class Search:
     since_ns: int | None = None
     until_ns: int | None = None
 
-    def finds(self, serial: str | None, verdict: str | None, time_ns: int) -> bool:
-        """Whether a result is among those meant."""
-        return (
-            self.serial.strip().casefold() in (serial or "").casefold()
-            and self.verdict in ("", verdict)
-            and (self.since_ns is None or time_ns >= self.since_ns)
-            and (self.until_ns is None or time_ns <= self.until_ns)
-        )
+    def query(self) -> PartQuery:
+        """The same, as the store's index takes it."""
+        piece, verdict = self.serial.strip() or None, self.verdict or None
+        return PartQuery(serial_piece=piece, verdict=verdict, since_ns=self.since_ns, until_ns=self.until_ns)
+
+    def finds(self, serial: str | None, verdict: str | None) -> bool:
+        """Whether a row within the times is among those meant."""
+        return self.serial.strip().casefold() in (serial or "").casefold() and self.verdict in ("", verdict)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class PartRow:
-    """What is kept in memory of each stored part. `values` has a row for each of `CHARTED`, by tube."""
+class PartsPage(NamedTuple):
+    """One page of the `total` parts found, newest first. Pages count from 0."""
 
-    number: int
-    serial: str
-    time_ns: int
-    verdict: Verdict | None
-    flagged: tuple[str, ...]
-    tubes: tuple[str, ...]
-    values: Array
+    parts: tuple[Result, ...]
+    total: int
+    page: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,87 +74,77 @@ class StoreReader:
     def __init__(self, folder: str) -> None:
         self.store = Store(folder)
         self._lock = threading.Lock()
-        self._parts: list[PartRow] = []
         self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
+        self._events_until: int | None = None
 
-    def _row(self, part: Result) -> PartRow:
-        tubes = tuple(region.name for region in part.regions)
-        if self._parts and tubes == self._parts[-1].tubes:
-            tubes = self._parts[-1].tubes  # one copy serves all parts of a kind
-        figures = [
-            [charted(key, getattr(r, key), getattr(r, std)) for r in part.regions] for key, std in CHARTED.items()
-        ]
-        values = np.array(figures, dtype=np.float32)
-        flagged = tuple(region.name for region in part.regions if region.status in FAILING)
-        return PartRow(
-            number=part.part or 0,
-            serial=part.serial or "",
-            time_ns=part.time_ns,
-            verdict=part.verdict,
-            flagged=flagged,
-            tubes=tubes,
-            values=values,
-        )
-
-    def _all_parts(self) -> Iterator[Result]:
-        return (part for batch in self.store.batches("parts") for part in results_of(batch))
-
-    def parts(self, search: Search) -> tuple[PartRow, ...]:
-        """The parts found, newest first."""
-        with self._lock:
-            for part in self.store.parts(after=self._parts[-1].number) if self._parts else self._all_parts():
-                self._parts.append(self._row(part))
-            return tuple(row for row in reversed(self._parts) if search.finds(row.serial, row.verdict, row.time_ns))
+    def parts(self, search: Search, page: int, size: int) -> PartsPage:
+        """A page of the parts found, or the last page if there are fewer."""
+        total = self.store.tally(search.query()).total()
+        page = max(0, min(page, (total - 1) // size))
+        return PartsPage(tuple(reversed(self.store.find_parts(search.query(), size, page * size))), total, page)
 
     def part(self, number: int) -> Result | None:
         """One part's stored verdict."""
-        known = self.parts(Search())
-        if not known or not 0 < number <= known[0].number:
-            return None
-        if number > known[0].number - 50:
-            near = self.store.parts(after=number - 1)
-        else:
-            batch = next((b for b in self.store.batches("parts") if b["part"][-1].as_py() >= number), None)
-            near = [] if batch is None else results_of(batch)
-        return next((part for part in near if part.part == number), None)
+        return self.store.part(number)
 
     def events(self) -> tuple[Event, ...]:
         """The latest events, newest first, but for the coming and going of parts."""
         with self._lock:
-            self._events.extend(self.store.events(after=self._events[-1].number if self._events else 0))
-            return tuple(event for event in reversed(self._events) if event.kind != "part")
+            if self._events_until is None:
+                kinds = tuple(kind for kind in get_args(EventKind) if kind != "part")
+                newest = self.store.find_events(EventQuery(), last=1)
+                news = [*self.store.find_events(EventQuery(kinds), MOST_EVENTS), *newest]
+            else:
+                news = self.store.events(after=self._events_until)
+            for event in news:
+                if event.number > (self._events_until or 0):
+                    self._events_until = event.number
+                    self._events.extend([event] if event.kind != "part" else [])
+            return tuple(reversed(self._events))
+
+    def damage(self) -> tuple[Damage, ...]:
+        """What is known to be damaged, torn or missing."""
+        return tuple(self.store.damage())
 
     def across_parts(self, tube: str, search: Search) -> TubeRecord:
         """A tube position in the latest parts found."""
-        rows = [row for row in self.parts(search) if tube in row.tubes][:MOST_POINTS][::-1]
-        values = np.array([row.values[:, row.tubes.index(tube)] for row in rows], float).reshape(-1, len(CHARTED))
-        failed = np.array([tube in row.flagged for row in rows], bool)
-        numbers, times = [row.number for row in rows], [row.time_ns for row in rows]
-        return TubeRecord(tube, numbers, times, dict(zip(CHARTED, values.T, strict=True)), failed, np.ones_like(failed))
+        rows = _of_tube(pa.Table.from_batches(self.store.part_rows(search.query(), MOST_POINTS), RESULTS), tube)
+        return _record(tube, rows, [row["part"] for row in rows], np.ones(len(rows), bool))
 
     def over_time(self, tube: str, search: Search) -> TubeRecord:
-        """A tube in continuous monitoring, thinned evenly. With no start given, over one shift."""
+        """A tube in continuous monitoring, thinned evenly but for its failures. With no start given, over one shift."""
         last = self.store.last_result()
         end_ns = search.until_ns if search.until_ns is not None else last.time_ns if last else 0
         since_ns = end_ns - _SHIFT_NS if search.since_ns is None else search.since_ns
-        columns = [*CHARTED, *CHARTED.values(), "time_ns", "window_s", "status"]
-        table = self.store.results(since_ns, search.until_ns, tube).select(columns)
-        _, order = np.unique(table["time_ns"].to_numpy(), return_index=True)  # a replay may pass a time twice
-        rows = table.take(order[:: 1 + len(order) // MOST_POINTS]).to_pylist()
+        rows = _of_tube(sample_results(self.store, since_ns, search.until_ns, MOST_POINTS, tube), tube)
         independent, covered = np.zeros(len(rows), bool), -np.inf
         for i, row in enumerate(rows):
             if row["time_ns"] - row["window_s"] * 1e9 >= covered:
                 independent[i], covered = True, row["time_ns"]
-        values = {key: np.array([charted(key, r[key], r[std]) for r in rows], float) for key, std in CHARTED.items()}
-        failed = np.array([row["status"] in FAILING for row in rows], bool)
-        return TubeRecord(tube, (), [row["time_ns"] for row in rows], values, failed, independent)
+        return _record(tube, rows, (), independent)
 
-    def rows(self, table: Any, search: Search) -> Iterator[pa.RecordBatch]:
+    def rows(self, table: str, search: Search) -> Iterator[pa.RecordBatch]:
         """The stored rows that a search finds."""
-        for batch in self.store.batches(table):
+        if table == "parts":
+            yield from self.store.part_rows(search.query())
+            return
+        span = search.since_ns, search.until_ns
+        for batch in (
+            self.store.event_rows(EventQuery((), *span)) if table == "events" else self.store.result_rows(*span)
+        ):
             verdicts = batch["verdict"].to_pylist() if table != "events" else [None] * len(batch)
-            found = map(search.finds, batch["serial"].to_pylist(), verdicts, batch["time_ns"].to_pylist())
-            yield batch.filter(pa.array(found, pa.bool_()))
+            yield batch.filter(pa.array(map(search.finds, batch["serial"].to_pylist(), verdicts), pa.bool_()))
+
+
+def _of_tube(rows: pa.Table, tube: str) -> list[dict[str, Any]]:
+    columns = [*CHARTED, *CHARTED.values(), "part", "time_ns", "window_s", "status"]
+    return rows.select(columns).filter(rows["region"].to_numpy() == tube).to_pylist()
+
+
+def _record(tube: str, rows: Sequence[dict[str, Any]], parts: Sequence[int], independent: Array) -> TubeRecord:
+    values = {key: np.array([charted(key, r[key], r[std]) for r in rows], float) for key, std in CHARTED.items()}
+    failed = np.array([row["status"] in FAILING for row in rows], bool)
+    return TubeRecord(tube, parts, [row["time_ns"] for row in rows], values, failed, independent)
 
 
 @dataclass

@@ -3,15 +3,13 @@
 import math
 import re
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from ..stream.calibration import ZERO_CELSIUS_K
-from ..stream.results import Figure, RegionResult, Result, Status, Verdict
+from ..stream.results import YEAR_2000_NS, Figure, RegionResult, Result, Status, Verdict
 from ..stream.state import PartState
 
 NOTHING = "–"
-YEAR_2000_NS = 946_684_800 * 10**9
-"""Earlier times are a recording's own seconds, and no date."""
 
 TUBE_METHODS = ("periodic", "flush")
 """The methods whose regions are tubes, each with a flow."""
@@ -181,24 +179,36 @@ def moment(time_ns: int, date: bool = True) -> str:
     """The station's local time, or the seconds into a recording."""
     if time_ns < YEAR_2000_NS:
         return f"{time_ns / 1e9:.1f} s"
-    return datetime.fromtimestamp(time_ns / 1e9).strftime("%Y-%m-%d %H:%M:%S" if date else "%H:%M:%S")
+    local = datetime.fromtimestamp(time_ns // 10**9)
+    shown_twice = local.replace(fold=0).timestamp() != local.replace(fold=1).timestamp()  # when the clocks go back
+    text = (local.astimezone() if shown_twice else local).isoformat(" ")
+    return text if date else text.partition(" ")[2]
 
 
 def read_moment(text: str, end: bool = False) -> int | None:
     """The inverse of `moment`; None for no text. With `end`, a bare date, minute or second counts to its end."""
     if not (text := text.strip()):
         return None
+    last_ns = 0
     try:
         seconds = float(text.removesuffix("s"))
     except ValueError:
         try:
-            seconds = datetime.fromisoformat(text).timestamp()
+            seconds, last_ns = (_end_of(text), -1) if end else (datetime.fromisoformat(text).timestamp(), 0)
         except (ValueError, OverflowError, OSError):
             seconds = math.nan
-        seconds += {0: 86400, 1: 60}.get(text.count(":"), 1) if end else 0
     if not abs(seconds) < 9e9:
         raise ValueError(f"“{text[:40]}” is not a time. Write it as 2026-03-31 14:05, or as seconds into a recording.")
-    return round(seconds * 1e9)
+    return math.floor(seconds) * 10**9 + round(seconds % 1 * 1e9) + last_ns
+
+
+def _end_of(text: str) -> float:
+    """Unix time at the end of a written day, hour, minute or second. A day may have 23 or 25 hours."""
+    start, clock = datetime.fromisoformat(text), re.search(r"[T ]([\d:]+)", text, re.IGNORECASE)
+    if clock is None:
+        return (start + timedelta(days=1)).timestamp()
+    length_s = {2: 3600, 4: 60}.get(len(clock[1].replace(":", "")), 1)
+    return max(start.timestamp(), start.replace(fold=1).timestamp()) + length_s
 
 
 def span(seconds: float | None) -> str:

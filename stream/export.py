@@ -1,8 +1,10 @@
 """Export of stored tables as CSV or Parquet."""
 
 import csv
+import functools
 import io
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
@@ -10,6 +12,7 @@ import pyarrow as pa
 
 from .atomic import atomic_file
 from .errors import InputError
+from .results import YEAR_2000_NS
 
 _ROW_GROUP = 65_536
 
@@ -20,14 +23,24 @@ def as_text_cell(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
+@functools.lru_cache(maxsize=4)
+def iso_time(time_ns: int | None) -> str | None:
+    """Local time in ISO 8601, to the millisecond and with its offset from UTC. A recording's own seconds have none."""
+    if time_ns is None or time_ns < YEAR_2000_NS:
+        return None
+    moment = datetime.fromtimestamp(time_ns // 10**9, UTC).replace(microsecond=time_ns % 10**9 // 1000)
+    return moment.astimezone().isoformat(timespec="milliseconds")
+
+
 def write_csv(batches: Iterable[pa.RecordBatch], schema: pa.Schema, file: TextIO) -> int:
-    """Write a header and rows, and return the number of rows."""
+    """Write a header and rows, and return the number of rows. Each time in nanoseconds is repeated in ISO 8601."""
+    times = [field.name for field in schema if field.name.endswith("_ns") and field.type == pa.int64()]
     writer = csv.writer(file)
-    writer.writerow(schema.names)
+    writer.writerow([*schema.names, *(f"{name.removesuffix('_ns')}_iso" for name in times)])
     count = 0
     for batch in batches:
-        columns = (map(as_text_cell, column.to_pylist()) for column in batch.columns)
-        writer.writerows(zip(*columns, strict=True))
+        columns = [map(as_text_cell, column.to_pylist()) for column in batch.columns]
+        writer.writerows(zip(*columns, *(map(iso_time, batch[name].to_pylist()) for name in times), strict=True))
         count += len(batch)
     return count
 

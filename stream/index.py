@@ -1,5 +1,6 @@
 """The index of a store: a cache of where each part, event and result lies, which follows the record."""
 
+import itertools
 import os
 import sqlite3
 import time
@@ -15,7 +16,8 @@ from .segments import Batch, name_in_store, scan, segment_numbers, segment_path,
 
 _STEP_S, _STEP_BYTES = 0.25, 2**21
 _SURVEY_EVERY_S = 5.0
-_SMALL_BYTES = 2**22
+_FEW_STEPS = 8
+SMALL_BYTES = 2**22
 
 
 class _Entry(NamedTuple):
@@ -31,14 +33,14 @@ class _Entry(NamedTuple):
 class Index:
     """Whoever asks first brings the index up to date, the newest segments first. Threads and processes may share it.
 
-    A `private` one is built afresh, and is gone when it is closed. With a `patience_s`, a question waits no longer
-    than that, and is answered from the part of the record that has been indexed.
+    A `private` one is built afresh, and is gone when it is closed. Unless it `waits`, a question that meets a
+    large backlog is answered from the part of the record that has been indexed.
     """
 
     def __init__(self, folder: Path, private: bool = False) -> None:
         self._folder = folder
         self.file = IndexFile(None if private else folder / INDEX)
-        self.patience_s: float | None = None
+        self.waits = True
         self.on_progress: Callable[[int], None] = lambda size: None
         """Is told the bytes that each step has taken in."""
         self._surveyed_at: dict[str, float] = {}
@@ -50,13 +52,18 @@ class Index:
         if (folder / INDEX).exists():
             return cls(folder)
         sizes = (path.stat().st_size for table in BY_ID for path in segments_in(folder / table))
-        return cls(folder, private=sum(sizes) < _SMALL_BYTES)
+        return cls(folder, private=sum(sizes) < SMALL_BYTES)
 
     def select(self, table: str, sql: str, values: Sequence[Any] = (), above: int | None = None) -> list[Any]:
         """The answer to a query on a table's index. One about numbers `above` some number waits for no older ones."""
         while True:
             try:
-                oldest = self._update(table, self.patience_s, above)
+                oldest = self._update(
+                    table,
+                    above,
+                    steps=None if self.waits else _FEW_STEPS,
+                    most_bytes=None if self.waits else SMALL_BYTES,
+                )
 
                 def ask(db: sqlite3.Connection, oldest: int | None = oldest) -> list[Any] | None:
                     # Another process may have begun a segment again.
@@ -69,11 +76,11 @@ class Index:
             except ReplacedError:
                 self._surveyed_at.clear()
 
-    def update(self, table: str, patience_s: float | None = None) -> bool:
-        """Index what is new in a table, and say whether that was all."""
+    def update(self, table: str, steps: int | None = None) -> bool:
+        """Index what is new in a table, or some `steps` of that, and say whether that was all."""
         while True:
             try:
-                return self._update(table, patience_s, None) is not None
+                return self._update(table, None, steps, None) is not None
             except ReplacedError:
                 self._surveyed_at.clear()
 
@@ -97,20 +104,20 @@ class Index:
         except ReplacedError:
             self._surveyed_at.clear()
 
-    def _update(self, table: str, patience_s: float | None, above: int | None) -> int | None:
-        """Returns the segment from which on the index is whole, or None if patience ran out."""
+    def _update(self, table: str, above: int | None, steps: int | None, most_bytes: int | None) -> int | None:
+        """Returns the segment from which on the index is whole, or None if that was too much work."""
         started = time.monotonic()
         surveyed_at = self._surveyed_at.pop(table, None)  # It is put back only if nothing is left over.
         whole = surveyed_at is None or started - surveyed_at >= _SURVEY_EVERY_S
-        for segment in sorted(self._survey(table, whole), reverse=True):
+        backlog = self._survey(table, whole)
+        if most_bytes is not None and sum(backlog.values()) > most_bytes:
+            return None
+        allowed = itertools.count() if steps is None else iter(range(steps))
+        for segment in sorted(backlog, reverse=True):
             if above is not None and self._first_number(table, segment + 1) <= above + 1:
                 return segment + 1
-            while True:
-                left_s = _STEP_S if patience_s is None else started + patience_s - time.monotonic()
-                if left_s <= 0:
-                    return None
-                if self._step(table, segment, min(left_s, _STEP_S)):
-                    break
+            if not any(self._step(table, segment) for _ in allowed):
+                return None
         self._surveyed_at[table] = started if whole or surveyed_at is None else surveyed_at
         return 0
 
@@ -141,9 +148,9 @@ class Index:
                     backlog[number] = max(0, stat.st_size - done)
         return backlog
 
-    def _step(self, table: str, segment: int, seconds: float) -> bool:
+    def _step(self, table: str, segment: int) -> bool:
         """Index some more of a segment, and say whether its end was reached."""
-        path, until = segment_path(self._folder / table, segment), time.monotonic() + seconds
+        path, until = segment_path(self._folder / table, segment), time.monotonic() + _STEP_S
         before = self.file.transaction(lambda db: _entry(db, table, segment))
         try:
             stat, entry = path.stat(), before
@@ -178,7 +185,7 @@ class Index:
         if committed := self.file.transaction(commit, write=True):
             self.on_progress(done - entry.done)
         elif not ended:
-            time.sleep(4 * seconds)  # Someone else is at the same work.
+            time.sleep(4 * _STEP_S)  # Someone else is at the same work.
         return committed and ended
 
 

@@ -94,7 +94,7 @@ class IndexFile:
                 db.execute("BEGIN IMMEDIATE")
                 # Another process may have been quicker. In another version's tables, this fails.
                 for statement in (
-                    SCHEMA.split(";") if db.execute("PRAGMA user_version").fetchone()[0] != VERSION else ()
+                    SCHEMA.split(";\n") if db.execute("PRAGMA user_version").fetchone()[0] != VERSION else ()
                 ):
                     db.execute(statement)
         return db

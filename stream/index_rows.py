@@ -14,11 +14,25 @@ import pyarrow as pa
 from .segments import Batch
 from .summaries import INTERVAL_NS, KEYS, QUANTITIES, SUMMARIES, summarize
 
-VERSION = 1
+VERSION = 2
 """An index of another version is rebuilt."""
 
 Statement = tuple[str, Sequence[Sequence[Any]]]
 """SQL, and the rows to run it with."""
+
+
+def _yield_trigger(change: str, row: str, sign: str) -> str:
+    """Keeps the yield up to date when a part comes or goes, from the verdicts next to it under its serial number."""
+    beside = f"SELECT verdict = 'pass' FROM parts WHERE serial = {row}.serial AND master = '' AND id"
+    passed = f"({row}.verdict = 'pass')"
+    return f"""CREATE TRIGGER yield_{row} AFTER {change} ON parts WHEN {row}.master = '' BEGIN
+        UPDATE yields SET (serials, first, last) = (
+            SELECT serials {sign} (earlier IS NULL AND later IS NULL),
+                first {sign} (earlier IS NULL) * ({passed} - coalesce(later, 0)),
+                last {sign} (later IS NULL) * ({passed} - coalesce(earlier, 0))
+            FROM (SELECT ({beside} < {row}.id ORDER BY id DESC) AS earlier, ({beside} > {row}.id ORDER BY id) AS later)
+        ); END"""
+
 
 _SUMMARY_KEY = f"interval, source, segment, {', '.join(KEYS)}"
 SCHEMA = f"""
@@ -30,7 +44,7 @@ CREATE TABLE damage (source TEXT, segment INT, kind TEXT, start INT, stop INT);
 
 CREATE TABLE parts (
     id INTEGER PRIMARY KEY, start INT, first INT, rows INT,
-    number INT, time_ns INT, serial TEXT, folded TEXT, recipe TEXT, verdict TEXT
+    number INT, time_ns INT, serial TEXT, folded TEXT, recipe TEXT, verdict TEXT, master TEXT
 );
 CREATE INDEX parts_by_number ON parts (number);
 CREATE INDEX parts_by_time ON parts (time_ns);
@@ -38,8 +52,12 @@ CREATE INDEX parts_by_serial ON parts (serial);
 CREATE INDEX parts_by_recipe ON parts (recipe);
 CREATE INDEX parts_by_verdict ON parts (verdict);
 CREATE TABLE tallies (
-    source TEXT, segment INT, recipe TEXT, verdict TEXT, count INT, PRIMARY KEY (segment, recipe, verdict)
+    source TEXT, segment INT, recipe TEXT, verdict TEXT, master TEXT, count INT,
+    PRIMARY KEY (segment, recipe, verdict, master)
 ) WITHOUT ROWID;
+CREATE TABLE yields AS SELECT 0 AS serials, 0 AS first, 0 AS last;
+{_yield_trigger("INSERT", "new", "+")};
+{_yield_trigger("DELETE", "old", "-")};
 
 CREATE TABLE events (
     id INTEGER PRIMARY KEY, start INT, first INT, rows INT,
@@ -50,7 +68,7 @@ CREATE INDEX events_by_time ON events (time_ns);
 CREATE INDEX events_by_wall ON events (wall_ns);
 CREATE INDEX events_by_kind ON events (kind);
 CREATE INDEX events_by_alarm ON events (alarm) WHERE alarm IS NOT NULL;
-CREATE INDEX events_with_data ON events (kind) WHERE has_data;
+CREATE INDEX events_with_data ON events (id) WHERE has_data AND alarm IS NULL;
 
 CREATE TABLE results (id INTEGER PRIMARY KEY, start INT, first INT, rows INT, low_ns INT, high_ns INT);
 CREATE INDEX results_by_time ON results (high_ns);
@@ -80,19 +98,21 @@ _MERGED = ", ".join(
 )
 _ADD_SUMMARY = f"""
     INSERT INTO summaries VALUES (?, ?, ?, {", ".join("?" * len(SUMMARIES))}) ON CONFLICT ({_SUMMARY_KEY})
-    DO UPDATE SET time_ns = min(time_ns, excluded.time_ns), count = count + excluded.count, {_MERGED}"""
+    DO UPDATE SET time_ns = min(time_ns, excluded.time_ns), last_ns = max(last_ns, excluded.last_ns),
+    count = count + excluded.count, {_MERGED}"""
 _ADD_TALLY = """
-    INSERT INTO tallies VALUES ('parts', ?, ?, ?, ?) ON CONFLICT (segment, recipe, verdict)
+    INSERT INTO tallies VALUES ('parts', ?, ?, ?, ?, ?) ON CONFLICT (segment, recipe, verdict, master)
     DO UPDATE SET count = count + excluded.count"""
 
 
 def _parts(rows: pa.RecordBatch) -> Iterator[tuple[Any, ...]]:
     firsts = np.flatnonzero(rows["position"].to_numpy() == 0).tolist()
     for first, stop in zip(firsts, [*firsts[1:], len(rows)], strict=True):
-        number, time_ns, serial, recipe, verdict = (
-            rows[key][first].as_py() for key in ("part", "time_ns", "serial", "recipe", "verdict")
-        )
-        yield first, stop - first, number, time_ns, serial, (serial or "").casefold(), recipe or "", verdict or ""
+        number, time_ns, serial = (rows[key][first].as_py() for key in ("part", "time_ns", "serial"))
+        kind = [
+            (key in rows.schema.names and rows[key][first].as_py()) or "" for key in ("recipe", "verdict", "master")
+        ]
+        yield first, stop - first, number, time_ns, serial, (serial or "").casefold(), *kind
 
 
 def _events(rows: pa.RecordBatch) -> Iterator[tuple[Any, ...]]:
@@ -125,7 +145,7 @@ def statements(table: str, segment: int, before: int, batches: Sequence[Batch]) 
     rows = [(place, *entry) for place, entry in enumerate(entries, (segment << 32) + before)]
     found: list[Statement] = [(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)] if rows else []
     if table == "parts":
-        found.append((_ADD_TALLY, [(segment, *key, n) for key, n in Counter(row[-2:] for row in rows).items()]))
+        found.append((_ADD_TALLY, [(segment, *key, n) for key, n in Counter(row[-3:] for row in rows).items()]))
     if table in ("results", "summaries") and batches:
         whole = pa.Table.from_batches([batch.rows for batch in batches])
         summaries = (summarize(whole) if table == "results" else whole).to_pylist()

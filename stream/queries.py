@@ -23,7 +23,7 @@ class PartQuery:
     """The parts that meet all that is given. Times are acquisition times, both included.
 
     `serial` is a whole serial number, and `serial_piece` any piece of one, in either case. The recipe "" is the main
-    rig's, and the verdict "" is none.
+    rig's, and the verdict "" is none. `is_master` chooses the checks of master parts, or all others.
     """
 
     serial: str | None = None
@@ -32,11 +32,12 @@ class PartQuery:
     verdict: str | None = None
     since_ns: int | None = None
     until_ns: int | None = None
+    is_master: bool | None = None
 
     @property
     def is_tallied(self) -> bool:
         """Whether the index has a ready count of such parts."""
-        return self == PartQuery(recipe=self.recipe, verdict=self.verdict)
+        return self == PartQuery(recipe=self.recipe, verdict=self.verdict, is_master=self.is_master)
 
     def sql(self) -> tuple[str, list[Any]]:
         """What follows FROM, and its values. The index is named, as SQLite cannot know which is the narrowest."""
@@ -47,6 +48,7 @@ class PartQuery:
             ("instr(folded, ?)", self.serial_piece and self.serial_piece.casefold()),
             ("recipe = ?", self.recipe),
             ("verdict = ?", self.verdict),
+            ("(master != '') = ?", self.is_master),
             ("time_ns >= ?", self.since_ns),
             ("time_ns <= ?", self.until_ns),
         ]

@@ -15,6 +15,9 @@ Master = Literal["good", "bad"]
 Figure = float | int | bool | str | None
 """One entry of a summary. Its key ends in its unit."""
 
+YEAR_2000_NS = 946_684_800 * 10**9
+"""Earlier times are a recording's own seconds, and no date."""
+
 FAILING: frozenset[Status] = frozenset({"starved", "overfed", "low_htc", "high_htc"})
 
 

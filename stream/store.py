@@ -96,7 +96,8 @@ class Store:
         longest = "SELECT coalesce(max(high_ns - low_ns), 0) FROM results WHERE high_ns > low_ns"
         sql = f"""SELECT {_PLACE} FROM results INDEXED BY results_by_time
             WHERE high_ns BETWEEN ?1 AND ?2 + ({longest}) AND low_ns <= ?2 ORDER BY id"""
-        for batch in self._rows("results", sql, [low, high]):
+        whole = since_ns is None and until_ns is None
+        for batch in self.batches("results") if whole else self._rows("results", sql, [low, high]):
             times = batch["time_ns"].to_numpy()
             inside = (times >= low) & (times <= high)
             if region is not None:
@@ -127,7 +128,7 @@ class Store:
         sql = f"""SELECT {columns} FROM summaries WHERE interval BETWEEN ?1 AND ?2 AND (?3 IS NULL OR region = ?3)
             AND (source = 'summaries' OR segment NOT IN (SELECT segment FROM segments WHERE source = 'summaries'))
             ORDER BY interval, time_ns, position"""
-        self.index.update("summaries", self.index.patience_s)
+        self.index.select("summaries", "SELECT 1")
         rows = self._select("results", sql, [*(end // INTERVAL_NS for end in _ends(since_ns, until_ns)), region])
         return pa.table(list(zip(*rows, strict=True)), SUMMARIES) if rows else SUMMARIES.empty_table()
 
@@ -165,6 +166,10 @@ class Store:
             sql = f"SELECT verdict, sum(count) FROM tallies WHERE {source.partition(' WHERE ')[2]} GROUP BY verdict"
         return Counter(dict(self._select("parts", sql, values)))
 
+    def yields(self) -> tuple[int, int, int]:
+        """How many serial numbers the store has, and how many passed at first and at last. Masters are left out."""
+        return self._select("parts", "SELECT * FROM yields", [])[0]
+
     def events(self, after: int = 0) -> list[Event]:
         """The events numbered above `after`."""
         return self.next_events(after, None)
@@ -190,7 +195,7 @@ class Store:
         return part or 0, event
 
     def standing_events(self) -> list[Event]:
-        """What a restart needs of the audit trail: each alarm since it was last raised, and the notices with data."""
+        """What a restart needs of the audit trail: each alarm since it was last raised, and all else with data."""
         sql = f"""WITH RECURSIVE alarms(name) AS (
                 SELECT '' UNION ALL SELECT (SELECT min(alarm) FROM events WHERE alarm > name) FROM alarms
                 WHERE name IS NOT NULL
@@ -199,7 +204,7 @@ class Store:
                 SELECT id FROM events INDEXED BY events_by_alarm WHERE alarm = name AND kind = 'raised'
                 ORDER BY id DESC LIMIT 1
             )
-            UNION SELECT {_PLACE} FROM events INDEXED BY events_with_data WHERE has_data AND kind = 'notice'
+            UNION SELECT {_PLACE} FROM events INDEXED BY events_with_data WHERE has_data AND alarm IS NULL
             ORDER BY id"""
         return [event for rows in self._rows("events", sql, []) for event in events_of(rows)]
 
@@ -232,7 +237,7 @@ class Store:
         return self._rows(table, sql, [*values, -1 if last is None else last, bounded(skip)])
 
     def _select(self, table: str, sql: str, values: Sequence[Any], above: int | None = None) -> list[Any]:
-        if table not in self._looked_over and above is None and self.index.patience_s is None:
+        if table not in self._looked_over and above is None and self.index.waits:
             self._looked_over.add(table)
             self.damage([table])
         return self.index.select(table, sql, values, above)

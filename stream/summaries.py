@@ -11,6 +11,7 @@ QUANTITIES = ("h_w_m2k", "flow_kg_s", "h_share", "flow_share")
 SUMMARIES = pa.schema(
     [
         RESULTS.field("time_ns"),
+        RESULTS.field("time_ns").with_name("last_ns"),
         *(RESULTS.field(key) for key in KEYS),
         pa.field("count", pa.int64()),
         *(
@@ -22,7 +23,7 @@ SUMMARIES = pa.schema(
         ),
     ]
 )
-"""A row for the results of one interval that agree in all `KEYS`. `time_ns` is the time of the first of them."""
+"""A row for the results of one interval that agree in all `KEYS`. They run from `time_ns` to `last_ns`."""
 
 
 def summarize(rows: pa.Table) -> pa.Table:
@@ -34,6 +35,6 @@ def summarize(rows: pa.Table) -> pa.Table:
     rows = rows.append_column("interval", [rows["time_ns"].to_numpy() // INTERVAL_NS])
     figures = [(key, figure) for key in QUANTITIES for figure in ("count", "mean", "min", "max")]
     groups = rows.group_by(["interval", *KEYS], use_threads=False)
-    found = groups.aggregate([("time_ns", "min"), ([], "count_all"), *figures])
-    names = ["time_ns_min", *KEYS, "count_all", *(f"{key}_{figure}" for key, figure in figures)]
+    found = groups.aggregate([("time_ns", "min"), ("time_ns", "max"), ([], "count_all"), *figures])
+    names = ["time_ns_min", "time_ns_max", *KEYS, "count_all", *(f"{key}_{figure}" for key, figure in figures)]
     return pa.Table.from_arrays(found.select(names).columns, schema=SUMMARIES)

@@ -10,6 +10,9 @@ from support.shared import REFERENCE, ROOT
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # One cache for all tests and their processes, or each would wait for CoolProp.
 os.environ.setdefault("TUBEWATCH_CACHE", str(Path(tempfile.gettempdir()) / "tubewatch-test-cache"))
+# Stores note their highest numbers among the user's own state, which tests leave alone.
+_STATE = tempfile.TemporaryDirectory(prefix="tubewatch-test-state-", ignore_cleanup_errors=True)
+os.environ["TUBEWATCH_STATE"] = _STATE.name
 
 
 def pytest_addoption(parser):
@@ -46,7 +49,3 @@ def pytest_terminal_summary(terminalreporter):
             f"{skipped} tests were skipped for want of reference data in {REFERENCE}; set TUBEWATCH_REFERENCE_DATA",
             yellow=True,
         )
-
-
-# Stores note their highest numbers among the user's own state, which tests leave alone.
-os.environ.setdefault("TUBEWATCH_STATE", str(Path(tempfile.gettempdir()) / "tubewatch-test-state" / str(os.getpid())))

@@ -7,9 +7,9 @@ from dash import html
 
 from ...stream.results import FAILING, Result
 from .. import wording
-from ..archive import Archive, PartRow, Search, StoreReader, TubeRecord
+from ..archive import Archive, PartsPage, Search, StoreReader, TubeRecord
 from ..reuse import reused
-from ..selection import Selection, page_of, search_of, whole_number
+from ..selection import Selection, search_of, whole_number
 from ..snapshot import Snapshot
 from ..trend import CHARTED
 from ..trend_charts import control_chart, region_trends
@@ -49,19 +49,24 @@ def _download(label: str, name: str, **query: object) -> html.A:
     return html.A(label, href=address.rstrip("?"), download="", className="button")
 
 
+def _flagged(part: Result) -> str:
+    names = [region.name for region in part.regions if region.status in FAILING]
+    return ", ".join(names[:4]) + (" …" if len(names) > 4 else "")
+
+
 @reused
-def _found(rows: tuple[PartRow, ...], total: int, page: int, chosen: int) -> list[Any]:
+def _found(rows: tuple[Result, ...], total: int, page: int, chosen: int) -> list[Any]:
     lines = [
         [
             html.A(
-                str(row.number),
-                href=link("history", part=row.number),
-                className="row" + " chosen" * (row.number == chosen),
+                str(row.part),
+                href=link("history", part=row.part),
+                className="row" + " chosen" * (row.part == chosen),
             ),
             row.serial,
             html.Time(wording.moment(row.time_ns)),
             verdict_badge(row.verdict),
-            ", ".join(row.flagged[:4]) + (" …" if len(row.flagged) > 4 else ""),
+            _flagged(row),
         ]
         for row in rows
     ]
@@ -93,15 +98,13 @@ def _parts(snapshot: Snapshot, selection: Selection, archive: Archive, search: S
     verdicts = [(verdict.title() or "All", verdict) for verdict in ("", "pass", "fail", "unknown")]
     options = [(label, link("history", verdict=v, page="", part=""), v == selection.verdict) for label, v in verdicts]
     shown: Panels = {"find-verdict": choice_links(options)}
-    rows = archive.ask(snapshot.state, StoreReader.parts, search)
-    if not isinstance(rows, tuple):
-        return shown | {"found": empty(rows or "")}
-    page = page_of(selection, len(rows), _PAGE)
-    visible = rows[page * _PAGE : (page + 1) * _PAGE]
+    found = archive.ask(snapshot.state, StoreReader.parts, search, whole_number(selection.page), _PAGE)
+    if not isinstance(found, PartsPage):
+        return shown | {"found": empty(found or "")}
     chosen = whole_number(selection.part)
     part = archive.ask(snapshot.state, StoreReader.part, chosen) if chosen else "Choose a part to see its tubes."
     shown["found-part"] = _part(part) if isinstance(part, Result) else empty(part or f"There is no part {chosen}.")
-    return shown | {"found": _found(visible, len(rows), page, chosen)}
+    return shown | {"found": _found(*found, chosen)}
 
 
 def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:

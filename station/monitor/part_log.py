@@ -1,10 +1,10 @@
 """The monitor's in-memory summary of the stored parts: their count, their tally and the latest ones."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 
+from ...stream.queries import PartQuery
 from ...stream.results import Event, RegionResult, Result
-from ...stream.schemas import results_of
 from ...stream.state import PartState, Tally
 from ...stream.store import Store
 from ..inspection.parts import summary_of
@@ -18,13 +18,8 @@ class PartLog:
     """The tally of all parts, and the last few."""
 
     def __init__(self, store: Store) -> None:
-        self._verdicts: Counter[str | None] = Counter()
-        batches = deque(maxlen=_RECENT)
-        for batch in store.batches("parts"):
-            firsts = zip(batch["position"].to_pylist(), batch["verdict"].to_pylist(), strict=True)
-            self._verdicts.update(verdict for position, verdict in firsts if position == 0)
-            batches.append(batch)
-        self.recent = [part for batch in batches for part in results_of(batch)][-_RECENT:]
+        self._verdicts = store.tally(PartQuery())
+        self.recent = store.find_parts(PartQuery(), last=_RECENT)
         """The last parts from before this monitor started."""
         self._listed = deque(map(summary_of, self.recent), maxlen=_LISTED)
 
@@ -35,7 +30,7 @@ class PartLog:
 
     def add(self, part: PartState) -> None:
         """Count a finished part."""
-        self._verdicts[part.verdict] += 1
+        self._verdicts[part.verdict or ""] += 1
         self._listed.append(part)
 
     def last_parts(self) -> tuple[PartState, ...]:

@@ -103,12 +103,14 @@ def _time_axis(drawing: Drawing, times_ns: Array) -> Axis:
     return Axis(first, last, _LEFT, _RIGHT)
 
 
-def verdict_chart(title: str, times_ns: Array, failed: Array, unknown: Array) -> Markup:
+def verdict_chart(title: str, times_ns: Array, failed: Array, unknown: Array, weights: Array) -> Markup:
     """A stacked histogram of the verdicts over time."""
     bars = min(_BARS, math.ceil(len(times_ns) / 3))
     edges = np.linspace(0, max(np.ptp(times_ns), 1), bars + 1)
     kinds = {"bad": failed, "doubt": unknown, "good": ~(failed | unknown)}
-    counts = np.array([np.histogram((times_ns - times_ns.min())[chosen], edges)[0] for chosen in kinds.values()])
+    counts = np.array(
+        [np.histogram(times_ns - times_ns.min(), edges, weights=weights * own)[0] for own in kinds.values()]
+    )
     drawing, y = _frame(title, 0, counts.sum(axis=0).max() * 1.05, finest=1)
     _time_axis(drawing, times_ns)
     pitch = (_RIGHT - _LEFT) / bars

@@ -77,7 +77,7 @@ def score_interval(passed: int, total: int) -> tuple[float, float]:
 
 def overview_of(period: Period, setups: Sequence[Setup], events: Sequence[Event], span: Span) -> Overview:
     """Summarise a period. Rigs are kept apart, as their tubes share nothing but a name."""
-    names, counts = np.unique(period.verdicts, return_counts=True)
+    verdicts, weights = period.verdicts, period.weights
     kinds: Counter[Status] = Counter()
     faults: Counter[tuple[str, Status]] = Counter()
     for (_, tube, status), count in period.statuses.items():
@@ -86,8 +86,8 @@ def overview_of(period: Period, setups: Sequence[Setup], events: Sequence[Event]
             faults[tube, status] += count
     return Overview(
         period=period,
-        counts=Counter({name.decode(): int(count) for name, count in zip(names, counts, strict=True)}),
-        timeline=verdict_chart("Verdicts", period.times_ns, period.verdicts == b"fail", period.verdicts == b"unknown"),
+        counts=Counter({name.decode(): int(weights[verdicts == name].sum()) for name in np.unique(verdicts)}),
+        timeline=verdict_chart("Verdicts", period.times_ns, verdicts == b"fail", verdicts == b"unknown", weights),
         kinds=[FaultCount(None, status, count) for status, count in kinds.most_common()],
         faults=[FaultCount(*fault, count) for fault, count in faults.most_common(_MOST_FAULTS)],
         banks=[_bank(period, setup) for setup in setups],

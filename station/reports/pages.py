@@ -12,11 +12,11 @@ from markupsafe import Markup
 
 from ...dashboard import wording
 from ...stream.errors import InputError
+from ...stream.queries import EventQuery, PartQuery
 from ...stream.results import Result
-from ...stream.schemas import results_of
 from ...stream.store import Store
 from .overview import overview_of
-from .period import Span, read_period, rows_within
+from .period import Span, read_period
 from .setups import Setup, read_setup
 from .sheet import causes, look_of, sheet_of
 from .study import SPREAD, study_of
@@ -58,13 +58,8 @@ def gauge_study_html(folders: Sequence[Path], since_ns: int | None, until_ns: in
 def _attempts(store: Store, part: int | None, serial: str | None) -> list[Result]:
     """Every verdict under a part's serial number."""
     if part is not None:
-        serial = next((found.serial for found in _parts_with(store, "part", part)), None)
-    return [] if serial is None else _parts_with(store, "serial", serial)
-
-
-def _parts_with(store: Store, column: str, value: int | str) -> list[Result]:
-    found = (rows.filter(rows[column].to_numpy() == value) for rows in rows_within(store, "parts", Span()))
-    return [part for rows in found for part in results_of(rows)]
+        serial = found.serial if (found := store.part(part)) else None
+    return [] if serial is None else store.find_parts(PartQuery(serial))
 
 
 def _period_html(store: Store, span: Span) -> str:
@@ -77,7 +72,8 @@ def _period_html(store: Store, span: Span) -> str:
     setups = {rig: read_setup(store, rig) for rig in rigs}
     failed = [part for part in period.rejects if part.verdict == "fail"][: -_PICTURED_REJECTS - 1 : -1]
     sheets = [sheet_of(store, result, setups[result.rig]) for result in failed or [period.latest]]
-    overview = overview_of(period, list(setups.values()), store.events(), span)
+    events = store.find_events(EventQuery(("raised", "gap"), span.since_ns, span.until_ns))
+    overview = overview_of(period, list(setups.values()), events, span)
     return _page("period", [store], list(setups.values()), overview=overview, period=period, sheets=sheets)
 
 
@@ -116,4 +112,7 @@ def _templates() -> jinja2.Environment:
 def _page(name: str, stores: Sequence[Store], setups: Sequence[Setup], **content: object) -> str:
     now = datetime.datetime.now().astimezone()
     made = {"made": now.strftime("%Y-%m-%d %H:%M (UTC%z)"), "version": importlib.metadata.version("tubewatch")}
-    return _templates().get_template(f"{name}.html").render(content, stores=stores, setups=setups, **made)
+    damage = [each for store in stores for each in store.damage()]
+    return (
+        _templates().get_template(f"{name}.html").render(content, stores=stores, setups=setups, damage=damage, **made)
+    )

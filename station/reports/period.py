@@ -1,6 +1,7 @@
 """Reading a period from a store, in memory that does not grow with the number of tubes measured."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -9,13 +10,19 @@ import numpy as np
 import pyarrow as pa
 
 from ...stream.calibration import Array
+from ...stream.queries import PartQuery
 from ...stream.results import Result, Status
+from ...stream.sampling import sample_results
 from ...stream.schemas import results_of
+from ...stream.segments import segment_numbers
 from ...stream.store import Store, TableName
+from ...stream.summaries import INTERVAL_NS, summarize
 from .quantities import QUANTITIES
 
 MOST_SAMPLED_ROWS = 200_000
 MOST_LISTED_PARTS = 500
+MOST_READ_RESULTS = 5000
+SAMPLED_RESULTS = 2000
 _BATCHES_AT_ONCE = 500
 _SAMPLED = ["time_ns", "rig", "region", "status", *(key for q in QUANTITIES for key in (q.key, q.std_key))]
 
@@ -39,7 +46,7 @@ class Period:
 
     `times_ns`, `verdicts` and `statuses` (by rig, tube and status) count them all. `sample` has the rows of every
     `every`th. `first_verdicts` has each serial number's first. `latest` ends with the newest, as does `rejects`,
-    the parts that did not pass.
+    the parts that did not pass. In a long period each time and verdict stands for `weights` results.
     """
 
     by_part: bool
@@ -51,21 +58,67 @@ class Period:
     first_verdicts: Mapping[str, str]
     rejects: list[Result]
     latest: Result
+    weights: Array
 
 
 def rows_within(store: Store, table: TableName, span: Span) -> Iterator[pa.Table]:
     """The verdicts of parts, or the results that belong to no part, many at a time and each whole."""
-    batches = store.batches(table)
+    ends = span.since_ns, span.until_ns
+    batches = (
+        store.part_rows(PartQuery(since_ns=ends[0], until_ns=ends[1])) if table == "parts" else store.result_rows(*ends)
+    )
     while some := list(itertools.islice(batches, _BATCHES_AT_ONCE)):
         rows = pa.Table.from_batches(some).combine_chunks()
-        wanted = span.holds(rows["time_ns"].to_numpy()) & (rows["part"].is_valid().to_numpy() == (table == "parts"))
+        wanted = rows["part"].is_valid().to_numpy() == (table == "parts")
         if wanted.any():
             yield rows.filter(wanted)
 
 
 def read_period(store: Store, span: Span) -> Period | None:
     """None if nothing was measured in the span."""
-    return _read(store, "parts", span) or _read(store, "results", span)
+    if period := _read(store, "parts", span):
+        return period
+    summaries = store.summaries(span.since_ns, span.until_ns)
+    count = summaries["count"].filter(summaries["position"].to_numpy() == 0).to_numpy().sum()
+    if count > MOST_READ_RESULTS or (count and segment_numbers(store.folder / "summaries")):
+        return _summed_up(store, span, summaries)
+    return _read(store, "results", span) if count else None
+
+
+def _summed_up(store: Store, span: Span, summaries: pa.Table) -> Period | None:
+    """Continuous monitoring from its summaries and a sample. Only an interval that the span cuts is read whole."""
+    intervals = summaries["time_ns"].to_numpy() // INTERVAL_NS
+    cut = np.unique(
+        intervals[~(span.holds(summaries["time_ns"].to_numpy()) & span.holds(summaries["last_ns"].to_numpy()))]
+    )
+    pieces = [summaries.filter(~np.isin(intervals, cut))]
+    for start_ns in (cut * INTERVAL_NS).tolist():
+        ends = start_ns, start_ns + INTERVAL_NS - 1
+        since_ns, until_ns = np.clip(ends, span.since_ns or min(0, start_ns), span.until_ns or max(0, ends[1])).tolist()
+        pieces.append(summarize(store.results(since_ns, until_ns)))
+    summaries = pa.concat_tables(pieces)
+    sample = sample_results(store, span.since_ns, span.until_ns, SAMPLED_RESULTS)
+    starts = np.flatnonzero(sample["position"].to_numpy() == 0)
+    if not len(summaries) or not len(starts):
+        return None
+    groups = (
+        summaries.group_by(["rig", "region", "status"], use_threads=False).aggregate([("count", "sum")]).to_pylist()
+    )
+    heads = summaries.filter(summaries["position"].to_numpy() == 0)
+    # Half of a summary's results are put at either end, so that the times reach from the first to the last.
+    counts, verdicts = heads["count"].to_numpy(), np.array(heads["verdict"].fill_null("").to_pylist(), "S7")
+    return Period(
+        by_part=False,
+        times_ns=np.concatenate([heads["time_ns"].to_numpy(), heads["last_ns"].to_numpy()]),
+        verdicts=np.tile(verdicts, 2),
+        statuses=Counter({(g["rig"], g["region"], g["status"]): g["count_sum"] for g in groups if g["region"]}),
+        sample=sample.select(_SAMPLED),
+        every=math.ceil(counts.sum() / len(starts)),
+        first_verdicts={},
+        rejects=[],
+        latest=results_of(sample.slice(starts[-1]))[0],
+        weights=np.concatenate([counts - counts // 2, counts // 2]),
+    )
 
 
 def _read(store: Store, table: TableName, span: Span) -> Period | None:
@@ -96,7 +149,7 @@ def _read(store: Store, table: TableName, span: Span) -> Period | None:
     if not latest:
         return None
     whole = np.concatenate(times), np.concatenate(verdicts), statuses, pa.concat_tables(samples)
-    return Period(table == "parts", *whole, every, first_verdicts, rejects, latest[0])
+    return Period(table == "parts", *whole, every, first_verdicts, rejects, latest[0], np.ones(count, int))
 
 
 def _thinned(rows: pa.Table, every: int) -> pa.Table:

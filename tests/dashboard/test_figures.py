@@ -39,7 +39,7 @@ def test_early_times_are_a_recording_s_seconds():
 
 
 def test_a_search_up_to_a_day_takes_in_that_day():
-    assert wording.read_moment("2026-03-30", end=True) == datetime(2026, 3, 31).timestamp() * 10**9
+    assert wording.read_moment("2026-03-30", end=True) == int(datetime(2026, 3, 31).timestamp()) * 10**9 - 1
     assert wording.moment(wording.read_moment("2026-03-31 14:05")) == "2026-03-31 14:05:00"
 
 
