@@ -32,9 +32,9 @@ def wilson(
 ) -> None:
     """Fit a Wilson plot to a table of operating points. Exits 3 if they allow no fit."""
     from ..methods.exchanger.wilson.columns import read_runs
-    from ..methods.exchanger.wilson.drawing import check_target, draw
     from ..methods.exchanger.wilson.printing import as_document, print_study
     from ..methods.exchanger.wilson.study import study
+    from ..reports.plot_files import check_target, draw
 
     if rig and parallel:
         raise InputError('--parallel is for use without --rig; put arrangement = "parallel" in the rig')

@@ -30,6 +30,12 @@ class Drawing:
         """The drawing, for a template."""
         return Markup(ElementTree.tostring(self._root, encoding="unicode"))
 
+    def document(self) -> str:
+        """The drawing as an SVG file of its own."""
+        root = ElementTree.Element("svg", self._root.attrib, xmlns="http://www.w3.org/2000/svg")
+        root.extend(self._root)
+        return ElementTree.tostring(root, encoding="unicode")
+
 
 @dataclass(frozen=True)
 class Axis:

@@ -5,12 +5,15 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from PIL import Image
 from typer.testing import CliRunner
 
 from support.shared import ROOT, reference
 from support.station import in_process
 from tubewatch.station.cli import application
+from tubewatch.station.reports.plot_files import draw
 from tubewatch.stream.errors import InputError
+from tubewatch.stream.results import Plot, Series
 
 EXAMPLE = ROOT / "replay_data/exchanger"
 # Tables 1 to 3 of Boras, Svaic and Susa, "Determination of heat transfer intensity between free streaming water
@@ -110,7 +113,19 @@ def test_with_a_rig_the_command_prints_and_draws_the_unknown_sides_law(tmp_path)
     options = "--rig", EXAMPLE / "rig.toml", "--exponent", 0.74, "--plot", tmp_path / "plot.svg"
     run = in_process("wilson", EXAMPLE / "wilson.csv", *options)
     assert run.returncode == 0 and "Nu = 0.52" in run.stdout and "95% interval" in run.stdout
-    assert ElementTree.parse(tmp_path / "plot.svg").getroot().tag.endswith("svg")
+    assert ElementTree.parse(tmp_path / "plot.svg").getroot().tag == "{http://www.w3.org/2000/svg}svg"
+
+
+def test_a_plot_s_points_lie_by_their_logarithms_and_it_is_saved_in_each_format(tmp_path):
+    plot = Plot("<Wilson>", "Re", "Nu", (Series("Runs", (10.0, 100.0, 1000.0), (1.0, 2.0, 4.0), "points"),), axes="log")
+    for suffix in ("svg", "PNG", "pdf"):
+        draw([plot], tmp_path / f"plot.{suffix}")
+    svg = ElementTree.parse(tmp_path / "plot.svg")
+    steps = np.diff([[float(dot.get(key)) for key in ("cx", "cy")] for dot in svg.findall("{*}circle")[:3]], axis=0)
+    assert steps[0] == pytest.approx(steps[1], abs=0.2) and steps[0, 0] > 0 > steps[0, 1]
+    assert {"<Wilson>", "Runs", "10", "500"} <= {text.text for text in svg.findall("{*}text")}
+    assert Image.open(tmp_path / "plot.PNG").convert("L").getextrema()[0] < 50
+    assert (tmp_path / "plot.pdf").read_bytes().startswith(b"%PDF")
 
 
 @pytest.mark.parametrize(
