@@ -4,7 +4,7 @@ export PYTHONUTF8 := 1
 # Many container images set this. Each of the tests' processes would then compile numpy and scipy from source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint wheel bench system
+.PHONY: demo quick test lint wheel bench system kernels
 
 demo: .venv/core
 	$(BIN)/tubewatch demo $(ARGS)
@@ -12,8 +12,9 @@ demo: .venv/core
 quick: .venv/dev
 	$(BIN)/pytest --quick -q -rfE -n 2 --dist worksteal $(ARGS)
 
+# Three workers fill two cores, as many tests wait for devices that run in real time.
 test: .venv/dev system
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -25,6 +26,9 @@ wheel: | $(BIN)/pip
 
 bench: .venv/dev system
 	$(BIN)/python benchmarks/all.py $(ARGS)
+
+kernels: .venv/dev
+	$(BIN)/python .ci/compile_kernels.py
 
 system: .venv/dev
 	sh .ci/system-packages $(BIN)/python
