@@ -1,5 +1,6 @@
 """The records of the verdict study, and the figures that follow from them."""
 
+import itertools
 import statistics
 from collections.abc import Iterator, Sequence
 
@@ -76,7 +77,7 @@ def _shortfalls(records: Sequence[Record]) -> Iterator[Figure]:
     """How often a tube is flagged, by how far its true flow lies under its pass's median."""
     starved = [record for record in records if record.fault in (QUARTER_SHORT, NEAR_THE_LIMIT)]
     tubes = [(1 - tube.share, tube.status in FAILING) for record in starved for tube in record.tubes if tube.faulty]
-    for low, high in zip(_SHORTFALLS, _SHORTFALLS[1:], strict=False):
+    for low, high in itertools.pairwise(_SHORTFALLS):
         if flagged := [caught for short, caught in tubes if low <= short < high]:
             yield f"  tubes flagged that are truly {low:.1%} to {high:.1%} short", _share(flagged), None
     missed = max((short for short, caught in tubes if not caught), default=0.0)

@@ -106,7 +106,7 @@ def _design(random: Random, method: str, layout: str) -> tuple[Tables, list[str]
         "fluid": {"name": fluid, "temperature_c": 20.0} | dict(zip(_FLUID_KEYS, _FLUIDS[fluid], strict=True)),
         "limits": {"flow_tolerance": TOLERANCE, "htc_tolerance": 0.2, "time_limit_s": TIME_LIMIT_S},
         "parts": {"trigger": "request"},
-        "simulator": flow_keys | {"spread": 0.03, "cells": 60, "step_s": 0.04},
+        "simulator": flow_keys | {"spread": 0.03, "cells": 80, "step_s": 0.04},
     }
     if method == "periodic":
         tables["electrical"] = {"driver": "simulator"}
