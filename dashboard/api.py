@@ -104,9 +104,10 @@ class Api:
         return _refusal(404, "There is no such route to GET.")
 
     async def healthz(self) -> Response:
-        """Open to all, so it tells nothing but whether the monitor's heartbeat arrives."""
+        """Open to all, so it tells nothing but whether every process makes progress."""
         snapshot = self._feed.snapshot()
-        alive = snapshot.state is not None and not snapshot.silent
+        state = None if snapshot.silent else snapshot.state
+        alive = state is not None and not any(process.fault for process in state.health.processes)
         return _json({"ok": alive}, 200 if alive else 503)
 
     async def metrics(self) -> Response:

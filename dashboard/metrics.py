@@ -44,6 +44,7 @@ class StationMetrics(Collector):
         yield _single("pictures_encoded_total", "Live pictures encoded for viewers", self._pictures())
         verdicts = [((verdict,), result.verdict == verdict) for verdict in ("pass", "fail", "unknown")]
         yield _family("verdict", "1 for the present verdict", ["verdict"], verdicts)
+        yield _single("warnings", "Warnings that go with the present verdict", len(result.warnings))
         statuses = [((region.name, region.status), 1) for region in result.regions]
         yield _family("tube_status", "1 for each tube's present status", ["tube", "status"], statuses)
         for key, meaning in _OF_TUBES.items():

@@ -1,6 +1,7 @@
 """Serving the application until told to stop."""
 
 import errno
+import mimetypes
 import socket
 import ssl
 import threading
@@ -12,6 +13,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from ..stream.errors import InputError
+from ..stream.listeners import run_on_selector_loop
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -49,15 +51,22 @@ def serve(
     stop: threading.Event,
     ready: Callable[[], None],
     certificate: Certificate | None = None,
+    progress: Callable[[], None] = lambda: None,
 ) -> None:
-    """Call `ready` once requests are answered, and return once `stop` is set."""
+    """Call `ready` once requests are answered, and `progress` each second that they are. Return once `stop` is set."""
+
+    async def notify() -> None:
+        progress()
+
+    # Windows takes file types from the registry, where other programs may have made scripts plain text.
+    for kind, suffix in (("text/javascript", ".js"), ("text/css", ".css"), ("image/svg+xml", ".svg")):
+        mimetypes.add_type(kind, suffix)
     if certificate:
         certificate.check()
     config = uvicorn.Config(
         app,
         ssl_certfile=certificate.chain if certificate else None,
         ssl_keyfile=certificate.private_key if certificate else None,
-        loop="asyncio",
         log_config=None,
         log_level="error",
         access_log=False,
@@ -66,10 +75,12 @@ def serve(
         ws_max_size=1 << 20,
         ws_per_message_deflate=False,  # it would compress each picture again for each viewer
         timeout_graceful_shutdown=2,
+        callback_notify=notify,
+        timeout_notify=0,
     )
     server = uvicorn.Server(config)
     # Off the main thread, uvicorn leaves signals to the supervisor.
-    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    thread = threading.Thread(target=lambda: run_on_selector_loop(server.serve([listener])), daemon=True)
     thread.start()
     try:
         while thread.is_alive() and not server.started and not stop.wait(0.01):

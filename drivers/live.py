@@ -1,10 +1,10 @@
 """What all live drivers share: stamps on the host's clock, faults that stand until cleared, and reconnection."""
 
 import math
-import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Literal
 
+from . import precise_time
 from ..stream.messages import SECOND_NS, Message, Notice, Quality, Stamp, Stamper
 from .source import Link
 
@@ -31,7 +31,7 @@ class Reporter:
     def __init__(self, source: str) -> None:
         self._stamper = Stamper(source)
         self._latest_ns: int | None = None
-        self._epoch_ns = time.time_ns() - time.monotonic_ns()
+        self._epoch_ns = precise_time.time_ns() - precise_time.monotonic_ns()
         self._faults: dict[str, str] = {}
         self._warned_at: dict[str, float] = {}
 
@@ -47,7 +47,7 @@ class Reporter:
 
     def host_clock_was_set(self) -> bool:
         """Whether the host's clock has jumped since this was last asked."""
-        before, wall, after = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
+        before, wall, after = precise_time.monotonic_ns(), precise_time.time_ns(), precise_time.monotonic_ns()
         if after - before > CLOCK_STEP_NS // 4:  # the process was held up between the two clocks
             return False
         previous, self._epoch_ns = self._epoch_ns, wall - after
@@ -55,12 +55,12 @@ class Reporter:
 
     def notice(self, level: Literal["info", "warning", "fault", "cleared"], text: str) -> Notice:
         """A notice, timed so that it does not overtake data that is still on its way."""
-        return Notice(self._stamper.stamp(self._latest_ns or time.time_ns()), level, text)
+        return Notice(self._stamper.stamp(self._latest_ns or precise_time.time_ns()), level, text)
 
     def warn(self, topic: str, text: str) -> Iterator[Notice]:
         """A warning, at most one a minute on each topic."""
-        if time.monotonic() - self._warned_at.get(topic, -math.inf) >= REPEAT_WARNING_S:
-            self._warned_at[topic] = time.monotonic()
+        if precise_time.monotonic() - self._warned_at.get(topic, -math.inf) >= REPEAT_WARNING_S:
+            self._warned_at[topic] = precise_time.monotonic()
             yield self.notice("warning", text)
 
     def fault(self, topic: str, text: str | None) -> Iterator[Notice]:

@@ -1,12 +1,12 @@
 """Publishing frames from one's own program, for `[camera] driver = "external"`."""
 
 import math
-import time
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import precise_time
 from ..stream.calibration import Calibration, Linear
 from ..stream.messages import SECOND_NS, Frame, Quality
 from ..stream.transport import Keys
@@ -62,7 +62,7 @@ class FramePublisher:
             raise ValueError("lost cannot be negative")
         if counts.dtype not in (np.uint8, np.uint16, np.int16, np.float32):
             counts = counts.astype(np.float64)
-        now_ns = time.time_ns()
+        now_ns = precise_time.time_ns()
         time_ns = now_ns if time_ns is None else int(time_ns)
         if abs(time_ns - now_ns) > _FARTHEST_NS:
             raise ValueError(

@@ -29,12 +29,16 @@ class Link(Protocol):
 
 @dataclass(frozen=True)
 class Bench:
-    """What a driver may know of the rest of the rig. `source` is the name that its messages carry."""
+    """What a driver may know of the rest of the rig. `source` is the name that its messages carry.
+
+    `checking` is set under `tubewatch check`.
+    """
 
     source: str
     camera: "Camera"
     frequency_hz: float | None = None
     scene: "Callable[[], Scene] | None" = None
+    checking: bool = False
 
 
 class Driver(Table):
@@ -53,6 +57,15 @@ class Driver(Table):
         recordings and sends their `End`.
         """
         raise NotImplementedError
+
+    @property
+    def actuates(self) -> bool:
+        """Whether it works a heater or a valve, which must not stay on when its process is gone."""
+        return False
+
+    def switch_off(self) -> bool:
+        """Switch off what it works, with no station running. False unless the device confirms it."""
+        return True
 
     def duration_s(self) -> float | None:
         """The length of a recording, for progress bars."""

@@ -38,11 +38,11 @@ def nusselt(h: float, diameter: float, conductivity: float) -> float:
 
 
 def gnielinski(re: float, pr: float, diameter: float, length: float) -> Prediction:
-    """Transitional and turbulent flow, with Blasius's friction factor. For 2300 < Re < 1e6 and 1.5 < Pr < 500."""
+    """Transitional and turbulent flow, for 2300 < Re and 1.5 < Pr < 500. Blasius's friction factor ends at Re = 1e5."""
     if not re > 1000:
         return Prediction(None, False)
     developed = conv_internal.turbulent_Gnielinski(re, pr, 0.3164 / re**0.25)
-    return _predict(developed * _entrance(diameter, length), 2300 < re < 1e6 and 1.5 < pr < 500 and diameter < length)
+    return _predict(developed * _entrance(diameter, length), 2300 < re <= 1e5 and 1.5 < pr < 500 and diameter < length)
 
 
 def hausen(re: float, pr: float, diameter: float, length: float) -> Prediction:

@@ -12,7 +12,7 @@ from ..stream.errors import InputError
 from .processes.environment import prepare_process
 
 COMMANDS = (
-    "demo", "examples", "run", "replay", "analyze", "init", "check", "inspect", "plan",
+    "demo", "examples", "run", "replay", "analyze", "init", "check", "off", "inspect", "plan",
     "calibrate", "report", "export", "wilson", "batch", "keygen", "users",
 )  # fmt: skip
 

@@ -1,12 +1,15 @@
 """ZeroMQ sockets with our options: bounded queues, clear errors, and CURVE where there are keys."""
 
+import contextlib
 import errno
 import ipaddress
 import socket as system
+import threading
 from dataclasses import dataclass, field
 from typing import Self
 
 import zmq
+from zmq.utils import z85
 
 from .errors import InputError
 
@@ -35,7 +38,7 @@ class Keys:
         raise InputError("a CURVE key is 40 characters of Z85; make one with: tubewatch keygen FILE")
 
     def callback(self, _domain: str, key: bytes) -> bool:
-        """Whether a client's public key is admitted. pyzmq's authenticator calls it by this name."""
+        """Whether a client's public key is admitted."""
         return key.decode() in (self.public, *self.clients)
 
 
@@ -54,7 +57,6 @@ class Endpoint:
         if address.startswith("ipc://") and not zmq.has("ipc"):
             raise InputError(f"{address}: ipc addresses do not work on this system; use tcp://127.0.0.1:PORT")
         self._context = zmq.Context()
-        self._authenticator = None
         self.socket: zmq.Socket[bytes] = self._context.socket(kind)
         self.socket.linger = 0
         self.socket.hwm = queue
@@ -77,17 +79,17 @@ class Endpoint:
         if not bind:
             self.socket.curve_serverkey = (keys.server or keys.public).encode()
             return
-        from zmq.auth.thread import ThreadAuthenticator
-
-        self._authenticator = ThreadAuthenticator(self._context)
-        self._authenticator.start()
-        self._authenticator.configure_curve_callback(credentials_provider=keys)
+        # pyzmq's own authenticator runs asyncio, and on Windows would need tornado for that.
+        gate = self._context.socket(zmq.REP)
+        gate.linger = 0
+        gate.bind("inproc://zeromq.zap.01")
+        threading.Thread(target=_authenticate, args=[gate, keys], name="CURVE", daemon=True).start()
         self.socket.curve_server = True
 
     def _attach(self, bind: bool) -> None:
         try:
             if bind:
-                self.socket.bind(_numeric(self.address))
+                self.socket.bind(bind_address(self.address))
                 self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
             else:
                 self.socket.connect(self.address)
@@ -100,9 +102,6 @@ class Endpoint:
     def close(self, linger_s: float = 0) -> None:
         """Close, after giving queued messages this long to leave."""
         self.socket.close(linger=int(linger_s * 1000))
-        if self._authenticator:
-            self._authenticator.stop()
-            self._authenticator = None
         self._context.term()
 
     def __enter__(self) -> Self:
@@ -112,8 +111,23 @@ class Endpoint:
         self.close()
 
 
-def _numeric(address: str) -> str:
-    """ZeroMQ connects to host names but binds only to numbers."""
+def _authenticate(gate: "zmq.Socket[bytes]", keys: Keys) -> None:
+    """Answer ZeroMQ's authentication requests (ZAP, RFC 27) until the context ends."""
+    with contextlib.suppress(zmq.ContextTerminated), gate:
+        while True:
+            version, request, _domain, _address, _identity, mechanism, *credentials = gate.recv_multipart()
+            admitted = mechanism == b"CURVE" and keys.callback("", z85.encode(credentials[0]))
+            gate.send_multipart([version, request, b"200" if admitted else b"400", b"", b"", b""])
+
+
+def bind_address(address: str) -> str:
+    """Where to listen so that the address reaches us. ZeroMQ connects to host names, but binds only to numbers.
+
+    Debian gives a host's own name the address 127.0.1.1, which no other host reaches. That means every interface.
+    """
     scheme, _, rest = address.partition("://")
     host, _, port = rest.rpartition(":")
-    return f"tcp://{system.gethostbyname(host)}:{port}" if scheme == "tcp" and host != "*" else address
+    if scheme != "tcp" or host == "*":
+        return address
+    number = system.gethostbyname(host)
+    return f"tcp://{'*' if is_loopback(number) and not is_loopback(host) else number}:{port}"

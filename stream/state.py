@@ -9,6 +9,8 @@ from .results import Master, Priority, Verdict
 HEARTBEAT_S = 0.25
 STALE_S = 2.0
 """A station whose heartbeat is older than this must be taken as stalled."""
+BLIND_S = 3.0
+"""The longest that a heater or a valve stays on without a usable frame. A shutter correction takes less."""
 
 
 class Box(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -122,6 +124,13 @@ class SourceHealth(msgspec.Struct, frozen=True):
     fault: str | None = None
 
 
+class ProcessHealth(msgspec.Struct, frozen=True):
+    """One of the processes that are supervised together with the monitor."""
+
+    name: str
+    fault: str | None = None
+
+
 class Health(msgspec.Struct, frozen=True):
     """How the station itself is doing. `latency_s` runs from a window's last frame to its published result."""
 
@@ -132,6 +141,7 @@ class Health(msgspec.Struct, frozen=True):
     disk_free_bytes: int | None = None
     disk_total_bytes: int | None = None
     store_fault: str | None = None
+    processes: tuple[ProcessHealth, ...] = ()
 
 
 class Playback(msgspec.Struct, frozen=True):
@@ -147,8 +157,9 @@ class State(msgspec.Struct, frozen=True):
     """Sent every `HEARTBEAT_S` and whenever a part starts or ends.
 
     `phase` is `waiting` before the first frame, `stalled` while a source is silent, and `ended` after a recording.
-    In `waiting` and `stalled` no verdict may be shown as current. `hottest_k` is the hottest spot in the regions
-    of the latest frame. `last_parts` runs from the newest back. `versions` has each recipe's; "" is the main rig.
+    In `waiting` and `stalled` no verdict may be shown as current. `hottest_k` is the part's hottest spot in the
+    latest frame, or None if that is unknown. `last_parts` runs from the newest back. `versions` has each recipe's;
+    "" is the main rig.
     """
 
     layout: Layout

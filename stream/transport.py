@@ -1,7 +1,9 @@
 """The ZeroMQ transport: publish-subscribe for messages, and request-reply to the monitor."""
 
 import contextlib
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -18,6 +20,8 @@ __all__ = ["Addresses", "Client", "Keys", "Publisher", "Server", "Subscriber"]
 
 # A subscription that matches no topic. It tells a lossless publisher that its one true reader has joined.
 _READER = b"\xffreader"
+_MOST_WAITING = 100
+_COLLECT_EVERY_S = 0.1
 _PATIENCE_USED = 0.8  # The rest is for carrying a request out.
 
 
@@ -158,27 +162,53 @@ class Client:
 
 
 class Server(Endpoint):
-    """The monitor's end of the requests."""
+    """The monitor's end of the requests. A thread notes when each arrives, however busy the monitor is."""
 
     def __init__(self, address: str, keys: Keys | None = None) -> None:
-        super().__init__(zmq.ROUTER, address, keys, bind=True, queue=100)
+        self._using, self._closed = threading.Lock(), threading.Event()
+        super().__init__(zmq.ROUTER, address, keys, bind=True, queue=_MOST_WAITING)
         self._empty_at = time.monotonic()
+        self._waiting: deque[tuple[float, list[bytes]]] = deque()
+        threading.Thread(target=self._attend, name="requests", daemon=True).start()
 
     def answer(self, handle: Callable[[Request], Reply]) -> None:
-        """Answer one waiting request, if there is one. One whose sender may have given up is not carried out."""
-        now = time.monotonic()
-        try:
-            *route, body = self.socket.recv_multipart(zmq.NOBLOCK)
-        except zmq.Again:
-            self._empty_at = now
-            return
-        try:
-            envelope = msgspec.json.decode(body, type=_Envelope)
-            if envelope.version != wire.WIRE_VERSION:
-                raise ValueError(f"wire version {envelope.version}, where this release reads {wire.WIRE_VERSION}")
-        except (msgspec.DecodeError, ValueError, RecursionError) as error:
-            reply = Reply(ok=False, text=f"malformed request: {error}")
-        else:
-            late = envelope.patience_s is not None and now - self._empty_at > _PATIENCE_USED * envelope.patience_s
-            reply = Reply(ok=False, text="the monitor was busy; ask again") if late else handle(envelope.request)
-        self.socket.send_multipart([*route, msgspec.json.encode(reply)])
+        """Answer the waiting requests. One whose sender may have given up is not carried out."""
+        self._collect()
+        for _ in range(len(self._waiting)):
+            since_s, (*route, body) = self._waiting.popleft()
+            reply = _reply(body, time.monotonic() - since_s, handle)
+            with self._using:
+                self.socket.send_multipart([*route, msgspec.json.encode(reply)])
+
+    def close(self, linger_s: float = 0) -> None:
+        """Close, and end the thread."""
+        with self._using:
+            self._closed.set()
+            super().close(linger_s)
+
+    def _attend(self) -> None:
+        while not self._closed.wait(_COLLECT_EVERY_S):
+            self._collect()
+
+    def _collect(self) -> None:
+        """A request is as old as the last moment at which there was none, so a frozen monitor finds it old."""
+        with self._using:
+            while not self._closed.is_set() and len(self._waiting) < _MOST_WAITING:
+                now = time.monotonic()
+                try:
+                    self._waiting.append((self._empty_at, self.socket.recv_multipart(zmq.NOBLOCK)))
+                except zmq.Again:
+                    self._empty_at = now
+                    return
+
+
+def _reply(body: bytes, waited_s: float, handle: Callable[[Request], Reply]) -> Reply:
+    try:
+        envelope = msgspec.json.decode(body, type=_Envelope)
+        if envelope.version != wire.WIRE_VERSION:
+            raise ValueError(f"wire version {envelope.version}, where this release reads {wire.WIRE_VERSION}")
+    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+        return Reply(ok=False, text=f"malformed request: {error}")
+    if envelope.patience_s is not None and waited_s > _PATIENCE_USED * envelope.patience_s:
+        return Reply(ok=False, text="the monitor was busy; ask again")
+    return handle(envelope.request)

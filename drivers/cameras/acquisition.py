@@ -1,11 +1,11 @@
 """One connection to a GigE camera, from setting it up to its loss."""
 
 import dataclasses
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
+from .. import precise_time
 from ...stream.calibration import Array, Calibration, Linear
 from ...stream.messages import Message
 from ..live import Reporter, Unreachable
@@ -45,10 +45,10 @@ class Acquisition:
         tick_rate_hz = table.tick_rate_hz or camera.tick_rate_hz
         self._clock = DeviceClock(tick_rate_hz) if tick_rate_hz and table.timestamps == "camera" else None
         self._level = 0.0
-        self._scale_checked_s = time.monotonic()
+        self._scale_checked_s = precise_time.monotonic()
         self._shutter: Shutter | None = None
         if table.shutter == "between-parts":
-            self._shutter = Shutter(camera, self._profile, table.shutter_interval_s, table.shutter_s, time.monotonic())
+            self._shutter = Shutter(camera, self._profile, table.shutter_interval_s, table.shutter_s, precise_time.monotonic())
 
     def messages(self, link: Link) -> Iterator[Message]:
         """Stream until the station stops. Raises `Unreachable` when the camera falls silent or changes its scale."""
@@ -58,13 +58,13 @@ class Acquisition:
         if clock is None and table.timestamps == "camera":
             yield self._reporter.notice("warning", "the camera declares no clock, so frames are timed by their arrival")
         self._camera.start(table.packet_size)
-        heard_s, clock_told = time.monotonic(), False
+        heard_s, clock_told = precise_time.monotonic(), False
         while link.wait(0):
-            if self._shutter is not None and self._shutter.step(link.state(), time.monotonic()):
+            if self._shutter is not None and self._shutter.step(link.state(), precise_time.monotonic()):
                 yield from framer.begin_correction()
-            asked_s = time.monotonic()
+            asked_s = precise_time.monotonic()
             buffer = self._camera.receive(RECEIVE_S)
-            arrived_ns, now_s = time.time_ns(), time.monotonic()
+            arrived_ns, now_s = precise_time.time_ns(), precise_time.monotonic()
             shutter = self._shutter is not None and self._shutter.closed(now_s)
             if buffer is not None or shutter:  # some cameras send nothing during a correction
                 heard_s = now_s

@@ -24,9 +24,14 @@ class CameraProfile:
     bits: int = 16
     shutter_hold: Mapping[str, tuple[Setting, ...]] = field(default_factory=dict)
     shutter_command: str | None = None
+    where_offered: Mapping[str, Setting] = field(default_factory=dict)
+    """Settings that only some cameras of the family have."""
 
     def configure(self, camera: Connection, kelvin_per_count: float | None) -> None:
         """Put the camera into its linear mode, at the scale asked for or else the first."""
+        for feature, value in self.where_offered.items():
+            if camera.has(feature) and plain(value) in map(plain, camera.entries(feature)):
+                apply(camera, feature, value)
         for feature, value in self.settings.items():
             apply(camera, feature, value)
         if self.scale_feature is not None:
@@ -73,6 +78,7 @@ FLIR = {
         {"TemperatureLinear10mK": 0.01, "TemperatureLinear100mK": 0.1},
         shutter_hold=_NUC_HOLD,
         shutter_command="NUCAction",
+        where_offered={"ImageMode": "Thermal"},  # An A50 or A70 may have been left on its visual camera.
     ),
     "flir-ax5": CameraProfile(
         "flir-ax5",

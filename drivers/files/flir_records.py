@@ -48,7 +48,7 @@ def parse_camera(path: Path, record: bytes) -> CameraRecord:
 
 
 def _calibration(path: Path, record: bytes, order: str) -> Calibration:
-    emissivity, distance_m, reflected_k, air_k, window_k, window, _, humidity = struct.unpack_from(
+    emissivity, distance_m, reflected_k, air_k, window_k, window, stated_air, humidity = struct.unpack_from(
         f"{order}8f", record, 0x20
     )
     r1, b, f = struct.unpack_from(f"{order}3f", record, 0x58)
@@ -60,7 +60,8 @@ def _calibration(path: Path, record: bytes, order: str) -> Calibration:
     try:
         # Some cameras store the humidity in per cent.
         humidity = humidity / 100 if humidity > 2 else humidity
-        air = air_transmission(distance_m, air_k, humidity, *struct.unpack_from(f"{order}5f", record, 0x70))
+        # A transmission that the user has set replaces the model's. The file holds 0 where there is none.
+        air = stated_air or air_transmission(distance_m, air_k, humidity, *struct.unpack_from(f"{order}5f", record, 0x70))
     except (OverflowError, ValueError):
         air = math.nan
     temperatures_k = (reflected_k, air_k, window_k)

@@ -3,49 +3,17 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from ..settings import Celsius, Positive, Table
+from .commands import SwitchCommands, Template, WatchdogSeconds
 
 
-def _one_line(command: str) -> str:
-    if not (command.isascii() and command.isprintable()):
-        raise ValueError("a command is one line of plain ASCII; join several with a semicolon")
-    return command
-
-
-def _has_a_place(command: str) -> str:
-    if "{value}" not in command:
-        raise ValueError("needs {value} where the number goes")
-    return command
-
-
-def _asks(command: str) -> str:
-    if "?" not in command:
-        raise ValueError("a query has a question mark")
-    return command
-
-
-OptionalCommand = Annotated[str, AfterValidator(_one_line)]
-"""A command that is left out if it is empty."""
-Command = Annotated[OptionalCommand, Field(min_length=1)]
-Template = Annotated[Command, AfterValidator(_has_a_place)]
-Query = Annotated[Command, AfterValidator(_asks)]
-
-
-class SupplyCommands(Table):
+class SupplyCommands(SwitchCommands):
     """A supply's dialect. `*OPC?` makes a setting wait until it has taken effect."""
 
     set_voltage: Template = "SOUR:VOLT {value};*OPC?"
     set_current: Template = "SOUR:CURR {value};*OPC?"
-    on: Command = "OUTP ON"
-    off: Command = "OUTP OFF"
-    is_on: Query = "OUTP?"
-    on_bit: Annotated[int, Field(ge=0, le=31, strict=True)] | None = None
-    next_error: Query | Literal[""] = "SYST:ERR?"
-    clear_protection: OptionalCommand = "OUTP:PROT:CLE"
-    watchdog_on: Template | Literal[""] | None = None
-    watchdog_off: OptionalCommand = ""
 
 
 class Excitation(Table):
@@ -58,7 +26,7 @@ class Excitation(Table):
     wave: Literal["sine", "square"] = "sine"
     depth: Annotated[float, Field(gt=0, le=1, strict=True)] = 1.0
     frequency_hz: Positive | None = None
-    watchdog_s: Annotated[int, Field(ge=1, le=60, strict=True)] = 5
+    watchdog_s: WatchdogSeconds = 5
     require_watchdog: Annotated[bool, Field(strict=True)] = False
     commands: SupplyCommands = SupplyCommands()
 

@@ -11,6 +11,7 @@ from ..settings import Table
 from ..source import Driver
 
 Number = Annotated[float, Field(strict=True)]
+Timeout = Annotated[float, Field(ge=0.01, le=10, strict=True)]
 
 
 def _ends_in_a_unit(name: str) -> str:
@@ -58,7 +59,7 @@ class Meter(Driver):
     """The keys of every instrument that is asked for its readings."""
 
     rate_hz: Annotated[float, Field(ge=0.5, le=1000, strict=True)] = 10.0
-    timeout_s: Annotated[float, Field(ge=0.01, le=10, strict=True)] = 0.5
+    timeout_s: Timeout = 0.5
 
 
 class Instrument(Protocol):

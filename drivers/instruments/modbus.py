@@ -1,58 +1,35 @@
 """`driver = "modbus"`: meters on Modbus TCP or RTU."""
 
 import contextlib
-import logging
-import time
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from .. import precise_time
 from ...stream.errors import InputError
 from ...stream.messages import Message
 from ..live import Reporter, Session, Unreachable, keep_connected
-from ..settings import Port
-from ..source import Bench, Link, import_extra
+from ..source import Bench, Link
 from .meter import ChannelName, ChannelReading, Meter
+from .modbus_keys import EXCEPTIONS, NEVER_WORKS, ModbusKeys, ModbusLine
 from .polling import poll
-from .registers import WRONG_ORDER, DeviceId, ModbusChannel
+from .registers import WRONG_ORDER, ModbusChannel
 
 MARKER_COUNT = 3
 """No channel is this many registers long, so the reply to such a request is known for what it is."""
 PROBATION = 10
 """Sound readings in a row before a channel is believed again, after one that looked like a wrong byte order."""
 SILENT_ROWS = 2
-_EXCEPTIONS = {
-    1: "no such function",
-    2: "no such register",
-    3: "no such length",
-    4: "device failure",
-    6: "device busy",
-    10: "no path through the gateway",
-    11: "no answer behind the gateway",
-}
-_NEVER_WORKS = (1, 2, 3)
-_SERIAL_KEYS = ("baud_rate", "parity", "stop_bits")
 
 
-class ModbusMeter(Meter):
+class ModbusMeter(Meter, ModbusKeys):
     """A Modbus meter, or several on one line. It is only ever read."""
 
-    host: Annotated[str, Field(min_length=1)] | None = None
-    port: Port = 502
-    serial_port: Annotated[str, Field(min_length=1)] | None = None
-    baud_rate: Annotated[int, Field(gt=0, strict=True)] = 19200
-    parity: Literal["even", "odd", "none"] = "even"
-    stop_bits: Literal[1, 2] = 1
-    device_id: DeviceId = 1
     channels: Annotated[dict[ChannelName, ModbusChannel], Field(min_length=1)]
 
     @model_validator(mode="after")
-    def _has_one_transport(self) -> Self:
-        if (self.host is None) == (self.serial_port is None):
-            raise ValueError("give either host, for Modbus TCP, or serial_port, for Modbus RTU")
-        if foreign := [key for key in (_SERIAL_KEYS if self.host else ("port",)) if key in self.model_fields_set]:
-            raise ValueError(f"{', '.join(foreign)} has no meaning with {'host' if self.host else 'serial_port'}")
+    def _has_ids_that_fit_its_line(self) -> Self:
         if self.serial_port and not all(1 <= self.device_of(channel) <= 247 for channel in self.channels.values()):
             raise ValueError("on a serial line, device_id runs from 1 to 247")
         return self
@@ -64,7 +41,6 @@ class ModbusMeter(Meter):
     def messages(self, bench: Bench, link: Link) -> Iterator[Message]:
         """Samples on the host's clock."""
         reporter = Reporter(bench.source)
-        place = self.serial_port or f"{self.host}:{self.port}"
         instrument = _Instrument(self, link)
 
         def session() -> Session:
@@ -73,9 +49,9 @@ class ModbusMeter(Meter):
                     instrument.open()
                     yield from poll(instrument, self.rate_hz, reporter, link)
             except Unreachable as error:
-                raise Unreachable(f"the meter at {place}: {error}") from error
+                raise Unreachable(f"the meter at {self.place}: {error}") from error
             except InputError as error:
-                raise InputError(f"[{bench.source}] the meter at {place}: {error}") from error
+                raise InputError(f"[{bench.source}] the meter at {self.place}: {error}") from error
 
         return keep_connected(session, reporter, link)
 
@@ -83,37 +59,13 @@ class ModbusMeter(Meter):
 class _Instrument:
     def __init__(self, meter: ModbusMeter, link: Link) -> None:
         self._meter, self._link = meter, link
-        clients = import_extra("pymodbus.client", "modbus")
-        self._errors = (import_extra("pymodbus.exceptions", "modbus").ModbusException, OSError)
-        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # each failure is reported here, once
-        # The library's retries would leave two replies on their way.
-        if meter.serial_port is None:
-            self._client = clients.ModbusTcpClient(meter.host, port=meter.port, timeout=meter.timeout_s, retries=0)
-        else:
-            import_extra("serial", "modbus")
-            self._client = clients.ModbusSerialClient(
-                meter.serial_port,
-                baudrate=meter.baud_rate,
-                parity=meter.parity[0].upper(),
-                stopbits=meter.stop_bits,
-                timeout=meter.timeout_s,
-                retries=0,
-            )
-        # RTU frames are told apart by 3.5 characters of silence, which the library does not keep.
-        self._gap_s = 0.0 if meter.serial_port is None else max(3.5 * 11 / meter.baud_rate, 0.00175)
+        self._line = ModbusLine(meter, meter.timeout_s)
+        self.open, self.close = self._line.open, self._line.close
         self._out_of_step: set[int] = set()
         self._has_worked: set[str] = set()
         self._probation = dict.fromkeys(meter.channels, 0)
         self._answered = False
         self._silent_rows = 0
-
-    def open(self) -> None:
-        if not self._client.connect():
-            serial = self._meter.serial_port is not None
-            raise Unreachable("the port is absent, in use or not permitted" if serial else "it accepts no connection")
-
-    def close(self) -> None:
-        self._client.close()
 
     def read(self) -> dict[str, ChannelReading]:
         self._answered = False
@@ -127,9 +79,9 @@ class _Instrument:
         device = self._meter.device_of(channel)
         if device in self._out_of_step and not self._catch_up(channel):
             return ChannelReading(problem=f"device {device} does not answer")
-        asked_ns = time.time_ns()
+        asked_ns = precise_time.time_ns()
         reply = self._ask(channel, channel.count)
-        time_ns = (asked_ns + time.time_ns()) // 2
+        time_ns = (asked_ns + precise_time.time_ns()) // 2
         if reply is not None and not reply.isError() and len(reply.registers) == channel.count:
             self._has_worked.add(name)
             return self._on_probation(name, channel.parse(reply.registers, time_ns))
@@ -140,8 +92,8 @@ class _Instrument:
             self._out_of_step.add(device)
         if reply is None or not reply.isError():
             return ChannelReading(problem=f"no reply in {self._meter.timeout_s:g} s")
-        refusal = _EXCEPTIONS.get(reply.exception_code, f"exception {reply.exception_code}")
-        if reply.exception_code in _NEVER_WORKS and name not in self._has_worked:
+        refusal = EXCEPTIONS.get(reply.exception_code, f"exception {reply.exception_code}")
+        if reply.exception_code in NEVER_WORKS and name not in self._has_worked:
             raise InputError(
                 f'it answers "{refusal}" for {name}. Check table, type and register, which counts from 0: '
                 "a manual's 40001 is holding register 0, and its 30001 is input register 0"
@@ -160,13 +112,9 @@ class _Instrument:
         return True
 
     def _ask(self, channel: ModbusChannel, count: int) -> Any:
-        time.sleep(self._gap_s)
-        request = self._client.read_input_registers if channel.table == "input" else self._client.read_holding_registers
-        try:
-            reply = request(channel.register_address, count=count, device_id=self._meter.device_of(channel))
-        except self._errors:
-            return None
-        self._answered = True
+        function, device = f"read_{channel.table}_registers", self._meter.device_of(channel)
+        reply = self._line.request(function, channel.register_address, count=count, device_id=device)
+        self._answered |= reply is not None
         return reply
 
     def _on_probation(self, name: str, reading: ChannelReading) -> ChannelReading:

@@ -1,10 +1,10 @@
 """Reading an instrument at a steady rate, and publishing the readings in batches."""
 
-import time
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
+from .. import precise_time
 from ...stream.messages import Message, Samples
 from ..live import Reporter
 from ..source import Link
@@ -28,9 +28,9 @@ class _Batch:
 
     def add(self, row: Mapping[str, ChannelReading]) -> None:
         # Channels are read one after another. Their mean time leaves no first-order error in their product.
-        times = [reading.time_ns for reading in row.values() if reading.problem is None] or [time.time_ns()]
+        times = [reading.time_ns for reading in row.values() if reading.problem is None] or [precise_time.time_ns()]
         if not self._rows:
-            self.began_s = time.monotonic()
+            self.began_s = precise_time.monotonic()
         self._latest_ns = max(sum(times) // len(times), self._latest_ns + 1)
         self._rows.append(row)
         self._times_ns.append(self._latest_ns)
@@ -54,15 +54,15 @@ def poll(
     batch = _Batch(reporter)
     row: Mapping[str, ChannelReading] = {}
     valid_s: dict[str, float] = {}
-    step_s, reading_s = time.monotonic(), 0.0
-    while link.wait(max(step_s - time.monotonic(), 0)):
+    step_s, reading_s = precise_time.monotonic(), 0.0
+    while link.wait(max(step_s - precise_time.monotonic(), 0)):
         if drive is not None:
             yield from drive(row, step_s + period_s / 2)
-            if not link.wait(max(step_s + (period_s - reading_s) / 2 - time.monotonic(), 0)):
+            if not link.wait(max(step_s + (period_s - reading_s) / 2 - precise_time.monotonic(), 0)):
                 break
-        began_s = time.monotonic()
+        began_s = precise_time.monotonic()
         row = instrument.read()
-        now_s = time.monotonic()
+        now_s = precise_time.monotonic()
         reading_s = now_s - began_s
         if reporter.host_clock_was_set():
             yield from batch.flush()

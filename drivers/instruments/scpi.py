@@ -3,22 +3,24 @@
 import contextlib
 import math
 import re
-import time
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from .. import precise_time
 from ...stream.errors import InputError
 from ...stream.messages import Message
 from ..live import Reporter, Session, Unreachable, keep_connected
 from ..source import Bench, Link
-from .excitation import Command, Excitation, Query
+from .commands import Query
+from .excitation import Excitation
 from .heater import NOT_CONFIRMED, Heater
 from .meter import ChannelName, ChannelReading, ChannelTable, Meter
 from .polling import poll
+from .scpi_keys import ScpiKeys
 from .supply import Supply
-from .visa import NUMBER, Address, Line, NoReply
+from .visa import NUMBER, Line, NoReply
 
 OVERLOAD = 9e37
 """SCPI writes an overload as 9.9e37 with its sign, and a missing value as 9.91e37."""
@@ -64,13 +66,13 @@ class _Instrument:
         readings: dict[str, ChannelReading] = {}
         for query in dict.fromkeys(channel.query for channel in self._channels.values()):
             asking = {name: channel for name, channel in self._channels.items() if channel.query == query}
-            asked_ns = time.time_ns()
+            asked_ns = precise_time.time_ns()
             try:
                 reply = self._line.ask(query)
             except NoReply as error:
                 readings |= dict.fromkeys(asking, ChannelReading(problem=str(error)))
                 continue
-            time_ns = (asked_ns + time.time_ns()) // 2
+            time_ns = (asked_ns + precise_time.time_ns()) // 2
             readings |= {name: channel.parse(reply, time_ns) for name, channel in asking.items()}
             # What was taken for a reply may have been line noise, with the true one still to come.
             if not re.match(NUMBER, reply):
@@ -78,23 +80,11 @@ class _Instrument:
         return {name: readings[name] for name in self._channels}
 
 
-class ScpiMeter(Meter):
+class ScpiMeter(Meter, ScpiKeys):
     """A SCPI instrument. Without `excitation`, it is sent only `identify`, `setup` and the channels' queries."""
 
-    resource: Annotated[str, Field(min_length=1)]
-    library: str = "@py"
-    termination: Literal["\n", "\r\n", "\r"] = "\n"
-    baud_rate: Annotated[int, Field(gt=0, strict=True)] | None = None
-    identify: Query = "*IDN?"
-    setup: tuple[Command, ...] = ()
     channels: Annotated[dict[ChannelName, ScpiChannel], Field(min_length=1, default_factory=_supply_channels)]
     excitation: Excitation | None = None
-
-    @model_validator(mode="after")
-    def _fits_its_line(self) -> Self:
-        if self.baud_rate is not None and self.resource.upper().startswith(("TCPIP", "USB", "GPIB")):
-            raise ValueError('baud_rate is for a serial resource, such as "ASRL3::INSTR"')
-        return self
 
     @model_validator(mode="after")
     def _can_heat_safely(self) -> Self:
@@ -106,15 +96,25 @@ class ScpiMeter(Meter):
             raise ValueError("excitation.watchdog_s would run out between two readings; raise it, or rate_hz")
         return self
 
+    @property
+    def actuates(self) -> bool:
+        """Whether it drives a heater."""
+        return self.excitation is not None
+
+    def switch_off(self) -> bool:
+        """Switch the heater off over a connection of its own, and say whether the supply confirms it."""
+        if self.excitation is None:
+            return True
+        with contextlib.closing(self.line(self.timeout_s)) as line:
+            return Supply(line, self.excitation).output.switch_off_afresh(self.setup)
+
     def messages(self, bench: Bench, link: Link) -> Iterator[Message]:
         """Samples on the host's clock. However this ends, an output that it drives is switched off and read back."""
         reporter = Reporter(bench.source)
         try:
-            line = Line(
-                Address(self.resource, self.library, self.termination, self.baud_rate, self.timeout_s, self.identify)
-            )
+            line = self.line(self.timeout_s)
             heater = self._heater(line, bench, reporter, link)
-            yield from keep_connected(lambda: self._session(line, heater, reporter, link), reporter, link)
+            yield from keep_connected(lambda: self._session(line, heater, bench, reporter, link), reporter, link)
         except InputError as error:
             raise InputError(f"[{bench.source}] the instrument at {self.resource}: {error}") from error
 
@@ -132,23 +132,19 @@ class ScpiMeter(Meter):
             )
         return Heater(Supply(line, self.excitation), self.excitation, frequency_hz, reporter, link)
 
-    def _session(self, line: Line, heater: Heater | None, reporter: Reporter, link: Link) -> Session:
+    def _session(self, line: Line, heater: Heater | None, bench: Bench, reporter: Reporter, link: Link) -> Session:
+        instrument = _Instrument(line, self.channels)
         try:
             with contextlib.ExitStack() as stack:
                 stack.callback(line.close)
-                line.identity = ""
-                line.open()
-                if heater is not None:
-                    stack.callback(heater.release)
-                # Before the supply is prepared, as *RST would undo its limits and its watchdog.
-                for command in self.setup:
-                    line.send(command)
-                line.synchronise()
-                if heater is not None:
+                if heater is None:
+                    line.begin(self.setup)
+                else:
+                    stack.enter_context(heater.connected(self.setup))
                     yield from heater.prepare()
+                    yield from heater.prove(instrument) if bench.checking else ()
                 yield reporter.notice("info", f"connected to {line.identity} at {self.resource}")
-                drive = None if heater is None else heater.drive
-                yield from poll(_Instrument(line, self.channels), self.rate_hz, reporter, link, drive)
+                yield from poll(instrument, self.rate_hz, reporter, link, heater.drive if heater else None)
         except (NoReply, Unreachable) as error:
             text = f"the instrument at {self.resource}: {error}"
             if heater is not None and heater.may_be_on:

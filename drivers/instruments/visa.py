@@ -2,6 +2,8 @@
 
 import contextlib
 import re
+import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,6 +49,7 @@ class Line:
             import_extra("pyvisa_py", "scpi")
         self._address = address
         self._resource: Any = None
+        self._in_use = threading.RLock()
         self.identity = ""
         try:
             # PyVISA shares one manager for each library, and closing it would close every other line too.
@@ -64,11 +67,42 @@ class Line:
         self.connect()
         self.synchronise()
 
+    def begin(self, setup: Sequence[str], urgent: str = "") -> None:
+        """Open a new conversation. `urgent` needs no answer first, so even an instrument that gives none obeys it.
+
+        `setup` goes before the request for the identity, as a TDK-Lambda is deaf until one of those lines selects it.
+        """
+        self.identity = ""
+        self.connect()
+        for command in filter(None, (urgent, *setup, urgent if setup else "")):
+            self.send(command)
+        self.synchronise()
+
+    def interrupt(self, command: str) -> None:
+        """Send a command that has no reply, from another thread, whatever the line is waiting for. Never raises."""
+        if idle := self._in_use.acquire(blocking=False):
+            try:
+                with contextlib.suppress(Exception):
+                    self._resource.write(command)
+                    return
+            finally:
+                self._in_use.release()
+        name = self._address.resource.upper()
+        serial = not name.startswith(("TCPIP", "USB", "GPIB"))
+        if not idle and (serial or name.endswith("SOCKET")):  # Only these can be written to during a read.
+            with contextlib.suppress(Exception):
+                self._resource.write(command)
+        if not serial:  # The first connection may be the very thing that has failed.
+            with contextlib.suppress(Exception), contextlib.closing(Line(self._address)) as second:
+                second.connect()
+                second._resource.write(command)
+
     def synchronise(self) -> None:
         """Wait until the instrument has worked off all that it was sent, and drop any replies to that."""
         try:
-            self._resource.write(self._address.identify)
-            self._catch_up()
+            with self._in_use:
+                self._resource.write(self._address.identify)
+                self._catch_up()
         except Exception as error:
             self.close()
             raise Unreachable(f"it does not answer {self._address.identify} ({_reason(error)})") from error
@@ -113,13 +147,14 @@ class Line:
         if not self.is_open:
             self.open()
         try:
-            self._resource.write(command)
-            if "?" not in command:
-                return None
-            for _ in range(MOST_STALE_REPLIES):
-                reply = self._resource.read().strip()
-                if reply != self.identity or command == self._address.identify:
-                    return reply
+            with self._in_use:
+                self._resource.write(command)
+                if "?" not in command:
+                    return None
+                for _ in range(MOST_STALE_REPLIES):
+                    reply = self._resource.read().strip()
+                    if reply != self.identity or not reply or command == self._address.identify:
+                        return reply
         except Exception as error:
             self.open()
             raise NoReply(f"no reply to {command} in {self._address.timeout_s:g} s") from error

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 
-from ...stream.state import Health, SourceHealth
+from ...stream.state import Health, ProcessHealth, SourceHealth
 from ..rig.alarms import AlarmsTable
 from .condition import Abnormal, Condition, Normal, Unsure
 
@@ -28,6 +28,7 @@ class HealthWatch:
         for source in health.sources:
             yield self._source(source)
             yield self._losses(source, sources.get(source.name, SourceHealth(source.name)), span_s)
+        yield from map(self._process, health.processes)
         yield self._malformed(health.malformed - before.malformed)
         yield self._disk(health.disk_free_bytes)
         if health.store_fault:
@@ -55,6 +56,12 @@ class HealthWatch:
         if not source.received:
             return Unsure(alarm)
         return Normal(alarm, f"{source.name} is sending again", self._table.off_delay_s)
+
+    def _process(self, process: ProcessHealth) -> Condition:
+        alarm = f"process:{process.name}"
+        if process.fault:
+            return Abnormal(alarm, self._table.priorities.process, f"The {process.name} process {process.fault}")
+        return Normal(alarm, f"The {process.name} process works again", self._table.off_delay_s)
 
     def _losses(self, now: SourceHealth, before: SourceHealth, span_s: float) -> Condition:
         alarm, table = f"lost:{now.name}", self._table

@@ -101,7 +101,8 @@ def listen(rig: Rig, seconds: float) -> dict[str, SourceSample]:
 def _listen_to(rig: Rig, source: str, seconds: float, stop: threading.Event) -> dict[str, SourceSample]:
     driver = rig.drivers()[source]
     visit = _TimedLink(seconds, PATIENCE_S, stop) if driver.live else _TimedLink(math.inf, math.inf, stop)
-    messages = _published(rig, visit) if isinstance(driver, ExternalCamera) else messages_of(rig, source, visit)
+    external = isinstance(driver, ExternalCamera)
+    messages = _published(rig, visit) if external else messages_of(rig, source, visit, checking=True)
     # A simulated camera speaks for its meter too.
     heard: dict[str, SourceSample] = defaultdict(SourceSample)
     with contextlib.closing(messages):

@@ -16,7 +16,9 @@ def run(
     no_dashboard: station.NoDashboard = False,
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="PART", help="Run only camera, electrical, sensorN, monitor, outputs or dashboard."),
+        typer.Option(
+            metavar="PART", help="Run only camera, electrical, sensorN, valve, monitor, outputs or dashboard."
+        ),
     ] = None,
     speed: station.Speed = "1",
     exit_at_end: station.Exit = False,

@@ -64,7 +64,7 @@ def supervise(launch: "Launch", rig: "Rig", roles: Sequence[str], exit_at_end: b
         places += [f"Store: {launch.store}"] if "monitor" in roles else []
         log.info("Ready. %s", "  ".join([*places, "Ctrl-C stops."]))
 
-    supervisor = Supervisor(launch, roles)
+    supervisor = Supervisor(launch, rig, roles)
     with progress("Playing", total_s) if total_s else contextlib.nullcontext(lambda _: None) as advance:
         supervisor.run(exit_at_end, on_ready, advance)
     if supervisor.ended and not rig.parts:

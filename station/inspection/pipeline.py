@@ -83,6 +83,10 @@ class Pipeline:
             self.time_ns = stamp.time_ns
             if self.frame is None or message.calibration != self.frame.calibration:
                 self.window.radiometry.picture(message, 0.0)  # Refuse a useless calibration before anything keeps it.
+            if self.frame is None and not (stamp.flags & UNUSABLE or message.view):
+                self._main.expect(
+                    message.counts.shape
+                )  # Or a station would learn of a misfit only from its first part.
             self.frame = self.frame if stamp.flags & UNUSABLE or message.view else message
         if self.cycle:
             yield from self.cycle.take(message, self._hurry)

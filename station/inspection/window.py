@@ -99,7 +99,7 @@ class Window:
     def add_frame(self, frame: Frame, shift: tuple[int, int] = (0, 0)) -> None:
         """Take a frame whose part sits `shift` pixels off. Raises `InputError` if the first does not suit the rig."""
         if frame.view == 0 or self._shape is None:
-            self._fit_shape(frame.counts.shape)
+            self.expect(frame.counts.shape)
         time_ns = frame.stamp.time_ns
         if self._first_ns is None:
             self._first_ns = time_ns
@@ -155,7 +155,8 @@ class Window:
         for channel, values in channels_of(samples).items():
             measurer.estimator.add_samples(channel, times_s, values)
 
-    def _fit_shape(self, shape: tuple[int, ...]) -> None:
+    def expect(self, shape: tuple[int, ...]) -> None:
+        """Get ready for frames of this shape. Raises `InputError` if it is the first, and does not suit the rig."""
         if shape == self._shape:
             return
         if self._shape is None:

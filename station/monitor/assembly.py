@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ...drivers.passive import SimulatedMeter
-from ...stream.state import State
+from ...stream.state import ProcessHealth, State
 from ...stream.store import Store
 from ...stream.store_writer import StoreWriter
 from ..inspection.window import Window
@@ -29,8 +29,13 @@ def open_monitor(
     rigs_from: Store | None = None,
     clock: Clock = time,
     on_beat: Callable[[State, Rig], None] = lambda state, rig: None,
+    processes: Callable[[], tuple[ProcessHealth, ...]] = tuple,
+    began_ns: int | None = None,
 ) -> Iterator[Monitor]:
-    """A monitor that stores in `folder`, with its kernels compiled. A replay may take its `rigs_from` its store."""
+    """A monitor that stores in `folder`, with its kernels compiled. A replay may take its `rigs_from` its store.
+
+    `processes` gives the health of the others. A recording's parts that were judged since `began_ns` are passed over.
+    """
     recipes = {} if rigs_from else load_recipes(rig)
     quota_bytes = int(rig.store.raw_quota_gb * 1e9) if record else None
     with contextlib.ExitStack() as stack:
@@ -52,4 +57,6 @@ def open_monitor(
             publisher=publisher,
             clock=clock,
             on_beat=on_beat,
+            processes=processes,
+            began_ns=began_ns,
         )

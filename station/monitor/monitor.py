@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 
 from ...stream.errors import InputError
-from ...stream.messages import Message
+from ...stream.messages import Frame, Message, Samples
 from ...stream.raw import Control
 from ...stream.requests import (
     AbortPart,
@@ -21,7 +21,7 @@ from ...stream.requests import (
     StartPart,
 )
 from ...stream.results import Event
-from ...stream.state import HEARTBEAT_S, Health, SourceHealth, State
+from ...stream.state import HEARTBEAT_S, Health, ProcessHealth, SourceHealth, State
 from ...stream.store_writer import StoreWriter
 from ..alarms import Watch
 from ..inspection.events import station_event
@@ -31,13 +31,16 @@ from ..inspection.window import Outcome, Window
 from ..rig import Rig
 from ..rig.catalog import RigCatalog
 from .feeds import ReplayFeed, RereadFeed
-from .heartbeat import disk_bytes, hottest_k, layout_of
+from .heartbeat import disk_bytes, layout_of
 from .interfaces import Clock, Feed, RequestServer
 from .part_log import PartLog
 from .publishing import ResultPublisher
 from .recorder import Recorder
+from .refusals import Refusals
+from .resuming import judged_until_ns
 from .revisions import ConflictError, Revise, Revisions
 from .source_tracker import SourceTracker
+from .wall_temperature import WallThermometer
 
 LONGEST_SERIAL = 128
 _LONGEST_USER = 64
@@ -62,10 +65,12 @@ class Monitor:
         publisher: ResultPublisher,
         clock: Clock,
         on_beat: Callable[[State, Rig], None],
+        processes: Callable[[], tuple[ProcessHealth, ...]],
+        began_ns: int | None,
     ) -> None:
         self._rigs, self._feed, self._writer = rigs, feed, writer
         self._recorder, self._publisher, self._on_beat = recorder, publisher, on_beat
-        self._server, self._clock, self._live = server, clock, feed.live
+        self._server, self._clock, self._live, self._processes = server, clock, feed.live, processes
         self._replay = feed if isinstance(feed, ReplayFeed) else None
         has_probes = bool(rigs[rigs.name_of(None)].probe_positions_mm)
         self._sources = SourceTracker(
@@ -73,7 +78,7 @@ class Monitor:
         )
         self._parts = PartLog(writer.store)
         self._latency_s: float | None = None
-        self._stalled = self._hurrying = self._measured = self._idle = False
+        self._stalled = self._hurrying = self._idle = False
         self._beat_at = self._drained_at = self._measured_at = self._taken_at = clock.monotonic()
         self._flushed_at = self._asked_at = self._ticked_at = self._beat_at
         self._urgent = True
@@ -83,6 +88,8 @@ class Monitor:
         self._watch = Watch(rig.alarms, rig.drift, trail, self._parts.recent, clock.time_ns)
         self._revisions = Revisions(rigs, writer.store, trail, clock.time_ns)
         self._open_trail(trail, rig, begin.rig)
+        self._thermometer, self._refusals = WallThermometer(rig.limits_the_wall), Refusals(self._live)
+        self._judged_until_ns = None if self._live else judged_until_ns(trail, self._parts.last_parts(), began_ns)
         self._pipeline = Pipeline(rigs, begin, self._parts.count)
         recorder.add(begin)
 
@@ -139,6 +146,8 @@ class Monitor:
 
     def _admit(self, entry: Message | Control) -> None:
         self._taken_at = now = self._clock.monotonic()
+        if self._was_judged(entry):
+            return
         if isinstance(entry, Control):
             if entry.kind == "begin":
                 self._sources.rewind()
@@ -151,13 +160,23 @@ class Monitor:
                 self._take(Control("hurry" if behind else "resume"))
             try:
                 self._take(entry)
-            except (InputError, ArithmeticError) as error:
-                # A first frame that does not suit the rig is the rig's fault. A later one is the sender's.
-                if not self._live or not self._measured:
-                    raise
+                self._refusals.accept(entry, self._pipeline.frame)
+            except Exception as error:  # Whatever a live sender's message brings about, the next one is served.
+                reason = self._refusals.refuse(error)
                 self._sources.strays += 1
-                if self._measuring:
-                    self._take(Control("abort", reason=f"its data could not be used ({error})"))
+                if reason or self._measuring:
+                    self._take(Control("abort", reason=reason or "its data could not be used"))
+
+    def _was_judged(self, entry: Message | Control) -> bool:
+        """Whether a restarted monitor meets this entry of a recording for the second time."""
+        if self._judged_until_ns is None:
+            return False
+        if isinstance(entry, Frame) and entry.stamp.time_ns > self._judged_until_ns:
+            self._judged_until_ns = None
+            return False
+        if isinstance(entry, Control):
+            return entry.kind not in ("begin", "finish")
+        return isinstance(entry, Frame | Samples)
 
     def _take(self, entry: Message | Control, user: str | None = None) -> None:
         self._recorder.add(entry)
@@ -177,7 +196,6 @@ class Monitor:
         if result.final and cycle and cycle.part:
             self._parts.add(cycle.part)
             self._urgent = True
-        self._measured |= outcome.picture is not None
         self._measured_at = self._clock.monotonic()
         waited_s = max(0.0, (self._clock.time_ns() - result.time_ns) / 1e9) if self._live else 0.0
         self._latency_s = max(waited_s, self._measured_at - self._taken_at)
@@ -193,8 +211,9 @@ class Monitor:
         self._stalled = bool(silent) or closing
         self._publisher.events(self._sources.gaps(pipeline.time_ns))
         self._publisher.events(self._watch.see_health(health, pipeline.time_ns))
+        layout = layout_of(pipeline, self._rigs.recipes, editable=self._replay is None)
         state = State(
-            layout=layout_of(pipeline, self._rigs.recipes, editable=self._replay is None),
+            layout=layout,
             phase=self._phase(),
             wall_ns=self._clock.time_ns(),
             time_ns=pipeline.time_ns,
@@ -203,7 +222,7 @@ class Monitor:
             part=pipeline.cycle.part if pipeline.cycle else None,
             last_parts=self._parts.last_parts(),
             tally=self._parts.tally(),
-            hottest_k=hottest_k(pipeline.window, pipeline.frame) if pipeline.frame else None,
+            hottest_k=self._thermometer.hottest_k(pipeline.window, pipeline.frame, layout.shift, pipeline.time_ns),
             playback=self._replay.playback() if self._replay else None,
             store=str(self._writer.folder.resolve()),
             versions=self._rigs.versions(),
@@ -229,6 +248,7 @@ class Monitor:
             offset_s if isinstance(offset_s, float) else None,
             *disk_bytes(self._writer.folder),
             store_fault=self._writer.fault or self._recorder.fault,
+            processes=self._processes(),
         )
 
     def _answer(self, request: Request) -> Reply:

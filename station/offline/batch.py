@@ -17,7 +17,7 @@ from ...stream.errors import InputError
 from ...stream.export import export
 from ...stream.results import Result
 from ...stream.schemas import RESULTS, results_batch
-from .reanalysis import Job
+from .reanalysis import Job, software
 
 FAILURES = "_failures.csv"  # Dataset readers pass over names that start with an underscore.
 _VERSION_KEY = b"tubewatch.input"
@@ -43,7 +43,7 @@ def run_batch(
     kept = len(jobs) - len(versions) - len(failures)
     if versions:
         with _client(distributed, scheduler, min(workers or os.cpu_count() or 1, len(versions))) as client:
-            futures = {client.submit(_work, job, pure=False): job for job in versions}
+            futures = {client.submit(_work, job, software(), pure=False): job for job in versions}
             for done, future in enumerate(distributed.as_completed(futures), len(jobs) - len(versions) + 1):
                 job = futures[future]
                 if isinstance(found := _outcome(future), str):
@@ -59,7 +59,9 @@ def run_batch(
     return kept, failures
 
 
-def _work(job: Job) -> list[Result] | str:
+def _work(job: Job, wanted: str) -> list[Result] | str:
+    if software() != wanted:
+        return f"the worker has tubewatch {software()}, and this host {wanted}; install the same on both"
     try:
         return job.results()
     except InputError as error:

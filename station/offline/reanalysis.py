@@ -1,5 +1,9 @@
 """One input of a batch: a recording or a stored run, measured again. This is what a cluster's workers do."""
 
+import functools
+import hashlib
+import importlib
+import importlib.metadata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +17,17 @@ from ..inspection.window import Outcome
 from ..rig import Rig, load_rig, parse_rig
 from ..rig.catalog import RigCatalog, attachments, fingerprint, load_recipes, stored_rig
 from .analysis import last_outcome
+
+
+@functools.cache
+def software() -> str:
+    """The release, and a hash of the code that measures, which may change between releases too."""
+    digest = hashlib.sha256()
+    for layer in ("drivers", "estimators", "station"):
+        folder = importlib.import_module(f"...{layer}", __package__).__path__[0]
+        for path in sorted(Path(folder).rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{importlib.metadata.version('tubewatch')}+{digest.hexdigest()[:8]}"
 
 
 @dataclass(frozen=True)
@@ -45,7 +60,7 @@ class Job:
         return parse_rig(new.text, own.with_name(new.path.name), attachments(new) | frames)
 
     def version(self) -> str:
-        """A fingerprint of the rig and the input's files."""
+        """A fingerprint of the software, the rig and the input's files."""
         rig = self.rig()
         tables = (*rig.drivers().values(), *rig.views)
         named = [value for table in tables for _, value in table if isinstance(value, Path)]
@@ -53,7 +68,7 @@ class Job:
         files = [file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
         stats = [file.stat() for file in files if file.exists()]
         newest = max((stat.st_mtime_ns for stat in stats), default=0)
-        return f"{fingerprint(rig)} {sum(stat.st_size for stat in stats)} {newest}"
+        return f"{software()} {fingerprint(rig)} {sum(stat.st_size for stat in stats)} {newest}"
 
     def results(self) -> list[Result]:
         """Each part's verdict, or the last window's result."""

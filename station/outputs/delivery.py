@@ -1,6 +1,7 @@
 """The delivery thread of one output, with reconnection and retries."""
 
 import logging
+import math
 import threading
 import time
 
@@ -28,6 +29,15 @@ class DeliveryThread(threading.Thread):
         self._outbox: Outbox | None = None
         self._retry_s = output.retry_s[0]
         self._trouble: str | None = None
+        self._due_s = math.inf
+
+    @property
+    def stuck(self) -> bool:
+        """Whether the thread has not come round for longer than its output may take."""
+        return time.monotonic() > self._due_s
+
+    def _check_in(self, pause_s: float = 0.0) -> None:
+        self._due_s = time.monotonic() + pause_s + self._output.patience_s
 
     def wake(self) -> None:
         """Signal that the store may hold something new."""
@@ -40,6 +50,7 @@ class DeliveryThread(threading.Thread):
 
     def run(self) -> None:
         while True:
+            self._check_in()
             last_attempt = self._finishing.is_set()
             try:
                 try:
@@ -54,12 +65,14 @@ class DeliveryThread(threading.Thread):
                 self.tried.set()
             if last_attempt:
                 return
+            self._check_in(self._retry_s)
             self._finishing.wait(self._retry_s)
             self._retry_s = min(2 * self._retry_s, self._output.retry_s[1])
 
     def _serve(self) -> None:
         look_at_s = 0.0
         while True:
+            self._check_in()
             finishing = self._finishing.is_set()
             self._output.show()
             # The announcement of a verdict can be lost, so the store is also looked at unasked.

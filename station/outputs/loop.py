@@ -13,7 +13,7 @@ class Loop:
     """An asyncio loop that runs for as long as the process does."""
 
     def __init__(self, name: str) -> None:
-        self._loop = asyncio.new_event_loop()
+        self._loop = asyncio.SelectorEventLoop()  # On Windows, a Proactor loop's listener dies on a reset connection.
         threading.Thread(target=self._loop.run_forever, name=f"{name} server", daemon=True).start()
 
     def run(self, work: Coroutine[Any, Any, T]) -> T:

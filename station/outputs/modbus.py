@@ -7,9 +7,11 @@ import struct
 from typing import Any
 
 from pymodbus.constants import ExcCodes
+from pymodbus.pdu import ExceptionResponse, ModbusPDU
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from ...stream.listeners import check_port_is_free
 from ...stream.requests import AbortPart, Acknowledge, Reply, Request, StartPart
 from ..rig.outputs import ModbusTable
 from .handshake import Handshake
@@ -50,6 +52,9 @@ class ModbusOutput(Output):
     def open(self) -> None:
         self._loop.run(self._listen())
 
+    def show(self) -> None:
+        self._loop.run(asyncio.sleep(0))  # Registers are worked out on the loop, so its coming round is progress.
+
     def close(self) -> None:
         if self._server:
             self._loop.run(self._server.shutdown())
@@ -58,10 +63,12 @@ class ModbusOutput(Output):
     async def _listen(self) -> None:
         memory = SimData(0, count=END, values=0, datatype=DataType.REGISTERS)
         address = (self._table.host, self._table.port)
-        self._server = ModbusTcpServer(SimDevice(0, [memory], action=self._access), address=address)
         try:
+            check_port_is_free(*address)
+            device = SimDevice(0, [memory], action=self._access)
+            self._server = ModbusTcpServer(device, address=address, trace_pdu=_refuse_other_functions)
             await self._server.serve_forever(background=True)
-        except RuntimeError as error:
+        except (OSError, RuntimeError) as error:
             cure = "free the port, or change outputs.modbus.host or port"
             raise OutputError(f"cannot listen on {address[0]}:{address[1]}; {cure}") from error
 
@@ -140,12 +147,18 @@ class ModbusOutput(Output):
             *self._words("I", tally.passed),
             *self._words("I", tally.failed),
             *self._words("I", tally.unknown),
+            int(bool(view.warnings) and self._has_result(view)),
+            int(view.valve),
         ]
+
+    def _has_result(self, view: PlantView) -> bool:
+        """Whether the view's result is that of the part whose verdict the PLC reads."""
+        signals = self._handshake.signals(view)
+        return not view.by_part or bool(signals.done and view.result and view.result.part == signals.part)
 
     def _fill_regions(self, view: PlantView, registers: list[int]) -> None:
         registers[STATUSES:END] = [0] * MOST_REGIONS + self._words("f", math.nan) * (2 * MOST_REGIONS)
-        signals = self._handshake.signals(view)
-        if view.by_part and not (signals.done and view.result and view.result.part == signals.part):
+        if not self._has_result(view):
             return
         for index, region in enumerate(view.regions[:MOST_REGIONS]):
             registers[STATUSES + index] = _STATUSES.index(region.status)
@@ -156,6 +169,13 @@ class ModbusOutput(Output):
     def _words(self, code: str, value: float) -> list[int]:
         words = list(struct.unpack(">HH", struct.pack(f">{code}", value)))
         return words if self._table.word_order == "big" else words[::-1]
+
+
+def _refuse_other_functions(sending: bool, pdu: ModbusPDU) -> ModbusPDU:
+    """The library would answer functions such as 20 and 24 by itself, with made-up data."""
+    if sending and pdu.function_code & 0x7F not in _REGISTER_FUNCTIONS:
+        return ExceptionResponse(pdu.function_code & 0x7F, ExcCodes.ILLEGAL_FUNCTION, pdu.dev_id, pdu.transaction_id)
+    return pdu
 
 
 def _start_request(registers: list[int], view: PlantView) -> StartPart:

@@ -23,7 +23,7 @@ from ...stream.results import Result
 from ..rig.outputs import MqttTable
 from .outbox import Letter
 from .output import Output, OutputError, Station
-from .tls import client_context
+from .tls import certificate_hint, client_context
 from .view import PlantView
 
 _KEEPALIVE_S = 5
@@ -121,7 +121,8 @@ class MqttOutput(Output):
         try:
             line.client.connect(table.host, port, _KEEPALIVE_S)
         except OSError as error:
-            raise OutputError(f"no broker at {table.host}:{port} ({error.strerror or error})") from error
+            why = f"{error.strerror or error}{certificate_hint(error)}"
+            raise OutputError(f"no broker at {table.host}:{port} ({why})") from error
         line.client.loop_start()
         line.confirm(0, "the connection")
         if table.commands:
@@ -138,7 +139,8 @@ class MqttOutput(Output):
                 properties = Properties(PacketTypes.PUBLISH)
                 properties.MessageExpiryInterval = _STATE_EXPIRES_S
             payload = msgspec.json.encode(state | {"heartbeat": view.heartbeat, "wall_ns": time.time_ns()})
-            self._line.publish(f"{topic}/state", payload, retain=True, properties=properties)
+            # A pass is never retained. A broker that restarts would serve it for whichever part is there by then.
+            self._line.publish(f"{topic}/state", payload, retain=view.verdict != "pass", properties=properties)
             self._shown = (state, time.monotonic())
         if view.result is not None and view.result is not self._shown_result:
             self._shown_result = result = view.result
@@ -172,6 +174,7 @@ class MqttOutput(Output):
             "station": self._station.name,
             "phase": view.phase,
             "verdict": view.verdict,
+            "warnings": view.warnings,
             "ready": view.ready,
             "busy": view.busy,
             "part": view.part.number if view.part else None,

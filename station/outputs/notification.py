@@ -21,6 +21,7 @@ class NotificationOutput(Output):
     batch = 20
     # Apprise reports a failure if one of an address's recipients fails, and the others get each retry.
     retry_s = (2.0, 300.0)
+    patience_s = 600.0
     takes_history = False
 
     def __init__(self, table: NotificationTable, station: Station) -> None:
@@ -76,7 +77,7 @@ def _sentence(content: Result | Event) -> str:
     if isinstance(content, Event):
         return f"{_subject(content)}: {content.text}"
     flagged = ", ".join(f"{r.name} {r.status}" for r in content.regions if r.status != "ok")
-    return _subject(content) + (f" ({flagged})" if flagged else "")
+    return _subject(content) + (f" ({flagged})" if flagged else "") + "".join(f". {w}" for w in content.warnings)
 
 
 def _one_line(text: str) -> str:

@@ -14,6 +14,7 @@ from asyncua.server.server import Server
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 
+from ...stream.listeners import check_port_is_free
 from ...stream.requests import AbortPart, Acknowledge, StartPart
 from ...stream.results import Event, Result
 from ..rig.outputs import OpcUaTable
@@ -39,10 +40,7 @@ _Fields = dict[str, ua.VariantType]
 _VARIABLES: dict[str, tuple[ua.VariantType, Callable[[PlantView], Any]]] = {
     "Heartbeat": (_COUNT, lambda view: view.heartbeat % 2**32),
     "Phase": (_TEXT, lambda view: view.phase),
-    "Ready": (_FLAG, lambda view: view.ready),
-    "Busy": (_FLAG, lambda view: view.busy),
-    "Pass": (_FLAG, lambda view: view.verdict == "pass"),
-    "Verdict": (_TEXT, lambda view: view.verdict or ""),
+    "Valve": (_FLAG, lambda view: view.valve),
     "Part": (_COUNT, lambda view: view.part.number if view.part else 0),
     "Serial": (_TEXT, lambda view: view.part.serial if view.part else ""),
     "Passed": (_COUNT, lambda view: view.tally.passed),
@@ -50,7 +48,14 @@ _VARIABLES: dict[str, tuple[ua.VariantType, Callable[[PlantView], Any]]] = {
     "Unknown": (_COUNT, lambda view: view.tally.unknown),
     "ActiveAlarms": (_COUNT, lambda view: sum(alarm.active for alarm in view.alarms)),
     "UnacknowledgedAlarms": (_COUNT, lambda view: view.unacknowledged),
+    "Warning": (_FLAG, lambda view: bool(view.warnings)),
+    "Warnings": (_TEXT, lambda view: "\n".join(view.warnings)),
+    "Pass": (_FLAG, lambda view: view.verdict == "pass"),
+    "Verdict": (_TEXT, lambda view: view.verdict or ""),
+    "Busy": (_FLAG, lambda view: view.busy),
+    "Ready": (_FLAG, lambda view: view.ready),
 }
+"""They are written one by one in this order, so a verdict comes after its part's number and its warnings."""
 _REGION_VARIABLES = {
     "Status": (_TEXT, "status"),
     "H": (_REAL, "h_w_m2k"),
@@ -58,7 +63,7 @@ _REGION_VARIABLES = {
     "Flow": (_REAL, "flow_kg_s"),
     "FlowStd": (_REAL, "flow_std_kg_s"),
 }
-_VERDICT_FIELDS = {"Id": _TEXT, "Json": _TEXT, "Part": _COUNT, "Serial": _TEXT, "Verdict": _TEXT}
+_VERDICT_FIELDS = {"Id": _TEXT, "Json": _TEXT, "Part": _COUNT, "Serial": _TEXT, "Verdict": _TEXT, "Warnings": _TEXT}
 _ALARM_FIELDS = {"Id": _TEXT, "Json": _TEXT, "Number": _COUNT, "Alarm": _TEXT, "Kind": _TEXT}
 
 
@@ -96,7 +101,7 @@ class OpcUaOutput(Output):
         host, port = self._table.host, self._table.port
         try:
             # Building a server takes a second, which is too much to spend on each try at a port in use.
-            (await asyncio.start_server(lambda _, writer: writer.close(), host, port, start_serving=False)).close()
+            check_port_is_free(host, port)
         except OSError as error:
             cure = "free the port, or change outputs.opcua.host or port"
             raise OutputError(f"cannot listen on {host}:{port}; {cure}") from error
@@ -148,6 +153,9 @@ class _AddressSpace:
             await self._show(self._station.view())
 
     async def _show(self, view: PlantView) -> None:
+        if self._values.get("Station.Part") != (view.part.number if view.part else 0):
+            await self._write("Station.Pass", _FLAG, False)
+            await self._write("Station.Verdict", _TEXT, "")
         for name, (kind, read) in _VARIABLES.items():
             await self._write(f"Station.{name}", kind, read(view))
         regions = {region.name: region for region in view.regions}
@@ -162,6 +170,7 @@ class _AddressSpace:
         content = letter.content
         if isinstance(content, Result):
             fields = {"Part": content.part, "Serial": content.serial or "", "Verdict": content.verdict or ""}
+            fields["Warnings"] = "\n".join(content.warnings)
             text, severity = f"Part {content.serial}: {content.verdict}", 100 if content.verdict == "pass" else 500
         else:
             fields = {"Number": content.number, "Alarm": content.alarm, "Kind": content.kind}

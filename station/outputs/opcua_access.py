@@ -1,6 +1,7 @@
 """Authentication and certificates of the OPC UA server."""
 
 import hmac
+import logging
 from typing import Any
 
 from asyncua import ua
@@ -15,6 +16,8 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 from ...stream.errors import InputError
 from ..rig.outputs import OpcUaTable
 
+_log = logging.getLogger(__name__)
+_KEY_USAGES = ("digital_signature", "content_commitment", "key_encipherment", "data_encipherment")
 _ENCRYPTED = [
     ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
     ua.SecurityPolicyType.Aes128Sha256RsaOaep_SignAndEncrypt,
@@ -50,6 +53,15 @@ class OpcUaUserManager(UserManager):
         await server.set_application_uri(uri)
 
 
+def missing_usages(certificate: x509.Certificate) -> list[str]:
+    """The key usages that OPC 10000-6, 6.2.2 requires of a server's certificate, and that this one lacks."""
+    found = {type(extension.value): extension.value for extension in certificate.extensions}
+    wanted = (*_KEY_USAGES, *(["key_cert_sign"] if certificate.issuer == certificate.subject else []))
+    missing = [name for name in wanted if not getattr(found.get(x509.KeyUsage), name, False)]
+    serves = x509.ExtendedKeyUsageOID.SERVER_AUTH in found.get(x509.ExtendedKeyUsage, ())
+    return missing if serves else [*missing, "server_auth"]
+
+
 def _identity(table: OpcUaTable) -> tuple[x509.Certificate, RSAPrivateKey, str] | None:
     """The certificate, its key, and the application URI in it, which clients compare with the server's own."""
     if not (table.certificate and table.private_key):
@@ -62,6 +74,8 @@ def _identity(table: OpcUaTable) -> tuple[x509.Certificate, RSAPrivateKey, str] 
         names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
         uris = names.get_values_for_type(x509.UniformResourceIdentifier)
         if isinstance(key, RSAPrivateKey) and key.public_key() == certificate.public_key() and uris:
+            if missing := missing_usages(certificate):
+                _log.warning("%s lacks %s, so strict clients will refuse it", table.certificate, ", ".join(missing))
             return certificate, key, uris[0]
         why = "the key is not the certificate's RSA key, or the URI is missing"
     except OSError as error:

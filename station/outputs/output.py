@@ -36,6 +36,8 @@ class Output:
     """The most letters in one delivery. An output with 0 takes none."""
     retry_s = (0.25, 15.0)
     """The first and the longest pause after a failure."""
+    patience_s = 30.0
+    """The longest that a method may take. After that the outputs count as making no progress."""
     takes_history = True
     """Whether an output that is new to a store gets what the store held long before."""
 

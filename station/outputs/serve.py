@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...drivers.instruments.valve import ValveSequencer
 from ...drivers.source import import_extra
 from ...stream.requests import Reply, Request
 from ...stream.results import Event, Result
@@ -34,14 +35,21 @@ _LAST_DELIVERIES_S = 3.0
 
 
 def serve_outputs(
-    rig: "Rig", folder: Path, addresses: Addresses, keys: Keys | None, stop: threading.Event, ready: Callable[[], None]
+    rig: "Rig",
+    folder: Path,
+    addresses: Addresses,
+    keys: Keys | None,
+    stop: threading.Event,
+    ready: Callable[[], None],
+    progress: Callable[[], None] = lambda: None,
 ) -> None:
     """Serve the rig's outputs from the store in `folder` until `stop` is set.
 
     A missing extra, secret or certificate is an `InputError` before `ready`. A peer that is away, or a port in use,
     is logged and tried again.
     """
-    lookout, client = Lookout(), Client(addresses.requests, keys)
+    valve = ValveSequencer(rig.valve) if rig.valve and not rig.valve.actuates else None
+    lookout, client = Lookout(valve=valve), Client(addresses.requests, keys)
 
     def ask(request: Request) -> Reply:
         # Whoever is told that a part has started must no longer find the last part's pass.
@@ -62,7 +70,10 @@ def serve_outputs(
             ready()
             while not stop.is_set():
                 _listen(subscriber, lookout, deliveries)
+                if not any(delivery.stuck for delivery in deliveries):
+                    progress()
         finally:
+            lookout.close_valve()
             for delivery in deliveries:
                 delivery.finish()
             end_s = time.monotonic() + _LAST_DELIVERIES_S

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from ...drivers.instruments.valve import ValveSequencer
 from ...stream.results import RegionResult, Result, Verdict
 from ...stream.state import STALE_S, Alarm, PartState, State, Tally
 
@@ -19,13 +20,14 @@ class PlantView:
 
     `heartbeat` counts the monitor's heartbeats. `state` is the last one heard, however old.
 
-    `result` is None unless it is current.
+    `result` is None unless it is current. `valve` says that a valve which the PLC works is to be open.
     """
 
     phase: Phase = "offline"
     heartbeat: int = 0
     state: State | None = None
     result: Result | None = None
+    valve: bool = False
 
     @property
     def live(self) -> bool:
@@ -64,6 +66,11 @@ class PlantView:
         return self.result.regions if self.result else ()
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those that go with the verdict. A part that is being measured has none yet."""
+        return self.result.warnings if self.result and (self.result.final or not self.by_part) else ()
+
+    @property
     def alarms(self) -> tuple[Alarm, ...]:
         """The alarms that are not shelved."""
         return tuple(a for a in self.state.alarms if a.shelved_until_ns is None) if self.state else ()
@@ -81,8 +88,8 @@ class PlantView:
 class Lookout:
     """A thread-safe cache of the monitor's latest messages. Age is timed here, as the monitor's clock may differ."""
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
+    def __init__(self, clock: Callable[[], float] = time.monotonic, valve: ValveSequencer | None = None) -> None:
+        self._clock, self._valve = clock, valve
         self._lock = threading.Condition()
         self._state: State | None = None
         self._result: Result | None = None
@@ -101,7 +108,12 @@ class Lookout:
                 self._result = None
             self._state, self._heard_s = message, self._clock()
             self._heartbeat += 1
+            self.view()  # The valve follows each heartbeat, whoever looks.
             self._lock.notify_all()
+
+    def close_valve(self) -> None:
+        """Ask for the valve no more, as the outputs are stopping."""
+        self._valve = None
 
     def await_part(self, number: int) -> None:
         """Block until the view shows this part, or would be stale."""
@@ -112,11 +124,13 @@ class Lookout:
         """The current snapshot."""
         with self._lock:
             state, result = self._state, self._result
-            if state is None or self._clock() - self._heard_s > STALE_S:
+            offline = state is None or self._clock() - self._heard_s > STALE_S
+            valve = self._valve is not None and self._valve.wants_open(None if offline else state, self._clock())
+            if state is None or offline:
                 return PlantView("offline", self._heartbeat, state)
             if result is not None and not _is_current(result, state):
                 result = None
-            return PlantView(state.phase, self._heartbeat, state, result)
+            return PlantView(state.phase, self._heartbeat, state, result, valve)
 
 
 def _is_current(result: Result, state: State) -> bool:

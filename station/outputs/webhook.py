@@ -13,7 +13,7 @@ from ...stream.sockets import is_loopback
 from ..rig.outputs import WebhookTable
 from .outbox import Letter
 from .output import Output, OutputError, Station
-from .tls import client_context
+from .tls import certificate_hint, client_context
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -41,7 +41,7 @@ class WebhookOutput(Output):
 
     def __init__(self, table: WebhookTable, station: Station) -> None:
         self.name = f"webhook-{table.name}"
-        self._table = table
+        self._table, self.patience_s = table, Output.patience_s + 3 * table.timeout_s
         key = f"outputs.webhooks ({table.name})"
         self._url = table.url.reveal()
         if not _is_web_address(self._url):
@@ -75,4 +75,4 @@ class WebhookOutput(Output):
                 cause = error.reason if isinstance(error, urllib.error.URLError) else error
                 # An SSL error's `reason` is a code, where its full text may name the host.
                 why = getattr(cause, "reason", None) or getattr(cause, "strerror", None) or type(cause).__name__
-                raise OutputError(f"the server cannot be reached ({why})") from None
+                raise OutputError(f"the server cannot be reached ({why}{certificate_hint(cause)})") from None

@@ -27,7 +27,13 @@ def _report_html(folder: Path, part: int | None, since_ns: int | None, until_ns:
 
 
 def serve_dashboard(
-    rig: "Rig", addresses: Addresses, keys: Keys | None, port: int, stop: threading.Event, ready: Callable[[], None]
+    rig: "Rig",
+    addresses: Addresses,
+    keys: Keys | None,
+    port: int,
+    stop: threading.Event,
+    ready: Callable[[], None],
+    progress: Callable[[], None],
 ) -> None:
     """Serve until `stop` is set. Raises InputError if the port is in use or a secret is missing."""
     # Dash takes a second to import, which the station's other processes need not pay.
@@ -47,4 +53,4 @@ def serve_dashboard(
     certificate = Certificate(table.certificate, table.private_key) if table.certificate else None
     services = Services(Client(addresses.requests, keys).ask, _find_tubes, _report_html, result_json)
     with listen(table.host, port) as listener, StationSubscription(addresses, keys) as feed:
-        serve(create_app(feed, services, access), listener, stop, ready, certificate)
+        serve(create_app(feed, services, access), listener, stop, ready, certificate, progress)

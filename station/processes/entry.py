@@ -1,11 +1,11 @@
 """The entry of each of a station's processes: `python -m tubewatch.station.processes.entry ROLE`.
 
-Standard input brings one line, the launch, and is closed to say stop. So a process also stops if its supervisor dies.
+Standard input brings the launch, then to the monitor the other processes' health. It is closed to say stop, so a
+process also stops if its supervisor dies.
 """
 
 import contextlib
 import os
-import signal
 import sys
 import threading
 from collections.abc import Callable
@@ -13,36 +13,48 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from .environment import prepare_process
+from .stop_signals import stop_requests
 
 if TYPE_CHECKING:
+    from ...stream.state import ProcessHealth
     from .launch import Launch, StatusLine
-
-STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name))
-"""On Windows, Ctrl-Break reaches every process of the console, and would end a driver with its heater on."""
 
 
 def main(role: str) -> int:
     """Serve in one role. Exit code 2 is bad input, which a restart would not cure."""
     orders, statuses = _take_pipes()
     stop = threading.Event()
-    for number in STOP_SIGNALS:
-        # The main thread may hold the event's lock when the signal comes.
-        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-    prepare_process()
+    # The main thread may hold the event's lock when a signal comes.
+    with stop_requests(lambda: threading.Thread(target=stop.set).start()):
+        prepare_process()
+        return _follow(role, orders, statuses, stop)
+
+
+def _follow(role: str, orders: BinaryIO, statuses: BinaryIO, stop: threading.Event) -> int:
     import msgspec
 
     from ...stream.errors import InputError
+    from ...stream.state import ProcessHealth
     from .launch import Launch, StatusLine
 
+    telling, others = threading.Lock(), []
+
     def tell(status: StatusLine) -> None:
-        with contextlib.suppress(OSError):
+        with telling, contextlib.suppress(OSError):
             statuses.write(msgspec.json.encode(status) + b"\n")
+
+    def listen() -> None:
+        try:
+            for line in orders:
+                others[:] = msgspec.json.decode(line, type=list[ProcessHealth])
+        finally:
+            stop.set()
 
     if not (line := orders.readline()):
         return 0
-    threading.Thread(target=lambda: (orders.read(), stop.set()), daemon=True).start()
+    threading.Thread(target=listen, daemon=True).start()
     try:
-        _serve(role, msgspec.json.decode(line, type=Launch), stop, tell)
+        _serve(role, msgspec.json.decode(line, type=Launch), stop, tell, others)
     except InputError as error:
         tell(StatusLine("error", str(error)))
         return 2
@@ -57,29 +69,39 @@ def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
     return orders, statuses
 
 
-def _serve(role: str, launch: "Launch", stop: threading.Event, tell: "Callable[[StatusLine], None]") -> None:
+def _serve(
+    role: str,
+    launch: "Launch",
+    stop: threading.Event,
+    tell: "Callable[[StatusLine], None]",
+    others: "list[ProcessHealth]",
+) -> None:
     from .launch import StatusLine
+    from .pulse import Pulse
+
+    pulse = Pulse(tell)
 
     def ready() -> None:
+        pulse()
         tell(StatusLine("ready"))
 
     rig = launch.rig()
     if role == "monitor":
         from .monitor import serve_monitor
 
-        serve_monitor(rig, launch, stop, tell)
+        serve_monitor(rig, launch, stop, tell, pulse, lambda: tuple(others))
     elif role == "dashboard":
         from .dashboard import serve_dashboard
 
-        serve_dashboard(rig, launch.addresses, rig.network.keys(), launch.port, stop, ready)
+        serve_dashboard(rig, launch.addresses, rig.network.keys(), launch.port, stop, ready, pulse)
     elif role == "outputs":
         from ..outputs import serve_outputs
 
-        serve_outputs(rig, Path(launch.store), launch.addresses, rig.network.keys(), stop, ready)
+        serve_outputs(rig, Path(launch.store), launch.addresses, rig.network.keys(), stop, ready, pulse)
     else:
         from .driver import serve_driver
 
-        serve_driver(rig, role, launch, stop, ready)
+        serve_driver(rig, role, launch, stop, ready, pulse)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ class Launch(msgspec.Struct, frozen=True):
     """A station's settings. It carries the rig's text, so that a restart is not upset by a half-edited file.
 
     `speed` None is full speed. `replay` is the store to play, and `stored_rig` the name of its rig, if that is used.
+    `began_ns` is when the supervisor started, by which a restarted monitor knows this run's parts.
     """
 
     rig_path: str
@@ -24,6 +25,7 @@ class Launch(msgspec.Struct, frozen=True):
     record: bool = False
     replay: str | None = None
     stored_rig: str | None = None
+    began_ns: int = 0
 
     def rig(self) -> Rig:
         """The rig to run."""
@@ -40,6 +42,7 @@ class Launch(msgspec.Struct, frozen=True):
 class StatusLine(msgspec.Struct, frozen=True):
     """A line from a process to its supervisor. `text` is an error's message, or a saved rig's text."""
 
-    kind: Literal["ready", "error", "progress", "ended", "rig"]
+    kind: Literal["ready", "alive", "error", "progress", "ended", "rig"]
     text: str = ""
     done_s: float = 0.0
+    idle_s: float = 0.0

@@ -10,7 +10,7 @@ import msgspec
 
 from ...drivers.outlet import Preview
 from ...stream.atomic import write_atomically
-from ...stream.state import State
+from ...stream.state import ProcessHealth, State
 from ...stream.store import Store
 from ...stream.transport import Publisher, Server
 from ..monitor.assembly import open_monitor
@@ -20,7 +20,14 @@ from ..rig import Rig
 from .launch import Launch, StatusLine
 
 
-def serve_monitor(rig: Rig, launch: Launch, stop: threading.Event, tell: Callable[[StatusLine], None]) -> None:
+def serve_monitor(
+    rig: Rig,
+    launch: Launch,
+    stop: threading.Event,
+    tell: Callable[[StatusLine], None],
+    progress: Callable[[], None],
+    others: Callable[[], tuple[ProcessHealth, ...]],
+) -> None:
     """Measure until told to stop."""
     folder = Path(launch.store)
     with (
@@ -31,12 +38,15 @@ def serve_monitor(rig: Rig, launch: Launch, stop: threading.Event, tell: Callabl
             _ZmqTransport(rig, launch, sockets),
             record=launch.record,
             rigs_from=Store(launch.replay) if launch.replay and launch.stored_rig else None,
-            on_beat=_Reporter(rig, tell),
+            on_beat=_Reporter(rig, tell, progress),
+            processes=others,
+            began_ns=launch.began_ns,
         ) as monitor,
     ):
         with contextlib.suppress(OSError):
             write_atomically(folder / "addresses.json", msgspec.json.encode(launch.addresses))
         gc.freeze()  # What is loaded by now lives for good, and scanning it would delay alarms.
+        progress()
         tell(StatusLine("ready"))
         monitor.serve(stop.is_set)
 
@@ -70,12 +80,13 @@ class _ZmqTransport:
 
 
 class _Reporter:
-    def __init__(self, rig: Rig, tell: Callable[[StatusLine], None]) -> None:
-        self._text, self._tell = rig.text, tell
+    def __init__(self, rig: Rig, tell: Callable[[StatusLine], None], progress: Callable[[], None]) -> None:
+        self._text, self._tell, self._progress = rig.text, tell, progress
         self._first_ns: int | None = None
         self._ended = False
 
     def __call__(self, state: State, rig: Rig) -> None:
+        self._progress()
         if rig.text != self._text:
             self._text = rig.text
             self._tell(StatusLine("rig", rig.text))

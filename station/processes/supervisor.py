@@ -1,111 +1,98 @@
-"""Starting a station's processes, restarting those that die, and stopping them in order."""
+"""Starting a station's processes, replacing those that die or hang, and stopping them in order."""
 
 import contextlib
 import logging
 import queue
-import signal
 import subprocess
-import sys
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import msgspec
 
 from ...stream.errors import InputError
-from .entry import STOP_SIGNALS
+from ...stream.state import ProcessHealth
+from ..rig import Rig
+from ..sources.actuators import actuators, switch_off
+from .child import CRASH_LOOP, STALLED_S, Child, Vitals
 from .launch import Launch, StatusLine
+from .stop_signals import stop_requests
 
 _STOP_PATIENCE_S = 15.0
-_LONGEST_PAUSE_S = 10.0
-_FAILED_STARTS = 3
-_STEADY_S = 30.0
+_LONGEST_TICK_S = 0.5
 
 log = logging.getLogger(__name__)
 
 
-class _Child:
-    """One role, and the process that now fills it."""
-
-    def __init__(self, role: str, statuses: "queue.SimpleQueue[tuple[_Child, StatusLine | None]]") -> None:
-        self.role, self._statuses = role, statuses
-        self.process: subprocess.Popen[bytes] | None = None
-        self.ready = self.ever_ready = False
-        self.crashes = 0
-        self.start_at = 0.0
-
-    def start(self, launch: Launch) -> None:
-        # In a group of its own a process is spared the terminal's Ctrl-C, and is stopped when its turn comes.
-        group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
-        command = [sys.executable, "-P", "-m", f"{__package__}.entry", self.role]
-        self.process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True, creationflags=group
-        )
-        self.ready, self.start_at = False, time.monotonic()
-        threading.Thread(target=self._attend, args=[self.process, launch], daemon=True).start()
-
-    def _attend(self, process: "subprocess.Popen[bytes]", launch: Launch) -> None:
-        assert process.stdin and process.stdout
-        with contextlib.suppress(OSError, ValueError):
-            process.stdin.write(msgspec.json.encode(launch) + b"\n")
-            process.stdin.flush()
-        with process.stdout:
-            for line in process.stdout:
-                with contextlib.suppress(msgspec.DecodeError):
-                    self._statuses.put((self, msgspec.json.decode(line, type=StatusLine)))
-        process.wait()
-        self._statuses.put((self, None))
-
-    def ask_to_stop(self) -> None:
-        if self.process and self.process.stdin:
-            with contextlib.suppress(OSError):
-                self.process.stdin.close()
-
-    def await_stop(self) -> None:
-        if self.process:
-            try:
-                self.process.wait(_STOP_PATIENCE_S)
-            except subprocess.TimeoutExpired:
-                log.warning("The %s did not stop, and is killed", self.role)
-                self.process.kill()
-                self.process.wait()
-
-
 class Supervisor:
-    """Runs some or all roles of a station until Ctrl-C, bad input or, if asked, the end of the recording."""
+    """Runs some or all roles of a station until Ctrl-C, bad input or, if asked, the end of the recording.
 
-    def __init__(self, launch: Launch, roles: Sequence[str]) -> None:
-        self._launch = launch
-        self._statuses: queue.SimpleQueue[tuple[_Child, StatusLine | None]] = queue.SimpleQueue()
-        self._children = [_Child(role, self._statuses) for role in roles]
+    When the process that works a heater or a valve is gone, the supervisor itself switches that off.
+    """
+
+    def __init__(self, launch: Launch, rig: Rig, roles: Sequence[str]) -> None:
+        self._launch = msgspec.structs.replace(launch, began_ns=time.time_ns())
+        self._statuses: queue.SimpleQueue[tuple[Child, StatusLine | None]] = queue.SimpleQueue()
+        self._actuators = {} if launch.replay else actuators(rig)
+        patient = bool(launch.replay) or not rig.camera.live
+        self._children = [
+            Child(Vitals(role, rig.supervision.hung_after_s, role in self._actuators, patient), self._statuses)
+            for role in roles
+        ]
+        self._switcher = ThreadPoolExecutor()
+        self._switching: dict[str, Future[bool]] = {}
+        self._told: tuple[ProcessHealth, ...] | None = None
+        self._now_s = 0.0
         self._stopping = self._announced = False
         self.ended = False
 
     def run(self, exit_at_end: bool, on_ready: Callable[[], None], on_progress: Callable[[float], None]) -> None:
         """Raises `InputError` if a process meets bad input."""
-        with self._stopped_by_signals():
+        with stop_requests(lambda: setattr(self, "_stopping", True)), self._switcher:
             try:
                 while not (self._stopping or (exit_at_end and self.ended and self._announced)):
-                    for child in self._children:
-                        if child.process is None and time.monotonic() >= child.start_at:
-                            child.start(self._launch)
+                    began_s = time.monotonic()
+                    if self._statuses.empty():
+                        self._tend()
                     with contextlib.suppress(queue.Empty):
                         self._hear(*self._statuses.get(timeout=0.1), on_progress)
-                    if not self._announced and all(child.ready for child in self._children):
+                    # The clock stands while the supervisor is held up, or all its children would seem to hang.
+                    self._now_s += min(time.monotonic() - began_s, _LONGEST_TICK_S)
+                    if not self._announced and all(child.vitals.ready for child in self._children):
                         self._announced = True
                         on_ready()
             finally:
                 self._stop()
 
-    def _hear(self, child: _Child, status: StatusLine | None, on_progress: Callable[[float], None]) -> None:
+    def _tend(self) -> None:
+        for child in self._children:
+            vitals, switching = child.vitals, self._switching.get(child.role)
+            if child.process is None:
+                if self._now_s >= vitals.start_s and (switching is None or switching.done()):
+                    child.start(self._launch)
+                    vitals.started(self._now_s)
+            elif vitals.is_hung(self._now_s):
+                log.warning("The %s makes no progress, and is killed", child.role)
+                vitals.hangs, vitals.running, vitals.ready = vitals.hangs + 1, False, False
+                child.process.kill()
+        others = [child for child in self._children if child.role != "monitor"]
+        health = tuple(ProcessHealth(child.role, child.vitals.fault(self._now_s)) for child in others)
+        for child in self._children:
+            if child.role == "monitor" and child.vitals.ready and health != self._told:
+                child.send(health)
+                self._told = health
+
+    def _hear(self, child: Child, status: StatusLine | None, on_progress: Callable[[float], None]) -> None:
+        if status is None:
+            self._restart(child)
+            return
+        child.vitals.hear(status, self._now_s)
         match status:
-            case None:
-                self._restart(child)
             case StatusLine("ready"):
-                child.ready = child.ever_ready = True
+                self._told = None
             case StatusLine("error", text):
                 # Once the line runs, a viewer or an output that cannot come back must not take the measurement along.
-                if not (child.ever_ready and child.role in ("dashboard", "outputs")):
+                if not (child.vitals.ever_ready and child.role in ("dashboard", "outputs")):
                     raise InputError(text)
                 log.error("The %s cannot start: %s", child.role, text)
             case StatusLine("progress"):
@@ -115,37 +102,43 @@ class Supervisor:
             case StatusLine("rig", text):
                 self._launch = msgspec.structs.replace(self._launch, rig_text=text)
 
-    def _restart(self, child: _Child) -> None:
+    def _restart(self, child: Child) -> None:
         assert child.process
-        code, now = child.process.returncode, time.monotonic()
+        code, vitals = child.process.returncode, child.vitals
+        self._make_safe(child)
         child.ask_to_stop()
-        child.process, child.ready = None, False
-        child.crashes = child.crashes + 1 if code > 0 and now - child.start_at < _STEADY_S else 0
-        if child.crashes >= _FAILED_STARTS and not child.ever_ready:
-            raise InputError(f"the {child.role} failed {child.crashes} times in starting; its error stands above")
-        child.start_at = now + min(0.1 * 3 ** min(child.crashes, 9), _LONGEST_PAUSE_S)
-        log.warning("The %s stopped (exit code %d), and is restarted", child.role, code)
+        child.process = None
+        vitals.ended(code, self._now_s)
+        if vitals.crashes >= CRASH_LOOP and not (vitals.ever_ready or vitals.killed_outside):
+            raise InputError(f"the {child.role} failed {vitals.crashes} times in starting ({vitals.ending})")
+        if not self._stopping:
+            log.warning("The %s stopped (exit code %d), and is restarted", child.role, code)
+
+    def _make_safe(self, child: Child) -> None:
+        """A process that ends with 0 or on bad input has switched off by itself."""
+        if child.role in self._actuators and child.process and child.process.returncode not in (0, 2):
+            self._switching[child.role] = self._switcher.submit(switch_off, child.role, self._actuators[child.role])
 
     def _stop(self) -> None:
-        """Shut down in order: heaters first, and outputs last, once the monitor's last messages are delivered."""
+        """Heaters go off first, and the outputs go last, with the monitor's last word delivered."""
         turns = {"monitor": 1, "dashboard": 2, "outputs": 2}
         for turn in range(3):
             group = [child for child in self._children if turns.get(child.role, 0) == turn]
             for child in group:
                 child.ask_to_stop()
-            for child in group if turn else ():
-                child.await_stop()
+            for child in group:
+                if turn or child.vitals.actuates:
+                    self._await_stop(child)
         for child in self._children:
-            child.await_stop()
+            self._await_stop(child)
 
-    @contextlib.contextmanager
-    def _stopped_by_signals(self) -> Iterator[None]:
-        def stop(*_: object) -> None:
-            self._stopping = True
-
-        before = [signal.signal(number, stop) for number in STOP_SIGNALS]
-        try:
-            yield
-        finally:
-            for number, handler in zip(STOP_SIGNALS, before, strict=True):
-                signal.signal(number, handler)
+    def _await_stop(self, child: Child) -> None:
+        if child.process:
+            try:
+                child.process.wait(STALLED_S / 2 if child.vitals.actuates else _STOP_PATIENCE_S)
+            except subprocess.TimeoutExpired:
+                log.warning("The %s did not stop, and is killed", child.role)
+                child.process.kill()
+                child.process.wait()
+            self._make_safe(child)
+            child.process = None

@@ -71,6 +71,11 @@ class Radiometry:
             kelvin = optics.deconvolve(kelvin, self._blur, self._noise_k)
         return Picture(time_s, kelvin, view=frame.view)
 
+    @property
+    def bad_pixels(self) -> tuple[Array, Array] | None:
+        """The rows and columns of the pixels that are known to be bad, once a picture has been made."""
+        return self._bad
+
     def _bad_pixels(self, shape: tuple[int, ...]) -> tuple[Array, Array] | None:
         size = f"{shape[0]} rows by {shape[1]} columns"
         if self._stored.bad_pixels and self._stored.shape not in (None, shape):

@@ -17,6 +17,8 @@ from .specimen import FluidTable
 # The rig's keys in the order of Fluid's fields, each with CoolProp's name for it.
 _OUTPUTS = {"density_kg_m3": "D", "heat_capacity_j_kgk": "C", "conductivity_w_mk": "L", "viscosity_pa_s": "V"}
 _ALL_KEYS = ", ".join(_OUTPUTS)
+_PERMANENT_GAS_K = 220.0
+_RULES_VERSION = 2  # Answers are remembered on disk, and must not outlive the rules that let them through.
 _INCOMPRESSIBLE = re.compile(r"INCOMP::(\w+)(-[\d.]+%|\[[\d.]+\])?", re.IGNORECASE)
 
 
@@ -43,7 +45,7 @@ def fluid_of(table: FluidTable) -> Fluid | None:
 @functools.lru_cache(maxsize=256)
 def _cached(*question: Any) -> tuple[float, ...]:
     # Importing CoolProp takes seconds, which a station would pay at each start and in each process.
-    key = repr((importlib.metadata.version("CoolProp"), question))
+    key = repr((_RULES_VERSION, importlib.metadata.version("CoolProp"), question))
     return remembered("fluids", key, lambda: _look_up(*question))
 
 
@@ -72,12 +74,18 @@ def _look_up(
         raise InputError(
             f'[fluid] CoolProp has no "{name}" {words} ({reason}). Correct that, or give {_ALL_KEYS}'
         ) from error
-    if pure and not boiling and not pressure_given and coolprop.PhaseSI(*state, fluid) == "gas":
+    if pure and not boiling and not pressure_given and _is_vapour(coolprop, state, fluid):
         raise InputError(
             f'[fluid] "{name}" is a vapour at temperature_c = {celsius:g} and atmospheric pressure. '
             "Give its pressure_kpa, or set boiling = true"
         )
     return tuple(_property(coolprop, key, state, fluid) for key in keys)
+
+
+def _is_vapour(coolprop: Any, state: tuple[Any, ...], fluid: str) -> bool:
+    """Carbon dioxide counts above its critical 31 °C too, as it is used under pressure. Air does not."""
+    phase = coolprop.PhaseSI(*state, fluid)
+    return phase == "gas" or (phase == "supercritical_gas" and coolprop.PropsSI("Tcrit", fluid) > _PERMANENT_GAS_K)
 
 
 def _property(coolprop: Any, key: str, state: tuple[Any, ...], fluid: str) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationInfo
 from pydantic_core import PydanticCustomError
 
+from ...drivers.instruments.valve import Valve
 from ...drivers.settings import Table, suggestion
 from ...drivers.source import Camera, Driver
 from .method_table import MethodTable
@@ -34,6 +35,11 @@ METERS = {
     "constant": "drivers.passive:ConstantPower",
     "scpi": "drivers.instruments.scpi:ScpiMeter",
     "modbus": "drivers.instruments.modbus:ModbusMeter",
+}
+VALVES = {
+    "modbus": "drivers.instruments.modbus_valve:ModbusValve",
+    "scpi": "drivers.instruments.scpi_valve:ScpiValve",
+    "plc": "drivers.instruments.valve:PlcValve",
 }
 PLUGIN_GROUP = "tubewatch.drivers"
 
@@ -75,3 +81,4 @@ def _chooser(key: str, kinds: Mapping[str, str], base: type[Table]) -> Callable[
 method_table = _chooser("kind", METHODS, MethodTable)
 camera_table = _chooser("driver", CAMERAS, Camera)
 meter_table = _chooser("driver", METERS, Driver)
+valve_table = _chooser("driver", VALVES, Valve)

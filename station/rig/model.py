@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator, PrivateAttr
 
+from ...drivers.instruments.valve import Valve
 from ...drivers.passive import ConstantPower, SimulatedMeter
 from ...drivers.settings import RigPath, Table
 from ...drivers.source import Camera, Driver
@@ -18,7 +19,7 @@ from .dashboard import DashboardTable
 from .fin import BodyTable, FinTable
 from .masters import MastersTable
 from .method_table import MethodTable
-from .operation import LimitsTable, NetworkTable, PartsTable, StoreTable
+from .operation import LimitsTable, NetworkTable, PartsTable, StoreTable, SupervisionTable
 from .outputs import OutputsTable
 from .required import OptionalTables, Required
 from .simulator import SimulatorTable
@@ -37,6 +38,7 @@ class Rig(Table):
     camera: Annotated[Camera, PlainValidator(kinds.camera_table)]
     electrical: Meter | None = None
     sensors: Annotated[tuple[Meter, ...], Field(max_length=16)] = ()
+    valve: Annotated[Valve, PlainValidator(kinds.valve_table)] | None = None
     method: Annotated[MethodTable, PlainValidator(kinds.method_table)]
     tube: TubeTable | None = None
     fins: FinsTable | None = None
@@ -57,6 +59,7 @@ class Rig(Table):
     drift: DriftTable = Field(default_factory=DriftTable)
     outputs: OutputsTable = Field(default_factory=OutputsTable)
     store: StoreTable = Field(default_factory=StoreTable)
+    supervision: SupervisionTable = Field(default_factory=SupervisionTable)
     network: NetworkTable = Field(default_factory=NetworkTable)
     dashboard: DashboardTable = Field(default_factory=DashboardTable)
 
@@ -118,7 +121,13 @@ class Rig(Table):
         """The sources that publish on a feed of their own, by name, the camera first."""
         meters = {"electrical": self.electrical} | {f"sensor{i + 1}": s for i, s in enumerate(self.sensors)}
         own = {name: m for name, m in meters.items() if m and not isinstance(m, ConstantPower | SimulatedMeter)}
-        return {"camera": self.camera} | own
+        return {"camera": self.camera} | own | ({"valve": self.valve} if self.valve and self.valve.actuates else {})
+
+    @property
+    def limits_the_wall(self) -> bool:
+        """Whether a heater or a valve goes off at some temperature of the wall."""
+        heats = any(getattr(meter, "excitation", None) for meter in (self.electrical, *self.sensors))
+        return heats or bool(self.valve and self.valve.max_wall_temperature_c is not None)
 
     def differs_in_limits_only(self, other: "Rig") -> bool:
         """Whether what was measured with one rig can be judged by the other."""
@@ -143,6 +152,16 @@ class Rig(Table):
             )
         return None
 
+    def _check_valve(self, valve: Valve) -> None:
+        if self.method.kind != "flush":
+            raise InputError(f'[valve] is for kind = "flush"; the {self.method.kind} method has no use for one')
+        if not self.parts:
+            raise InputError("[valve] is worked once for each part, so it needs [parts]")
+        if not (valve.actuates or self.outputs.modbus or self.outputs.opcua):
+            raise InputError('[valve] driver = "plc" needs [outputs.modbus] or [outputs.opcua] to tell the PLC')
+        if valve.delay_s >= self.limits.time_limit_s:
+            raise InputError("valve.delay_s must be less than limits.time_limit_s, or no part would get its step")
+
     def _check_core(self, core: CoreTable) -> None:
         if not self.has_derived_regions:
             raise InputError("[core] stands in for [[regions]]; keep one of the two")
@@ -161,6 +180,8 @@ class Rig(Table):
         meters = (self.electrical, *self.sensors)
         if self.core:
             self._check_core(self.core)
+        if self.valve:
+            self._check_valve(self.valve)
         if self.probe_positions_mm and self.method.kind not in _PROBE_METHODS:
             raise InputError(
                 f'the {self.method.kind} method needs pictures; driver = "probes" is for {", ".join(_PROBE_METHODS)}'

@@ -64,6 +64,12 @@ class PartsTable(Table):
     search_px: Annotated[int, Field(ge=0, le=50, strict=True)] = 4
 
 
+class SupervisionTable(Table):
+    """`[supervision]`."""
+
+    hung_after_s: Annotated[float, Field(ge=2, le=86_400, strict=True)] = 30.0
+
+
 class StoreTable(Table):
     """`[store]`."""
 
@@ -89,6 +95,7 @@ class NetworkTable(Table):
     preview: Address | None = None
     electrical: Address | None = None
     sensors: tuple[Address, ...] = ()
+    valve: Address | None = None
     results: Address | None = None
     details: Address | None = None
     requests: Address | None = None
@@ -99,7 +106,7 @@ class NetworkTable(Table):
     @model_validator(mode="after")
     def _is_closed_to_strangers(self) -> Self:
         given = self.camera, self.preview, self.electrical, *self.sensors, self.results, self.details, self.requests
-        for address in filter(None, given):
+        for address in filter(None, (*given, self.valve)):
             exposed = address.startswith("tcp://") and not is_loopback(address[6:].rpartition(":")[0])
             if exposed and not (self.curve_secret_key or self.allow_unencrypted):
                 raise ValueError(

@@ -43,6 +43,7 @@ def addresses_for(rig: Rig, whole: bool, replaying: bool = False) -> Addresses:
     given = {name: getattr(network, name) for name in ("camera", "preview", "results", "details", "requests")}
     given |= {"electrical": network.electrical} | {f"sensor{i + 1}": None for i in range(len(rig.sensors))}
     given |= {f"sensor{i + 1}": address for i, address in enumerate(network.sensors)}
+    given |= {"valve": network.valve} if rig.valve else {}
     fixed = ("camera", "preview") if rig.camera.driver == "external" and not replaying else ()
     chosen = {
         name: address or f"tcp://127.0.0.1:{free if whole and name not in fixed else _FIRST_FIXED_PORT + i}"

@@ -32,9 +32,10 @@ def merge_key(message: Message) -> int:
     return message.stamp.time_ns - (_SAMPLES_LEAD_NS if isinstance(message, Samples) else 0)
 
 
-def messages_of(rig: Rig, source: str, link: Link) -> Generator[Message]:
+def messages_of(rig: Rig, source: str, link: Link, checking: bool = False) -> Generator[Message]:
     """The messages of one of `rig.drivers()`."""
-    bench = Bench(source, rig.camera, getattr(rig.method, "frequency_hz", None), lambda: method_of(rig).scene(rig))
+    frequency_hz = getattr(rig.method, "frequency_hz", None)
+    bench = Bench(source, rig.camera, frequency_hz, lambda: method_of(rig).scene(rig), checking)
     if source == "camera" and rig.views:
         yield from _views(rig, bench, link)
     else:

@@ -46,3 +46,7 @@ def test_each_correlation_is_flagged_outside_its_range(re, pr, length, holding):
 def test_a_formula_that_turns_negative_gives_no_number(re):
     found = predictions(re, 7.0, 0.01, 1.0)
     assert found["gnielinski"].nusselt is None and found["hausen"].nusselt is None
+
+
+def test_gnielinski_is_flagged_past_the_end_of_blasius_s_friction_factor():
+    assert [predictions(re, 7, 0.01, 1.0)["gnielinski"].in_range for re in (9e4, 2e5)] == [True, False]

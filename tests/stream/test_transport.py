@@ -14,6 +14,7 @@ from tubewatch.stream.calibration import Linear
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Frame, Stamp
 from tubewatch.stream.requests import Reply, StartPart
+from tubewatch.stream.sockets import bind_address
 from tubewatch.stream.transport import Client, Keys, Publisher, Server, Subscriber
 
 ANY = "tcp://127.0.0.1:*"
@@ -142,3 +143,19 @@ def test_a_request_that_was_given_up_is_not_carried_out_later():
         assert not Client(server.address).ask(StartPart("A"), timeout_s=0.3).ok
         server.answer(lambda request: handled.append(request) or Reply(ok=True))
     assert handled == []
+
+
+def test_a_request_that_comes_at_the_end_of_long_work_is_carried_out():
+    with Server("tcp://127.0.0.1:*") as server, ThreadPoolExecutor() as pool:
+        time.sleep(2.5)
+        reply = pool.submit(Client(server.address).ask, StartPart(), 3.0)
+        while not reply.done():
+            time.sleep(0.05)
+            server.answer(lambda request: Reply(ok=True))
+    assert reply.result().ok
+
+
+def test_a_hosts_own_name_that_stands_for_loopback_means_every_interface(monkeypatch):
+    numbers = {"camera-pc": "127.0.1.1", "localhost": "127.0.0.1", "127.0.0.1": "127.0.0.1", "named": "192.0.2.7"}
+    monkeypatch.setattr("socket.gethostbyname", numbers.get)
+    assert [bind_address(f"tcp://{name}:5561")[6:-5] for name in numbers] == ["*", "127.0.0.1", "127.0.0.1", "192.0.2.7"]

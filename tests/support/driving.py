@@ -14,8 +14,8 @@ from .station import wait_until
 PATIENCE_S = 30.0
 
 
-def bench(source="camera", frequency_hz=None):
-    return Bench(source, ExternalCamera(driver="external"), frequency_hz)
+def bench(source="camera", frequency_hz=None, checking=False):
+    return Bench(source, ExternalCamera(driver="external"), frequency_hz, checking=checking)
 
 
 def heartbeat(part=None, verdict=None, by_part=False, hottest_k=300.0, phase="running", lag_s=0.0, **camera):

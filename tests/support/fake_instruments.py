@@ -87,6 +87,10 @@ class FakeSupply(_Served):
         self.on = self.tripped = self.armed = False
         self.times_s = []
         self.keeps_errors, self.hides_trips = True, False
+        self.selected = True
+        """A TDK-Lambda is deaf until it gets INST:NSEL."""
+        self.ignored = set()
+        """Commands that it takes without an error, and without effect."""
         self.commands, self.errors, self.replies, self.powers = [], [], {}, [(0.0, 0.0)]
         self._watchdog = {
             "OUTP:PROT:WDOG": ("OUTP:PROT:WDOG", "OUTP:PROT:WDOG:DEL"),
@@ -121,6 +125,9 @@ class FakeSupply(_Served):
         for command in line.split(";"):
             self.commands.append(command := command.lstrip(":"))
             self.times_s.append(time.time())
+            self.selected |= command.startswith("INST:NSEL")
+            if not self.selected or command.startswith(("INST:NSEL", *self.ignored)):
+                continue
             try:
                 replies.append(self._obey(*command.partition(" ")[::2]))
             except ValueError as error:
@@ -200,3 +207,30 @@ class FakeModbusMeter(_Served):
         )
         self.hold(address)
         return body + _crc(body) if self.serial else request[:4] + struct.pack(">H", len(body)) + body
+
+
+class FakeCoils(_Served):
+    """A Modbus TCP output module with eight coils. Register 30 sets a watchdog in tenths of a second."""
+
+    def __init__(self):
+        super().__init__()
+        self.coils, self.stuck, self._patience_s, self._heard_s = [False] * 8, False, None, 0.0
+
+    split = FakeModbusMeter.split
+
+    def tick(self):
+        if self._patience_s and time.monotonic() - self._heard_s > self._patience_s:
+            self.coils = [False] * 8
+
+    def answer(self, request):
+        device, function, address, value = struct.unpack_from(">BBHH", request, 6)
+        self._heard_s, body = time.monotonic(), request[6:]
+        if function == 6 and address == 30:
+            self._patience_s = value / 10
+        elif function not in (1, 5) or address >= 8:
+            body = bytes([device, function | 0x80, 2])
+        elif function == 5:
+            self.coils[address] = value == 0xFF00 or (self.stuck and self.coils[address])
+        else:
+            body = bytes([device, 1, 1, self.coils[address]])
+        return request[:4] + struct.pack(">H", len(body)) + body

@@ -28,11 +28,13 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def make_certificate(folder, name, alternative_names="IP:127.0.0.1"):
-    """A self-signed certificate and its key, made as the manual says."""
+def make_certificate(folder, name, alternative_names="IP:127.0.0.1", usable=True):
+    """A self-signed certificate and its key, made as the manual says, or unless `usable` with no key usages."""
     require(shutil.which("openssl"), "openssl")
     certificate, key = folder / f"{name}.pem", folder / f"{name}.key"
     command = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "2", "-subj", f"/CN={name}"]
+    usages = "digitalSignature,nonRepudiation,keyEncipherment,dataEncipherment,keyCertSign"
+    command += ["-addext", f"keyUsage=critical,{usages}", "-addext", "extendedKeyUsage=serverAuth,clientAuth"] * usable
     command += ["-addext", f"subjectAltName={alternative_names}", "-keyout", key, "-out", certificate]
     subprocess.run(command, check=True, capture_output=True)
     return certificate, key

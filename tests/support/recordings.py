@@ -52,10 +52,10 @@ def png(counts):
     return file.getvalue()
 
 
-def fff_camera(unix_ms=1_700_000_000_000, order="<", emissivity=1.0, model=b"Test", length=0x470, **planck):
+def fff_camera(unix_ms=1_700_000_000_000, order="<", emissivity=1.0, model=b"Test", length=0x470, air=0.0, **planck):
     record, planck = bytearray(length), PLANCK | planck
     struct.pack_into(f"{order}H", record, 0, 2)
-    struct.pack_into(f"{order}8f", record, 0x20, emissivity, 0.0, 293.15, 293.15, 293.15, 1.0, 0.0, 0.5)
+    struct.pack_into(f"{order}8f", record, 0x20, emissivity, 0.0, 293.15, 293.15, 293.15, 1.0, air, 0.5)
     struct.pack_into(f"{order}3f", record, 0x58, planck["r1"], planck["b"], planck["f"])
     struct.pack_into(f"{order}5f", record, 0x70, 0.006569, 0.01262, -0.002276, -0.00667, 1.9)
     struct.pack_into("32s", record, 0xD4, model)

@@ -46,11 +46,11 @@ class ScriptedMonitor:
         with self._lock:
             self.state = replace(self.state, **keys)
 
-    def finish(self, verdict):
+    def finish(self, verdict, warnings=()):
         with self._lock:
             part = replace(self.state.part, verdict=verdict)
             keys = {"time_ns": time.time_ns(), "final": True, "part": part.number, "serial": part.serial}
-            self.result = Result("periodic", verdict, REGIONS, **keys)
+            self.result = Result("periodic", verdict, REGIONS, warnings=warnings, **keys)
             self._writer.add_result(self.result)
             self._writer.flush()
             self._publisher.send(self.result)
@@ -60,10 +60,10 @@ class ScriptedMonitor:
         with self._lock:
             self._publisher.send(Result("periodic", verdict, REGIONS, time_ns=time.time_ns()))
 
-    def part(self, verdict, serial=None):
+    def part(self, verdict, serial=None, warnings=()):
         with self._lock:
             self._answer(StartPart(serial))
-            self.finish(verdict)
+            self.finish(verdict, warnings)
 
     def event(self, kind="raised", priority="high", text="T01 is starved", age_s=0, **keys):
         with self._lock:
@@ -73,14 +73,14 @@ class ScriptedMonitor:
             self._publisher.send(event)
 
     @contextlib.contextmanager
-    def outputs(self, text):
+    def outputs(self, text, valve=None):
         """Serve the outputs in this TOML, which is written without the `outputs.` in front."""
         table = OutputsTable.model_validate(tomllib.loads(text), context={"folder": self.folder.parent})
         stop, settled, errors = threading.Event(), threading.Event(), []
 
         def serve():
             try:
-                rig = SimpleNamespace(name="Line 1", outputs=table)
+                rig = SimpleNamespace(name="Line 1", outputs=table, valve=valve)
                 serve_outputs(rig, self.folder, self.addresses, None, stop, settled.set)
             except Exception as error:
                 errors.append(error)

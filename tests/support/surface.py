@@ -48,7 +48,8 @@ def keys(path, annotation):
 
 def rig_keys():
     yield from keys("rig", Rig)
-    for table, choices in (("method", kinds.METHODS), ("camera", kinds.CAMERAS), ("meter", kinds.METERS)):
+    tables = {"method": kinds.METHODS, "camera": kinds.CAMERAS, "meter": kinds.METERS, "valve": kinds.VALVES}
+    for table, choices in tables.items():
         for kind, place in choices.items():
             module, name = place.split(":")
             yield from keys(f"rig.{table}:{kind}", getattr(importlib.import_module(f"tubewatch.{module}"), name))

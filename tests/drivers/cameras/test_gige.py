@@ -60,8 +60,8 @@ class World:
             monotonic_ns=lambda: round(self.now_s * 1e9),
             time_ns=lambda: EPOCH_NS + round((self.now_s + self.clock_set_s) * 1e9),
         )
-        monkeypatch.setattr(acquisition, "time", clocks)
-        monkeypatch.setattr(live, "time", clocks)
+        monkeypatch.setattr(acquisition, "precise_time", clocks)
+        monkeypatch.setattr(live, "precise_time", clocks)
         monkeypatch.setitem(gige.BACKENDS, "viva", lambda _: self)
 
     def run(self, script, **keys):

@@ -132,3 +132,9 @@ def test_a_change_of_frame_size_is_refused_on_opening(tmp_path):
 def test_a_jpeg_that_lacks_a_part_is_refused(tmp_path):
     with pytest.raises(InputError, match="1 of the 3 parts"):
         open_recording(written(tmp_path / "a.jpg", radiometric_jpeg(fff(scene(1)[0]))[:500]))
+
+
+@pytest.mark.parametrize(("stored", "used"), [(0.0, 1.0), (0.8, 0.8)])
+def test_a_stored_air_transmission_replaces_the_model_which_gives_one_at_no_distance(tmp_path, stored, used):
+    ((_, calibration),) = open_recording(written(tmp_path / "a.fff", fff(scene(1)[0], air=stored))).frames([0])
+    assert calibration.air_transmission == pytest.approx(used)

@@ -2,8 +2,11 @@
 
 import contextlib
 import itertools
+import os
+import re
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -12,7 +15,7 @@ from support.driving import Running, bench, heartbeat
 from support.fake_instruments import FakeSupply
 from support.shared import ROOT
 from support.station import wait_until
-from tubewatch.drivers.instruments import interlock
+from tubewatch.drivers.instruments import heater, interlock
 from tubewatch.drivers.instruments.excitation import Excitation
 from tubewatch.drivers.instruments.interlock import Interlock
 from tubewatch.drivers.instruments.meter import ChannelReading
@@ -24,8 +27,8 @@ LIMITS = {"max_voltage_v": 10.0, "max_current_a": 6.0, "max_wall_temperature_c":
 FREQUENCY_HZ = 1.0
 
 
-def meter(supply, rate_hz=25, **excitation):
-    keys = {"rate_hz": rate_hz, "timeout_s": 0.2, "excitation": LIMITS | excitation}
+def meter(supply, rate_hz=25, timeout_s=0.2, setup=(), **excitation):
+    keys = {"rate_hz": rate_hz, "timeout_s": timeout_s, "setup": setup, "excitation": LIMITS | excitation}
     return ScpiMeter(driver="scpi", resource=supply.resource, **keys)
 
 
@@ -100,7 +103,8 @@ def test_the_output_follows_the_station_and_the_samples_never_stop():
             run.until(lambda: run.more_rows(1) == [(0.0, 0.0)])
             run.monitor = {"phase": "waiting"}
             run.until(lambda: supply.live)
-    assert ["60 °C" in fault for fault in run.notices("fault")] == [True]
+    unreadable, hot = run.notices("fault")
+    assert "past the camera's range" in unreadable and "60 °C" in hot
 
 
 @pytest.mark.parametrize("ending", [RuntimeError, KeyboardInterrupt, SystemExit, GeneratorExit])
@@ -237,6 +241,69 @@ def test_what_the_supply_cannot_do_is_refused_without_heating(keys, text):
         with pytest.raises(InputError, match=text), run:
             run.until(lambda: False)
     assert len(supply.powers) == 1
+
+
+@pytest.mark.parametrize("serial", [False, True])
+def test_the_wall_limit_holds_while_a_query_waits_for_its_answer(serial):
+    with FakeSupply(serial=serial) as supply, heating(supply, timeout_s=10.0) as run:
+        answer, waiting = supply.answer, []
+        supply.answer = lambda line: waiting.append(line) if line == "MEAS:VOLT?" and not waiting else answer(line)
+        run.until(lambda: waiting)
+        asked, run.monitor = len(supply.commands), {"hottest_k": 400.0}
+        run.until(lambda: not supply.on)
+        assert set(supply.commands[asked:]) == {"OUTP OFF"}  # The query has not timed out yet.
+        for end in list(supply._pending):
+            os.write(end if serial else end.fileno(), b"0\n")
+
+
+def test_a_restarted_driver_says_off_first_and_then_leaves_a_mute_supply_to_its_watchdog():
+    with FakeSupply() as supply:
+        supply.volts, supply.amperes, supply.on, supply.mute = 5.0, 5.0, True, True
+        with Running(meter(supply, timeout_s=0.05, watchdog_s=60), bench("electrical", FREQUENCY_HZ), {}) as run:
+            assert "MAY STILL BE ON" in run.until(lambda: run.notices("fault"))[0]
+            time.sleep(1.3)
+            assert supply.commands == ["OUTP OFF", "*IDN?"] and not supply.on
+
+
+def test_a_supply_that_is_deaf_until_selected_gets_its_setup_before_any_question():
+    with FakeSupply() as supply:
+        supply.selected = False
+        with heating(supply, setup=["INST:NSEL 6"]):
+            assert supply.commands[:4] == ["OUTP OFF", "INST:NSEL 6", "OUTP OFF", "*IDN?"]
+        supply.selected, supply.on = False, True
+        assert meter(supply, setup=["INST:NSEL 6"]).switch_off() and not supply.on
+
+
+def test_a_check_proves_off_and_zero_without_any_power():
+    with FakeSupply() as supply, Running(meter(supply), bench("electrical", FREQUENCY_HZ, checking=True)) as run:
+        run.more_rows(1)
+    assert "OUTP OFF switches the output off, and a level of zero gives no power" in run.notices("info")
+    assert "OUTP ON" in supply.commands and len(supply.powers) == 1 and not supply.on
+
+
+@pytest.mark.parametrize("checking", [True, False])
+@pytest.mark.parametrize(
+    ("ignored", "commands", "text"),
+    [
+        ((), {"off": "OUTPUT:STOP"}, "refuses OUTPUT:STOP"),
+        ((), {"off": "*OPC?"}, r"still on after \*OPC"),
+        (("SOUR:VOLT",), {}, r"gives 12\.5 W at a level of zero"),
+    ],
+)
+def test_an_off_or_a_zero_that_does_nothing_is_refused(checking, ignored, commands, text):
+    with FakeSupply() as supply:
+        supply.volts, supply.ignored = 5.0, ignored
+        run = Running(meter(supply, commands=commands), bench("electrical", FREQUENCY_HZ, checking), {})
+        with pytest.raises(InputError, match=text), run:
+            run.until(lambda: False)
+        assert supply.output_v() == 0
+
+
+def test_power_from_an_output_that_says_off_is_announced(monkeypatch):
+    monkeypatch.setattr(heater, "DECAY_S", 0.0)
+    with FakeSupply() as supply, Running(meter(supply), bench("electrical", FREQUENCY_HZ)) as run:
+        supply.replies |= {"MEAS:VOLT?": "4", "MEAS:CURR?": "2"}
+        assert re.search("MAY STILL BE ON.*gives 8 W", run.until(lambda: run.notices("fault"))[0])
 
 
 def decisions(steps):

@@ -1,13 +1,16 @@
+import itertools
 import math
 import socket
 import struct
+import time
 
 import pytest
 
 from support.plant import ModbusRefusal, Plc, free_port
 from support.station import wait_until
+from tubewatch.drivers.instruments.valve import PlcValve
 from tubewatch.stream.requests import Acknowledge, StartPart
-from tubewatch.stream.state import Alarm, Tally
+from tubewatch.stream.state import Alarm, Health, SourceHealth, Tally
 
 
 @pytest.fixture
@@ -105,3 +108,41 @@ def test_one_request_may_write_the_start_and_read_the_signals(monitor, plc):
     plc.wait(passed=1)
     registers = struct.unpack(">101H", plc.ask(23, struct.pack(">4HBH", 0, 101, 100, 1, 2, 1))[1:])
     assert (registers[3:6], registers[100]) == ((1, 0, 0), 1)
+
+
+def test_the_warning_bit_goes_with_its_own_parts_verdict(monitor, plc):
+    for number, warnings in enumerate([("check its paint",), ()], 1):
+        plc.start()
+        plc.wait(part=number)
+        assert plc.read(20, ">H") == (0,)
+        monitor.finish("pass", warnings)
+        plc.wait(done=1)
+        assert plc.read(20, ">H") == (len(warnings),)
+        plc.write(100, 0)
+
+
+def test_functions_that_have_no_data_here_are_refused_as_illegal(plc):
+    requests = {7: "", 8: "0000a537", 11: "", 12: "", 17: "", 20: "0706000400010002", 24: "04de", 43: "0e0100"}
+    for function, data in requests.items():
+        with pytest.raises(ModbusRefusal, match=r"^1$"):
+            plc.ask(function, bytes.fromhex(data))
+    assert plc.status()["ready"]
+
+
+def test_a_plc_is_told_to_open_the_valve_only_while_a_part_is_seen(monitor):
+    port = free_port()
+    with monitor.outputs(f"modbus.port = {port}", PlcValve(driver="plc", delay_s=0.0)), Plc(port) as plc:
+
+        def valve_is(wanted):
+            monitor.change(health=Health((SourceHealth("camera", received=next(frames)),)), time_ns=time.time_ns())
+            return plc.read(21, ">H") == (wanted,)
+
+        frames = itertools.count()
+        plc.wait(ready=1)
+        for end in (lambda: monitor.finish("pass"), lambda: setattr(monitor, "beating", False)):
+            assert valve_is(0)
+            plc.start()
+            wait_until(lambda: valve_is(1))
+            end()
+            wait_until(lambda: valve_is(0))
+            plc.write(100, 0)

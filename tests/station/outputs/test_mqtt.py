@@ -63,7 +63,7 @@ def test_verdicts_wait_on_disk_through_an_outage_and_a_restart(monitor, broker):
 
 def test_the_will_takes_the_pass_away_when_the_process_is_killed(monitor, broker):
     monitor.part("pass")
-    rig = SimpleNamespace(name="Line 1", outputs=OutputsTable(mqtt=MqttTable(port=broker.port)))
+    rig = SimpleNamespace(name="Line 1", outputs=OutputsTable(mqtt=MqttTable(port=broker.port)), valve=None)
     spawn = multiprocessing.get_context("spawn")
     stop = spawn.Event()
     process = spawn.Process(target=serve_outputs, args=(rig, monitor.folder, monitor.addresses, None, stop, bool))
@@ -155,3 +155,13 @@ def test_a_packet_id_that_comes_round_again_is_not_taken_for_an_acknowledgement(
             lambda: "refused a message to tubewatch/alarms" in caplog.text or (monitor.folder / "outputs").exists()
         )
         assert not (monitor.folder / "outputs").exists()
+
+
+def test_a_pass_comes_with_its_warnings_and_is_never_retained(monitor, broker):
+    with Listener(broker.port) as plant, monitor.outputs(f"mqtt.port = {broker.port}"):
+        wait_until(lambda: plant.state().get("ready"))
+        monitor.part("pass", warnings=("check its paint",))
+        wait_until(lambda: plant.state()["verdict"] == "pass" and plant.state()["warnings"] == ["check its paint"])
+        with Listener(broker.port, "latecomer") as late:
+            wait_until(lambda: late.state().get("verdict") == "pass")
+    assert not [message for message in late.messages if message.retain and b'"verdict":"pass"' in message.payload]

@@ -1,11 +1,13 @@
 import json
 
 import pytest
+from cryptography import x509
 from asyncua import ua
 
 from support.plant import free_port, make_certificate, opcua_client
 from support.scripted_monitor import AWKWARD_NAME
 from support.station import wait_until
+from tubewatch.station.outputs.opcua_access import missing_usages
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.requests import StartPart
 
@@ -66,3 +68,11 @@ def test_a_guarded_server_wants_encryption_and_the_password(monitor, tmp_path, c
     with pytest.raises(InputError, match="RSA key"), monitor.outputs(rig + "private_key = 'client.key.pem'"):
         pass
     assert "s3cret" not in caplog.text
+
+
+def test_a_certificate_without_the_standards_key_usages_is_told_from_the_manuals(tmp_path):
+    found = [
+        missing_usages(x509.load_pem_x509_certificate(make_certificate(tmp_path, "a", usable=usable)[0].read_bytes()))
+        for usable in (True, False)
+    ]
+    assert found[0] == [] and {"data_encipherment", "key_cert_sign", "server_auth"} <= set(found[1])

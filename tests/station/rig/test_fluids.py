@@ -92,3 +92,9 @@ def test_the_cache_forgets_its_oldest_entries():
     for number in range(MOST_ENTRIES + 1):
         remembered("test", str(number), lambda: (1.0,))
     assert [remembered("test", key, lambda: (2.0,)) for key in ("1", "0")] == [(1.0,), (2.0,)]
+
+
+def test_carbon_dioxide_above_its_critical_temperature_needs_a_pressure_and_air_does_not():
+    with pytest.raises(InputError, match="pressure_kpa"):
+        fluid_of(FluidTable(name="R744", temperature_c=40.0))
+    assert fluid_of(FluidTable(name="air", temperature_c=40.0)).density == pytest.approx(1.127, rel=0.01)

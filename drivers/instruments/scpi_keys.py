@@ -1,0 +1,30 @@
+"""The rig keys that say how a SCPI instrument is reached."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..settings import Table
+from .commands import Command, Query
+from .visa import Address, Line
+
+
+class ScpiKeys(Table):
+    """A VISA resource and its line's settings."""
+
+    resource: Annotated[str, Field(min_length=1)]
+    library: str = "@py"
+    termination: Literal["\n", "\r\n", "\r"] = "\n"
+    baud_rate: Annotated[int, Field(gt=0, strict=True)] | None = None
+    identify: Query = "*IDN?"
+    setup: tuple[Command, ...] = ()
+
+    @model_validator(mode="after")
+    def _fits_its_line(self) -> Self:
+        if self.baud_rate is not None and self.resource.upper().startswith(("TCPIP", "USB", "GPIB")):
+            raise ValueError('baud_rate is for a serial resource, such as "ASRL3::INSTR"')
+        return self
+
+    def line(self, timeout_s: float) -> Line:
+        """The instrument's line, not yet open."""
+        return Line(Address(self.resource, self.library, self.termination, self.baud_rate, timeout_s, self.identify))
