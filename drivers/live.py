@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Generator, Iterator
 from typing import Literal
 
-from . import precise_time
 from ..stream.messages import SECOND_NS, Message, Notice, Quality, Stamp, Stamper
+from . import precise_time
 from .source import Link
 
 Session = Generator[Message, None, None]

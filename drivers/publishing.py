@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import precise_time
 from ..stream.calibration import Calibration, Linear
 from ..stream.messages import SECOND_NS, Frame, Quality
 from ..stream.transport import Keys
+from . import precise_time
 from .live import Reporter
 from .outlet import Outlet
 

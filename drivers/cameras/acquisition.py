@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import precise_time
 from ...stream.calibration import Array, Calibration, Linear
 from ...stream.messages import Message
+from .. import precise_time
 from ..live import Reporter, Unreachable
 from ..source import Link
 from .clock import RATE_TOLERANCE, DeviceClock
@@ -48,7 +48,9 @@ class Acquisition:
         self._scale_checked_s = precise_time.monotonic()
         self._shutter: Shutter | None = None
         if table.shutter == "between-parts":
-            self._shutter = Shutter(camera, self._profile, table.shutter_interval_s, table.shutter_s, precise_time.monotonic())
+            self._shutter = Shutter(
+                camera, self._profile, table.shutter_interval_s, table.shutter_s, precise_time.monotonic()
+            )
 
     def messages(self, link: Link) -> Iterator[Message]:
         """Stream until the station stops. Raises `Unreachable` when the camera falls silent or changes its scale."""

@@ -61,7 +61,9 @@ def _calibration(path: Path, record: bytes, order: str) -> Calibration:
         # Some cameras store the humidity in per cent.
         humidity = humidity / 100 if humidity > 2 else humidity
         # A transmission that the user has set replaces the model's. The file holds 0 where there is none.
-        air = stated_air or air_transmission(distance_m, air_k, humidity, *struct.unpack_from(f"{order}5f", record, 0x70))
+        air = stated_air or air_transmission(
+            distance_m, air_k, humidity, *struct.unpack_from(f"{order}5f", record, 0x70)
+        )
     except (OverflowError, ValueError):
         air = math.nan
     temperatures_k = (reflected_k, air_k, window_k)

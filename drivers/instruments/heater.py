@@ -5,9 +5,9 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 
-from .. import precise_time
 from ...stream.errors import InputError
 from ...stream.messages import Message
+from .. import precise_time
 from ..live import RETRY_S, Reporter, Unreachable
 from ..source import Link
 from .deadman import DeadMansSwitch

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from .. import precise_time
 from ...stream.errors import InputError
 from ...stream.messages import Message
+from .. import precise_time
 from ..live import Reporter, Session, Unreachable, keep_connected
 from ..source import Bench, Link
 from .meter import ChannelName, ChannelReading, Meter

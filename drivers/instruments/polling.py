@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from .. import precise_time
 from ...stream.messages import Message, Samples
+from .. import precise_time
 from ..live import Reporter
 from ..source import Link
 from .meter import ChannelReading, Instrument

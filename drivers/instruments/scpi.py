@@ -8,9 +8,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .. import precise_time
 from ...stream.errors import InputError
 from ...stream.messages import Message
+from .. import precise_time
 from ..live import Reporter, Session, Unreachable, keep_connected
 from ..source import Bench, Link
 from .commands import Query

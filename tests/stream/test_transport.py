@@ -1,5 +1,7 @@
 import threading
+import time
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -146,7 +148,7 @@ def test_a_request_that_was_given_up_is_not_carried_out_later():
 
 
 def test_a_request_that_comes_at_the_end_of_long_work_is_carried_out():
-    with Server("tcp://127.0.0.1:*") as server, ThreadPoolExecutor() as pool:
+    with Server(ANY) as server, ThreadPoolExecutor() as pool:
         time.sleep(2.5)
         reply = pool.submit(Client(server.address).ask, StartPart(), 3.0)
         while not reply.done():
@@ -158,4 +160,9 @@ def test_a_request_that_comes_at_the_end_of_long_work_is_carried_out():
 def test_a_hosts_own_name_that_stands_for_loopback_means_every_interface(monkeypatch):
     numbers = {"camera-pc": "127.0.1.1", "localhost": "127.0.0.1", "127.0.0.1": "127.0.0.1", "named": "192.0.2.7"}
     monkeypatch.setattr("socket.gethostbyname", numbers.get)
-    assert [bind_address(f"tcp://{name}:5561")[6:-5] for name in numbers] == ["*", "127.0.0.1", "127.0.0.1", "192.0.2.7"]
+    assert [bind_address(f"tcp://{name}:5561")[6:-5] for name in numbers] == [
+        "*",
+        "127.0.0.1",
+        "127.0.0.1",
+        "192.0.2.7",
+    ]

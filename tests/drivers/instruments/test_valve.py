@@ -28,7 +28,9 @@ def positions(script, **keys):
 
 
 def parts(count):
-    return [step for n in range(1, count + 1) for step in ((0.2, {"part": n}), (3, {"part": n}), (2, {"part": n} | DONE))]
+    return [
+        step for n in range(1, count + 1) for step in ((0.2, {"part": n}), (3, {"part": n}), (2, {"part": n} | DONE))
+    ]
 
 
 def test_each_part_gets_its_step_after_the_delay_and_with_alternate_every_second_one_is_a_closing():
@@ -90,8 +92,9 @@ def test_a_valve_that_stays_open_is_announced_and_left_to_the_watchdog(kind):
 
 
 def test_a_coil_that_is_not_there_is_refused_in_words():
-    with wired("modbus", coil=9) as (_, valve, _), pytest.raises(InputError, match=r"coil 9.*count from 0"):
-        with Running(valve, bench("valve"), IDLE) as run:
+    with wired("modbus", coil=9) as (_, valve, _):
+        run = Running(valve, bench("valve"), IDLE)
+        with pytest.raises(InputError, match=r"coil 9.*count from 0"), run:
             run.until(lambda: False)
 
 

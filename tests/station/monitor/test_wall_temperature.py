@@ -21,7 +21,9 @@ def hottest(*spots, level=300.0, dtype=np.float32, calibration=None, guard=True,
         counts = np.full((60, 50), level, dtype)
         for place, value in each:
             counts[place] = value
-        found = thermometer.hottest_k(window, Frame(Stamp("camera", 0, 0, 0), counts, calibration or Linear()), shift, 0)
+        found = thermometer.hottest_k(
+            window, Frame(Stamp("camera", 0, 0, 0), counts, calibration or Linear()), shift, 0
+        )
     return found
 
 

@@ -1,8 +1,8 @@
 import json
 
 import pytest
-from cryptography import x509
 from asyncua import ua
+from cryptography import x509
 
 from support.plant import free_port, make_certificate, opcua_client
 from support.scripted_monitor import AWKWARD_NAME
