@@ -171,9 +171,8 @@ class Monitor:
         """Whether a restarted monitor meets this entry of a recording for the second time."""
         if self._judged_until_ns is None:
             return False
-        if isinstance(entry, Frame) and entry.stamp.time_ns > self._judged_until_ns:
+        if isinstance(entry, Frame) and entry.stamp.time_ns >= self._judged_until_ns:
             self._judged_until_ns = None
-            return False
         if isinstance(entry, Control):
             return entry.kind not in ("begin", "finish")
         return isinstance(entry, Frame | Samples)

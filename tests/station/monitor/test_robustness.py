@@ -38,6 +38,7 @@ def film(station, count=8):
         station.run(0.1)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("parts", ["", PARTS], ids=["continuous", "parts"])
 def test_no_single_message_stops_the_monitor(tmp_path, parts):
     with SteppedStation(tmp_path, RIG + parts, messages=()) as station:
