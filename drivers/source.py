@@ -1,4 +1,4 @@
-"""What a driver is: a table of the rig file that yields messages."""
+"""The driver interface: a table of the rig file with a `messages` generator."""
 
 import importlib
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Link(Protocol):
-    """A running driver's line to its station."""
+    """A running driver's access to its station: the stop signal and the monitor's heartbeat."""
 
     def wait(self, seconds: float) -> bool:
         """Sleep, and say whether to go on. False comes at once when the station stops; `wait(0)` only asks."""
@@ -29,7 +29,7 @@ class Link(Protocol):
 
 @dataclass(frozen=True)
 class Bench:
-    """What a driver may know of the rest of the rig. `source` is the name that its messages carry.
+    """A driver's context: what it may know of the rest of the rig. `source` is the name that its messages carry.
 
     `checking` is set under `tubewatch check`.
     """

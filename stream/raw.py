@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 
 class Control(msgspec.Struct, frozen=True, omit_defaults=True):
-    """Something other than data that steers the measurement, and that a replay must therefore repeat.
+    """A command to the pipeline, such as a part's start or an abort. It is recorded, so that a replay repeats it.
 
     `begin` starts afresh with the stored `rig`, on sources that are `live` or not. `start_part` names the rig of its
     recipe. `abort` has its `reason`. From `hurry` to `resume` the monitor was behind, and put off interim results.

@@ -1,4 +1,5 @@
 import ast
+import functools
 import graphlib
 import tomllib
 
@@ -28,8 +29,13 @@ ROOMS = (
 ROW = {room: row for row, rooms in enumerate(ROOMS) for room in rooms}
 
 
+@functools.cache
 def imports(path):
     """The dotted names that a source file imports, with relative ones made absolute."""
+    return tuple(_imports(path))
+
+
+def _imports(path):
     package = ["tubewatch", *path.relative_to(ROOT).parts[:-1]]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):

@@ -1,4 +1,4 @@
-"""A SCPI conversation through PyVISA, in which an answer always belongs to its question."""
+"""A SCPI connection through PyVISA, which resynchronises after a time-out so that no reply answers the wrong query."""
 
 import contextlib
 import re
@@ -34,7 +34,7 @@ class Address:
 
 
 class Line:
-    """One instrument's line. Methods raise `Unreachable` when it is gone.
+    """A VISA session with one instrument. Methods raise `Unreachable` when it is gone.
 
     After a time-out the late reply would be taken for the next answer. So the line is opened anew and, as a serial
     instrument answers regardless, everything is thrown away up to its answer to a request for its identity.

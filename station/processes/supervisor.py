@@ -120,7 +120,7 @@ class Supervisor:
             self._switching[child.role] = self._switcher.submit(switch_off, child.role, self._actuators[child.role])
 
     def _stop(self) -> None:
-        """Heaters go off first, and the outputs go last, with the monitor's last word delivered."""
+        """Shut down in order: heaters first, and outputs last, once the monitor's last messages are delivered."""
         turns = {"monitor": 1, "dashboard": 2, "outputs": 2}
         for turn in range(3):
             group = [child for child in self._children if turns.get(child.role, 0) == turn]

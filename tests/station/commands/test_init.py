@@ -134,6 +134,6 @@ class Lamp(Camera):
 def test_a_live_camera_gives_a_few_whole_frames_or_its_fault():
     frames = watch(Lamp(driver="lamp", plugged_in=True), 0.2)
     assert 1 <= len(frames) <= 32
-    assert np.allclose(frames, 300)
+    assert np.allclose(frames, 300 - 273.15)
     with pytest.raises(InputError, match="no answer"):
         watch(Lamp(driver="lamp", plugged_in=False), 0.2, connect_s=0.05)

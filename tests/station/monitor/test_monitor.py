@@ -50,7 +50,7 @@ def test_a_replay_stores_the_same_as_the_live_run(tmp_path, parts):
 
 
 def test_a_replay_takes_another_rig_and_can_be_steered(tmp_path):
-    rig = recorded_bank(tmp_path / "bank")
+    rig = recorded_bank(tmp_path / "bank", method={"update_s": 2.0})
     with SteppedStation(tmp_path, rig, record=True) as first:
         first.run_to_end()
     assert first.store.last_result().regions == analyze(rig).regions
@@ -68,8 +68,8 @@ def test_a_replay_takes_another_rig_and_can_be_steered(tmp_path):
 
 def test_an_alarm_comes_when_a_tube_leaves_its_limits_and_goes_when_it_returns(tmp_path):
     fault = {"frequency_hz": 0.25, "faults": [{"tubes": "T01", "flow": 0.5, "from_s": 10, "until_s": 40}]}
-    method = {"frequency_hz": 0.25, "window_periods": 2, "update_s": 2.0}
-    rig = recorded_bank(tmp_path / "bank", 75, fault, method=method, camera={"frame_rate_hz": 10.0})
+    method = {"frequency_hz": 0.25, "window_periods": 2, "update_s": 4.0}
+    rig = recorded_bank(tmp_path / "bank", 68, fault, method=method, camera={"frame_rate_hz": 10.0})
     with SteppedStation(tmp_path, rig) as station:
         station.run_to_end()
     trail = [(e.kind, e.time_ns / 1e9) for e in station.store.events() if e.region == "T01" and e.alarm]

@@ -5,6 +5,7 @@ import sys
 import duckdb
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+import pytest
 from distributed import Client
 
 from support.recorded import recorded_bank
@@ -32,6 +33,7 @@ def dask(*arguments, cwd):
             process.kill()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_what_analyze_does(tmp_path):
     rigs = [recorded_bank(tmp_path / f"part {seed}", camera={"seed": seed}) for seed in range(6)]
     (rigs[0].parent / "frames.npy").write_bytes(b"not a recording")
@@ -59,6 +61,7 @@ def test_a_cluster_that_loses_a_worker_gives_what_analyze_does(tmp_path):
     assert duckdb.execute(query, [str(tmp_path / "out" / "*" / "*.parquet")]).fetchall() == [(5,)]
 
 
+@pytest.mark.slow
 def test_a_local_batch_resumes_and_redoes_what_a_new_rig_outdates(tmp_path):
     rig = recorded_bank(tmp_path / "bank")
     with SteppedStation(tmp_path, rig, record=True, store="run") as station:
