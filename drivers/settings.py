@@ -1,14 +1,17 @@
 """The base of every table in a rig file, and the keys that all cameras share."""
 
 import difflib
+import errno
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
 from ..stream.calibration import ZERO_CELSIUS_K
+
+LARGEST_FILE_BYTES = 16_000_000
 
 
 def _beside_the_rig(path: Path, info: ValidationInfo) -> Path:
@@ -52,13 +55,36 @@ class Table(BaseModel):
         return given
 
 
+class _Contents(dict[Path, bytes]):
+    """Whether a file has been read yet makes no difference between two tables."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Contents)
+
+
+class TableWithFiles(Table):
+    """A table that names small files. Each is read once, so that a later change takes no effect unseen."""
+
+    _contents: _Contents = PrivateAttr(default_factory=_Contents)
+
+    def content(self, path: Path) -> bytes:
+        """A file as it was when first asked for. Raises `OSError`."""
+        if path not in self._contents:
+            if not path.is_file():
+                raise FileNotFoundError(errno.ENOENT, "there is no such file")
+            if path.stat().st_size > LARGEST_FILE_BYTES:
+                raise OSError(errno.EFBIG, "it is too large")
+            self._contents[path] = path.read_bytes()
+        return self._contents[path]
+
+
 def _infrared(band: tuple[float, float]) -> tuple[float, float]:
     if not 1 <= band[0] < band[1] <= 30:
         raise ValueError("give the shortest and the longest wavelength, between 1 and 30")
     return band
 
 
-class CameraKeys(Table):
+class CameraKeys(TableWithFiles):
     """The `[camera]` keys that hold whatever the driver."""
 
     pixel_size_mm: Positive | None = None

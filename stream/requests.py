@@ -39,7 +39,7 @@ class Shelve(msgspec.Struct, frozen=True, tag="shelve"):
 class Setup(msgspec.Struct, frozen=True):
     """What an editor may change of a recipe's `file`. `taught` counts the tubes with limits of their own.
 
-    `by_hand` says how the file differs from the version in use.
+    `by_hand` says how the file differs from the version in use. `warnings` are those that every result would carry.
     """
 
     recipe: str | None
@@ -52,6 +52,7 @@ class Setup(msgspec.Struct, frozen=True):
     derived_regions: bool = False
     taught: int = 0
     by_hand: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 class ReadSetup(msgspec.Struct, frozen=True, tag="read_setup"):

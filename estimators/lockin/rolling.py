@@ -8,6 +8,7 @@ import numpy as np
 
 from ..inputs import Array, Picture, UnusableError
 from . import kernels
+from .detuning import Detuning, find_detuning
 from .power import POWER_CHANNEL, PowerLog, covering, phasors, waves
 from .screen import Break, FrameScreen, Passed
 from .series import BinnedSeries
@@ -73,7 +74,7 @@ class LockIn:
         self._sums: RollingSums | None = None
         self._segment = 0
         self._watched: deque[tuple[float, int, Array]] = deque(maxlen=_WATCHED_BINS)
-        self._watching: tuple[float | None, bool] | None = None
+        self._watching: tuple[float | None, bool, Detuning | None] | None = None
 
     def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
         """Take readings of `power_w`. Other channels are ignored."""
@@ -153,12 +154,17 @@ class LockIn:
         if problem:
             lag.fill(np.nan)
         self._watching = self._watching or self._watch(sums.first_s, frequency_hz)
-        noise_k, unsettled = self._watching
+        noise_k, unsettled, detuning = self._watching
         std_k = None if noise_k is None else noise_k * solution.noise_gain
         strongest = float(np.fmax.reduce(amplitude))
         if math.isnan(strongest):
             problem = "no pixel was usable all through the window"
-        elif problem is None and harmonic == 1 and not self._stands_out(amplitude, strongest, std_k or 0.0):
+        elif detuning and (problem is None or problem.startswith("no excitation")):
+            problem = (
+                f"the picture varies at {detuning.frequency_hz:.4g} Hz and not at {frequency_hz:.4g} Hz, which makes "
+                f"the amplitudes {detuning.loss:.0%} too low; correct frequency_hz, or the frames' times"
+            )
+        elif problem is None and harmonic == 1 and not stands_out(amplitude, std_k or 0.0):
             problem = f"no excitation: nothing in the picture varies at {frequency_hz:.4g} Hz"
         warnings = self.screen.warnings(sums.first_s)
         if breaks := len({segment for time_s, segment, _ in self._watched if time_s >= sums.first_s}) - 1:
@@ -179,13 +185,6 @@ class LockIn:
             problem=problem,
         )
 
-    @staticmethod
-    def _stands_out(amplitude: Array, strongest: float, std_k: float) -> bool:
-        """Whether one pixel, or all together, exceed what noise alone gives."""
-        if strongest > (math.sqrt(2 * math.log(amplitude.size)) + 3) * std_k + 1e-9:
-            return True
-        return bool(np.nanmean(amplitude**2) > 2 * std_k**2 * (1.5 + 6 / math.sqrt(amplitude.size)) + 1e-18)
-
     def _power(self, sums: RollingSums, frequency_hz: float, harmonic: int) -> complex | None:
         if self.power.empty and not self._needs_power:
             return None
@@ -202,15 +201,15 @@ class LockIn:
             raise UnusableError(f"no excitation: the power does not vary at {harmonic * frequency_hz:.4g} Hz")
         return complex(found[harmonic - 1])
 
-    def _watch(self, first_s: float, frequency_hz: float) -> tuple[float | None, bool]:
-        """From the watched pixels: a frame's noise, and whether a freer drift changes the fundamental."""
+    def _watch(self, first_s: float, frequency_hz: float) -> tuple[float | None, bool, Detuning | None]:
+        """From the watched pixels: a frame's noise, whether a freer drift changes the fundamental, and detuning."""
         kept = [each for each in self._watched if each[0] >= first_s]
         if len(kept) < 12:
-            return None, False
+            return None, False, None
         times, segments, samples = (np.array(column) for column in zip(*kept, strict=True))
         samples = samples[:, np.isfinite(samples).all(axis=0)]
         if not samples.size:
-            return None, False
+            return None, False, None
         samples = (samples - samples[0]) * self._kelvin_per_count
         periods = np.ptp(times) * frequency_hz
         harmonics = max(1, min(self._harmonics, int(0.4 * len(times) / periods)))
@@ -227,7 +226,15 @@ class LockIn:
         noise = math.sqrt(np.median(squares) / max(len(times) - design.shape[1], 1))
         moved = np.sum((free[:2] - stiff[:2]) ** 2)
         by_chance = noise**2 * np.sum((solver[:2] - stiff_solver[:2]) ** 2) * samples.shape[1]
-        return noise, bool(moved - 4 * by_chance > 0.007**2 * np.sum(free[:2] ** 2) + 1e-18)
+        unsettled = bool(moved - 4 * by_chance > 0.007**2 * np.sum(free[:2] ** 2) + 1e-18)
+        return noise, unsettled, find_detuning(times, samples, design[:, 2 * harmonics :], frequency_hz)
+
+
+def stands_out(amplitude: Array, std_k: float) -> bool:
+    """Whether one pixel's amplitude, or all together, exceed what noise alone gives."""
+    if np.fmax.reduce(amplitude, axis=None) > (math.sqrt(2 * math.log(amplitude.size)) + 3) * std_k + 1e-9:
+        return True
+    return bool(np.nanmean(amplitude**2) > 2 * std_k**2 * (1.5 + 6 / math.sqrt(amplitude.size)) + 1e-18)
 
 
 def _form(picture: Picture) -> tuple:

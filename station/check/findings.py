@@ -19,6 +19,7 @@ from ..radiometry.pictures import Radiometry
 from ..rig import Rig
 from ..rig.catalog import load_recipes
 from ..rig.loading import named
+from ..rig.unused import unused_in_recipe
 from ..sources.streams import duration_s
 from .listening import SourceSample, listen
 
@@ -90,7 +91,16 @@ def check_rig(rig: Rig, seconds: float) -> list[SourceFinding]:
         findings = [_camera(rig, camera), *(_meter(rig, name, said, camera) for name, said in heard.items())]
     except InputError as error:
         raise named(rig.path, error) from error
-    return [_paced(rig, finding) for finding in findings]
+    return [*(_paced(rig, finding) for finding in findings), *_rigs(rig, windows)]
+
+
+def _rigs(main: Rig, windows: Sequence[Window]) -> Iterator[SourceFinding]:
+    """A finding for each rig file with which no part could pass, or that has settings with no effect."""
+    for window in windows:
+        problems = [f"no part can pass: {doubt}" for doubt in window.doubts]
+        warnings = [*window.unused, *unused_in_recipe(main, window.rig)]
+        if warnings or problems:
+            yield SourceFinding(window.rig.path.name, "rig").plus(warnings, problems)
 
 
 def noise(series: Array) -> Array:

@@ -4,7 +4,7 @@ Live runs, replays and `analyze` all use it.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
@@ -19,9 +19,14 @@ from ..measurement import Measurement, Reading
 from ..methods.method import Measurer, method_of
 from ..radiometry.pictures import Radiometry
 from ..rig import Rig
+from ..rig.fluids import fluid_of
 from ..rig.loading import named
+from ..rig.unused import unused_settings
+from ..verdicts.doubts import doubted, region_doubts
 from ..verdicts.limits import Limits
+from ..verdicts.reference import GEOMETRY, geometry_of
 from ..verdicts.verdict import judge
+from .census import TubeCensus
 
 _MOST_NOTES = 20
 
@@ -61,7 +66,10 @@ class Window:
     def __init__(self, rig: Rig, rig_name: str = "") -> None:
         self.rig, self.rig_name = rig, rig_name
         self.radiometry = Radiometry(rig.camera, rig.method.sharpens)
-        self._limits = Limits(rig.limits, rig.method.kind)
+        self._judge_by(rig)
+        if rig.fluid and rig.method.needs_fluid(rig):
+            _resolve_fluid(rig)
+        self._census = TubeCensus(rig)
         self._power = np.array([rig.electrical.power_w]) if isinstance(rig.electrical, ConstantPower) else None
         self._measurer: Measurer[Any] | None = None
         self._shape: tuple[int, ...] | None = None
@@ -74,6 +82,7 @@ class Window:
     def reset(self, lead_in_s: float = 0.0) -> None:
         """Forget all data. The next `lead_in_s` of frames are from before a part, and count for no time limit."""
         self._lead_in_s = lead_in_s
+        self._census.reset()
         if self._measurer:
             self._measurer.estimator.reset()
         self._first_ns: int | None = None
@@ -84,7 +93,17 @@ class Window:
 
     def rejudge(self, rig: Rig, rig_name: str) -> None:
         """Judge by the limits of a rig that is otherwise the same, and keep the data."""
-        self.rig, self.rig_name, self._limits = rig, rig_name, Window(rig)._limits
+        self._judge_by(rig)
+        if (rig.limits.any, rig.limits.all_tubes) != (self.rig.limits.any, self.rig.limits.all_tubes):
+            self._census = TubeCensus(rig)
+        self.rig, self.rig_name = rig, rig_name
+
+    def _judge_by(self, rig: Rig) -> None:
+        self._limits = Limits(rig.limits, rig.method.kind, rig)
+        flaw = self._limits.reference.flaw
+        self.doubts = (*region_doubts(rig), *([flaw] if flaw else [])) if rig.limits.any else ()
+        """Why no part can pass with this rig."""
+        self.unused = tuple(unused_settings(rig))
 
     def note(self, warning: str) -> None:
         """Put a driver's warning in every result from now on."""
@@ -113,7 +132,9 @@ class Window:
         self._picture = picture if frame.view == 0 else self._picture
         if self._power is not None:
             self._measurer.estimator.add_samples("power_w", np.array([picture.time_s]), self._power)
-        self._measurer.estimator.add_frame(_moved_back(picture, shift) if any(shift) else picture)
+        placed = _moved_back(picture, shift) if any(shift) else picture
+        self._measurer.estimator.add_frame(placed)
+        self._census.add(placed)
 
     def add_samples(self, samples: Samples) -> None:
         """Take meter readings. Those from long before the first frame are dropped."""
@@ -135,7 +156,12 @@ class Window:
         if self._measurer is None or self._picture is None:
             return self.nothing(self.misfit or "no usable frame has come")
         overdue = self.elapsed_s - self._lead_in_s >= self.rig.limits.time_limit_s
-        return self._judged(self._measurer.measure(), deciding or overdue)
+        measurement = self._measurer.measure()
+        if self._limits.any:
+            measurement = doubted(measurement, self.doubts or self._census.doubts())
+        if self.rig.tube or self.rig.fin:
+            measurement = replace(measurement, summary={**measurement.summary, GEOMETRY: geometry_of(self.rig)})
+        return self._judged(measurement, deciding or overdue)
 
     def nothing(self, reason: str, aborted: bool = False) -> Outcome:
         """An empty result, with the reason why nothing was measured. An `aborted` one says nothing about the tubes."""
@@ -145,7 +171,8 @@ class Window:
     def _judged(self, measurement: Measurement, deciding: bool) -> Outcome:
         result = judge(measurement, self._limits, self.rig.method.kind, deciding)
         outcome = Outcome(result, measurement, self._picture)
-        return outcome.labelled(time_ns=self._last_ns, rig=self.rig_name, warnings=(*self._notes, *result.warnings))
+        warnings = (*self._notes, *result.warnings, *self.unused)
+        return outcome.labelled(time_ns=self._last_ns, rig=self.rig_name, warnings=warnings)
 
     def _seconds(self, time_ns: Any) -> Any:
         return (time_ns - self._first_ns) / 1e9
@@ -191,6 +218,14 @@ class Window:
             for axis, (_, stop), size in zip(("rows", "columns"), (region.rows, region.columns), shape, strict=True):
                 if stop > size:
                     yield f'region "{region.name}" lies outside the picture: its {axis} must end by {size}, not {stop}'
+
+
+def _resolve_fluid(rig: Rig) -> None:
+    """Look the fluid up now, and not at the first frame."""
+    try:
+        fluid_of(rig.required.fluid)
+    except InputError as error:
+        raise named(rig.path, error) from error
 
 
 def _moved_back(picture: Picture, shift: tuple[int, int]) -> Picture:

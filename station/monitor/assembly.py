@@ -1,6 +1,7 @@
 """Building a monitor with its store, its recorder and its rigs, on any transport."""
 
 import contextlib
+import logging
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,10 +14,13 @@ from ..inspection.window import Window
 from ..methods.method import method_of
 from ..rig import Rig
 from ..rig.catalog import RigCatalog, load_recipes
+from ..rig.unused import unused_in_recipe
 from .interfaces import Clock, Transport
 from .monitor import Monitor
 from .publishing import ResultPublisher
 from .recorder import Recorder
+
+log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
@@ -45,7 +49,9 @@ def open_monitor(
         stack.callback(publisher.flush)
         recorder = stack.enter_context(contextlib.closing(Recorder(folder, quota_bytes)))
         for each in (rig, *recipes.values()):
-            Window(each)
+            window = Window(each)
+            for warning in (*window.doubts, *window.unused, *unused_in_recipe(rig, each)):
+                log.warning("%s: %s", each.path.name, warning)
             method_of(each).warm_up()
         yield Monitor(
             rigs=RigCatalog(writer, rig, recipes, rigs_from),

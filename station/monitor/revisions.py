@@ -61,6 +61,7 @@ class Revisions:
             derived_regions=rig.has_derived_regions,
             taught=len(rig.limits.tubes),
             by_hand=summary(self._changes(self._rigs.name_of(recipe or None), rig)),
+            warnings=_warnings_of(rig),
         )
 
     def revise(self, request: Revise, shape: tuple[int, ...] | None, time_ns: int) -> list[Event]:
@@ -160,6 +161,14 @@ class Revisions:
         event = Event("change", text, time_ns, self._clock(), user=user, data=data)
         self._history.setdefault(recipe, []).append(event)
         return event
+
+
+def _warnings_of(rig: Rig) -> tuple[str, ...]:
+    try:
+        window = Window(rig)
+    except InputError as error:
+        return (str(error),)
+    return (*(f"No part can pass: {doubt}." for doubt in window.doubts), *(f"{text}." for text in window.unused))
 
 
 def _with_setup(rig: Rig, setup: SaveSetup) -> str:

@@ -203,4 +203,4 @@ class MqttOutput(Output):
             reply = Reply(ok=False, text=f'not a command such as {{"type": "start_part", "serial": "A1"}}: {error}')
         else:
             reply = self._station.ask(command)
-        return msgspec.json.encode({"id": tag} | msgspec.to_builtins(reply))
+        return msgspec.json.encode({"id": tag, "ok": reply.ok, "text": reply.text, "part": reply.part})

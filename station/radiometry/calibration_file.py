@@ -6,13 +6,13 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
+from ...drivers.settings import TableWithFiles
 from ...stream.atomic import write_atomically
 from ...stream.calibration import Lookup
 from ...stream.errors import InputError
 
 FORMAT = "tubewatch calibration"
 VERSION = 1
-MAX_BYTES = 16_000_000
 
 _Index = Annotated[int, msgspec.Meta(ge=0, le=1_000_000)]
 _Positive = Annotated[float, msgspec.Meta(gt=0)]
@@ -57,15 +57,13 @@ class _Heading(msgspec.Struct):
     version: int
 
 
-def read_calibration(path: Path) -> CalibrationFile:
-    """Read a calibration file, or raise `InputError`."""
+def read_calibration(path: Path, table: TableWithFiles | None = None) -> CalibrationFile:
+    """Read a calibration file, as the `table` that names it first found it, or raise `InputError`."""
     cure = "Make one with `tubewatch calibrate`, or correct camera.calibration in the rig."
     try:
-        if not path.is_file():
-            raise InputError(f"{path}: there is no such calibration file. {cure}")
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"{path}: too large to be a calibration file. {cure}")
-        raw = path.read_bytes()
+        raw = (table or TableWithFiles()).content(path)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such calibration file. {cure}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). {cure}") from error
     try:

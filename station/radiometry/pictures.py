@@ -19,7 +19,7 @@ _TABLED = (np.dtype(np.uint8), np.dtype(np.uint16))
 
 
 def _stored(camera: CameraKeys) -> CalibrationFile:
-    return read_calibration(camera.calibration) if camera.calibration else CalibrationFile()
+    return read_calibration(camera.calibration, camera) if camera.calibration else CalibrationFile()
 
 
 def noise_k(camera: CameraKeys, sharpen: bool = True) -> float | None:

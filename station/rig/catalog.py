@@ -2,6 +2,7 @@
 
 import hashlib
 import operator
+from collections.abc import Callable
 from pathlib import Path
 
 import msgspec
@@ -33,7 +34,9 @@ def attachments(rig: Rig) -> dict[str, Path]:
 
 def files_of(rig: Rig) -> dict[str, bytes]:
     """What makes a version of a rig: its text as `rig.toml`, and its attachments by key."""
-    return {"rig.toml": rig.text.encode()} | {key: _content(path) for key, path in attachments(rig).items()}
+    tables = {key: getattr(rig, key.partition(".")[0]) for key in _ATTACHED}
+    attached = {key: _content(path, tables[key].content) for key, path in attachments(rig).items()}
+    return {"rig.toml": rig.text.encode()} | attached
 
 
 def stored_files(store: Store, name: str) -> dict[str, bytes]:
@@ -131,8 +134,8 @@ class RigCatalog:
         return [recipe or "" for recipe in sharing]
 
 
-def _content(path: Path) -> bytes:
+def _content(path: Path, read: Callable[[Path], bytes] = Path.read_bytes) -> bytes:
     try:
-        return path.read_bytes()
+        return read(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path in the rig") from error

@@ -14,5 +14,9 @@ class MethodTable(Table):
     sharpens: ClassVar[bool] = True
     """Whether frames are deconvolved where the rig states a blur."""
 
+    def needs_fluid(self, rig: Any) -> bool:
+        """Whether the properties of the rig's `[fluid]` are looked up."""
+        return self.kind in ("periodic", "flush")
+
     def check(self, rig: Any) -> None:
         """Raise `InputError` if the `Rig` that holds this table lacks what the method needs."""

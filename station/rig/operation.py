@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ...drivers.settings import Fraction, NotNegative, Positive, RigPath, Table
+from ...drivers.settings import Fraction, NotNegative, Positive, RigPath, Table, TableWithFiles
 from ...stream.sockets import Keys, is_loopback
 from .secrets import Secret
 
@@ -19,7 +19,7 @@ class TaughtTube(Table):
     htc_tolerance: Fraction | None = None
 
 
-class LimitsTable(Table):
+class LimitsTable(TableWithFiles):
     """`[limits]`. Tolerances are fractions of the bank's median, or of the reference part's same tube."""
 
     flow_tolerance: Fraction | None = None
@@ -32,6 +32,7 @@ class LimitsTable(Table):
     reference_flow_tolerance: Fraction | None = None
     reference_htc_tolerance: Fraction | None = None
     time_limit_s: Positive = 20.0
+    all_tubes: Annotated[bool, Field(strict=True)] = True
     tubes: dict[str, TaughtTube] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -52,7 +53,7 @@ class LimitsTable(Table):
     @property
     def any(self) -> bool:
         """Whether there is anything to judge by."""
-        return any(value for key, value in self if key not in ("time_limit_s", "tubes"))
+        return any(value for key, value in self if key not in ("time_limit_s", "tubes", "all_tubes"))
 
 
 class PartsTable(Table):

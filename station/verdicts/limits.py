@@ -4,19 +4,15 @@ import math
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
-import msgspec
-
-from ...drivers.files.text import read_text
 from ...estimators.value import Value
 from ...stream.errors import InputError
-from ...stream.results import Result
 from ..measurement import Measurement, Reading
+from ..rig import Rig
 from ..rig.operation import LimitsTable
+from .reference import Quantity, Reference, read_reference
 
-Quantity = Literal["flow", "h"]
 Basis = Literal["median", "reference", "absolute"]
 
 _MEDIAN_SCATTER = math.sqrt(math.pi / 2)  # A median's standard error over a mean's.
@@ -102,9 +98,9 @@ class _Rule:
 class Limits:
     """The `[limits]` table, with its reference part read."""
 
-    def __init__(self, table: LimitsTable, method: str | None = None) -> None:
+    def __init__(self, table: LimitsTable, method: str | None = None, rig: Rig | None = None) -> None:
         self.any = table.any
-        self._reference = _read_reference(table.reference, method) if table.reference else {}
+        self.reference = _reference_of(table, method, rig)
         flow, h = table.reference_flow_tolerance, table.reference_htc_tolerance
         if table.reference and not (flow or h):
             flow, h = table.flow_tolerance, table.htc_tolerance
@@ -165,7 +161,7 @@ class Limits:
                 )
             )
         if rule.reference_tolerance:
-            stored = self._reference.get((reading.name, quantity))
+            stored = self.reference.values.get((reading.name, quantity))
             both = Value(value.value, math.hypot(value.std, stored.std)) if value and stored else None
             why = "the reference part has no such value" if value else "it could not be measured"
             checks.append(_relative(quantity, "reference", both, stored, rule.reference_tolerance, why))
@@ -210,20 +206,10 @@ def _relative(
     )
 
 
-def _read_reference(path: Path, method: str | None) -> dict[tuple[str, Quantity], Value]:
-    cure = "save one from a good part with: tubewatch analyze RIG --json"
+def _reference_of(table: LimitsTable, method: str | None, rig: Rig | None) -> Reference:
+    if table.reference is None:
+        return Reference()
     try:
-        part = msgspec.json.decode(read_text(path), type=Result)
-    except msgspec.DecodeError as error:
-        raise InputError(f"{path}: not a reference part ({error}); {cure}") from error
-    if method and part.method != method:
-        raise InputError(f"{path}: the reference part was measured by the {part.method} method; {cure}")
-    found: dict[tuple[str, Quantity], Value] = {}
-    for region in part.regions:
-        if region.h_w_m2k and region.h_w_m2k > 0:
-            found[region.name, "h"] = Value(region.h_w_m2k, region.h_std_w_m2k or 0.0)
-        if region.flow_kg_s and region.flow_kg_s > 0:
-            found[region.name, "flow"] = Value(region.flow_kg_s, region.flow_std_kg_s or 0.0)
-    if not found:
-        raise InputError(f"{path}: the reference part holds no measured region; {cure}")
-    return found
+        return read_reference(table.reference, table.content(table.reference), method, rig)
+    except OSError as error:
+        raise InputError(f"{table.reference}: cannot be read ({error.strerror}); check limits.reference") from error

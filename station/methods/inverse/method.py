@@ -38,13 +38,17 @@ class InverseMethod(InverseTable):
                 'in unwrapped maps and [[views]] the tube is horizontal, so tube.flow_towards must be "left" or "right"'
             )
 
+    def needs_fluid(self, rig: "Rig") -> bool:
+        """Only the fluid's warming and the correlations need its properties."""
+        return self.insert_at_mm is not None or bool(rig.required.fluid.flow_kg_s)
+
     def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["InverseResult"]:
         """A reading for each region, or one for the whole tube."""
         from ....estimators.inverse.estimator import InverseEstimator
         from ...rig.fluids import fluid_of
         from .readings import InverseDescriber
 
-        fluid = fluid_of(rig.required.fluid) if self.insert_at_mm is not None or rig.required.fluid.flow_kg_s else None
+        fluid = fluid_of(rig.required.fluid) if self.needs_fluid(rig) else None
         try:
             estimator = InverseEstimator(self._settings(rig, fluid), shape)
         except ValueError as error:

@@ -93,12 +93,17 @@ def _lagging(region: Region, found: "LockInResult") -> Array:
 
 
 def _reading(region: Region, found: "LockInResult") -> Reading:
+    from ....estimators.lockin.rolling import stands_out
+
     if found.problem:
         return Reading(region.name, problem=found.problem)
     pixels = _lagging(region, found)
     if not np.ma.count(pixels):
         return Reading(region.name, problem="none of its pixels was usable all through the window")
-    mean = complex(pixels.mean())
+    mean, std_k = complex(pixels.mean()), found.amplitude_std_k or 0.0
+    coherent = abs(mean) > 5 * std_k / np.sqrt(np.ma.count(pixels)) + 1e-9
+    if not (coherent or stands_out(found.amplitude_k[region.box], std_k)):
+        return Reading(region.name, problem=f"it shows no response at {found.frequency_hz:.4g} Hz")
     return Reading(region.name, details={"amplitude_k": abs(mean), "phase_lag_rad": float(np.angle(mean))})
 
 

@@ -1,0 +1,54 @@
+"""Fault injection: for how long a wall that is too hot is still heated, after each kind of fault."""
+
+import argparse
+import random
+import statistics
+import sys
+import tempfile
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))  # The fake supply and the bench are the tests' own.
+
+from support.fault_bench import FAULTS, FaultBench, stated_s
+
+
+def run(seed: int, rounds: int) -> list[tuple[tuple[str, str], float]]:
+    """Every fault, so many times over, in random order on one station."""
+    chance, found = random.Random(seed), []
+    with tempfile.TemporaryDirectory() as folder, FaultBench(folder) as bench:
+        try:
+            for fault in chance.sample(FAULTS * rounds, rounds * len(FAULTS)):
+                found.append((fault, bench.inject(*fault, chance)))
+                print(seed, *fault, f"{found[-1][1]:.2f}", sep="\t", file=sys.stderr, flush=True)
+        except BaseException:
+            print(bench.log[-4000:], file=sys.stderr)
+            raise
+    return found
+
+
+def main() -> int:
+    """Print the table. Exits 1 if any fault left the heat on past the stated time."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--stations", type=int, default=2, help="how many run side by side")
+    parser.add_argument("--rounds", type=int, default=3, help=f"of {len(FAULTS)} faults, on each station")
+    options = parser.parse_args()
+    times_s: dict[tuple[str, str], list[float]] = defaultdict(list)
+    with ThreadPoolExecutor(options.stations) as pool:
+        for found in pool.map(run, range(options.stations), [options.rounds] * options.stations):
+            for fault, seconds in found:
+                times_s[fault].append(seconds)
+    print("| Fault | Count | Median, s | Longest, s | Stated, s |\n| --- | --- | --- | --- | --- |")
+    for fault in FAULTS:
+        each = times_s[fault]
+        print(
+            f"| {' '.join(fault)} | {len(each)} | {statistics.median(each):.2f} | {max(each):.2f} | {stated_s(*fault)} |"
+        )
+    late = sum(seconds > stated_s(*fault) for fault, each in times_s.items() for seconds in each)
+    print(f"\n{sum(map(len, times_s.values()))} faults, {late} past the stated time")
+    return int(late > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
