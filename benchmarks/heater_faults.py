@@ -41,10 +41,8 @@ def main() -> int:
                 times_s[fault].append(seconds)
     print("| Fault | Count | Median, s | Longest, s | Stated, s |\n| --- | --- | --- | --- | --- |")
     for fault in FAULTS:
-        each = times_s[fault]
-        print(
-            f"| {' '.join(fault)} | {len(each)} | {statistics.median(each):.2f} | {max(each):.2f} | {stated_s(*fault)} |"
-        )
+        each, name = times_s[fault], " ".join(fault)
+        print(f"| {name} | {len(each)} | {statistics.median(each):.2f} | {max(each):.2f} | {stated_s(*fault)} |")
     late = sum(seconds > stated_s(*fault) for fault, each in times_s.items() for seconds in each)
     print(f"\n{sum(map(len, times_s.values()))} faults, {late} past the stated time")
     return int(late > 0)

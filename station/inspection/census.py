@@ -98,7 +98,7 @@ class TubeCensus:
                 yield lane.middle + step
 
     def _idle_tubes(self) -> Iterator[float]:
-        """Places one pitch past either end that began as the tubes did, unlike the gaps. A flush leaves a blocked one so."""
+        """Places one pitch past either end that began as the tubes did, unlike the gaps: a flushed, blocked tube."""
         if (pitch := pitch_of(self._lanes)) is None:
             return
 
