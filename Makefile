@@ -22,7 +22,7 @@ lint: .venv/dev
 	$(BIN)/basedpyright
 
 wheel: | $(BIN)/pip
-	$(BIN)/python .ci/check_install.py
+	$(BIN)/python .ci/check_install.py $(ARGS)
 
 bench: .venv/dev system
 	$(BIN)/python benchmarks/all.py $(ARGS)

@@ -1,4 +1,7 @@
-"""Install the committed tree as users do, with no extras, and use it from another folder."""
+"""Install the committed tree as users do, with no extras, and use it from another folder.
+
+With --lowest, each dependency is installed at its lower bound, and not at its tested version.
+"""
 
 import json
 import os
@@ -7,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 import urllib.error
 import urllib.request
 import venv
@@ -39,12 +43,20 @@ def check_demo(tubewatch: Path, folder: Path) -> None:
     assert "Traceback" not in log.read_text(errors="replace")
 
 
+def lower_bounds(folder: Path) -> Path:
+    """A constraints file that pins each core dependency to its lower bound."""
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    (path := folder / "lowest.txt").write_text("\n".join(re.sub(r"(\[.*\])?>=", "==", line) for line in wanted))
+    return path
+
+
 def check(folder: Path) -> None:
     """pip builds the wheel from the git URL, so one install tries both."""
     venv.create(folder / "env")
     scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
     subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", folder, f"git+{ROOT.as_uri()}"], check=True)
-    install = ["--python", folder / "env", "install", "--no-compile", "-c", ROOT / "constraints.txt"]
+    versions = lower_bounds(folder) if "--lowest" in sys.argv else ROOT / "constraints.txt"
+    install = ["--python", folder / "env", "install", "--no-compile", "-c", versions]
     subprocess.run([*PIP, *install, *folder.glob("*.whl")], check=True)
 
     def tubewatch(*words: str) -> subprocess.CompletedProcess[str]:
