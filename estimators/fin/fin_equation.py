@@ -1,12 +1,15 @@
-"""Closed-form solutions of the one-dimensional fin equation with a uniform h and a convecting tip, in SI units."""
+"""Solutions of the one-dimensional fin equation with a uniform h and a convecting tip, in SI units."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from ..inputs import Array
+
+_NODES = 400
 
 
 @dataclass(frozen=True)
@@ -89,3 +92,19 @@ def surface_elements(fin: Fin) -> tuple[Array, Array]:
     nodes, weights = np.polynomial.legendre.leggauss(96)
     x = (nodes + 1) / 2 * fin.length
     return np.r_[x, fin.length], np.r_[weights / 2 * fin.length * fin.perimeter_at(x), fin.tip_area]
+
+
+def radiating_excess(fin: Fin, h: float, root: float, radiated: Callable[[Array], Array], x: Array) -> Array:
+    """θ at distances x of a fin that also loses `radiated(θ)` W/m², by finite volumes and Newton's method."""
+    nodes = fin.length * np.linspace(0, 1, _NODES) ** 2
+    faces = (nodes[1:] + nodes[:-1]) / 2
+    links = fin.conductivity * fin.half_thickness * fin.perimeter_at(faces) / np.diff(nodes)
+    areas = np.diff(np.r_[faces, fin.length]) * fin.perimeter_at(nodes[1:])
+    areas[-1] += fin.tip_area
+    excess = root * fin.excess(h, nodes)
+    for _ in range(6):
+        flows, free = links * -np.diff(excess), excess[1:]
+        gain = flows - np.r_[flows[1:], 0] - areas * (h * free + radiated(free))
+        diagonal = links + np.r_[links[1:], 0] + areas * (h + radiated(free + 0.5) - radiated(free - 0.5))
+        excess[1:] += linalg.solveh_banded(np.array([-links, diagonal]), gain)
+    return np.interp(x, nodes, excess)

@@ -10,14 +10,14 @@ from scipy import optimize, special
 from ..correlated_noise import variance_inflation
 from ..inputs import LARGEST_DIFFERENCE_K, UNSCALED, Array, Picture
 from ..value import Value
-from .fin_equation import Fin, surface_elements
+from .fin_equation import Fin, radiating_excess, surface_elements
 from .sampling import ProfileSampler
 from .steady import METAL_CAPACITY, MODEL_ERROR, UNSTEADY, SteadySettings
 
 _BLOCKS = 20
 _TREND_BLOCKS = 3
 """Kept however old they are, so that a log with a row a minute still shows a drift."""
-_H_RANGE = 0.05, 1e5
+_H_GRID = np.geomspace(0.05, 1e5, 60)
 _SENSOR_ERROR_K = 0.2
 """What probes are taken to differ by, with the weight of one residual, where the rig states no noise."""
 _NOISIEST = 0.35
@@ -135,40 +135,40 @@ class SingleHFin:
         variance = residuals @ residuals / max(len(blocks) - 2, 1) * variance_inflation(residuals)
         return slope, math.sqrt(variance / (times @ times))
 
+    def _radiated(self, excess: Array) -> Array:
+        radiation = self._settings.radiation
+        return radiation.flux(self._settings.air_k + excess) if radiation else np.zeros(excess.shape)
+
+    def _profile(self, h: float, root: float, x: Array) -> Array:
+        if self._settings.radiation:
+            return radiating_excess(self._fin, h, root, self._radiated, x)
+        return root * self._fin.excess(h, x)
+
     def _fitted(self, seen: SingleHResult, x: Array, excess: Array, drift: float) -> SingleHResult:
         fin, settings = self._fin, self._settings
-        given = None if settings.root_k is None else settings.root_k - settings.air_k
+        given = [] if settings.root_k is None else [settings.root_k - settings.air_k]
+        # A start from a scan over h. Without radiation the profile is proportional to the base's excess.
+        shapes = np.array([fin.excess(h, x) for h in _H_GRID])
+        roots = np.full(len(shapes), *given) if given else shapes @ excess / (np.sum(shapes**2, axis=1) + 1e-200)
+        best = int(np.argmin(np.sum((excess - roots[:, None] * shapes) ** 2, axis=1)))
+        if best in (0, _H_GRID.size - 1):
+            return replace(seen, problem="the temperature does not fall towards the air's along the fin")
 
-        def projected(log_h: float) -> tuple[float, Array]:
-            """The best excess at the base for this h, in which the model is linear, and the residuals."""
-            shape = fin.excess(math.exp(log_h), x)
-            root = float(shape @ excess / max(shape @ shape, 1e-200)) if given is None else given
-            return root, excess - root * shape
+        def misses(unknowns: Array) -> Array:
+            log_h, root = *unknowns, *given
+            return self._profile(math.exp(np.clip(log_h, -7, 14)), root, x) - excess
 
-        def cost(log_h: float) -> float:
-            return float(np.sum(projected(log_h)[1] ** 2))
-
-        grid = np.linspace(*np.log(_H_RANGE), 60)
-        best = int(np.argmin([cost(log_h) for log_h in grid]))
-        if best in (0, grid.size - 1):
-            return replace(
-                seen, problem="the temperature does not fall towards the air's along the fin as a fin's does"
-            )
-        log_h = float(optimize.fminbound(cost, grid[best - 1], grid[best + 1], xtol=1e-9))  # pyright: ignore[reportArgumentType]
-        root, residuals = projected(log_h)
-        h, along = math.exp(log_h), np.linspace(0, fin.length, 101)
+        fit = optimize.least_squares(misses, [math.log(_H_GRID[best]), roots[best]][: 2 - len(given)], max_nfev=60)
+        log_h, root = *fit.x.tolist(), *given
+        h, along, size = math.exp(np.clip(log_h, -7, 14)), np.linspace(0, fin.length, 101), fit.x.size
         seen = replace(
             seen,
-            curve=np.array([along, settings.air_k + root * fin.excess(h, along)]),
-            residual_k=float(np.sqrt(np.mean(residuals**2))),
+            curve=np.array([along, settings.air_k + self._profile(h, root, along)]),
+            residual_k=float(np.sqrt(np.mean(fit.fun**2))),
             biot=h * fin.half_thickness / fin.conductivity,
         )
-        slope = root * (fin.excess(h * 1.001, x) - fin.excess(h / 1.001, x)) / (2 * math.log(1.001))
-        jacobian = np.column_stack([slope, fin.excess(h, x)][: 1 + (given is None)])
-        covariance = np.zeros((2, 2))
-        size = jacobian.shape[1]
-        normal = jacobian.T @ jacobian
-        covariance[:size, :size] = self._variance(residuals, size) * np.linalg.inv(normal + 1e-12 * np.eye(size))
+        covariance, normal = np.zeros((2, 2)), fit.jac.T @ fit.jac
+        covariance[:size, :size] = self._variance(fit.fun, size) * np.linalg.inv(normal + 1e-12 * np.eye(size))
         return self._judged(seen, h, root, covariance, drift, float(np.abs(excess).max()))
 
     def _variance(self, residuals: Array, unknowns: int) -> float:
@@ -181,11 +181,10 @@ class SingleHFin:
 
     def _totals(self, h: float, root: float) -> Array:
         """The convective h, the heat shed and the efficiency."""
-        excess = root * self._fin.excess(h, self._x)
-        heat = h * float(self._areas @ excess)
-        radiation = self._settings.radiation
-        radiated = float(self._areas @ radiation.flux(self._settings.air_k + excess)) if radiation else 0.0
-        return np.array([h * (1 - radiated / heat), heat, heat / (h * root * self._areas.sum())])
+        excess = np.r_[self._profile(h, root, self._x), root]
+        flux = h * excess + self._radiated(excess)
+        heat = float(self._areas @ flux[:-1])
+        return np.array([h, heat, heat / (flux[-1] * self._areas.sum())])
 
     def _judged(
         self, seen: SingleHResult, h: float, root: float, covariance: Array, drift: float, largest: float

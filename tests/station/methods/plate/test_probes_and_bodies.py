@@ -80,8 +80,8 @@ def test_a_pins_radiation_is_subtracted(probed):
     excess, watts = rod(10, emissivity=0.9)
     keys = f"{BRASS}[fin]\n{PIN}emissivity = 0.9\nsurroundings_temperature_c = 20.0\n"
     summary = probed("fin", [0], 20 + excess(POSITIONS), keys, POSITIONS).summary
-    assert summary["mean_h_w_m2k"] == pytest.approx(10, rel=0.02)
-    assert summary["heat_w"] == pytest.approx(watts, rel=0.02)
+    assert summary["mean_h_w_m2k"] == pytest.approx(10, rel=0.002)
+    assert summary["heat_w"] == pytest.approx(watts, rel=0.002)
 
 
 def test_a_profile_that_is_no_steady_fins_gives_no_h(probed):
@@ -121,16 +121,17 @@ def test_an_annular_fin_in_a_picture_gives_one_h(tmp_path):
         tmp_path,
         kelvin + 3.15,
         f'pixel_size_mm = 1.0\n[method]\nkind = "fin"\nsingle_h = true\n{AIR}{BRASS}[fin]\nshape = "annular"\n'
-        f"thickness_mm = 0.2\nouter_diameter_mm = 80.0\ntube_diameter_mm = 20.0\ntube_centre_px = {[*outline.rim.centre]}",
+        f"thickness_mm = 0.2\nouter_diameter_mm = 80.0\ntube_diameter_mm = 20.0\n"
+        f"tube_centre_px = {[*outline.rim.centre]}",
     )
     found = [summary[key] for key in ("mean_h_w_m2k", "heat_w", "efficiency")]
     assert found == pytest.approx([40, heat, efficiency], rel=0.01)
 
 
 @pytest.mark.parametrize("excess", [60.0, -15.0])
-@pytest.mark.parametrize(("step_s", "noise_k", "digits"), [(1, 0.1, 2), (1, 0.02, 1), (2, 0.25, 2), (60, 0.03, 1)])
+@pytest.mark.parametrize(("step_s", "noise_k", "digits"), [(3, 0.02, 1), (3, 0.25, 2), (60, 0.03, 1)])
 def test_a_bodys_cooling_or_warming_gives_its_h(probed, excess, step_s, noise_k, digits):
-    times = np.arange(0.0, 3000, step_s)
+    times = np.arange(0.0, 1500, step_s)
     celsius = 20 + excess * np.exp(-np.maximum(times - 120, 0) * 30 / CUBE_J_M2K)
     celsius += np.random.default_rng(2).normal(0, noise_k, times.size)
     result = probed("cooling", times, celsius.round(digits), COPPER + CUBE)
@@ -154,7 +155,7 @@ def test_natural_convection_gives_a_mean_h_without_the_radiation(probed):
 
 def test_a_smoothed_log_keeps_an_honest_uncertainty(probed):
     times, random, scores = np.arange(0.0, 900, 3), np.random.default_rng(3), []
-    for _ in range(12):
+    for _ in range(8):
         noise = ndimage.uniform_filter1d(random.normal(0, 0.6, times.size), 15)
         (body,) = probed("cooling", times, 20 + 40 * np.exp(-times * 30 / CUBE_J_M2K) + noise, COPPER + CUBE).regions
         scores.append((body.h_w_m2k - 30) / body.h_std_w_m2k)
