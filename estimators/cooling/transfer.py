@@ -11,7 +11,7 @@ from ..fin.regions import Survey
 from ..fin.shape import STEFAN_BOLTZMANN, Outline, Radiation, Sheet
 from ..fin.smoothing import smooth, white_noise
 from ..inputs import Array
-from .border import laplacian_to_border
+from .border import insulated_sides, laplacian_to_border
 from .regression import Decay, Regression
 
 PLAIN_BIOT_LIMIT = 0.058
@@ -83,7 +83,7 @@ class CoolingBalance:
                 noise, doubt, width = 2 * slope_noise * self._draws[0] / mean, 0.0, 0.0
                 h = self._lumped * rate
             else:
-                rate, noise, doubt, width = self._corrected_rate(regression.rate, mean, slope, mean_noise, slope_noise)
+                rate, noise, doubt, width = self._corrected_rate(regression, mean, slope, mean_noise, slope_noise)
                 h = surface_h(_through_thickness(rate, sheet) / self._diffusivity, sheet)
             biots = np.asarray(biot(h, sheet.thickness, sheet.conductivity))
             gaps = [
@@ -109,17 +109,20 @@ class CoolingBalance:
         return Transfer(survey, biots, sign * excess, width * sheet.pixel, noise_k, change, bias)
 
     def _corrected_rate(
-        self, rate: float, mean: Array, slope: Array, mean_noise: float, slope_noise: float
+        self, regression: Regression, mean: Array, slope: Array, mean_noise: float, slope_noise: float
     ) -> tuple[Array, Array, Array | float, float]:
         """The rate with lateral conduction put back, one draw of its noise, its doubt, and the width in pixels."""
-        own = rate * mean - slope
+        own = regression.rate * mean - slope
         conducted_noise = self._lateral * mean_noise
         draw = slope_noise * self._draws[0] + conducted_noise * self._draws[1]
         signal = max(typical(np.abs(own)), 1e-12)
-        gained, insulated = laplacian_to_border(mean, own / self._lateral, mean_noise)
-        drive = own + self._lateral * gained
-        if math.hypot(slope_noise, LAPLACIAN_GAIN * conducted_noise) < _QUIET * signal:
-            return drive / mean, draw / mean, 0.0, 0.0
+        halves = [(np.where(np.isfinite(mean), d.mean, np.nan), d.slope) for d in (regression.early, regression.late)]
+        stretches = [(u, (regression.rate * u - d) / self._lateral) for u, d in ((mean, slope), *halves)]
+        insulated = insulated_sides(stretches, mean_noise)
+        drive = own + self._lateral * laplacian_to_border(mean, insulated)
+        raw, raw_noise = drive / mean, math.hypot(slope_noise, LAPLACIAN_GAIN * conducted_noise)
+        if raw_noise < _QUIET * signal:
+            return raw, draw / mean, 0.0, 0.0
         for border, closed in zip((drive[0], drive[-1], drive[:, 0], drive[:, -1]), insulated, strict=True):
             border += 0 if closed else np.nan
         fit = smooth(
@@ -130,7 +133,10 @@ class CoolingBalance:
             lambda width: math.hypot(0.45 * slope_noise / width, 1.3 * conducted_noise / width**3) / signal,
             insulated,
         )
-        return fit.ratio, fit.noise, fit.doubt, fit.width
+        lost = raw - fit.ratio
+        share = _detail_share(lost * mean / max(raw_noise, 1.4826 * typical(np.abs(lost * mean))))
+        noise = fit.noise + share * (draw / mean - fit.noise)
+        return fit.ratio + share * np.nan_to_num(lost), noise, fit.doubt, fit.width
 
     def _radiative_h(self, radiation: Radiation, decay: Decay, mean: Array) -> Array:
         """εσ (T⁴ - T_surroundings⁴) / θ under the regression's own weights, as a polynomial in U."""
@@ -158,6 +164,18 @@ class CoolingBalance:
         change, count = float(np.mean(difference[valid])), np.count_nonzero(valid)
         noise = float(np.std(difference[valid])) / count**0.75
         return math.copysign(max(abs(change) - 2 * noise, 0.0), change) / regression.rate
+
+
+def _detail_share(lost: Array) -> Array:
+    """How much to put back of what smoothing took from each pixel, which is given in units of that pixel's noise.
+
+    Even the narrowest window rounds off a ridge, and beside the tube it extrapolates. What stands above the noise over
+    a few pixels, or far above it in one, is real.
+    """
+    valid = np.isfinite(lost)
+    squares = np.where(valid, lost, 0.0) ** 2
+    power = ndimage.gaussian_filter(squares, 1.2) / np.maximum(ndimage.gaussian_filter(1.0 * valid, 1.2), 1e-9)
+    return valid * np.clip(np.maximum(1 - 2.5 / power, 1 - 12 / squares), 0, 1)
 
 
 def _through_thickness(rate: Array, sheet: Sheet) -> Array:
