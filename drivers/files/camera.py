@@ -1,7 +1,7 @@
 """A recording that stands in for a camera."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from datetime import datetime, time
 from functools import lru_cache
 from pathlib import Path
@@ -13,13 +13,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from ...stream.calibration import Array, Calibration, Linear, Uncalibrated
 from ...stream.errors import InputError
 from ...stream.messages import SECOND_NS, Frame, Message, Notice, Quality, Stamper
-from ..settings import RigPath
+from ..settings import Celsius, NotNegative, RigPath
 from ..source import Bench, Camera, Link
 from .clock import parse_clock
 from .recording import UNSTATED, Options, Recording, in_unit
 from .recordings import open_recording
 from .scale import likely_unit, read_counts_table
-from .timing import MAX_SECONDS, Timeline, read_frame_times
+from .scene_settings import SceneSettings, settings_notes
+from .timing import MAX_SECONDS, Timeline, TimeUnit, read_frame_times
 
 
 def _clock_text(value: object) -> str:
@@ -41,6 +42,8 @@ class FileCamera(Camera):
     path: RigPath | None = None
     times: RigPath | None = None
     times_column: str | None = None
+    times_unit: TimeUnit | None = None
+    sheet: str | None = None
     frame_rate_hz: Annotated[float, Field(ge=1e-6, le=1e6, strict=True)] | None = None
     started_at: Annotated[str, BeforeValidator(_clock_text)] | None = None
     unit: Literal["C", "K", "F"] | None = None
@@ -48,6 +51,13 @@ class FileCamera(Camera):
     dataset: str | None = None
     frame_axis: Literal["first", "last"] | None = None
     byte_order: Literal["little", "big"] | None = None
+    channel: Annotated[int, Field(ge=1, strict=True)] | None = None
+    window_transmission: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
+    window_temperature_c: Celsius | None = None
+    air_temperature_c: Celsius | None = None
+    air_transmission: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
+    distance_m: NotNegative | None = None
+    relative_humidity: Annotated[float, Field(ge=0, le=1, strict=True)] | None = None
 
     live: ClassVar[bool] = False
 
@@ -60,11 +70,15 @@ class FileCamera(Camera):
     def _scale_keys(self) -> list[str]:
         return [key for key in ("kelvin_per_count", "unit", "counts_table") if getattr(self, key) is not None]
 
+    def settings(self) -> SceneSettings:
+        """The rig's overrides of what a FLIR file stores."""
+        return SceneSettings(**{field.name: getattr(self, field.name) for field in fields(SceneSettings)})
+
     def recording(self) -> Recording:
         """The file, opened."""
         if self.path is None:
             raise InputError('[camera] needs the recording to read: add path = "...".')
-        options = Options(self.dataset, self.frame_axis, self.byte_order)
+        options = Options(self.dataset, self.frame_axis, self.byte_order, self.channel, self.settings())
         try:
             status = self.path.stat()
         except OSError:
@@ -81,7 +95,7 @@ class FileCamera(Camera):
         return timeline
 
     def _listed(self, recording: Recording, path: Path) -> Timeline:
-        listed = read_frame_times(path, self.times_column)
+        listed = read_frame_times(path, self.times_column, self.times_unit, self.sheet)
         count = len(listed.times_ns)
         if count < recording.count or (count > recording.count and not recording.warnings):
             raise InputError(
@@ -109,10 +123,11 @@ class FileCamera(Camera):
             raise InputError(f"At {rate_hz:g} Hz, {recording.path} would last for centuries. Correct frame_rate_hz.")
         return Timeline(np.rint(seconds * SECOND_NS).astype(np.int64), recording.start, True, warnings)
 
-    def _scale(self, recording: Recording) -> tuple[Calibration | None, tuple[str, ...]]:
+    def scale(self, recording: Recording) -> tuple[Calibration | None, tuple[str, ...]]:
         """The calibration that replaces the file's own, if one does, and any warnings."""
         values, own = recording.first()
         name = recording.path.name
+        check_overrides(recording, self.settings())
         if not isinstance(own, Uncalibrated):
             if (keys := self._scale_keys()) and not _same_scale(own, self._linear(values)):
                 raise InputError(f"{recording.path} has its own temperature scale. Remove {keys[0]} from [camera].")
@@ -140,10 +155,12 @@ class FileCamera(Camera):
         """Warnings about the file, then its frames."""
         recording = self.recording()
         timeline = self.timeline(recording)
-        scale, warnings = self._scale(recording)
+        scale, warnings = self.scale(recording)
         stamper = Stamper(bench.source, live=False)
         for text in (*recording.warnings, *timeline.warnings, *warnings):
             yield Notice(stamper.stamp(timeline.times_ns[0]), "warning", text)
+        for is_warning, text in settings_notes(recording.path.name, recording.settings, self.settings()):
+            yield Notice(stamper.stamp(timeline.times_ns[0]), "warning" if is_warning else "info", text)
         flags = Quality.ASSUMED_TIME if timeline.assumed else Quality.GOOD
         for time_ns, (values, own) in zip(timeline.times_ns, recording.frames(), strict=True):
             if not link.wait(0):
@@ -156,6 +173,13 @@ class FileCamera(Camera):
             return None
         times_ns = self.timeline().times_ns
         return float(times_ns[-1] - times_ns[0]) / SECOND_NS
+
+
+def check_overrides(recording: Recording, given: SceneSettings) -> None:
+    """Refuse a window or an air path for a file that does not store the model that they belong to."""
+    keys = list(replace(given, emissivity=None, reflected_temperature_c=None).given())
+    if keys and recording.settings is None:
+        raise InputError(f"{keys[0]} is for radiometric FLIR files, and {recording.path} is none. Remove it.")
 
 
 def time_fault(times_ns: Array) -> str | None:

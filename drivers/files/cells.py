@@ -5,13 +5,17 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
+from .units import unit_named
+
 SPACES = " "
 """The delimiter that stands for any run of white space."""
 
 _MISSING = {"", "-", "--", "---", "—", "–", "na", "n/a", "#n/a", "nan", "null", "none", "ol", "ovld", "overload"}
-_MISSING |= {"inf", "+inf", "-inf", "infinity", "-infinity"}
+_MISSING |= {"inf", "+inf", "-inf", "infinity", "-infinity", "ovf", "ofl", "oflo", "overflow"}
 # What loggers write for an input that is out of range or open.
-_OUT_OF_RANGE = re.compile(r"[+-]?(over|under)( ?(range|flow|load))?|[+-]?o\.?l\.?|burn ?out|open( t/?c)?|\+{3,}|-{3,}")
+_OUT_OF_RANGE = re.compile(
+    r"[+-]?(over|under)( ?(range|flow|load))?|[+-]?o\.?l\.?|burn ?out|open( t/?c)?|\*{3,}|\+{3,}|-{3,}"
+)
 _NUMBER = re.compile(
     r"[+-]?(\d+([.,]\d*)?|[.,]\d+|\d{1,3}(,\d{3})+(\.\d*)?|\d{1,3}(\.\d{3})+(,\d*)?)([eE][+-]?\d+)?", re.ASCII
 )
@@ -21,6 +25,8 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _WIDE = str.maketrans("０１２３４５６７８９．，－−＋", "0123456789.,--+")
+_CLOCK_OR_DATE = re.compile(r"(\d[\w/.,: -]*[ T])?\d+:\d\d[\d:.,]*\s*[\w+:.-]{0,9}|\d{1,4}([-/])\w{1,3}\2\d{2,4}")
+_WITH_UNIT = re.compile(r"([+-]?[\d.,]*\d(?:[eE][+-]?\d+)?) ?([^\d\s.,:+-].{0,11})")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -51,6 +57,17 @@ def is_missing(cell: str) -> bool:
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a number, with either decimal mark."""
     return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(_plain(cell)))
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """The number and the unit in a cell such as `4.2 mA`. Any other cell comes back whole, with no unit."""
+    match = _WITH_UNIT.fullmatch(cell) if cell and not cell[-1].isdigit() else None
+    return (match[1], match[2]) if match and unit_named(match[2]) and is_number(match[1]) else (cell, "")
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, with or without a unit, a clock reading or a date."""
+    return is_number(cell) or (len(cell) < 60 and bool(_CLOCK_OR_DATE.fullmatch(cell) or split_unit(cell)[1]))
 
 
 def could_be_thousands(cell: str) -> bool:

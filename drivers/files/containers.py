@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,8 @@ def open_arrays(path: Path, name: str, arrays: Mapping[str, Stored], options: Op
             yield from ((values, calibration) for at in indices for values in arrays[chosen[at]].frames(stack, [0]))
 
     times_ns, start = _times(times, arrays[times]) if times and max(arrays[times].shape) == count else (None, None)
+    if times_ns is None and (clocks := _frame_clocks(chosen, arrays)) and len(clocks) == count:
+        times_ns, start = np.array([clock.since_ns(clocks[0]) for clock in clocks], np.int64), clocks[0]
     rates = [array for key, array in arrays.items() if words(_leaf(key)) in RATE_NAMES and math.prod(array.shape) == 1]
     rate_hz = float(rates[0].vector()[0]) if rates else 0
     details = {"dataset": chosen[0] if len(chosen) == 1 else f"{chosen[0]} to {chosen[-1]}"}
@@ -97,6 +100,22 @@ def _choose(path: Path, arrays: Mapping[str, Stored], wanted: str | None) -> lis
         f"{path} has {'several arrays that may be the' if stacks or pictures else 'no array of'} frames. Its arrays "
         f'of numbers are: {listing}. Name one with dataset = "..." in [camera], or with --dataset.'
     )
+
+
+def _frame_clocks(chosen: list[str], arrays: Mapping[str, Stored]) -> list[Clock] | None:
+    """ResearchIR's `Frame7_DateTime` for each frame: year, month, day, hour, minute, second and millisecond."""
+    clocks = []
+    for name in chosen:
+        stored = arrays.get(f"{name}_DateTime")
+        if stored is None or math.prod(stored.shape) not in (6, 7):
+            return None
+        year, month, day, hour, minute, second, millisecond = [*stored.vector().tolist(), 0][:7]
+        try:
+            days = (date(int(year), int(month), int(day)) - date(1970, 1, 1)).days
+            clocks.append(Clock(round((hour * 3600 + minute * 60 + second) * 1e9 + millisecond * 1e6), (days,)))
+        except (ValueError, OverflowError):
+            return None
+    return clocks
 
 
 def _is_times(name: str, shape: tuple[int, ...], lengths: set[int]) -> bool:

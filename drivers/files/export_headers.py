@@ -8,6 +8,8 @@ import msgspec
 from ...stream.calibration import Calibration, Linear, Uncalibrated
 from .cells import is_number
 from .clock import Clock, parse_clock
+from .grid import Row
+from .preamble import stated_units
 from .recording import RAW_COUNTS, UNSTATED, in_unit
 from .units import words
 
@@ -40,7 +42,11 @@ def describe(rows: list[list[str]], lines: list[str]) -> Stated:
         return _irbis(settings)
     if "units" in settings or "unit" in settings:
         return _research_ir(settings)
-    return _flir_tools(rows)
+    stated = _flir_tools(rows)
+    texts = [texts[0] for *_, texts in stated_units([Row(0, cells) for cells in rows if cells])]
+    if scale := next((unit for text in texts if isinstance(unit := in_unit(text), Linear)), None):
+        return stated if stated.unit else replace(stated, unit=scale)
+    return stated
 
 
 def _irbis(settings: dict[str, str]) -> Stated:

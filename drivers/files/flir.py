@@ -21,7 +21,7 @@ _HEADER_BYTES = 32
 _ENTRY_BYTES = 32
 _MAX_ENTRIES = 1024
 _IMAGE, _CAMERA = 1, 0x20
-_MAX_PADDING = 4096
+_MAX_PADDING = 65536
 _OVERHANG = 8  # Cameras count a few bytes more into a compressed image than they write.
 _END_OF_JPEG = b"\xff\xd9"
 _NO_CAMERA = CameraRecord(RAW_COUNTS, "", None, 0)
@@ -67,23 +67,38 @@ def _following(file: BinaryIO, end: int) -> int | None:
     """Where the next container begins. Only the joint is searched, as the marker also occurs among pixels."""
     first = max(end - _OVERHANG, 1)
     file.seek(first)
-    joint = file.read(_OVERHANG + _MAX_PADDING)
-    if joint[end - first :].startswith(_MAGIC):
+    joint = file.read(end - first + len(_MAGIC))
+    if joint[end - first :] == _MAGIC:
         return end
+    joint += file.read(_MAX_PADDING)
     return first + joint.index(_MAGIC) if _MAGIC in joint else None
 
 
-def _is_whole(file: BinaryIO, container: _Container, size: int) -> bool:
+def _is_whole(path: Path, file: BinaryIO, container: _Container, size: int) -> bool:
+    """Whether the pixels and the calibration are there. Some cameras count bytes that they never write."""
+    image, camera = container.image, container.camera
     if container.end <= size:
         return True
+    if image is None or image.offset + PIXELS_AT > size:
+        return False
+    if camera and camera.offset + min(camera.length, CAMERA_BYTES) > size:
+        return False
+    if image.subtype <= 2:
+        rows, columns = image_shape(path, read_at(path, file, image.offset, PIXELS_AT))
+        return image.offset + PIXELS_AT + 2 * rows * columns <= size
     file.seek(max(size - 64, 0))
-    is_compressed = container.image is not None and container.image.subtype > 2
-    return is_compressed and container.end - size <= _OVERHANG and _END_OF_JPEG in file.read()
+    missing, tail = image.offset + image.length - size, file.read()
+    return missing <= 0 or (missing <= _OVERHANG and (_END_OF_JPEG in tail or b"IEND" in tail))
 
 
-def _is_blank(file: BinaryIO, start: int) -> bool:
-    file.seek(start)
-    return not file.read(_MAX_PADDING).strip(b"\0") and not file.read(1)
+def _is_trailer(file: BinaryIO, container: _Container, size: int) -> bool:
+    """Whether what follows the last container is no part of a frame: zeros, or a few bytes of the camera's own."""
+    file.seek(container.end)
+    rest = file.read(_MAX_PADDING)
+    if rest and _MAGIC.startswith(rest):
+        return False
+    frame_bytes = container.image.length if container.image else 0
+    return size - container.end < max(frame_bytes, 1) or (not rest.strip(b"\0") and not file.read(1))
 
 
 def _image_bytes(path: Path, file: BinaryIO, image: _Record) -> bytes:
@@ -93,22 +108,24 @@ def _image_bytes(path: Path, file: BinaryIO, image: _Record) -> bytes:
     return file.read(image.length)
 
 
-def _camera(path: Path, file: BinaryIO, offset: int, length: int) -> CameraRecord:
-    return parse_camera(path, read_at(path, file, offset, min(length, CAMERA_BYTES))) if offset else _NO_CAMERA
+def _camera(path: Path, file: BinaryIO, options: Options, offset: int, length: int) -> CameraRecord:
+    if not offset:
+        return _NO_CAMERA
+    return parse_camera(path, read_at(path, file, offset, min(length, CAMERA_BYTES)), options.settings)
 
 
-def _walk(path: Path, file: BinaryIO) -> tuple[np.ndarray, tuple[str, ...]]:
+def _walk(path: Path, file: BinaryIO, options: Options) -> tuple[np.ndarray, tuple[str, ...]]:
     """A row for each frame: its image record, the camera record that holds for it, and its time or else 0."""
     size = file.seek(0, 2)
     index, frames, start, held, shape = array("q"), 0, 0, (0, 0), None
     while start is not None:
         container = _container(file, start)
-        if container is None or not _is_whole(file, container, size):
+        if container is None or not _is_whole(path, file, container, size):
             break
         unix_ns = None
         if container.camera:
             held = container.camera.offset, container.camera.length
-            unix_ns = _camera(path, file, *held).unix_ns
+            unix_ns = _camera(path, file, options, *held).unix_ns
         if image := container.image:
             own = image_shape(path, read_at(path, file, image.offset, min(image.length, PIXELS_AT)))
             if own != (shape := shape or own):
@@ -116,7 +133,9 @@ def _walk(path: Path, file: BinaryIO) -> tuple[np.ndarray, tuple[str, ...]]:
             index.extend((image.subtype, image.offset, image.length, *held, unix_ns or 0))
             frames += 1
         start = _following(file, container.end)
-        if start is None and not _is_blank(file, container.end):
+        if start is not None and image and start - container.end > max(image.length, 4096):
+            start = None  # A whole frame is damaged.
+        if start is None and not _is_trailer(file, container, size):
             start = container.end
             break
     warnings = () if start is None else (torn(path, f"byte {start}", frames),)
@@ -128,9 +147,9 @@ def _walk(path: Path, file: BinaryIO) -> tuple[np.ndarray, tuple[str, ...]]:
 def open_containers(path: Path, opened: Callable[[], BinaryIO], name: str | None, options: Options) -> Recording:
     """The frames in a run of containers. Without a `name`, the format is named after what they hold."""
     with opened() as file:
-        index, warnings = _walk(path, file)
+        index, warnings = _walk(path, file, options)
         image = _Record(*index[0, :3].tolist())
-        camera = _camera(path, file, *index[0, 3:5].tolist())
+        camera = _camera(path, file, options, *index[0, 3:5].tolist())
         counts, stated = decode_image(path, _image_bytes(path, file, image), image.subtype)
     first_order = options.byte_order or stated or smoother_order(path, counts)
 
@@ -140,7 +159,7 @@ def open_containers(path: Path, opened: Callable[[], BinaryIO], name: str | None
                 subtype, offset, length, *held, _ = index[place].tolist()
                 counts, stated = decode_image(path, _image_bytes(path, file, _Record(subtype, offset, length)), subtype)
                 is_big = (options.byte_order or stated or first_order) == "big"
-                yield counts.byteswap() if is_big else counts, _camera(path, file, *held).calibration
+                yield counts.byteswap() if is_big else counts, _camera(path, file, options, *held).calibration
 
     unix_ns = index[:, 5]
     is_timed = bool(unix_ns.all())
@@ -154,6 +173,7 @@ def open_containers(path: Path, opened: Callable[[], BinaryIO], name: str | None
         start=Clock.from_unix(int(unix_ns[0]), camera.zone_s) if is_timed else None,
         warnings=warnings,
         details={"camera": camera.model, "byte order": first_order},
+        settings=camera.settings,
     )
 
 

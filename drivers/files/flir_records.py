@@ -2,7 +2,7 @@
 
 import math
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...stream.calibration import ZERO_CELSIUS_K, Array, Calibration, Planck
 from ...stream.errors import InputError
 from .png import PNG_MAGIC, decode_png
 from .recording import RAW_COUNTS, check_size, damaged
+from .scene_settings import SceneSettings
 
 CAMERA_BYTES = 0x390
 PIXELS_AT = 0x20
@@ -28,6 +29,7 @@ class CameraRecord:
     model: str
     unix_ns: int | None
     zone_s: int
+    settings: SceneSettings | None = None
 
 
 def _order(record: bytes) -> str:
@@ -35,8 +37,8 @@ def _order(record: bytes) -> str:
     return ">" if record[:2] == b"\0\2" else "<"
 
 
-def parse_camera(path: Path, record: bytes) -> CameraRecord:
-    """The calibration and the time of a frame."""
+def parse_camera(path: Path, record: bytes, given: SceneSettings) -> CameraRecord:
+    """The calibration and the time of a frame. The `given` window and air replace the stored ones."""
     if len(record) < _CALIBRATION_BYTES:
         raise damaged(path, f"its camera record has only {len(record)} bytes")
     order = _order(record)
@@ -44,26 +46,40 @@ def parse_camera(path: Path, record: bytes) -> CameraRecord:
     unix_ns = seconds * 10**9 + (milliseconds & 0xFFFF) * 10**6
     model = record[0xD4:0xF4].partition(b"\0")[0].decode("latin-1")
     zone_s = -60 * west_min if abs(west_min) <= 15 * 60 else 0
-    return CameraRecord(_calibration(path, record, order), model, unix_ns or None, zone_s)
+    stored = _settings(record, order)
+    # The surface's own two settings stay with the frame, to be overridden as they are for any camera.
+    used = stored.overridden(replace(given, emissivity=None, reflected_temperature_c=None))
+    calibration = _calibration(path, record, order, used)
+    return CameraRecord(calibration, model, unix_ns or None, zone_s, None if calibration == RAW_COUNTS else stored)
 
 
-def _calibration(path: Path, record: bytes, order: str) -> Calibration:
-    emissivity, distance_m, reflected_k, air_k, window_k, window, stated_air, humidity = struct.unpack_from(
+def _settings(record: bytes, order: str) -> SceneSettings:
+    emissivity, distance_m, reflected_k, air_k, window_k, window, air, humidity = struct.unpack_from(
         f"{order}8f", record, 0x20
     )
+    return SceneSettings(
+        emissivity=emissivity,
+        reflected_temperature_c=reflected_k - ZERO_CELSIUS_K,
+        window_transmission=window or 1.0,
+        window_temperature_c=(window_k if window_k > 30 else air_k) - ZERO_CELSIUS_K,
+        air_temperature_c=air_k - ZERO_CELSIUS_K,
+        distance_m=distance_m,
+        relative_humidity=humidity / 100 if humidity > 2 else humidity,  # Some cameras store it in per cent.
+        air_transmission=air,
+    )
+
+
+def _calibration(path: Path, record: bytes, order: str, settings: SceneSettings) -> Calibration:
     r1, b, f = struct.unpack_from(f"{order}3f", record, 0x58)
     o, r2 = struct.unpack_from(f"{order}if", record, 0x308)
     if not (r1 and r2 and b):
         return RAW_COUNTS
-    if window in (0, 1):
-        window, window_k = 1.0, air_k
+    emissivity, reflected_c, window, window_c, air_c, distance_m, humidity, air = settings.given().values()
+    reflected_k, window_k, air_k = (
+        c + ZERO_CELSIUS_K for c in (reflected_c, air_c if window == 1 else window_c, air_c)
+    )
     try:
-        # Some cameras store the humidity in per cent.
-        humidity = humidity / 100 if humidity > 2 else humidity
-        # A transmission that the user has set replaces the model's. The file holds 0 where there is none.
-        air = stated_air or air_transmission(
-            distance_m, air_k, humidity, *struct.unpack_from(f"{order}5f", record, 0x70)
-        )
+        air = air or air_transmission(distance_m, air_k, humidity, *struct.unpack_from(f"{order}5f", record, 0x70))
     except (OverflowError, ValueError):
         air = math.nan
     temperatures_k = (reflected_k, air_k, window_k)

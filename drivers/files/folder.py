@@ -98,4 +98,5 @@ def open_folder(path: Path, options: Options) -> Recording:
         housing_k=first.housing_k,
         warnings=warnings,
         details=first.details,
+        settings=first.settings,
     )

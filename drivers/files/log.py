@@ -13,19 +13,15 @@ from ...stream.errors import InputError
 from ...stream.messages import SECOND_NS, Message, Notice, Samples, Stamper
 from ..settings import Positive, RigPath
 from ..source import Bench, Driver, Link
-from .cells import is_number, quoted
-from .tables import Column, DataTable, Row, read_table
-from .timing import TimeColumn, Timeline
+from .cells import is_missing, is_number, quoted, split_unit
+from .columns import Column
+from .grid import Row
+from .tables import DataTable, read_table
+from .timing import TimeColumn, Timeline, TimeUnit
 from .units import Unit, name_and_unit, unit_named
 
 BATCH_NS = SECOND_NS // 4
-_OVERLOAD = 9e37  # SCPI meters log 9.9e37 for an overload and 9.91e37 for no reading.
 _HEATING = {"v": "voltage_v", "a": "current_a", "w": "power_w"}
-_NAMES = {
-    "v": re.compile(r"[uv]\d?|volt\w*|spannung|tension|tensione|tensao"),
-    "a": re.compile(r"i\d?|curr\w*|amps?|amperes?|strom\w*|courant|corrente|corriente"),
-    "w": re.compile(r"p\d?|power|watts?|leistung|puissance|potenza|potencia"),
-}
 _SETPOINT = re.compile(r"(^|_)[uvip]?(set|setpoint|limit|target|soll\w*)(_|$)")
 
 
@@ -50,7 +46,9 @@ class FileLog(Driver):
 
     path: RigPath
     channels: dict[str, str] = Field(default_factory=dict)
+    sheet: str | None = None
     time_column: str | None = None
+    time_unit: TimeUnit | None = None
     shunt_ohm: Positive | None = None
     offset_s: Annotated[float, Field(gt=-1e9, lt=1e9, strict=True)] | None = None
 
@@ -58,9 +56,9 @@ class FileLog(Driver):
 
     def messages(self, bench: Bench, link: Link) -> Iterator[Message]:
         """The readings on the frames' time axis. The whole file is checked before the first is sent."""
-        table = read_table(self.path)
-        times = TimeColumn(table, self.time_column)
-        channels = self._channels(table, times.column, heating=bench.source == "electrical")
+        table = read_table(self.path, self.sheet)
+        times = TimeColumn(table, self.time_column, unit=self.time_unit)
+        channels = self._channels(table, times.used, heating=bench.source == "electrical")
         shift_ns = self._shift_ns(times, bench)
         first_ns, warnings = _check(table, times, channels)
         stamper = Stamper(bench.source, live=False)
@@ -93,9 +91,9 @@ class FileLog(Driver):
             )
         return offset_ns
 
-    def _channels(self, table: DataTable, time: Column, heating: bool) -> list[_Channel]:
+    def _channels(self, table: DataTable, time: set[Column], heating: bool) -> list[_Channel]:
         channels = [self._named(table, name, table.need(header)) for name, header in self.channels.items()]
-        taken = {time, *(channel.column for channel in channels)}
+        taken = {*time, *(channel.column for channel in channels)}
         free = [column for column in table.columns if column not in taken]
         if heating:
             return self._heating(table, channels, free)
@@ -103,7 +101,7 @@ class FileLog(Driver):
             return channels
         first = next(table.rows())
         for column in free:
-            if column.unit or is_number(first.cells[column.index]):
+            if is_number(split_unit(cell := first.cells[column.index])[0]) or (column.unit and is_missing(cell)):
                 name = f"{column.name}_{column.unit.suffix}" if column.unit else column.key
                 channels.append(_Channel(name, column, column.unit or Unit("")))
         if not channels or len({channel.name for channel in channels}) < len(channels):
@@ -111,7 +109,7 @@ class FileLog(Driver):
         return channels
 
     def _named(self, table: DataTable, name: str, column: Column) -> _Channel:
-        """A column as the channel `name`, in the unit that the name ends in."""
+        """A column as the channel `name`, in the unit that the name ends in, or else in the standard one."""
         wanted, unit = unit_named(name_and_unit(name)[1]), column.unit
         if name == "current_a" and self.shunt_ohm:
             if unit is None or unit.suffix != "v":
@@ -121,7 +119,7 @@ class FileLog(Driver):
                 )
             return _Channel(name, column, Unit("a", unit.scale / self.shunt_ohm))
         if wanted is None or not column.unit_text:
-            return _Channel(name, column, Unit(""))
+            return _Channel(name, column, unit or Unit(""))
         if unit is None or unit.suffix != wanted.suffix:
             cure = "give shunt_ohm" if name == "current_a" and unit and unit.suffix == "v" else "correct its header"
             raise InputError(
@@ -135,7 +133,7 @@ class FileLog(Driver):
         if "power_w" in given:
             return channels
         found = {suffix: _candidates(free, suffix) for suffix in _HEATING}
-        shunts = [column for column in found["v"] if "shunt" in column.key or _is_called(column, "a")]
+        shunts = [column for column in found["v"] if "shunt" in column.key or column.is_called("a")]
         found["v"] = [column for column in found["v"] if column not in shunts]
         found["a"] = shunts if self.shunt_ohm else found["a"] or ([] if found["w"] else shunts)
         missing = [suffix for suffix in "va" if _HEATING[suffix] not in given]
@@ -153,27 +151,23 @@ class FileLog(Driver):
         return channels
 
 
-def _is_called(column: Column, suffix: str) -> bool:
-    return any(_NAMES[suffix].fullmatch(word) for word in column.name.split("_"))
-
-
 def _candidates(columns: list[Column], suffix: str) -> list[Column]:
     """The columns that may hold a measured voltage, current or power."""
     measured = [column for column in columns if not _SETPOINT.search(column.key)]
     in_unit = [column for column in measured if column.unit and column.unit.suffix == suffix]
-    bare = [column for column in measured if not column.unit and _is_called(column, suffix)]
+    bare = [column for column in measured if (not column.unit or column.doubt) and column.is_called(suffix)]
     symbols = [column for column in measured if (unit := unit_named(column.key)) and unit == Unit(suffix)]
     return in_unit or bare or symbols
 
 
 def _readings(table: DataTable, row: Row, channels: list[_Channel]) -> list[float]:
     values = ((table.number(row, channel.column), channel.unit) for channel in channels)
-    return [value * unit.scale + unit.offset if abs(value) < _OVERLOAD else np.nan for value, unit in values]
+    return [value * unit.scale + unit.offset for value, unit in values]
 
 
 def _check(table: DataTable, times: TimeColumn, channels: list[_Channel]) -> tuple[int, list[str]]:
     """Read the whole log once. Gives its first time, and warnings."""
-    name, warnings = table.path.name, []
+    name, warnings = table.path.name, list(times.warnings)
     first_ns, latest_ns, rows, repeats = 0, None, 0, 0
     missing = [0] * len(channels)
     for row, time_ns in times:

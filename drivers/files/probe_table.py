@@ -5,15 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from ...stream.errors import InputError
 from ...stream.messages import Message
 from ..probes import Probe, probe_frames, temperature_unit
 from ..source import Bench, Link
+from .columns import Column
 from .log import FileLog
-from .tables import Column, DataTable, read_table
-from .timing import TimeColumn, Timeline
+from .tables import DataTable, read_table
+from .timing import TimeColumn, Timeline, TimeUnit
 from .units import name_and_unit, unit_named, words
 
 
@@ -25,16 +24,17 @@ class ProbeTable:
     columns: Sequence[str]
     time_column: str | None = None
     unit: str | None = None
+    time_unit: TimeUnit | None = None
+    sheet: str | None = None
 
     def timeline(self) -> Timeline:
         """The rows' times."""
-        times = TimeColumn(read_table(self.path), self.time_column)
-        return Timeline(np.array([time_ns for _, time_ns in times], np.int64), times.start)
+        return TimeColumn(read_table(self.path, self.sheet), self.time_column, unit=self.time_unit).timeline()
 
     def messages(self, bench: Bench, link: Link) -> Iterator[Message]:
         """Warnings about the file, then a frame for each row. The whole file is checked before the first is sent."""
-        table = read_table(self.path)
-        taken = {TimeColumn(table, self.time_column).column: "the time"}
+        table = read_table(self.path, self.sheet)
+        taken = dict.fromkeys(TimeColumn(table, self.time_column, unit=self.time_unit).used, "the time")
         probes, headers = [], {}
         for index, name in enumerate(self.columns):
             column, named = _column(table, name, self.columns)
@@ -44,11 +44,20 @@ class ProbeTable:
                 )
             taken[column] = f"the probe {name!r}"
             try:
-                probes.append(Probe(f"probe{index}", temperature_unit(named, self.unit)))
+                # Named in the column's own unit, a channel is read as it stands.
+                channel = f"probe{index}_{column.unit_text}" if column.unit else f"probe{index}"
+                probes.append(Probe(channel, temperature_unit(named, self.unit)))
             except InputError as error:
                 raise InputError(f"{self.path}: the column {error}") from None
-            headers[probes[-1].channel] = column.header  # A channel with no unit in its name is read as it stands.
-        log = FileLog.model_construct(driver="file", path=self.path, channels=headers, time_column=self.time_column)
+            headers[probes[-1].channel] = column.header
+        log = FileLog.model_construct(
+            driver="file",
+            path=self.path,
+            channels=headers,
+            time_column=self.time_column,
+            time_unit=self.time_unit,
+            sheet=self.sheet,
+        )
         return probe_frames(log.messages(bench, link), probes)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ...stream.calibration import ZERO_CELSIUS_K, Array, Calibration, Linear, Uncalibrated
 from ...stream.errors import InputError
 from .clock import Clock
+from .scene_settings import SceneSettings
 from .units import unit_named
 
 MAX_SIDE = 16384
@@ -28,11 +29,16 @@ Reader = Callable[[Iterable[int]], Iterator[Image]]
 
 @dataclass(frozen=True)
 class Options:
-    """Answers to what a file may leave open. `byte_order` is that of a FLIR file's pixels."""
+    """Answers to what a file may leave open. `byte_order` is that of a FLIR file's pixels.
+
+    `channel` counts from 1. Of the `settings`, a reader applies those of the window and the air.
+    """
 
     dataset: str | None = None
     frame_axis: Literal["first", "last"] | None = None
     byte_order: Literal["little", "big"] | None = None
+    channel: int | None = None
+    settings: SceneSettings = field(default_factory=SceneSettings)
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Recording:
 
     `times_ns` are the file's own, and `start` is its clock at time zero. `frame_rate_hz` is a rate that it states.
     `numbers` are the frames' own numbers, where it may skip some. `housing_k` is the temperature of the camera.
+    `settings` are those that it stores with its first frame.
     """
 
     path: Path
@@ -55,6 +62,7 @@ class Recording:
     housing_k: float | None = None
     warnings: tuple[str, ...] = ()
     details: Mapping[str, str] = field(default_factory=dict)
+    settings: SceneSettings | None = None
 
     def frames(self, indices: Iterable[int] | None = None) -> Iterator[Image]:
         """Each frame's values and calibration; or those of some frames, given in rising order."""

@@ -39,6 +39,7 @@ _REFUSED = (
     (rb"BM.{4}\x00{4}|GIF8|RIFF.{4}WEBP", f"a colour picture (or a Testo .bmt), not temperatures. {_AS_CSV}"),
     (rb"\x1f\x8b|7z\xbc\xaf|Rar!|BZh|\xfd7zXZ|\x28\xb5\x2f\xfd", "a compressed archive. Unpack it first."),
     (rb"\xd0\xcf\x11\xe0", "an Office document. Save the sheet as CSV."),
+    (rb"TDSm", "a TDMS log, not a recording of frames. It belongs under [electrical] or [[sensors]], or is probes."),
     (rb"%PDF", f"a PDF document. {_AS_CSV}"),
     (rb"\x80[\x02-\x05]", "a Python pickle, which is never loaded. Save the frames with numpy.save."),
     (rb"version https://git-lfs", "a Git LFS pointer, not the recording itself. Fetch it with git lfs pull."),
@@ -51,6 +52,11 @@ def open_recording(path: Path | str, options: Options | None = None) -> Recordin
     path = Path(path)
     module = "folder" if os.path.isdir(path) else _module_for(path)  # noqa: PTH112 (Path.is_dir may raise)
     return getattr(importlib.import_module(f".{module}", __package__), f"open_{module}")(path, options or Options())
+
+
+def is_text(path: Path) -> bool:
+    """Whether a file is text, and none of the formats that begin with some."""
+    return _module_for(path) == "export"
 
 
 def _module_for(path: Path) -> str:

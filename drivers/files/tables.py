@@ -1,68 +1,62 @@
-"""The one CSV reader: it copes with title rows, any separator, decimal commas and units in the headers."""
+"""The one reader of tables: text, workbooks, LabVIEW and TDMS files, with each column's unit wherever it is stated."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import groupby, islice, takewhile
+from dataclasses import dataclass, replace
+from itertools import dropwhile, islice
 from pathlib import Path
 
 import numpy as np
 
 from ...stream.calibration import Array
 from ...stream.errors import InputError
-from .cells import SPACES, could_be_thousands, decimal_mark, is_missing, is_number, looks_cut, quoted, split, to_number
-from .text import read_lines
-from .units import Unit, name_and_unit, unit_named, words
+from .cells import (
+    could_be_thousands,
+    decimal_mark,
+    is_missing,
+    is_number,
+    is_value,
+    looks_cut,
+    quoted,
+    split_unit,
+    to_number,
+)
+from .columns import Column, describe_columns
+from .delimited import delimited_grid
+from .grid import Grid, Row
+from .lvm import is_lvm, lvm_grid
+from .preamble import Sampling, stated_sampling
+from .table_header import Header, find_header
+from .tdms import TDMS_MAGIC, tdms_grid
+from .text import open_bytes
+from .units import unit_named, words
+from .workbook import is_workbook, workbook_grid
 
 MAX_COLUMNS = 1000
 
-_SAMPLE_LINES = 1000
-_CLOCK_OR_DATE = re.compile(r"(\d[\w/.,: -]*[ T])?\d+:\d\d[\d:.,]*\s*[\w+:.-]{0,9}|\d{1,4}([-/])\w{1,3}\2\d{2,4}")
+_SAMPLE_ROWS = 1000
+_OVERLOAD = 9e37  # SCPI meters log 9.9e37 for an overload and 9.91e37 for no reading.
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min(imum)?|max(imum)?|std\w*)\W*", re.IGNORECASE)
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
-_ONE_COLUMN = "\x1f"
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column. `Hot flow (L/h)` has the `key` hot_flow_l_h, the `name` hot_flow and the `unit_text` l_h.
-
-    `mark` is its decimal mark, or None where a cell like 1,234 could be read two ways.
-    """
-
-    index: int
-    header: str
-    key: str
-    name: str
-    unit_text: str
-    mark: str | None
-
-    @property
-    def unit(self) -> Unit | None:
-        """The header's unit, if it has one that we know."""
-        return unit_named(self.unit_text)
-
-
-@dataclass(frozen=True)
-class Row:
-    """A row with one cell for every column. `line` counts from 1. A `torn` row is cut off by the end of the file."""
-
-    line: int
-    cells: list[str]
-    torn: bool = False
 
 
 @dataclass(frozen=True)
 class DataTable:
-    """A table in a text file. Rows are read when they are asked for. Without a header, columns are `column 1`, ..."""
+    """A table in a file. Rows are read when they are asked for. Without a header, columns are `column 1`, ...
+
+    `sampling` is what the preamble says of the rows' times.
+    """
 
     path: Path
+    grid: Grid
+    header: Header
     columns: tuple[Column, ...]
-    has_header: bool
-    delimiter: str
-    first_line: int
-    header_cells: tuple[list[str], ...]
+    sampling: Sampling
+
+    @property
+    def has_header(self) -> bool:
+        """Whether the file names its columns."""
+        return self.header.names is not None
 
     def find(self, *names: str) -> Column | None:
         """The column with the first of these headers that occurs, in any case and with or without its unit."""
@@ -70,6 +64,7 @@ class DataTable:
             found = [column for column in self.columns if column.header == name]
             found = found or [column for column in self.columns if column.key == words(name)]
             found = found or [column for column in self.columns if column.name == words(name)]
+            found = found or [column for column in self.columns if words(name) in column.aliases]
             if len(found) > 1:
                 raise InputError(f"{self.path} has {len(found)} columns called {name!r}. Rename or remove all but one.")
             if found:
@@ -87,20 +82,25 @@ class DataTable:
         return ", ".join(quoted(column.header) for column in self.columns[:20]) + ", …" * (len(self.columns) > 20)
 
     def rows(self, torn: bool = False) -> Iterator[Row]:
-        """The rows of data, without comments, repeated headers, totals and closing remarks.
+        """The rows of data, with a cell for each column, and without comments, repeated headers, totals and remarks.
 
         With `torn`, a last row that the end of the file has cut short is marked so.
         """
-        width = len(self.columns)
+        width, header = len(self.columns), self.header
+        repeated = [row.cells for row in header.rows]
+        first_line = header.rows[-1].line + 1 if header.rows else header.data[0].line
         remark: Row | None = None
         recent: list[list[str]] = []
-        for number, line in islice(enumerate(read_lines(self.path), 1), self.first_line - 1, None):
-            cells = split(line, self.delimiter)
-            if not cells or _is_comment(line) or cells in self.header_cells or _SUMMARY.fullmatch(cells[0]):
+        for row in dropwhile(lambda row: row.line < first_line, self.grid.rows()):
+            cells = row.cells
+            if row.comment or cells in repeated or _SUMMARY.fullmatch(cells[0]):
                 continue
-            if not any(map(_is_value, cells)) and not all(map(is_missing, cells)):
-                remark = remark or Row(number, cells)
-                continue
+            if not any(map(is_value, cells)):
+                if width > 1 and all(set(cell) <= set("-=") for cell in cells):
+                    continue
+                if not all(map(is_missing, cells)):
+                    remark = remark or row
+                    continue
             if remark:
                 raise InputError(
                     f"{self.path}, line {remark.line}: {quoted(' '.join(remark.cells))} stands among the rows of "
@@ -108,26 +108,42 @@ class DataTable:
                 )
             if any(is_number(cell) for cell in cells[width:]):
                 raise InputError(
-                    f"{self.path}, line {number}: {len(cells)} cells, but the table has {width} columns. "
+                    f"{self.path}, line {row.line}: {len(cells)} cells, but the table has {width} columns. "
                     "Mend the line; with decimal commas, separate the columns by semicolons."
                 )
-            cut = torn and not line.endswith("\n") and _is_cut(cells, recent)
+            cut = torn and row.torn and _is_cut(cells, recent)
             recent = [*recent[-7:], cells]
-            yield Row(number, cells[:width] + [""] * (width - len(cells)), cut)
+            yield Row(row.line, cells[:width] + [""] * (width - len(cells)), cut)
 
     def number(self, row: Row, column: Column) -> float:
-        """A cell's value as it is written, NaN if it is empty."""
-        cell = row.cells[column.index]
+        """A cell's value in its column's unit, NaN if it is empty or marks an overload."""
+        if column.doubt:
+            raise InputError(f"{self.path}: {column.doubt}")
+        cell, unit_text = row.cells[column.index], ""
+        if column.unit_index == column.index:
+            cell, unit_text = split_unit(cell)
+        elif column.unit_index is not None:
+            unit_text = row.cells[column.unit_index]
         if column.mark is None and could_be_thousands(cell):
             raise InputError(
                 f"{self.where(row, column)}: {quoted(cell)} may be a fraction or a number of thousands. "
                 "Save the file with one decimal mark and no thousands separators."
             )
         try:
-            return to_number(cell, column.mark or decimal_mark([cell]) or ".")
+            value = to_number(cell, column.mark or decimal_mark([cell]) or ".")
         except ValueError:
             cure = "Use one decimal mark throughout." if is_number(cell) else "Correct the cell, or empty it."
             raise InputError(f"{self.where(row, column)}: {quoted(cell)} is not a number here. {cure}") from None
+        if not abs(value) < _OVERLOAD:
+            return np.nan
+        if not unit_text or words(unit_text) == column.unit_text:
+            return value
+        own, wanted = unit_named(unit_text), column.unit
+        if own is None or wanted is None or own.suffix != wanted.suffix:
+            raise InputError(
+                f"{self.where(row, column)}: the unit changes to {quoted(unit_text)}. Split the file there."
+            )
+        return (value * own.scale + own.offset - wanted.offset) / wanted.scale
 
     def numbers(self, column: Column, allow_missing: bool = False) -> Array:
         """A whole column as it is written. An empty cell is an error, or with `allow_missing` NaN."""
@@ -143,42 +159,39 @@ class DataTable:
         return f"{self.path}, line {row.line}, column {quoted(column.header)}"
 
 
-def read_table(path: Path) -> DataTable:
-    """Find the table in a text file."""
-    lines = list(islice(read_lines(path), _SAMPLE_LINES))
-    delimiter = _delimiter(lines)
-    bare = (line.lstrip("#%") if _is_comment(line) else line for line in lines)
-    rows = [Row(number, split(line, delimiter)) for number, line in enumerate(bare, 1)]
-    rows = [row for row in rows if row.cells and not lines[row.line - 1].lower().startswith("sep=")]
-    comments = {row.line for row in rows if _is_comment(lines[row.line - 1])}
-    headers, data = _split_off_titles(rows, comments)
-    if not data or (not headers and len(data) < 3 and rows[-1].line > data[-1].line):
+def binary_format(path: Path) -> str | None:
+    """`tdms` or `workbook`, for a file that is one."""
+    with open_bytes(path) as file:
+        head = file.read(4)
+    return "tdms" if head == TDMS_MAGIC else "workbook" if head == b"PK\x03\x04" and is_workbook(path) else None
+
+
+def _grid(path: Path, sheet: str | None) -> Grid:
+    if kind := binary_format(path):
+        return tdms_grid(path, sheet) if kind == "tdms" else workbook_grid(path, sheet)
+    if sheet is not None:
+        raise InputError(f"{path} is text, and has no sheet {sheet!r}. Leave the sheet out.")
+    return lvm_grid(path) if is_lvm(path) else delimited_grid(path)
+
+
+def read_table(path: Path, sheet: str | None = None) -> DataTable:
+    """Find the table in a file. `sheet` names a workbook's sheet or a TDMS file's group."""
+    grid = _grid(path, sheet)
+    rows = list(islice(grid.rows(), _SAMPLE_ROWS))
+    header = Header([], rows[:2], rows[0], rows[1], rows[2:]) if grid.labelled else find_header(rows)
+    data = header.data
+    if not data or (not header.names and len(data) < 3 and rows[-1].line > data[-1].line):
         raise InputError(f"{path} holds no rows of numbers. It should have a row of column names, then the values.")
-    width = max(len(row.cells) for row in headers or data)
-    if headers and min(len(row.cells) for row in data) > width and delimiter != ",":
+    width = max(len(row.cells) for row in header.rows or data)
+    if header.names and min(len(row.cells) for row in data) > width and grid.delimiter != ",":
         width = Counter(len(row.cells) for row in data).most_common(1)[0][0]
     if width > MAX_COLUMNS:
         raise InputError(f"{path} has {width} columns, and the limit is {MAX_COLUMNS}. Check that it is a table.")
-    cells = [[row.cells[index] for row in data if index < len(row.cells)] for index in range(width)]
-    common = decimal_mark(cell for column in cells for cell in column)
-    columns = []
-    for index in range(width):
-        name, *unit = [row.cells[index] if index < len(row.cells) else "" for row in headers] or [""]
-        header = name or f"column {index + 1}"
-        if unit and not is_missing(unit[0].strip("()[]")) and not name_and_unit(name)[1]:
-            header += f" ({unit[0].strip('()[]')})"
-        mark = _mark(cells[index], common, delimiter)
-        columns.append(Column(index, header, words(header), *name_and_unit(header), mark))
-    first_line = headers[-1].line + 1 if headers else data[0].line
-    return DataTable(path, tuple(columns), bool(headers), delimiter, first_line, tuple(row.cells for row in headers))
-
-
-def _is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or (len(cell) < 60 and _CLOCK_OR_DATE.fullmatch(cell) is not None)
+    columns = describe_columns(header, width)
+    cells = [[split_unit(row.cells[c.index])[0] for row in data if c.index < len(row.cells)] for c in columns]
+    common = "." if grid.labelled else decimal_mark(cell for column in cells for cell in column)
+    marked = (replace(c, mark=_mark(own, common, grid.delimiter)) for c, own in zip(columns, cells, strict=True))
+    return DataTable(path, grid, header, tuple(marked), stated_sampling(header))
 
 
 def _is_cut(cells: list[str], recent: list[list[str]]) -> bool:
@@ -187,69 +200,6 @@ def _is_cut(cells: list[str], recent: list[list[str]]) -> bool:
     if len(cells) < min(map(len, recent)):
         return True
     return looks_cut(cells[-1], [row[len(cells) - 1] for row in recent if len(row) >= len(cells)])
-
-
-def _delimiter(lines: list[str]) -> str:
-    if lines and (stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
-        return stated[1]
-    filled = [line for line in lines if re.search(r"\d", line) and not _is_comment(line)][-50:]
-
-    def rows_with_values(delimiter: str) -> int:
-        rows = (split(line, delimiter) for line in filled)
-        return sum(len(cells) > 1 and any(map(_is_value, cells)) for cells in rows)
-
-    counts = {delimiter: rows_with_values(delimiter) for delimiter in ("\t", ";", "|", ",", SPACES)}
-    single = [line for line in filled if _is_value(line.strip().strip('"'))]
-    for delimiter in "\t;|":
-        trailing = sum(line.rstrip(" \n").endswith(delimiter) for line in filled)
-        if max(counts[delimiter], trailing) > max(*counts.values(), len(single)) / 2:
-            return delimiter
-    if len(single) > len(filled) / 2:
-        # "0,5" is one number under one name, and two numbers under two.
-        titles = takewhile(lambda line: not _is_value(line.strip().strip('"')), lines)
-        above = [line for line in titles if line.strip()]
-        return "," if any("," in line for line in single) and above and "," in above[-1] else _ONE_COLUMN
-    spaced = sum(all(map(_is_value, line.split())) and not re.search(r",\s", line) for line in filled)
-    return SPACES if counts[SPACES] and (spaced > len(filled) / 2 or counts[SPACES] > 2 * counts[","]) else ","
-
-
-def _split_off_titles(rows: list[Row], comments: set[int]) -> tuple[list[Row], list[Row]]:
-    """The header, which may have a second row of units, and the rows of data."""
-    places = {row.line: frozenset(i for i, cell in enumerate(row.cells) if _is_value(cell)) for row in rows}
-    weights: Counter[frozenset[int]] = Counter()
-    for row in reversed(rows):
-        if places[row.line] and row.line not in comments:
-            weights[places[row.line]] += len(places[row.line]) ** 2
-    if not weights:
-        return [], []
-    usual = weights.most_common(1)[0][0]
-
-    def is_data(row: Row) -> bool:
-        return len(places[row.line] & usual) > len(usual) / 2 and row.line not in comments
-
-    def is_header(row: Row) -> bool:
-        named = [i for i in usual if i < len(row.cells) and not is_missing(row.cells[i]) and i not in places[row.line]]
-        return len(named) >= len(usual) / 2 and not places[row.line] & usual
-
-    runs = [list(run) for data, run in groupby(rows, is_data) if data]
-    start = next(run[0].line for run in runs if len(run) >= min(3, max(map(len, runs))))
-    above = [row for row in rows if row.line < start and is_header(row)]
-    above = [row for row in above if row.line not in comments] or above
-    headers = above[-1:]
-    names = next((row for row in reversed(above) if not _is_units(row.cells)), None)
-    below = next((row for row in rows if names and names.line < row.line < start), None)
-    if names and below and not places[below.line] and _is_units(below.cells) and len(names.cells) >= len(below.cells):
-        headers = [names, below]
-    # A logger that restarts writes its header again, and the table begins at the first.
-    headers = [next(row for row in rows if row.cells == header.cells) for header in headers]
-    first = headers[-1].line if headers else runs[0][0].line - 1
-    return headers, [row for row in rows if row.line > first and is_data(row)]
-
-
-def _is_units(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if not is_missing(cell)]
-    units = sum(cell[0] in "([" or (len(cell) < 8 and bool(unit_named(cell))) for cell in filled)
-    return units > len(filled) / 2 or set(cells) <= {"", "-"}
 
 
 def _mark(cells: list[str], common: str | None, delimiter: str) -> str | None:

@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+import re
 import struct
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -10,7 +11,9 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
+from ...stream.calibration import Array
 from ...stream.errors import InputError
+from .imagej import ImageJ, describe_imagej
 from .packed import Packed
 from .recording import Image, Options, Recording, check_size, colour_picture, library_errors, torn, without_unit
 
@@ -60,31 +63,60 @@ def _whole_pages(path: Path, tiff: tifffile.TiffFile, shape: tuple[int, ...]) ->
     return pages, handle.size if any(handle.read(tiff.tiff.offsetsize)) else None
 
 
+def _channel(path: Path, tiff: tifffile.TiffFile, imagej: ImageJ, wanted: int | None) -> tuple[int, int]:
+    """How many channels are interleaved in the stack, and which of them is meant, from 0."""
+    channels, description = imagej.channels, tiff.pages.first.shaped_description or ""
+    if description.startswith("{") and len(shape := [n for n in json.loads(description)["shape"][:-2] if n > 1]) > 1:
+        channels = math.prod(shape[1:])
+    if tiff.is_ome and re.search(r'SizeC="(?!1")', tiff.ome_metadata or ""):
+        raise InputError(f"{path} is an OME-TIFF with several channels. Save the thermal one as a stack of its own.")
+    if (channels > 1 and wanted is None) or not 1 <= (1 if wanted is None else wanted) <= channels:
+        raise InputError(
+            f"{path} has {channels} channel(s). Say which holds the temperatures, counted from 1, with channel in "
+            "[camera] or with --channel."
+        )
+    return channels, (wanted or 1) - 1
+
+
 def open_tiff(path: Path, options: Options) -> Recording:
-    """Every page of one size."""
+    """Every page of one size and one channel, with ImageJ's calibration if it has one."""
     with library_errors(path), tifffile.TiffFile(path) as tiff:
         first = tiff.pages.first
         planes = _planes(path, first)
         claimed = _claimed(tiff, first)
         shape = check_size(path, first.imagelength, first.imagewidth, claimed)
         dtype = np.dtype(first.dtype).newbyteorder(tiff.byteorder)
-        calibration = without_unit(path, dtype)
-        imagej = tiff.imagej_metadata or {}
-        interval_s = float(imagej.get("finterval", 0)) if imagej.get("tunit", "sec") in ("s", "sec") else 0
-        rate_hz = 1 / interval_s if 1e-6 < interval_s < 1e6 else None
+        imagej = describe_imagej(path, tiff.imagej_metadata or {}, dtype)
+        calibration = imagej.unit or without_unit(path, dtype)
+        channels, channel = _channel(path, tiff, imagej, options.channel)
+        pages: list[int] = []
         # Large stacks have one page that stands for all; and a stack cut short has lost its other pages.
         if claimed > 1 == len(tiff.pages) == planes and first.is_final:
             packed = Packed(path, first.dataoffsets[0], dtype, shape, calibration)
             count, warnings = packed.whole_frames(claimed)
-            return Recording(path, "TIFF", count, shape, packed.read, frame_rate_hz=rate_hz, warnings=warnings)
-        pages, cut = _whole_pages(path, tiff, first.shape)
-        cut = tiff.filehandle.size if cut is None and len(pages) < claimed else cut
-    warnings = () if cut is None else (torn(path, f"byte {cut}", len(pages)),)
+        else:
+            packed, (pages, cut) = None, _whole_pages(path, tiff, first.shape)
+            cut = tiff.filehandle.size if cut is None and len(pages) * planes < claimed else cut
+            count = len(pages) * planes
+            warnings = () if cut is None else (torn(path, f"byte {cut}", count // channels),)
+    if count < channels:
+        torn(path, "its first frame", 0)
 
-    def read(indices: Iterable[int]) -> Iterator[Image]:
+    def stored(indices: Iterable[int]) -> Iterator[Array]:
+        if packed:
+            yield from (values for values, _ in packed.read(indices))
+            return
         with library_errors(path), tifffile.TiffFile(path) as tiff:
             for index in indices:
                 values = tiff.pages.get(pages[index // planes]).asarray(maxworkers=1)
-                yield values.reshape(planes, *shape)[index % planes], calibration
+                yield values.reshape(planes, *shape)[index % planes]
 
-    return Recording(path, "TIFF", len(pages) * planes, shape, read, frame_rate_hz=rate_hz, warnings=warnings)
+    def read(indices: Iterable[int]) -> Iterator[Image]:
+        return ((imagej.values(values), calibration) for values in stored(i * channels + channel for i in indices))
+
+    details = {"channel": f"{channel + 1} of {channels}"} if channels > 1 else {}
+    if imagej.function is not None:
+        details["ImageJ calibration"] = ", ".join(f"{coefficient:g}" for coefficient in imagej.coefficients)
+    return Recording(
+        path, "TIFF", count // channels, shape, read, frame_rate_hz=imagej.rate_hz, warnings=warnings, details=details
+    )

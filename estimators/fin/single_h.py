@@ -149,7 +149,7 @@ class SingleHFin:
         given = [] if settings.root_k is None else [settings.root_k - settings.air_k]
         # A start from a scan over h. Without radiation the profile is proportional to the base's excess.
         shapes = np.array([fin.excess(h, x) for h in _H_GRID])
-        roots = np.full(len(shapes), *given) if given else shapes @ excess / (np.sum(shapes**2, axis=1) + 1e-200)
+        roots = np.full(len(shapes), given[0]) if given else shapes @ excess / (np.sum(shapes**2, axis=1) + 1e-200)
         best = int(np.argmin(np.sum((excess - roots[:, None] * shapes) ** 2, axis=1)))
         if best in (0, _H_GRID.size - 1):
             return replace(seen, problem="the temperature does not fall towards the air's along the fin")

@@ -1,4 +1,4 @@
-"""`tubewatch inspect`: what a recording holds."""
+"""`tubewatch inspect`: what a recording holds, or how a table is understood."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -10,7 +10,8 @@ from ...stream.errors import InputError
 from .terminal import print_json
 
 if TYPE_CHECKING:
-    from ...drivers.files.recording import Recording
+    from ...drivers.files.recording import Options, Recording
+    from ...drivers.files.tables import DataTable
     from ...stream.calibration import Array, Calibration
 
 
@@ -24,8 +25,17 @@ class FrameAxis(StrEnum):
     last = "last"
 
 
+class TimeUnit(StrEnum):
+    s = "s"
+    ms = "ms"
+    us = "us"
+    ns = "ns"
+    min = "min"
+    h = "h"
+
+
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A recording, or a folder of single frames.")],
+    file: Annotated[Path, typer.Argument(help="A recording, a folder of single frames, or a table.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     pixel: Annotated[
         tuple[int, int] | None, typer.Option(metavar="ROW COLUMN", help="Also show this pixel, counted from 0.")
@@ -36,24 +46,49 @@ def inspect(
     dataset: Annotated[str | None, typer.Option(help="The array of frames in an HDF5, .mat or .npz file.")] = None,
     frame_axis: Annotated[FrameAxis | None, typer.Option(help="The axis along which an array's frames lie.")] = None,
     byte_order: Annotated[ByteOrder | None, typer.Option(help="The byte order of a FLIR file's pixels.")] = None,
+    channel: Annotated[int | None, typer.Option(help="The channel of a TIFF that has several, from 1.")] = None,
+    window_transmission: Annotated[float | None, typer.Option(help="For a FLIR file; 1 for no window.")] = None,
+    as_table: Annotated[bool, typer.Option("--table", help="Read it as a table, even if it has no header.")] = False,
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, or a TDMS file's group.")] = None,
+    time_column: Annotated[str | None, typer.Option(help="A table's column of times.")] = None,
+    time_unit: Annotated[TimeUnit | None, typer.Option(help="The unit of times that state none.")] = None,
 ) -> None:
-    """Show a recording's format, size, duration and first frame."""
-    from ...drivers.files.recording import Options
-    from ...drivers.files.recordings import open_recording
+    """Show a recording's format, size, duration and first frame; or a table's header, times, columns and units."""
+    from ...drivers.files.camera import check_overrides
+    from ...drivers.files.recording import Options, Recording
+    from ...drivers.files.scene_settings import SceneSettings, settings_notes
+    from ...drivers.files.tables import read_table
 
     if emissivity is not None and not 0 < emissivity <= 1:
         raise InputError(f"--emissivity {emissivity:g} is impossible. Give a value above 0 and up to 1.")
     if reflected_c is not None and not -200 < reflected_c < 3000:
         raise InputError(f"--reflected-c {reflected_c:g} is out of range. Give a value from -200 to 3000.")
-    options = Options(dataset, frame_axis.value if frame_axis else None, byte_order.value if byte_order else None)
-    recording = open_recording(file, options)
+    if window_transmission is not None and not 0 < window_transmission <= 1:
+        raise InputError(f"--window-transmission {window_transmission:g} is impossible. Give above 0 and up to 1.")
+    given = SceneSettings(emissivity, reflected_c, window_transmission)
+    axis, order = frame_axis.value if frame_axis else None, byte_order.value if byte_order else None
+    options = Options(dataset, axis, order, channel, given)
+    is_table = as_table or sheet or time_column or time_unit
+    recording = read_table(file, sheet) if is_table else _opened(file, options)
+    if not isinstance(recording, Recording):
+        from .inspect_table import print_table_report, table_report
+
+        found = table_report(recording, time_column, time_unit.value if time_unit else None)
+        (print_json if as_json else print_table_report)(found)
+        for warning in found["warnings"]:
+            typer.echo(f"Warning: {warning}", err=True)
+        return
+    check_overrides(recording, given)
     rows, columns = recording.shape
     if pixel and not (0 <= pixel[0] < rows and 0 <= pixel[1] < columns):
         raise InputError(
             f"--pixel {pixel[0]} {pixel[1]} lies outside {file}, which has {rows} rows and {columns} columns. "
             "Give the row and then the column, counted from 0."
         )
-    warnings = list(recording.warnings)
+    warnings = [
+        *recording.warnings,
+        *(text for is_warning, text in settings_notes(file.name, recording.settings, given) if is_warning),
+    ]
     counts, calibration = _calibrated(recording, counts_table, warnings)
     values, unit = _shown(file, counts, calibration, emissivity, reflected_c)
     report = {
@@ -66,6 +101,7 @@ def inspect(
         "first_frame": _statistics(values, pixel, warnings),
         "started_at": str(recording.start) if recording.start else None,
         "emissivity": emissivity or _stored_emissivity(calibration),
+        "stored_settings": recording.settings and {k: round(v, 3) for k, v in recording.settings.given().items()},
         "details": {key: value for key, value in recording.details.items() if value},
         "warnings": warnings,
     }
@@ -75,6 +111,25 @@ def inspect(
         _print(report, pixel)
     for warning in warnings:
         typer.echo(f"Warning: {warning}", err=True)
+
+
+def _opened(file: Path, options: "Options") -> "Recording | DataTable":
+    """Text is a table if it has a named column of times, or named columns and no frames."""
+    from ...drivers.files.recordings import is_text, open_recording
+    from ...drivers.files.tables import binary_format, read_table
+    from .inspect_table import headed_table
+
+    if file.is_file() and binary_format(file):
+        return read_table(file)
+    table = headed_table(file) if file.is_file() and is_text(file) else None
+    if table and (table.header.units or table.sampling.interval_s or any(c.is_time for c in table.columns)):
+        return table
+    try:
+        return open_recording(file, options)
+    except InputError:
+        if table is None:
+            raise
+        return table
 
 
 def _calibrated(recording: "Recording", table: Path | None, warnings: list[str]) -> tuple["Array", "Calibration"]:
@@ -161,6 +216,7 @@ def _print(report: dict[str, Any], pixel: tuple[int, int] | None) -> None:
         "started at": report["started_at"],
         "emissivity": report["emissivity"],
         **report["details"],
+        "stored": ", ".join(f"{key} {value:g}" for key, value in (report["stored_settings"] or {}).items()),
         "first frame": f"min {first['min']}, mean {first['mean']}, max {first['max']} {unit}",
         "pixel": pixel and f"{first['pixel']} {unit} at row {pixel[0]}, column {pixel[1]}",
     }

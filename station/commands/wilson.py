@@ -17,6 +17,7 @@ def wilson(
         Path,
         typer.Argument(help="A row for each steady run: flows with UA, flows with four temperatures, or Re, Pr, Nu."),
     ],
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook that has several.")] = None,
     exponent: Annotated[
         str | None, typer.Option(metavar="N|free", help="Of the flow or Re. By default 0.8 for flows, free for Re.")
     ] = None,
@@ -40,7 +41,9 @@ def wilson(
         raise InputError('--parallel is for use without --rig; put arrangement = "parallel" in the rig')
     if plot:
         check_target(plot, table)
-    found = study(read_runs(table, column or []), _exponent(exponent), rig, "parallel" if parallel else "counter")
+    found = study(
+        read_runs(table, column or [], sheet), _exponent(exponent), rig, "parallel" if parallel else "counter"
+    )
     if plot and found.plots:
         draw(found.plots, plot)
     if as_json:

@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from ...drivers.files.log import FileLog
 from ...drivers.files.probe_table import ProbeTable
-from ...drivers.files.timing import Timeline
+from ...drivers.files.timing import Timeline, TimeUnit
 from ...drivers.passive import ConstantPower, SimulatedMeter
 from ...drivers.probes import Probe, probe_frames, require_channels, temperature_unit
 from ...drivers.settings import NotNegative, RigPath
@@ -36,7 +36,9 @@ class ProbesCamera(Camera):
     positions_mm: tuple[NotNegative, ...] = ()
     unit: Literal["C", "K", "F"] | None = None
     path: RigPath | None = None
+    sheet: str | None = None
     time_column: str | None = None
+    time_unit: TimeUnit | None = None
     sensor: Annotated[Driver, PlainValidator(meter_table)] | None = None
 
     @model_validator(mode="after")
@@ -64,8 +66,8 @@ class ProbesCamera(Camera):
             raise ValueError('[camera.sensor] is a device, such as "scpi" or "modbus"; for a file, give path instead')
         if getattr(self.sensor, "excitation", None):
             raise ValueError("[camera.sensor] is only read; a supply with excitation belongs under [electrical]")
-        if self.time_column:
-            raise ValueError("time_column is for a table at path; a device's readings bring their own times")
+        if keys := [key for key in ("time_column", "time_unit", "sheet") if getattr(self, key)]:
+            raise ValueError(f"{keys[0]} is for a table at path; a device's readings bring their own times")
         if isinstance(channels := getattr(self.sensor, "channels", None), dict) and channels:
             require_channels(self.columns, list(channels))
         self._probes()
@@ -81,7 +83,7 @@ class ProbesCamera(Camera):
 
     def _table(self) -> ProbeTable:
         assert self.path
-        return ProbeTable(self.path, self.columns, self.time_column, self.unit)
+        return ProbeTable(self.path, self.columns, self.time_column, self.unit, self.time_unit, self.sheet)
 
     def timeline(self) -> Timeline:
         """The times of the table's rows."""

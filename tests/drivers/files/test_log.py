@@ -105,7 +105,7 @@ def test_missing_and_overloaded_readings_are_nan_with_a_warning(read):
 
 @pytest.mark.parametrize("tail", ["4", "4,0.2", "4,0.25,55", "4,0.25,556.", "4,0.25,556.1"])
 def test_a_torn_last_row_is_left_out_with_a_warning(read, tail):
-    times, _, (warning,) = read("t,U,I\n" + "".join(f"{t},0.25,556.125\n" for t in range(4)) + tail)
+    times, _, (warning,) = read("t_s,U,I\n" + "".join(f"{t},0.25,556.125\n" for t in range(4)) + tail)
     assert times == [0, 1, 2, 3]
     assert "line 6" in warning
 

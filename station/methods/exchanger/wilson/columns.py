@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from .....drivers.files.cells import quoted
-from .....drivers.files.tables import Column, DataTable, Row, read_table
+from .....drivers.files.columns import Column
+from .....drivers.files.grid import Row
+from .....drivers.files.tables import DataTable, read_table
 from .....estimators.inputs import Array
 from .....stream.calibration import ZERO_CELSIUS_K
 from .....stream.errors import InputError
@@ -31,7 +33,8 @@ _LARGEST = 1e12
 class Runs:
     """The columns in use and their values, by role, with each row's line in the file.
 
-    The roles are `SIGNALS`, in K, kg/s and m³/s; or `GROUPS`; or one or both `FLOWS` with `ua` or `u`, as written.
+    The roles are `SIGNALS`, in K, kg/s and m³/s, of which one flow may be absent;
+    or `GROUPS`; or one or both `FLOWS` with `ua` or `u`, as written.
     """
 
     path: Path
@@ -40,9 +43,9 @@ class Runs:
     values: Mapping[str, Array]
 
 
-def read_runs(path: Path, choices: Sequence[str] = ()) -> Runs:
+def read_runs(path: Path, choices: Sequence[str] = (), sheet: str | None = None) -> Runs:
     """Read a table. `choices` are `ROLE=HEADER`, for columns whose headers do not tell their role."""
-    table = read_table(path)
+    table = read_table(path, sheet)
     columns = _columns(table, _chosen(table, choices))
     rows = list(islice(table.rows(), MOST_RUNS + 1))
     if len(rows) > MOST_RUNS:
@@ -73,14 +76,15 @@ def _columns(table: DataTable, chosen: Mapping[str, Column]) -> dict[str, Column
     free = [column for column in table.columns if column not in chosen.values()]
     found = {role: [chosen[role]] if role in chosen else [c for c in free if _suits(c, role)] for role in _ROLES}
     flows = tuple(role for role in FLOWS if found[role]) or FLOWS[:1]
-    kinds = [kind for kind in (SIGNALS, (*flows, "ua"), (*flows, "u"), GROUPS) if chosen.keys() <= set(kind)]
+    signals = tuple(role for role in SIGNALS if role not in FLOWS or role in flows)
+    kinds = [kind for kind in (signals, (*flows, "ua"), (*flows, "u"), GROUPS) if chosen.keys() <= set(kind)]
     if not kinds:
         raise InputError(f"--column names {', '.join(chosen)}, which no one fit uses together; leave some out")
     kind = min(kinds, key=lambda kind: sum(not found[role] for role in kind) / len(kind))
     if missing := [role for role in kind if not found[role]]:
         raise InputError(
             f"{table.path} has no column for {', '.join(missing)}; its columns are {table.listing()}. A Wilson plot "
-            "needs hot_flow or cold_flow with UA; or both flows with hot_in, hot_out, cold_in and cold_out; or Re, Pr "
+            "needs hot_flow or cold_flow with UA; or with hot_in, hot_out, cold_in and cold_out; or Re, Pr "
             f"and Nu. Rename the columns, or name them as in --column {missing[0]}=HEADER."
         )
     for role in kind:
@@ -121,7 +125,7 @@ def _values(table: DataTable, rows: Sequence[Row], role: str, column: Column, in
 def _conversion(table: DataTable, role: str, column: Column) -> tuple[float, float]:
     unit, is_flow = column.unit, role in FLOWS
     if unit is None or unit.suffix not in (("kg_s", "m3_s") if is_flow else ("c",)):
-        units = "kg/s, kg/min, kg/h, L/min, L/h or m3/h" if is_flow else "°C, K or °F"
+        units = "kg/s, kg/min, kg/h, L/min, L/h, m3/h or GPM" if is_flow else "°C, K or °F"
         raise InputError(
             f"{table.path}: a heat balance needs the unit of {quoted(column.header)}. "
             f"Put it in brackets in the header: {units}."

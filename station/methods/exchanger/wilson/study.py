@@ -26,6 +26,7 @@ Exponent = float | Literal["free"] | None
 Figures = dict[str, float | None]
 
 _TURBULENT = 0.8
+_SAME_FLOW = 0.2
 _SAME_TEMPERATURE_K = 2.0  # the h of water changes by about 1% a kelvin
 
 
@@ -98,7 +99,14 @@ def _from_temperatures(runs: Runs, exponent: Exponent, rig: Path | None, arrange
 
     notes = [f"line {line} is left out: {r.problem}" for line, r in ratings.items() if r.problem]
     notes += [f"line {line}: {doubt}" for line, rating in ratings.items() for doubt in doubts(exchanger, rating)]
-    found = WilsonStudy({line: _figures(rating, bool(rig)) for line, rating in ratings.items()}, tuple(notes))
+    unchecked: Figures = {} if set(FLOWS) <= runs.values.keys() else {"imbalance": None}
+    found = WilsonStudy({line: _figures(r, bool(rig)) | unchecked for line, r in ratings.items()}, tuple(notes))
+    if absent := [role for role in FLOWS if role not in runs.values]:
+        inferred = f"there is no column for {absent[0]}, so it is taken as constant, and the heat balance is unchecked"
+        implied = [getattr(rating, absent[0].removesuffix("_flow")).flow for rating in ratings.values()]
+        if (spread := max(implied) / min(implied) - 1) > _SAME_FLOW:
+            inferred += f"; the temperatures imply that it varies by {spread:.0%}, so check them"
+        found = replace(found, warnings=(*found.warnings, inferred))
     good = {line: rating for line, rating in ratings.items() if not rating.problem}
     if getattr(exchanger, exchanger.unknown).diameter:
         return _with_nusselt_fit(found, groups_of(good.values()), exponent)
@@ -111,18 +119,24 @@ def _from_temperatures(runs: Runs, exponent: Exponent, rig: Path | None, arrange
             "unknown side's size fits Nu instead"
         )
         found = replace(found, warnings=(*found.warnings, unlike))
-    found = replace(found, units={"hot_flow": "kg_s", "cold_flow": "kg_s", "ua": "w_k"})
-    return _with_resistance_fit(found, tuple(good), dict(zip(found.units, table.T, strict=True)), "ua", exponent)
+    values = {role: column for role, column in zip((*FLOWS, "ua"), table.T, strict=True) if role not in absent}
+    found = replace(found, units={role: "w_k" if role == "ua" else "kg_s" for role in values})
+    return _with_resistance_fit(found, tuple(good), values, "ua", exponent)
 
 
 def _signals(runs: Runs, row: int, exchanger: Exchanger) -> Array:
-    """A row's temperatures and mass flows. A volume flow is converted with the density at its stream's inlet."""
-    signals = {role: float(runs.values[role][row]) for role in SIGNALS}
+    """A run's signals in SI units. A volume flow is weighed at its inlet; a flow not given is the one that balances."""
+    signals = {role: float(values[row]) for role, values in runs.values.items()}
+    heats = {}
     for name, side in (("hot", exchanger.hot), ("cold", exchanger.cold)):
-        unit = runs.columns[f"{name}_flow"].unit
-        if unit and unit.suffix == "m3_s":
-            signals[f"{name}_flow"] *= side.fluid(signals[f"{name}_in"]).density
-    return np.array(list(signals.values()))
+        inlet, outlet, column = signals[f"{name}_in"], signals[f"{name}_out"], runs.columns.get(f"{name}_flow")
+        if column and column.unit and column.unit.suffix == "m3_s":
+            signals[f"{name}_flow"] *= side.fluid(inlet).density
+        heats[f"{name}_flow"] = side.fluid((inlet + outlet) / 2).heat_capacity * max(abs(outlet - inlet), 1e-6)
+    for given, other in (FLOWS, FLOWS[::-1]):
+        if other not in signals:
+            signals[other] = signals[given] * heats[given] / heats[other]
+    return np.array([signals[role] for role in SIGNALS])
 
 
 def _figures(rating: Rating, rated: bool) -> Figures:
