@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from support.shared import REFERENCE, ROOT
+from support.shared import QUICK, REFERENCE, ROOT
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # One cache for all tests and their processes, or each would wait for CoolProp.
@@ -21,11 +21,12 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     if config.option.quick:
+        os.environ[QUICK] = "1"
         sys.addaudithook(_skip_at_a_new_process)
 
 
 def _skip_at_a_new_process(event, arguments):
-    """Browsers, brokers and stations all start this way, so no test needs a mark to stay out of `make quick`."""
+    """Brokers and stations start this way, so their tests need no mark to stay out of `make quick`."""
     if event == "subprocess.Popen" and "PYTEST_CURRENT_TEST" in os.environ:
         frame = sys._getframe(1)
         while Path(frame.f_code.co_filename).name == "subprocess.py":

@@ -2,13 +2,15 @@
 
 import contextlib
 import json
+import os
 import shutil
 import urllib.error
 import urllib.request
 
+import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from .shared import require
+from .shared import QUICK, require
 
 PANEL = {"width": 1920, "height": 1080}
 TABLET = {"width": 820, "height": 1180}
@@ -18,6 +20,8 @@ PATIENCE_MS = 90_000
 
 @contextlib.contextmanager
 def chromium():
+    if QUICK in os.environ:
+        pytest.skip("starts a browser")
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     require(path, "chromium")
     expect.set_options(timeout=PATIENCE_MS)

@@ -7,6 +7,8 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 REFERENCE = Path(os.environ.get("TUBEWATCH_REFERENCE_DATA", ROOT.parent / "shared"))
+QUICK = "TUBEWATCH_TEST_QUICK"
+"""The environment variable that `pytest --quick` sets."""
 
 
 def reference(relative):

@@ -174,6 +174,7 @@ def test_a_camera_without_a_clock_is_timed_by_arrival_with_a_warning(world):
     assert "no clock" in heard.notices("warning")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [-200e-6, 200e-6])
 def test_a_drifting_crystal_is_followed(world, drift):
     script = shots(3000, tick_rate_hz=1e6 * (1 + drift), period_s=0.2)
