@@ -36,6 +36,13 @@ def _skip_at_a_new_process(event, arguments):
             pytest.skip("starts a process")
 
 
+def pytest_ignore_collect(collection_path, config):
+    """A module that is slow as a whole is not even imported, as that alone may take seconds."""
+    if config.option.quick and collection_path.suffix == ".py":
+        return "\npytestmark = pytest.mark.slow" in collection_path.read_text(encoding="utf-8") or None
+    return None
+
+
 def pytest_collection_modifyitems(config, items):
     if config.option.quick:
         left_out = [item for item in items if item.get_closest_marker("slow") or "browser" in item.fixturenames]

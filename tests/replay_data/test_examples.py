@@ -23,6 +23,7 @@ def test_every_example_is_listed_and_marked_as_simulated_or_real():
         assert load_rig(demo).name.startswith("Simulated")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "flagged"),
     [

@@ -33,6 +33,7 @@ def send_all(publisher, messages):
     return thread
 
 
+@pytest.mark.slow
 def test_frame_zero_arrives_whichever_side_starts_first():
     for turn in range(50):
         address = f"tcp://127.0.0.1:{free_ports(1)[0]}"

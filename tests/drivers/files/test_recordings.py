@@ -98,6 +98,7 @@ def mutations(original, count):
         yield bytes(data[: random.integers(len(data))] if random.random() < 0.15 else data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_mutated_recording_gives_frames_or_a_clean_error(tmp_path, name):
     refused = 0
@@ -124,6 +125,7 @@ def test_a_format_with_checksums_never_gives_altered_pixels(tmp_path, name):
             assert np.array_equal(frames, make.all_frames(make.written(tmp_path / "whole", original)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time", ["{}.5", "2026-01-29 10:39:0{}.5"])
 def test_a_mutated_log_gives_rising_times_or_a_clean_error(tmp_path, time):
     text = "Run 7\nTime,U (mV),I (A)\n" + "".join(f"{time.format(second)},12.25,3.5\n" for second in range(9))

@@ -49,6 +49,7 @@ def harmonic(times_s, watts, order):
     return 2 * np.trapezoid(watts * np.exp(-1j * turns), times_s) / np.ptp(times_s)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "fundamental_w", "third_w"),
     [
@@ -86,6 +87,7 @@ def test_a_slow_switch_does_not_blur_the_first_edge():
     assert switched_s < times_s[np.flatnonzero(np.prod(run.rows(), axis=1))[0] - 1] < supply.powers[1][0]
 
 
+@pytest.mark.slow
 def test_the_output_follows_the_station_and_the_samples_never_stop():
     with FakeSupply() as supply, heating(supply, {"phase": "stalled"}) as run:
         for trouble in [
@@ -138,6 +140,7 @@ def test_an_output_left_on_is_switched_off_and_nothing_heats_without_a_monitor()
     assert "OUTP ON" not in supply.commands
 
 
+@pytest.mark.slow
 def test_a_supply_that_obeys_but_stops_answering_is_switched_off():
     with FakeSupply() as supply, heating(supply) as run:
         supply.mute = True
@@ -145,6 +148,7 @@ def test_a_supply_that_obeys_but_stops_answering_is_switched_off():
         assert not supply.on
 
 
+@pytest.mark.slow
 def test_an_output_that_stays_on_is_announced_and_left_to_the_watchdog(caplog):
     with FakeSupply() as supply, heating(supply, watchdog_s=1) as run:
         supply.stuck_on, run.monitor = True, None
@@ -154,6 +158,7 @@ def test_an_output_that_stays_on_is_announced_and_left_to_the_watchdog(caplog):
     assert "MAY STILL BE ON" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_supply_that_trips_is_not_switched_on_again_until_the_next_part():
     with FakeSupply() as supply, heating(supply, {"part": 1}) as run:
         supply.tripped = True

@@ -87,6 +87,7 @@ def test_types_and_their_overload_values(keys, wire, value):
     assert found.value == pytest.approx(value, nan_ok=True)
 
 
+@pytest.mark.slow
 @both_transports
 @pytest.mark.parametrize("late_s", [0.25, 0.5, 0.9])
 def test_a_late_reply_lands_on_no_other_channel(serial, late_s):

@@ -43,6 +43,7 @@ def test_a_meter_without_excitation_only_ever_asks():
     assert supply.live
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("serial", [False, True])
 @pytest.mark.parametrize("late_s", [0.3, 1.2])
 def test_a_late_voltage_is_missing_and_never_becomes_the_current(serial, late_s):

@@ -1,6 +1,7 @@
 """A step of the inlet's temperature, against closed forms."""
 
 import numpy as np
+import pytest
 from scipy.stats import ncx2
 
 from support.inspecting import PIPE_STEEL, pipe_walls
@@ -26,6 +27,7 @@ def test_the_valve_closes_and_opens_again():
     np.testing.assert_allclose(found[:, 0], 10.0 * (times % 2.5 < 1), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_front_runs_down_a_long_pipe_as_anzelius_and_schumann_found():
     wall = PIPE_STEEL | {"conductivity_w_mk": 2000.0}
     times, found = pipe_walls([20000.0, 39000.0], 1.2, 2800.0, 160.0, step_k=1.0, lag_s=0.0, wall=wall)

@@ -73,6 +73,7 @@ def test_the_true_h_is_the_steady_mean_over_the_view(flow, view, h, within):
     assert tube(flow, design=replace(SEVEN, view=view)).h == pytest.approx(h, rel=within)
 
 
+@pytest.mark.slow
 def test_the_steady_h_falls_along_the_thermal_entrance():
     found = local_h(steady(SEVEN, [tube()], 30.0), [0.06, 0.15, 0.24])
     np.testing.assert_allclose(found, [2747, 2113, 1887], rtol=0.01)

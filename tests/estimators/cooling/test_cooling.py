@@ -102,6 +102,7 @@ def test_noise_makes_no_peaks():
     assert centre_line(h, Circle((20, 180), 10), "right", 0.5).peaks == ()
 
 
+@pytest.mark.slow
 def test_the_stream_equals_a_regression_of_each_pixels_logarithm():
     random = np.random.default_rng(1)
     sheet = Sheet(1e-6, 1e-3, 1.0, 7e8)  # No lateral conduction, and a Biot number of 0.02 at most

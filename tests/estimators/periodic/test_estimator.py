@@ -58,6 +58,7 @@ def test_h_and_flow_come_back_whichever_way_the_tubes_lie(towards, turns):
     assert h == pytest.approx(HS, rel=0.005) and flow == pytest.approx(FLOWS, rel=0.015)
 
 
+@pytest.mark.slow
 def test_the_stated_uncertainty_covers_the_truth_and_is_not_much_too_wide():
     scores = []
     for seed in range(12):
@@ -66,6 +67,7 @@ def test_the_stated_uncertainty_covers_the_truth_and_is_not_much_too_wide():
     assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 1.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_the_result_does_not_depend_on_chunking_or_on_how_often_it_is_asked_for(seed):
     frames, estimator = frames_of(), PeriodicEstimator(BANK, VIEW, PeriodicSettings(0.05, 3.0))
@@ -133,6 +135,7 @@ def test_data_that_cannot_give_a_value_give_the_reason_for_every_tube(words, key
     assert words in tubes[0].problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e-3, 1e3])
 def test_power_in_the_wrong_unit_never_gives_a_confident_value(factor):
     for tube in fed(frames_of(), power=factor * POWER).result().tubes:

@@ -28,12 +28,14 @@ def stepped(at, rows, factor=0.9, tubes=2):
     return factors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.001, 0.01, 0.03])
 def test_a_healthy_day_raises_no_alarm(noise):
     room = 1 + 0.01 * np.sin(np.linspace(0, 2 * np.pi, DAY))
     assert alarms_in(watch_over(rolling_results(room[:, None] * np.ones(12), noise=noise))) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.9, 1.1])
 @pytest.mark.parametrize(("noise", "after"), [(0.002, 4), (0.005, 10), (0.01, 60)])
 def test_a_step_of_a_tenth_raises_one_alarm_within_two_windows(noise, after, factor):
@@ -43,6 +45,7 @@ def test_a_step_of_a_tenth_raises_one_alarm_within_two_windows(noise, after, fac
         assert 0 < next(e.time_ns for e in trail if e.alarm) / 1e9 - after * 200 <= 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.002, 0.02])
 def test_a_slow_drift_is_caught_before_it_reaches_a_tenth(noise):
     factors = np.ones((DAY // 2, 6))
@@ -112,6 +115,7 @@ def parts_of(factors, recipe=None, first=1, scatter=0.015):
     ]
 
 
+@pytest.mark.slow
 def test_healthy_parts_and_single_odd_ones_raise_no_drift_alarm():
     factors = np.ones((2000, 12))
     factors[30::25, 3] = 0.88

@@ -8,6 +8,8 @@ from tubewatch.station.inspection.window import Window
 from tubewatch.station.methods.bank.scene import bank_scene
 from tubewatch.stream.messages import Frame, Samples
 
+pytestmark = pytest.mark.slow
+
 
 def alarms_of(fault, seconds, from_s=50.0):
     rig = bank(

@@ -39,6 +39,7 @@ def test_analyze_exits_zero_for_a_pass_and_three_before_the_heating(tmp_path):
     assert "Verdict: PASS" in whole.stdout and "no_data" in early.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -74,6 +75,7 @@ def rewrite_log(rig, change):
     np.savetxt(path, change(np.array(rows, float)), delimiter=",", header=",".join(header), comments="")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [lambda log: log * [1, 0, 0], lambda log: log + np.array([500, 0, 0]), lambda log: log[:50]],

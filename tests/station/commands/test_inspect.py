@@ -15,6 +15,7 @@ def run(*arguments):
     return CliRunner().invoke(application("inspect"), ["inspect", *map(str, arguments)], catch_exceptions=False)
 
 
+@pytest.mark.slow
 def test_every_real_file_matches_its_public_reader():
     table = reference("real/expected.tsv")
     rows = list(csv.DictReader(table.read_text().splitlines(), delimiter="\t"))

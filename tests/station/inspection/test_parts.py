@@ -46,6 +46,7 @@ def changed_frames(messages, change):
     return [dataclasses.replace(m, counts=change(m)) if isinstance(m, Frame) else m for m in messages]
 
 
+@pytest.mark.slow
 def test_each_heated_part_gets_one_verdict_and_none_before_it():
     rig = line()
     found = results(rig, recording(rig, 17))
@@ -54,18 +55,21 @@ def test_each_heated_part_gets_one_verdict_and_none_before_it():
     assert statuses(next(r for r in found if r.verdict == "fail")) == ["ok", "starved", "ok", "ok"]
 
 
+@pytest.mark.slow
 def test_nothing_of_one_part_reaches_the_next():
     after_bad, after_good = line(), line(faults=[])
     third = [verdicts(rig, recording(rig, 17))[2] for rig in (after_bad, after_good)]
     assert third[0].regions == third[1].regions
 
 
+@pytest.mark.slow
 def test_a_tube_on_its_limit_is_waited_for_until_the_time_limit():
     rig = line([{"tubes": "T02", "flow": 0.85}], limit_s=3.0)
     first = verdicts(rig, recording(rig, 6))[0]
     assert first.time_ns / 1e9 - 1.5 == pytest.approx(3.0, abs=0.3) and "undecided" not in statuses(first)
 
 
+@pytest.mark.slow
 def test_a_part_a_few_pixels_off_is_located():
     rig = line(faults=[])
     [part] = verdicts(rig, changed_frames(recording(rig, 6), lambda frame: np.roll(frame.counts, 3, axis=1)))
@@ -79,6 +83,7 @@ def test_a_part_too_far_off_is_refused():
     assert part.verdict == "unknown" and "seat it again" in part.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_camera_restart_aborts_the_part():
     rig = line()
     entries = [
@@ -104,6 +109,7 @@ def test_a_shutter_correction_as_a_part_is_announced_does_not_cost_it():
     assert (part.serial, part.verdict) == ("A", "pass")
 
 
+@pytest.mark.slow
 def test_a_serial_number_that_comes_early_names_the_next_part_to_be_heated():
     rig = line(limit_s=3.0, gap_s=4.0)
     messages = recording(rig, 15)

@@ -38,6 +38,7 @@ def test_a_requested_part_is_judged_and_its_events_carry_the_monitors_time(tmp_p
     assert (verdict.serial, verdict.verdict) == ("A1", "pass") and station.store.parts() == [verdict]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parts", [{}, {"parts": {"trigger": "heating"}}], ids=["continuous", "parts"])
 def test_a_replay_stores_the_same_as_the_live_run(tmp_path, parts):
     rig = bank_text(simulator={"faults": [{"tubes": "T03", "flow": 0.5}]}, **parts)
@@ -49,6 +50,7 @@ def test_a_replay_stores_the_same_as_the_live_run(tmp_path, parts):
     assert again.store.parts() == live.store.parts()
 
 
+@pytest.mark.slow
 def test_a_replay_takes_another_rig_and_can_be_steered(tmp_path):
     rig = recorded_bank(tmp_path / "bank", method={"update_s": 2.0})
     with SteppedStation(tmp_path, rig, record=True) as first:
@@ -66,6 +68,7 @@ def test_a_replay_takes_another_rig_and_can_be_steered(tmp_path):
     assert replay.store.last_result().verdict == "pass"
 
 
+@pytest.mark.slow
 def test_an_alarm_comes_when_a_tube_leaves_its_limits_and_goes_when_it_returns(tmp_path):
     fault = {"frequency_hz": 0.25, "faults": [{"tubes": "T01", "flow": 0.5, "from_s": 10, "until_s": 40}]}
     method = {"frequency_hz": 0.25, "window_periods": 2, "update_s": 4.0}

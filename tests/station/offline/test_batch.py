@@ -15,6 +15,8 @@ from tubewatch.station.offline.analysis import analyze
 from tubewatch.station.sources.addresses import free_ports
 from tubewatch.stream.schemas import results_of
 
+pytestmark = pytest.mark.slow
+
 
 def regions_in(dataset, source):
     table = pq.read_table(dataset)
@@ -33,7 +35,6 @@ def dask(*arguments, cwd):
             process.kill()
 
 
-@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_what_analyze_does(tmp_path):
     rigs = [recorded_bank(tmp_path / f"part {seed}", camera={"seed": seed}) for seed in range(6)]
     (rigs[0].parent / "frames.npy").write_bytes(b"not a recording")
@@ -61,7 +62,6 @@ def test_a_cluster_that_loses_a_worker_gives_what_analyze_does(tmp_path):
     assert duckdb.execute(query, [str(tmp_path / "out" / "*" / "*.parquet")]).fetchall() == [(5,)]
 
 
-@pytest.mark.slow
 def test_a_local_batch_resumes_and_redoes_what_a_new_rig_outdates(tmp_path):
     rig = recorded_bank(tmp_path / "bank")
     with SteppedStation(tmp_path, rig, record=True, store="run") as station:

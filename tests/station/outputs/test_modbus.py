@@ -45,6 +45,7 @@ def test_a_start_written_again_and_again_starts_one_part_which_can_be_aborted(mo
     assert monitor.requests.count(StartPart()) == 1
 
 
+@pytest.mark.slow
 def test_a_stalled_or_silent_monitor_takes_the_pass_away(monitor, plc):
     monitor.part("pass")
     plc.wait(passed=1)

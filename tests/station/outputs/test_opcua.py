@@ -11,6 +11,8 @@ from tubewatch.station.outputs.opcua_access import missing_usages
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.requests import StartPart
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_client_starts_parts_and_gets_values_events_and_what_it_missed(monitor):
     monitor.part("fail", "missed")

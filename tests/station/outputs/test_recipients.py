@@ -63,6 +63,7 @@ def test_a_hung_recipient_holds_up_no_other(monitor, server, monkeypatch):
             wait_until(lambda: len(hung.taken) == 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cursor", "parts"), [(None, [1, 2]), ("{torn", [1, 1, 2]), ('{"store": "other", "part": 9}', [1, 1, 2])]
 )
@@ -76,6 +77,7 @@ def test_a_restart_sends_nothing_twice_unless_the_cursor_is_spoilt(monitor, serv
     assert [body["part"] for _, _, body in server.taken] == parts
 
 
+@pytest.mark.slow
 def test_people_get_a_digest_after_an_outage_and_nothing_from_the_shelf(monitor, server, caplog):
     monitor.event()
     monitor.event("cleared", text="on the shelf", until_ns=1)

@@ -46,6 +46,7 @@ def run(section, tables, plan, setting, heating_starts_s):
     return window.measure().result.regions, rise_k
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("section", "tables", "kind"),
     [
@@ -69,12 +70,14 @@ def test_a_simulated_run_gives_what_was_forecast(section, tables, kind):
     assert rise_k <= 3.0
 
 
+@pytest.mark.slow
 def test_the_power_is_that_of_the_energy_balance():
     plan = planned(bank(4, ROUND, wall=COPPER, simulator={"h_w_m2k": 4000.0, "flow_kg_s": 0.025}), 0.1, max_rise_k=2.0)
     kelvin_per_watt = 1 / (4000 * math.pi * 0.006 * 0.3) + 1 / (0.025 * 4184)
     assert plan.power_w == pytest.approx(4 * 2.0 / kelvin_per_watt, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_dry_tube_keeps_all_its_heat():
     plan = planned(bank(4, ROUND, wall=COPPER, simulator={"waveform": "levels", "levels": [1.0]}), 0.1)
     capacity = 8930 * 385 * math.pi * (0.004**2 - 0.003**2) * 0.3
@@ -83,6 +86,7 @@ def test_a_dry_tube_keeps_all_its_heat():
     assert "No window gives a measurement" in plan.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_noisier_camera_needs_longer_and_is_told_when_the_rig_cuts_it_short():
     quiet, noisy = (planned(bank(camera={"noise_k": k}, limits={"time_limit_s": 2.0})) for k in (0.02, 0.2))
     assert quiet.part.time_s <= 2.0 < noisy.part.time_s
@@ -115,6 +119,7 @@ def plan_command(tmp_path, text, *flags):
     return CliRunner().invoke(application("plan"), ["plan", str(tmp_path / "rig.toml"), *flags], catch_exceptions=False)
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_recording(tmp_path):
     text = bank_text(**RECORDED)
     printed, plan = plan_command(tmp_path, text), json.loads(plan_command(tmp_path, text, "--json").stdout)
@@ -124,6 +129,7 @@ def test_the_command_needs_no_recording(tmp_path):
     assert max(plan["part"]["h_precision"], plan["part"]["flow_precision"]) <= 0.02
 
 
+@pytest.mark.slow
 def test_a_precision_out_of_reach_is_said_to_be(tmp_path):
     result = plan_command(tmp_path, bank_text(2, fluid={"boiling": True}), "--precision", "0.001", "--json")
     plan = json.loads(result.stdout)
@@ -132,6 +138,7 @@ def test_a_precision_out_of_reach_is_said_to_be(tmp_path):
     assert "No time per part gives 0.1%" in plan["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_camera_too_slow_to_see_anything_gets_no_setting(tmp_path):
     result = plan_command(tmp_path, bank_text(2), "--frame-rate", "0.1", "--noise", "5", "--max-rise", "0.01")
     assert result.exit_code == 1

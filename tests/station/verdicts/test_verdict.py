@@ -121,6 +121,7 @@ def test_a_failed_part_waits_for_an_uncertain_tube_but_not_for_one_on_its_limit(
     assert (firm(0.03), firm(0.005)) == (False, True)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.lists(st.tuples(st.floats(0.01, 3), st.floats(1e-4, 1)), min_size=3, max_size=9), st.booleans())
 def test_a_passed_bank_has_every_estimate_within_its_limits(flows, deciding):

@@ -28,6 +28,7 @@ def simulated_nusselt(summary):
     return 0.524 * summary["reynolds"] ** 0.74 * summary["prandtl"] ** (1 / 3)
 
 
+@pytest.mark.slow
 def test_the_example_gives_back_the_law_that_it_was_simulated_with():
     outcome = last_outcome(load_rig(EXAMPLE / "rig.toml"))
     summary, (region,) = outcome.result.summary, outcome.result.regions

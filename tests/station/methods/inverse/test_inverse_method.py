@@ -75,6 +75,7 @@ def test_the_profiles_pass_through_the_insert():
     np.testing.assert_allclose(axial.series[-1].y, true.mean(axis=0), atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("towards", ["left", "bottom"])
 def test_one_camera_with_bad_pixels_maps_the_side_that_faces_it(tmp_path, towards):
     shape = "[96, 30]" if towards == "bottom" else "[30, 96]"
@@ -92,6 +93,7 @@ def test_one_camera_with_bad_pixels_maps_the_side_that_faces_it(tmp_path, toward
     assert any("of the insert's zone that is in view" in warning for warning in outcome.result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "reason"),
     [

@@ -37,6 +37,7 @@ def assert_honest(found, h=0.02, flow=0.03):
         assert np.abs(errors / stds).max() < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", [quick, steady])
 @pytest.mark.parametrize(
     "tables",
@@ -63,6 +64,7 @@ def test_starved_fouled_and_badly_painted_tubes_are_told_apart(run, tables):
     assert_honest(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", [quick, steady])
 @pytest.mark.parametrize(("entrance_mm", "model"), [(0.0, "developed"), (150.0, "developing")])
 def test_the_data_choose_between_developed_and_developing_flow(run, entrance_mm, model):
@@ -73,6 +75,7 @@ def test_the_data_choose_between_developed_and_developing_flow(run, entrance_mm,
     assert_honest(found)
 
 
+@pytest.mark.slow
 def test_the_meters_noise_is_in_a_quick_fits_uncertainty():
     keys = {"waveform": "sine-voltage", "faults": []}
     meters = ({"seed": seed, "meter_rate_hz": 20.0, "meter_noise": 0.03, "noise_k": 0.005} for seed in range(10))
@@ -80,17 +83,20 @@ def test_the_meters_noise_is_in_a_quick_fits_uncertainty():
     assert 0.4 < np.sqrt(np.mean((errors / stds) ** 2)) < 1.4
 
 
+@pytest.mark.slow
 def test_steel_webs_are_solved_in_two_dimensions():
     found = quick(wall=STEEL)
     assert found.result.summary["wall_model"] == "cell"
     assert_honest(found)
 
 
+@pytest.mark.slow
 def test_loss_to_the_room_is_not_taken_for_flow():
     slow = {"h_w_m2k": 600.0, "flow_kg_s": 0.004, "room_loss_w_m2k": 60.0}
     assert_honest(steady(simulator=slow, method={"room_loss_w_m2k": 60.0}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("run", "every_s"), [(quick, 2.0), (steady, 27.0)])
 def test_a_troubled_camera_on_its_own_clock_changes_no_status(run, every_s):
     found = run(camera=ROUGH | {"shutter_every_s": every_s})
@@ -99,18 +105,21 @@ def test_a_troubled_camera_on_its_own_clock_changes_no_status(run, every_s):
     assert_honest(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [120.0, 220.0])
 def test_a_slow_meters_noise_is_not_taken_for_a_gain_of_the_whole_bank(seconds):
     keys = {"faults": [], "heating_starts_s": -100.0, "step_s": 0.5}
     assert_honest(steady(seconds, keys, {"frame_rate_hz": 1.0, "meter_rate_hz": 2.0}, method={"frequency_hz": 0.01}))
 
 
+@pytest.mark.slow
 def test_the_frequency_is_found_where_the_rig_is_a_little_off():
     found = steady(simulator={"frequency_hz": 0.053})
     assert found.result.summary["frequency_hz"] == pytest.approx(0.053, rel=0.005)
     assert_honest(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"paint": 0.3}, {"current": 0.75}])
 @pytest.mark.parametrize("tables", [{}, {"fins": FINS}], ids=["bare", "fins"])
 def test_no_good_part_fails_for_its_paint_or_its_contacts(fault, tables):
@@ -118,6 +127,7 @@ def test_no_good_part_fails_for_its_paint_or_its_contacts(fault, tables):
     assert (found.result.verdict, found.statuses) == ("pass", {"T03": "surface"})
 
 
+@pytest.mark.slow
 def test_a_tube_with_no_current_between_fins_does_not_make_its_neighbours_look_overfed():
     found = quick(simulator={"faults": [{"tubes": "T03", "current": 0.0}]}, fins=FINS)
     assert set(found.statuses) == {"T03"} and found.result.regions[2].gain < 0.1
@@ -125,6 +135,7 @@ def test_a_tube_with_no_current_between_fins_does_not_make_its_neighbours_look_o
     assert np.abs(errors / stds).max() < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("run", "seconds"), [(quick, 1.6), (quick, 5.0), (steady, 80.0)])
 def test_a_blocked_tube_is_starved(run, seconds):
     found = run(seconds, {"faults": [{"tubes": "T03", "flow": 0.0}]})
@@ -132,10 +143,12 @@ def test_a_blocked_tube_is_starved(run, seconds):
     assert found.result.regions[2].flow_kg_s < 0.001
 
 
+@pytest.mark.slow
 def test_a_stopped_pump_starves_every_tube_though_all_are_alike():
     assert list(quick(simulator={"faults": [{"flow": 0.0}]}).statuses.values()) == ["starved"] * 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after_s", [5.0, 40.0])
 def test_a_pump_that_stops_within_the_window_is_no_pass(after_s):
     found = steady(80.0 + after_s, {"faults": [{"flow": 0.0, "from_s": 80.0}]})
@@ -156,12 +169,14 @@ def test_a_flow_that_cannot_be_bounded_is_null_and_no_pass():
     assert found.result.verdict != "pass"
 
 
+@pytest.mark.slow
 def test_a_wrong_direction_of_flow_fits_no_model_and_gives_no_verdict():
     found = quick(told={"tube": {"flow_towards": "top"}})
     assert found.result.verdict == "unknown" and found.warns("No model fits")
     assert not any(region.details["model_fits"] for region in found.result.regions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", [quick, steady])
 def test_a_boiling_tube_is_judged_on_h_and_its_dry_out_is_placed(run):
     found = run(
@@ -174,6 +189,7 @@ def test_a_boiling_tube_is_judged_on_h_and_its_dry_out_is_placed(run):
     assert along[[10, 55]] / found.truth[2].h == pytest.approx([1, 0.2], rel=0.06)
 
 
+@pytest.mark.slow
 def test_an_unknown_fluid_gives_capacity_rates_and_shares():
     messages, truth = messages_of(bank(5, simulator={"faults": FAULTS}), 5.0)
     tables = tomlkit.parse(bank_text(5)).unwrap() | {"fluid": {"name": "unknown"}}
@@ -209,6 +225,7 @@ def test_a_rig_that_contradicts_itself_is_refused_with_the_cure(words, tables):
         bank(**tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_no_healthy_tube_is_given_up_to_explain_the_others_entrance(seed):
     keys = {"h_w_m2k": 3286.0, "flow_kg_s": 0.0093, "entrance_mm": 52.0, "waveform": "sine-voltage", "faults": []}

@@ -15,6 +15,7 @@ def analysed(case):
     return last_outcome(load_rig(folder / "rig.toml")), json.loads((folder / "truth.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_wave_along_a_real_rod_is_measured_through_its_shutter_spikes():
     outcome, truth = analysed("real-rod")
     amplitude, lag = (outcome.maps()[name][0] for name in ("amplitude_k", "phase_lag_rad"))
@@ -24,6 +25,7 @@ def test_the_wave_along_a_real_rod_is_measured_through_its_shutter_spikes():
     assert np.degrees(lag[20] - lag[0]) % 360 == pytest.approx(truth["lag_deg_from_column_0_to_20"], abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["round-tubes", "bank", "bank-rough", "bank-entrance", "bank-finned", "bank-quick"])
 def test_another_solvers_banks_come_back_within_their_uncertainty(case):
     outcome, truth = analysed(case)

@@ -41,6 +41,7 @@ def recorded(folder, tables, kelvin_at, **camera):
     return folder / "rig.toml"
 
 
+@pytest.mark.slow
 def test_the_real_recording_holds_one_cooling_and_no_h_is_claimed(tmp_path):
     camera = {"driver": "file", "path": str(reference("real/heating_cooling_box.csv")), "frame_rate_hz": 10}
     (tmp_path / "rig.toml").write_text(tomlkit.dumps({"camera": camera, "method": {"kind": "cooling"}}))
@@ -69,6 +70,7 @@ def test_the_plain_formula_is_as_far_off_as_an_independent_estimator_found(tmp_p
     assert errors(found, np.load(case / "truth.npz")["h_w_m2k"]) == pytest.approx((0.023, 0.11), rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "seconds", "statuses", "plots"),
     [
@@ -112,6 +114,7 @@ def test_a_fin_that_cannot_be_measured_does_not_pass(tmp_path, tables, kelvin_at
     assert np.isnan(outcome.maps()["h_w_m2k"]).all()
 
 
+@pytest.mark.slow
 def test_a_grey_fin_behind_a_blurring_lens_gives_its_true_h(tmp_path):
     seen = ndimage.gaussian_filter(optics.apparent_kelvin(KELVIN, 0.7, 300.0), 1.0)
     tables = FIN | {"method": {"kind": "fin", "subtract_radiation": False}}

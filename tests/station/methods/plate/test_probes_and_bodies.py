@@ -67,6 +67,7 @@ def test_probes_along_a_fin_give_its_h_heat_and_efficiency(probed, keys, area, p
     assert summary["root_temperature_c"] == pytest.approx(20 + base, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_uncertainty_of_h_covers_the_probes_errors(probed):
     excess, random = rod(25)[0](POSITIONS), np.random.default_rng(1)
     found = [
@@ -128,6 +129,7 @@ def test_an_annular_fin_in_a_picture_gives_one_h(tmp_path):
     assert found == pytest.approx([40, heat, efficiency], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("excess", [60.0, -15.0])
 @pytest.mark.parametrize(("step_s", "noise_k", "digits"), [(3, 0.02, 1), (3, 0.25, 2), (60, 0.03, 1)])
 def test_a_bodys_cooling_or_warming_gives_its_h(probed, excess, step_s, noise_k, digits):
@@ -153,6 +155,7 @@ def test_natural_convection_gives_a_mean_h_without_the_radiation(probed):
     assert "natural convection" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_smoothed_log_keeps_an_honest_uncertainty(probed):
     times, random, scores = np.arange(0.0, 900, 3), np.random.default_rng(3), []
     for _ in range(8):
