@@ -4,12 +4,15 @@ Tubes are bands of one width along the rows or the columns. They may be warmer o
 them, or both within one bank, so a tube is whatever differs from the background, in level or over time.
 """
 
+import contextlib
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from .inputs import Array, Region
+from .inputs import Array, Region, UnusableError
+from .placing.core import CorePattern, Placement
+from .placing.search import search
 
 Span = tuple[int, int]
 
@@ -26,8 +29,41 @@ def find_tubes(frames: Array) -> tuple[Region, ...]:
 
     Values may be in any unit. Frames from across a period of heating tell tubes from gaps most surely.
     A tube that cannot be seen is included if its place in an evenly spaced bank is empty.
+    In a finned or turned core, each box lies on its tube at the middle of the length.
     """
-    stack = _as_stack(frames)
+    straight = _straight_tubes(_as_stack(frames))
+    return max(straight, _core_tubes(np.asarray(frames)), key=len)
+
+
+def _core_tubes(frames: Array) -> tuple[Region, ...]:
+    """The tubes of an evenly spaced core, in the change over the frames or else in their mean."""
+    stack = frames.reshape(-1, *frames.shape[-2:])
+    stack = stack[:: -(-len(stack) // _MAX_FRAMES)].astype(np.float32)
+    stack[~np.isfinite(stack)] = np.nan
+    for picture in (stack.std(axis=0), stack.mean(axis=0))[len(stack) < 2 :]:
+        with contextlib.suppress(UnusableError):
+            return _boxes(*search(picture), picture.shape)
+    return ()
+
+
+def _boxes(pattern: CorePattern, placement: Placement, shape: tuple[int, ...]) -> tuple[Region, ...]:
+    axes = np.arange(pattern.tubes)[:, None]
+    ends = np.array(placement.pixels(np.array([0, 1]), axes))
+    sides = np.array(placement.pixels(0.5, axes + np.array([-0.5, 0.5]) * placement.tube_share))
+    along = int(np.ptp(ends[1, 0]) > np.ptp(ends[0, 0]))
+
+    def span(low: float, high: float, axis: int) -> Span:
+        """The pixels whose centres lie between two coordinates, or the nearest one."""
+        start = int(np.clip(min(np.ceil(low), np.rint((low + high) / 2)), 0, shape[axis] - 1))
+        return start, int(np.clip(np.floor(high) + 1, start + 1, shape[axis]))
+
+    length = span(ends[along].min(axis=1).max(), ends[along].max(axis=1).min(), along)
+    widths = [span(min(edges), max(edges), 1 - along) for edges in sides[1 - along]]
+    boxes = [(width, length) if along else (length, width) for width in widths]
+    return tuple(Region(f"T{number:02}", *box) for number, box in enumerate(boxes, 1))
+
+
+def _straight_tubes(stack: Array) -> tuple[Region, ...]:
     upright, level = _tubes(stack), _tubes(stack.transpose(0, 2, 1))
     strengths = _strength(stack, upright), _strength(stack.transpose(0, 2, 1), level)
     is_upright = strengths[0] >= strengths[1]
@@ -45,7 +81,7 @@ def find_tubes(frames: Array) -> tuple[Region, ...]:
 
 def has_contrast(picture: Array) -> bool:
     """Whether any tube can be made out. If not, it is too early to say where the part is."""
-    return bool(find_tubes(picture))
+    return bool(_straight_tubes(_as_stack(picture)))
 
 
 def locate(picture: Array, regions: Sequence[Region], reach_px: int, is_rise: bool = False) -> tuple[int, int] | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..inputs import Array, UnusableError
 from .counting import TOO_FAR, first_tube, in_frame
-from .ends import find_ends
+from .ends import End, find_ends
 from .lattice import band_width, fit_outline, lock_to_stripes, noses_are_bright
 from .pattern import CorePattern
 from .prior import Prior
@@ -22,12 +22,16 @@ __all__ = ["CorePattern", "Placement", "UnusableError", "place_core"]
 _BARE_METAL, _USUAL_NOSE, _USUAL_BARE_TUBE = 0.2, 0.2, 0.7
 _USUAL_BLUR_PX = 0.8
 _FEW_LINES, _ALL_LINES = 16, 48
+_MOST_STEPS = 6
 _SETTLED = 1.5  # standard deviations of a step
+_END_EFFECT = 0.003  # of the length: metal beside a header lags, so a tube seems to end early
 _CORNER_SLACK_PX = 2.0
-_MOST_MISFIT = 0.12
+_FAINT_NOSES = 0.6
+_MOST_MISFIT, _MOST_MISFIT_UNCOUNTED = 0.12, 0.04
 _MOST_LOST = 0.05  # of an outer tube's length, beyond what the nominal place leaves out of the picture
 _MOST_ZOOM, _MOST_STRETCH, _MOST_DISTORTION = 0.1, 0.05, 0.15
 _MOST_WIDENING = 0.4  # pitches
+_NOT_AS_WIDE = "the part's tubes cannot be counted, and what responds is not as wide as the rig's {} tubes"
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,8 @@ class Placement:
     """A nose's response over the fins' at their roots. It is 1 for bare tubes."""
     length_std: float
     """Relative standard uncertainty of the scale along the tubes."""
+    misfit: float = 0.0
+    """The rms, over the response's level, by which the picture differs from the fitted pattern all along the core."""
 
     @classmethod
     def nominal(cls, pattern: CorePattern, frame_shape: tuple[int, int]) -> Self:
@@ -62,7 +68,7 @@ class Placement:
         return cls._of(prior.nominal, _usual_section(pattern, prior.nominal, 1), covariance)
 
     @classmethod
-    def _of(cls, projection: Projection, section: CrossSection, covariance: Array) -> Self:
+    def _of(cls, projection: Projection, section: CrossSection, covariance: Array, misfit: float = 0.0) -> Self:
         pattern = section.pattern
         corners = np.transpose(projection.pixels(np.array([0, 1, 0, 1]), np.repeat([0, pattern.tubes - 1], 2)))
         nominal = np.array(pattern.corners)
@@ -80,7 +86,8 @@ class Placement:
             section.blur,
             section.share,
             section.contrast,
-            math.sqrt(variances.mean()),
+            math.sqrt(variances.mean() + _END_EFFECT**2),
+            misfit,
         )
 
     def pixels(self, along: Array | float, across: Array | float) -> tuple[Array, Array]:
@@ -104,35 +111,58 @@ def place_core(
     `response` is the rms of each place's change in time, NaN where unusable. Its element [i, j] is the mean of the
     frame's pixels from origin + (i, j) * block up to the next block.
     """
-    prior = Prior(pattern, frame_shape)
+    return place_near(response, pattern, Prior(pattern, frame_shape), block, origin)
+
+
+def place_near(
+    response: Array, pattern: CorePattern, prior: Prior, block: tuple[int, int], origin: tuple[int, int]
+) -> Placement:
+    """`place_core` under a given prior."""
     rows, columns = np.abs(np.subtract(pattern.corners[1], pattern.corners[0]))
     picture = Response.of(response, block, origin, is_upright=bool(rows > columns))
     projection, section, is_counted = _roughly(picture, pattern, prior)
-    expected, ends = section, []
-    covariance, misfit = np.zeros((PARAMETERS, PARAMETERS)), 0.0
-    for lines, most_steps in ((_FEW_LINES, 8), (_ALL_LINES, 4)):
-        fit = ProfileFit(picture, projection, pattern.tubes, lines)
-        for _ in range(most_steps):
-            step, covariance = least_squares(
-                fit.equations(projection, section),
-                section.prior(expected),
-                prior.equations(projection),
-                *(end.equations(projection) for end in ends),
-            )
-            projection, section = projection.stepped(step[:PARAMETERS]), section.stepped(step[PARAMETERS:])
-            _check_size(projection, prior.nominal, pattern.tubes)
-            if (np.abs(step) < _SETTLED * np.sqrt(np.diag(covariance))).all():
-                break
-        if lines == _FEW_LINES:
-            ends = find_ends(picture, projection, section)
-        else:
-            misfit = fit.misfit()
-    if misfit > _MOST_MISFIT:
+    expected = section
+    fit = ProfileFit(picture, projection, pattern.tubes, _FEW_LINES)
+    projection, section, _ = _settle(fit, projection, section, expected, prior, [])
+    ends = find_ends(picture, projection, section)
+    fit = ProfileFit(picture, projection, pattern.tubes, _ALL_LINES)
+    projection, section, covariance = _settle(fit, projection, section, expected, prior, ends)
+    misfit = fit.misfit()
+    if misfit > _MOST_MISFIT or (not is_counted and (misfit > _MOST_MISFIT_UNCOUNTED or fit.has_other_stripes())):
         raise UnusableError(f"the part does not look like the rig's core of {pattern.tubes} tubes")
     if not is_counted:
-        _check_width(projection, prior.nominal, pattern.tubes, has_length=len(ends) == 2)
+        _check_width(projection, prior, pattern.tubes, has_length=len(ends) == 2)
+    if pattern.has_fins and section.contrast > _FAINT_NOSES:
+        # Faint stripes make a rough lattice, on which the glow beside a core can pass for one more fin.
+        grid = picture.rectified(projection, pattern.tubes)
+        if first_tube(grid, picture, pattern, projection, prior.nominal)[0]:
+            raise UnusableError("the part could be placed one tube off")
     _check_view(picture, projection, prior.nominal, pattern.tubes)
-    return Placement._of(projection, section, covariance)
+    return Placement._of(projection, section, covariance, misfit)
+
+
+def _settle(
+    fit: ProfileFit,
+    projection: Projection,
+    section: CrossSection,
+    expected: CrossSection,
+    prior: Prior,
+    ends: list[End],
+) -> tuple[Projection, CrossSection, Array]:
+    """Gauss-Newton steps until they are within their own uncertainty. Also gives the parameters' covariance."""
+    covariance = np.empty(0)
+    for _ in range(_MOST_STEPS):
+        step, covariance = least_squares(
+            fit.equations(projection, section),
+            section.prior(expected),
+            prior.equations(projection),
+            *(end.equations(projection) for end in ends),
+        )
+        projection, section = projection.stepped(step[:PARAMETERS]), section.stepped(step[PARAMETERS:])
+        _check_size(projection, prior, section.pattern.tubes)
+        if (np.abs(step) < _SETTLED * np.sqrt(np.diag(covariance))).all():
+            break
+    return projection, section, covariance
 
 
 def _roughly(picture: Response, pattern: CorePattern, prior: Prior) -> tuple[Projection, CrossSection, bool]:
@@ -142,7 +172,7 @@ def _roughly(picture: Response, pattern: CorePattern, prior: Prior) -> tuple[Pro
     if striped is None:
         section = replace(section, contrast=1.0, share=section.share if pattern.has_fins else 0.95)
     lattice = striped or fit_outline(picture, pattern, prior, section.share)
-    _check_size(lattice, prior.nominal, pattern.tubes)
+    _check_size(lattice, prior, pattern.tubes)
     grid = picture.rectified(lattice, pattern.tubes)
     if striped and not pattern.has_fins:
         section = replace(section, share=band_width(grid, picture))
@@ -150,7 +180,10 @@ def _roughly(picture: Response, pattern: CorePattern, prior: Prior) -> tuple[Pro
         section = replace(section, contrast=1.2)
     elif striped:
         lattice, grid = lattice.renumbered(0.5), grid.half_a_pitch_on()
-    return lattice.renumbered(first_tube(grid, picture, pattern, lattice, prior.nominal)), section, bool(striped)
+    first, found = first_tube(grid, picture, pattern, lattice, prior.nominal)
+    if not striped and found < pattern.tubes:
+        raise UnusableError(_NOT_AS_WIDE.format(pattern.tubes))
+    return lattice.renumbered(first), section, bool(striped)
 
 
 def _usual_section(pattern: CorePattern, nominal: Projection, block: int) -> CrossSection:
@@ -159,24 +192,24 @@ def _usual_section(pattern: CorePattern, nominal: Projection, block: int) -> Cro
     return CrossSection(pattern, min(max(blur, 0.04), 0.3), share, _BARE_METAL if pattern.has_fins else 1.0)
 
 
-def _check_size(projection: Projection, nominal: Projection, tubes: int) -> None:
+def _check_size(projection: Projection, prior: Prior, tubes: int) -> None:
     """Refuse a core of another size or other proportions."""
-    expected = nominal.scales(tubes)
+    expected = prior.nominal.scales(tubes)
     length, pitch = np.divide(projection.scales(tubes), expected)
     slack = _CORNER_SLACK_PX / (expected[1] * tubes)
     if not (
         abs(pitch - 1) < _MOST_ZOOM + slack
-        and abs(length / pitch - 1) < _MOST_STRETCH + slack
+        and abs(length / pitch - 1) < _MOST_STRETCH * prior.slack + slack
         and abs(projection.distortion) < _MOST_DISTORTION
     ):
         raise UnusableError(f"the part has another size or pitch than the rig's core of {tubes} tubes")
 
 
-def _check_width(projection: Projection, nominal: Projection, tubes: int, has_length: bool) -> None:
+def _check_width(projection: Projection, prior: Prior, tubes: int, has_length: bool) -> None:
     """Where tubes cannot be counted the width must vouch for their number. A length that was seen gives the scale."""
-    length, pitch = np.divide(projection.scales(tubes), nominal.scales(tubes))
-    if abs(pitch / (length if has_length else 1) - 1) * (tubes - 1) > _MOST_WIDENING:
-        raise UnusableError(f"the part's tubes cannot be counted, and it is not as wide as the rig's {tubes} tubes")
+    length, pitch = np.divide(projection.scales(tubes), prior.nominal.scales(tubes))
+    if abs(pitch / (length if has_length else 1) - 1) * (tubes - 1) > _MOST_WIDENING * prior.slack:
+        raise UnusableError(_NOT_AS_WIDE.format(tubes))
 
 
 def _check_view(picture: Response, projection: Projection, nominal: Projection, tubes: int) -> None:

@@ -11,14 +11,15 @@ from .response import BEYOND, NOTHING_SEEN, PER_PITCH, Rectified, Response, fini
 TOO_FAR = "the part lies too far from its place; seat it in the fixture, or correct the core's corners"
 _SURE_SHIFT = 0.3  # pitches within which the nominal place alone says which tube is which
 _STRETCHES = 8
-_GLOW = 0.1  # of the brightest neighbour: the most that blur and reflections put beside a tube
+# The most that blur and reflections put beside the core, over the brightest neighbour. A fin would lie nearer.
+_GLOW_ON_TUBE, _GLOW_ON_FIN = 0.1, 0.2
 _FADED = 0.8  # a fin's outer part over its inner part, where the outer tube is cold
 
 
 def first_tube(
     grid: Rectified, response: Response, pattern: CorePattern, lattice: Projection, nominal: Projection
-) -> int:
-    """The whole number of `across` on the lattice at which the first tube lies.
+) -> tuple[int, int]:
+    """The whole number of `across` on the lattice at which the first tube lies, and how many tubes span what responds.
 
     What is counted is what responds: bare tubes, or the fins between tubes. Places that stay dark at a side are
     taken for blocked tubes only where nothing else fits, so they are judged and never lost.
@@ -26,7 +27,8 @@ def first_tube(
     inner, outer = _half_cells(grid, pattern)
     levels = finite_mean(np.array([inner, outer]), 0)
     around = ndimage.maximum_filter1d(np.nan_to_num(levels), 5, axis=1)
-    least = np.maximum(response.faintest, np.maximum(_GLOW * around, 0.02 * around.max(axis=1, keepdims=True)))
+    glow = _GLOW_ON_FIN if pattern.has_fins else _GLOW_ON_TUBE
+    least = np.maximum(response.faintest, np.maximum(glow * around, 0.02 * around.max(axis=1, keepdims=True)))
     seen, lit = np.isfinite(levels).sum(axis=0) > 0, np.flatnonzero((levels > least).sum(axis=0) >= 2)
     if not lit.size:
         raise UnusableError(NOTHING_SEEN)
@@ -46,7 +48,7 @@ def first_tube(
     expected = float(lattice.coordinates(*nominal.pixels(0.5, middle))[1]) - middle + BEYOND
     nearest = min(candidates, key=lambda first: abs(first - expected))
     if found == pattern.tubes and (not all(is_open) or abs(nearest - expected) < _SURE_SHIFT):
-        return start - BEYOND
+        return start - BEYOND, found
     if any(is_open):
         raise UnusableError("the part lies partly outside the picture, or could be placed one tube off")
     sure_shift = _SURE_SHIFT
@@ -58,7 +60,7 @@ def first_tube(
         if not all(fades):
             nearest, sure_shift = candidates[0 if fades[0] else -1], BEYOND - 1
     if abs(nearest - expected) < sure_shift:
-        return nearest - BEYOND
+        return nearest - BEYOND, found
     raise UnusableError(
         f"only {found} of {pattern.tubes} tubes respond from side to side, so the part could be placed one tube off: "
         "it has fewer tubes, or an outer one is blocked"

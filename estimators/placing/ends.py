@@ -13,7 +13,7 @@ from .projection import ALONG, Equations, Projection, cauchy
 from .response import Response, finite_mean
 from .section import CrossSection
 
-_REACH = 0.12  # of the length, to either side of where an end is expected
+_NEAR, _FAR = 0.1, 0.45  # of the length: an end is sought near its expected place, and then far inwards
 _LEAST_STEP = 0.55  # the fall at an end, over the level inside
 _OUTSIDE, _INSIDE = 3, 5  # lines fitted to either side
 _TRIALS = np.linspace(-2, 2, 41)
@@ -54,12 +54,15 @@ def _end(
     inwards = 1 if lines[1, 0] > lines[0, 0] else -1
     # Fine pictures are searched in coarser steps, so that the windows outreach the blur.
     stride = max(1, int(1.2 * optics_px / block + 0.5))
-    reach = int(_REACH * length / block / stride) + _INSIDE
-    steps = np.arange(-reach, reach + 1)
-    wanted = np.rint(lines[0]).astype(int)[:, None] + inwards * stride * steps
-    strength, level = _strengths(response, projection, section, wanted)
-    found = _coarse(strength, response.faintest)
-    if found is None:
+    near, far = (int(share * length / block / stride) + _INSIDE for share in (_NEAR, _FAR))
+    for reach in (near, far):
+        steps = np.arange(-near, reach + 1)
+        wanted = np.rint(lines[0]).astype(int)[:, None] + inwards * stride * steps
+        strength, level = _strengths(response, projection, section, wanted)
+        found = _coarse(strength, response.faintest)
+        if found is not None:
+            break
+    else:
         return None
     window = np.clip(found + np.arange(-_OUTSIDE, _INSIDE), 0, len(steps) - 1)
     offset, stds, softness = _fine(strength[:, window], level[:, window], response.noise, optics_px / block, stride)
@@ -86,12 +89,13 @@ def _strengths(response: Response, projection: Projection, section: CrossSection
     used = np.isfinite(values) & (tube >= 0) & (tube < tubes)
     cell, values = (np.nonzero(used)[0] * tubes + tube[used]), values[used]
     shape = section.basis(across[used])[1][0].sum(axis=0)
+    shape /= shape.max(initial=1e-9)
     n, p, pp, y, py = (
         np.bincount(cell, weights, (stop - first) * tubes)
         for weights in (None, shape, shape * shape, values, shape * values)
     )
     n = np.where(n > 0, n, np.nan)
-    level, spread = py / np.where(pp > 0.05 * n, pp, np.nan), pp - p * p / n
+    level, spread = py / np.where(pp > 0.03 * n, pp, np.nan), pp - p * p / n
     is_striped = np.count_nonzero(spread > 0.02 * pp) > 0.7 * np.isfinite(n).sum()
     strength = (py - p * y / n) / np.where(spread > 0.005 * pp, spread, np.nan) if is_striped else level
     index = np.clip(lines - first, 0, stop - first - 1) * tubes + np.arange(tubes)[:, None]
@@ -101,13 +105,15 @@ def _strengths(response: Response, projection: Projection, section: CrossSection
 
 def _coarse(strength: Array, faintest: float) -> int | None:
     """The first line inside the sharpest rise from nothing, taking all tubes together."""
-    top = np.nan_to_num(strength).max(axis=1, keepdims=True)
-    weights = 1 / (top + 5 * faintest)
+    top = np.abs(np.nan_to_num(strength)).max(axis=1, keepdims=True)
+    weights = 1 / (top + 0.1 * top.max() + 5 * faintest)
     profile, least = finite_mean(strength * weights, 0), faintest * float(weights.mean())
     windows = np.lib.stride_tricks.sliding_window_view(np.r_[np.full(3, np.nan), profile, np.full(3, np.nan)], 7)
     outside, inside = finite_mean(windows[:, :2], 1), windows[:, 4:6].mean(axis=1)
     outside = np.where(np.isnan(outside), windows[:, 2], outside)
-    is_end = (inside - outside > _LEAST_STEP * inside) & (inside - outside > least)
+    # A strap across the core makes a step too, but there the tubes go on beyond it.
+    outside = np.where(np.isnan(outside), np.nan, np.fmax.accumulate(outside))
+    is_end = (inside - outside > _LEAST_STEP * inside) & (inside - np.maximum(outside, 0) > least)
     sharp = (windows[:, 3:5].mean(axis=1) - finite_mean(windows[:, 1:3], 1)) / np.sqrt(np.abs(inside) + least)
     sharp = np.where(is_end & np.isfinite(sharp), sharp, 0)
     return int(sharp.argmax()) if sharp.max() > 0 else None

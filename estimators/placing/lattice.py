@@ -85,7 +85,7 @@ def band_width(grid: Rectified, response: Response) -> float:
 
 def noses_are_bright(grid: Rectified, response: Response, share: float) -> bool:
     """Whether a finned core's bright stripes are its noses. The outline tells, as it runs along an outer tube."""
-    envelope = grid.envelope()
+    envelope = grid.envelope(2 * PER_PITCH)
     profile = np.nan_to_num(finite_mean(grid.values / (envelope + response.faintest + 0.1 * envelope.max()), 0), nan=-1)
     seen = profile > -1
     rise = np.where(seen[2:] & seen[:-2], profile[2:] - profile[:-2], 0)
@@ -103,8 +103,9 @@ def noses_are_bright(grid: Rectified, response: Response, share: float) -> bool:
 def fit_outline(response: Response, pattern: CorePattern, prior: Prior, share: float) -> Projection:
     """A projection whose outer tubes run along the sides of what responds."""
     grid = response.rectified(prior.nominal, pattern.tubes)
-    envelope = grid.envelope()
-    bright = envelope > np.maximum(2 * response.faintest, 0.04 * envelope.max(axis=1, keepdims=True))
+    envelope = grid.envelope(3)  # Short, so that the dim side of a blocked tube is a side too.
+    glow = np.maximum(0.1 * grid.envelope(), 0.04 * envelope.max(axis=1, keepdims=True))
+    bright = envelope > np.maximum(2 * response.faintest, glow)
     excess = grid.values - 0.5 * envelope
     lit = ndimage.binary_opening(bright & (excess > 0), np.ones((1, 2), bool))
     stations = np.flatnonzero(lit.any(axis=1))

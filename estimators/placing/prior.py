@@ -17,9 +17,13 @@ _DISTORTION = 0.03
 
 
 class Prior:
-    """A Gaussian on the corners' displacements, wide for rigid moves and narrow for changes of shape."""
+    """A Gaussian on the corners' displacements, wide for rigid moves and narrow for changes of shape.
 
-    def __init__(self, pattern: CorePattern, frame_shape: tuple[int, int]) -> None:
+    `slack` multiplies the changes of shape that are allowed, for corners that are only a guess.
+    """
+
+    def __init__(self, pattern: CorePattern, frame_shape: tuple[int, int], slack: float = 1.0) -> None:
+        self.slack = slack
         self._pixels, self._coordinates = pattern.anchors()
         self.nominal = Projection.through(self._pixels, self._coordinates, frame_shape)
         length, pitch = self.nominal.scales(pattern.tubes)
@@ -32,9 +36,9 @@ class Prior:
                 2 * half * _SHIFT * np.r_[still, one],
                 _TURN_RAD * np.r_[-y, x],
                 _ZOOM * np.r_[x, y],
-                _STRETCH * np.r_[x, still],
-                _STRETCH * np.r_[still, y],
-                _SHEAR_RAD * np.r_[y, still],
+                slack * _STRETCH * np.r_[x, still],
+                slack * _STRETCH * np.r_[still, y],
+                slack * _SHEAR_RAD * np.r_[y, still],
                 _TILT * np.r_[still, x * y] / half,
                 _TILT * np.r_[x * y, still] / half,
             ]

@@ -7,12 +7,14 @@ emissivity move the result. A fin's response runs linearly from one tube's to th
 import numpy as np
 from scipy import linalg, ndimage, sparse
 
-from ..inputs import UnusableError
+from ..inputs import Array, UnusableError
 from .projection import ACROSS, Equations, Projection, cauchy
 from .response import NOTHING_SEEN, Response
 from .section import CrossSection
 
 _REACH = 1.0  # pitches fitted beyond the outer axes
+_BINS = 6  # per pitch
+_FAINTEST_STRIPES = 0.008  # amplitude over the level
 _PATCHINESS = 0.05
 _CORRELATED = 8  # elements whose errors count as one
 
@@ -69,9 +71,21 @@ class ProfileFit:
 
     def misfit(self) -> float:
         """The rms, over the level, of what the last fit left at the same `across` all along the core."""
-        lit = self._is_lit
-        bins = np.floor((self._across[lit] - self._across.min()) * 6).astype(int)
-        weights = (self._level * self._plain_weights)[lit] ** 2
-        total = np.bincount(bins, weights)
-        left = np.bincount(bins, weights * self._left[lit] / self._level[lit])
+        total, left = self._binned()
         return float(np.sqrt((left**2 / np.maximum(total, 1e-12)).sum() / total.sum()))
+
+    def has_other_stripes(self) -> bool:
+        """Whether the periodogram of what the last fit left has a line at another pitch than the core's."""
+        total, left = self._binned()
+        pitches = len(total) / _BINS - 2 * _REACH
+        cycles = np.fft.rfftfreq(8 * len(left), 1 / _BINS)
+        depth = 2 * np.abs(np.fft.rfft(left, 8 * len(left))) / total.sum()
+        others = depth[(cycles > 0.55) & (cycles < 1.8) & (np.abs(cycles - 1) > 0.6 / pitches)]
+        return pitches > 4 and bool(others.max() > max(_FAINTEST_STRIPES, 4.5 * float(np.median(others))))
+
+    def _binned(self) -> tuple[Array, Array]:
+        """The weights, and the weighted residuals over the level, summed along the core."""
+        lit = self._is_lit
+        bins = np.floor((self._across[lit] - self._across.min()) * _BINS).astype(int)
+        weights = (self._level * self._plain_weights)[lit] ** 2
+        return np.bincount(bins, weights), np.bincount(bins, weights * self._left[lit] / self._level[lit])

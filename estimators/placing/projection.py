@@ -77,11 +77,10 @@ class Projection:
         return value, slopes.transpose(*range(1, slopes.ndim), 0)
 
     def scales(self, tubes: int) -> tuple[float, float]:
-        """A tube's length and the pitch in pixels, in the middle of the core."""
-        middle = (tubes - 1) / 2
-        rows, columns = self.pixels(np.array([0, 1, 0.5, 0.5]), middle + np.array([0, 0, -0.5, 0.5]))
-        length, pitch = np.hypot(np.diff(rows), np.diff(columns))[::2]
-        return float(length), float(pitch)
+        """A tube's length and the pitch in pixels, from the sides of the core."""
+        rows, columns = self.pixels(np.array([0, 1, 1, 0, 0]), np.array([0, 0, tubes, tubes, 0]) - 0.5)
+        first, far, last, near = np.hypot(np.diff(rows), np.diff(columns)).tolist()
+        return (first + last) / 2, (far + near) / 2 / tubes
 
     def stepped(self, step: Array) -> Self:
         return replace(self, parameters=self.parameters + step)

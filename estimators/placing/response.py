@@ -101,9 +101,9 @@ class Rectified:
 
         return replace(self, values=moved(self.values), rows=moved(self.rows), columns=moved(self.columns))
 
-    def envelope(self) -> Array:
-        """The greatest value within a pitch to either side."""
-        return ndimage.maximum_filter1d(np.nan_to_num(self.values), 2 * PER_PITCH + 1, axis=1)
+    def envelope(self, reach: int = PER_PITCH) -> Array:
+        """The greatest value within `reach` samples to either side."""
+        return ndimage.maximum_filter1d(np.nan_to_num(self.values), 2 * reach + 1, axis=1)
 
 
 def local_mean(values: Array, size: Any) -> Array:

@@ -33,12 +33,15 @@ class CrossSection:
     sag: float = 0.05
 
     def stepped(self, step: Array) -> Self:
-        blur = float(np.clip(self.blur * np.exp(np.clip(step[0], -0.5, 0.5)), *_BLURS))
+        """After a step of the three terms. Widths step in their squares, as a narrow band shows only their sum."""
+        widening = 0.0 if self.pattern.has_fins else step[1] / self.share
+        damping = 0.3 / max(0.3, -step[0], -widening, step[0] / 3)
+        blur = float(np.clip(self.blur * np.sqrt(1 + 2 * damping * step[0]), *_BLURS))
         if self.pattern.has_fins:
-            contrast, sag = np.clip([self.contrast + step[1], self.sag + step[2]], [0, -0.3], [5, 0.9]).tolist()
+            contrast, sag = np.clip([self.contrast, self.sag] + damping * step[1:], [0, -0.3], [5, 0.9]).tolist()
             return replace(self, blur=blur, contrast=contrast, sag=sag)
-        widest = 1.0 if self.pattern.tubes > 1 else 1.8
-        return replace(self, blur=blur, share=float(np.clip(self.share + step[1], max(self.share / 2, 0.03), widest)))
+        share = np.clip(self.share * np.sqrt(1 + 2 * damping * widening), 0.03, 1 if self.pattern.tubes > 1 else 1.8)
+        return replace(self, blur=blur, share=float(share))
 
     def prior(self, expected: Self) -> Equations:
         """Weak equations that hold the terms near `expected` where the picture does not tell them."""

@@ -134,6 +134,11 @@ class Core:
         return np.sqrt(mean**2 + self.noise**2 * (1 + draw(0, 0.22, self.frame)).clip(0))
 
 
+FINNED = Core()
+PAINTED = Core(nose=1.0, patchiness=0.03)
+BARE = Core(tubes=12, pitch=7, length=140, frame=(125, 170), finned=False, share=0.76, patchiness=0.02)
+
+
 def blocks(picture, pattern):
     """A picture cut to the nominal core and a margin, in 64 or more blocks along it: the picture, block and origin."""
     corners = np.array(pattern.corners)
