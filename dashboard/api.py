@@ -13,15 +13,18 @@ from fastapi.responses import StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from ..stream import requests
+from ..stream.audit import AUDIT
 from ..stream.errors import InputError
 from ..stream.export import write_csv
 from ..stream.results import Verdict
 from ..stream.schemas import EVENTS, RESULTS
+from ..stream.store import Store
 from .access import identity_of
 from .archive import Archive
 from .feed import StationSubscription
 from .metrics import StationMetrics
 from .pictures import Pictures, readings
+from .questions import FindQuestion, PartsQuestion, StudyQuestion, teachable_parts
 from .selection import Selection, search_of, whole_number
 from .services import Services
 from .users import Role
@@ -34,10 +37,13 @@ ACTIONS: dict[str, tuple[Any, Role]] = {
     "/api/playback": (requests.Play, "operator"),
     "/api/setup/read": (requests.ReadSetup, "viewer"),
     "/api/setup": (requests.SaveSetup, "engineer"),
+    "/api/masters": (requests.SaveMasters, "engineer"),
+    "/api/teach": (requests.TeachIn, "engineer"),
     "/api/recipes/restore": (requests.Restore, "engineer"),
 }
 """By route, the request that it makes of the monitor and the least role that may."""
-_TABLES = {"parts": RESULTS, "results": RESULTS, "events": EVENTS}
+_TABLES = {"parts": RESULTS, "results": RESULTS, "events": EVENTS, "audit": AUDIT}
+_OF_PARTS = ("serial", "verdict", "recipe")
 
 
 def _json(content: Any, status: int = 200) -> Response:
@@ -68,10 +74,26 @@ def _read_query(request: Request, keys: Sequence[str]) -> Selection:
     return query
 
 
-def _read_action(body: bytes, kind: Any) -> requests.Request:
+def _read_body(body: bytes, kind: Any) -> Any:
     fields = msgspec.json.decode(body.strip() or b"{}", type=dict[str, Any])
     _refuse_unknown(fields, kind.__struct_fields__)
     return msgspec.convert(fields, kind)
+
+
+def _question(kind: Any, answer: Callable[[Any], dict[str, Any]]) -> Callable[[Request], Awaitable[Response]]:
+    """A route that reads a `kind` of question, and answers it on a worker thread."""
+
+    async def route(request: Request) -> Response:
+        try:
+            question = _read_body(await request.body(), kind)
+        except (msgspec.DecodeError, ValueError, RecursionError) as error:
+            return _refusal(400, f"The request cannot be read: {error}")
+        try:
+            return _json({"ok": True} | await asyncio.to_thread(answer, question))
+        except ValueError as error:
+            return _refusal(409, str(error))
+
+    return route
 
 
 class Api:
@@ -94,7 +116,11 @@ class Api:
         server.get("/api/parts/{number:int}")(self.part)
         server.get("/api/report.html")(self.report)
         server.get("/api/{table}.csv")(self.table)
-        server.post("/api/setup/find")(self.find_tubes)
+        server.get("/api/control.html")(self.report)
+        server.post("/api/setup/find")(_question(FindQuestion, self._find))
+        server.post("/api/teach/parts")(_question(PartsQuestion, self._teachable))
+        server.post("/api/teach/propose")(_question(requests.TeachIn, self._propose))
+        server.post("/api/study")(_question(StudyQuestion, self._study))
         for path, (kind, role) in ACTIONS.items():
             server.post(path)(self._action(kind, role))
         server.get("/api/{rest:path}")(self.no_such_route)
@@ -140,15 +166,15 @@ class Api:
         return _refusal(404, f"There is no part {number}.")
 
     def report(self, request: Request) -> Response:
-        """The printable report of a part or a period."""
+        """The printable report of a part or a period, or the control charts of a tube."""
+        is_control = request.url.path.endswith("/control.html")
         try:
-            query = _read_query(request, ("part", "since", "until"))
+            query = _read_query(request, ("tube" if is_control else "part", "since", "until", *_OF_PARTS))
             search, part = search_of(query), whole_number(query.part) or None
         except ValueError as error:
             return _refusal(400, str(error))
-        folder = self._archive.reader(self._feed.snapshot().state).store.folder
-        page = self._services.report_html(folder, part=part, since_ns=search.since_ns, until_ns=search.until_ns)
-        name = f"part-{part}.html" if part else "report.html"
+        page = self._services.report_html(self._store().folder, part, search, query.tube if is_control else None)
+        name = "control-chart.html" if is_control else f"part-{part}.html" if part else "report.html"
         return Response(page, media_type="text/html", headers=_attachment(name))
 
     def table(self, table: str, request: Request) -> Response:
@@ -156,7 +182,7 @@ class Api:
         if table not in _TABLES:
             return _refusal(404, f"The tables are {', '.join(_TABLES)}.")
         try:
-            keys = ("serial", "since", "until", *(() if table == "events" else ("verdict",)))
+            keys = ("since", "until", *_OF_PARTS[: {"audit": 0, "events": 1, "results": 2}.get(table)])
             search = search_of(_read_query(request, keys))
         except ValueError as error:
             return _refusal(400, str(error))
@@ -170,21 +196,32 @@ class Api:
 
         return StreamingResponse(chunks(), media_type="text/csv", headers=_attachment(f"{table}.csv"))
 
-    def find_tubes(self) -> Response:
-        """Regions for the tubes in the recent frames. Nothing is saved."""
+    def _store(self) -> Store:
+        return self._archive.reader(self._feed.snapshot().state).store
+
+    def _find(self, question: FindQuestion) -> dict[str, Any]:
         frames = self._feed.stills()
         if not frames:
-            return _refusal(409, "No picture has come from the camera yet.")
+            raise InputError("No picture has come from the camera yet.")
         stack = np.stack([readings(frame)[0].astype(np.float32) for frame in frames])
-        try:
-            boxes = self._services.find_tubes(stack)
-        except ValueError as error:
-            return _refusal(409, str(error))
-        if not boxes:
-            return _refusal(
-                409, "No tubes stand out in the picture. Heat or flush them and try again, or draw the regions."
-            )
-        return _json({"ok": True, "regions": boxes})
+        if question.core:
+            return {"core": self._services.find_core(stack, question.core)}
+        if boxes := self._services.find_tubes(stack):
+            return {"regions": boxes}
+        raise InputError("No tubes stand out in the picture. Heat or flush them and try again, or draw the regions.")
+
+    def _teachable(self, question: PartsQuestion) -> dict[str, Any]:
+        return {"parts": teachable_parts(self._store(), question)}
+
+    def _propose(self, request: requests.TeachIn) -> dict[str, Any]:
+        store, state = self._store(), self._feed.snapshot().state
+        if not (version := state and state.versions.get(request.recipe or "")):
+            raise InputError("There is no such recipe.")
+        return {"proposal": self._services.propose(store, version, request)}
+
+    def _study(self, question: StudyQuestion) -> dict[str, Any]:
+        search = search_of(Selection(since=question.since, until=question.until))
+        return {"html": self._services.study_html(self._store().folder, question, search)}
 
     def _action(self, kind: Any, role: Role) -> Callable[[Request], Awaitable[Response]]:
         async def act(request: Request) -> Response:
@@ -192,7 +229,7 @@ class Api:
             if not who.may(role):
                 return _refusal(403, f"This needs the role {role}, and {who.name} has the role {who.role}.")
             try:
-                action = _read_action(await request.body(), kind)
+                action = _read_body(await request.body(), kind)
             except (msgspec.DecodeError, ValueError, RecursionError) as error:
                 return _refusal(400, f"The request cannot be read: {error}")
             if "user" in kind.__struct_fields__ and (who.name or self._has_users):

@@ -4,26 +4,28 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar, get_args
 
 import numpy as np
 import pyarrow as pa
 
-from ..stream.calibration import Array
+from ..stream.audit import AUDITED, audit_batch
 from ..stream.damage import Damage
 from ..stream.errors import InputError
 from ..stream.queries import EventQuery, PartQuery
-from ..stream.results import FAILING, Event, EventKind, Result
+from ..stream.results import Event, EventKind, Result
 from ..stream.sampling import sample_results
-from ..stream.schemas import RESULTS
+from ..stream.schemas import RESULTS, events_of
+from ..stream.snapshots import StoredMaps
 from ..stream.state import State
 from ..stream.store import Store
-from .trend import CHARTED, charted
+from .control import TubeRecord, records_of
 
 MOST_POINTS = 500
 MOST_EVENTS = 2000
+_MOST_ATTEMPTS = 12
 _SHIFT_NS = 8 * 3600 * 10**9
 Answer = TypeVar("Answer")
 log = logging.getLogger(__name__)
@@ -31,17 +33,20 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Search:
-    """A filter of parts or results. `serial` is any piece of a serial number, in either case."""
+    """A filter of parts or results. `serial` is any piece of one, in either case. The recipe "" is main."""
 
     serial: str = ""
     verdict: str = ""
     since_ns: int | None = None
     until_ns: int | None = None
+    recipe: str | None = None
 
     def query(self) -> PartQuery:
         """The same, as the store's index takes it."""
         piece, verdict = self.serial.strip() or None, self.verdict or None
-        return PartQuery(serial_piece=piece, verdict=verdict, since_ns=self.since_ns, until_ns=self.until_ns)
+        return PartQuery(
+            serial_piece=piece, recipe=self.recipe, verdict=verdict, since_ns=self.since_ns, until_ns=self.until_ns
+        )
 
     def finds(self, serial: str | None, verdict: str | None) -> bool:
         """Whether a row within the times is among those meant."""
@@ -54,18 +59,6 @@ class PartsPage(NamedTuple):
     parts: tuple[Result, ...]
     total: int
     page: int
-
-
-@dataclass(frozen=True, eq=False)
-class TubeRecord:
-    """One tube position over time. `independent` marks results whose windows do not overlap."""
-
-    tube: str
-    parts: Sequence[int]
-    times_ns: Sequence[int]
-    values: Mapping[str, Array]
-    failed: Array
-    independent: Array
 
 
 class StoreReader:
@@ -106,22 +99,47 @@ class StoreReader:
         """What is known to be damaged, torn or missing."""
         return tuple(self.store.damage())
 
-    def across_parts(self, tube: str, search: Search) -> TubeRecord:
-        """A tube position in the latest parts found."""
-        rows = _of_tube(pa.Table.from_batches(self.store.part_rows(search.query(), MOST_POINTS), RESULTS), tube)
-        return _record(tube, rows, [row["part"] for row in rows], np.ones(len(rows), bool))
+    def attempts(self, number: int) -> tuple[Result, ...]:
+        """A part, and then the last others with its serial number, newest first."""
+        part = self.store.part(number)
+        others = self.store.find_parts(PartQuery(part.serial), _MOST_ATTEMPTS) if part and part.serial else []
+        return (part, *(other for other in reversed(others) if other.part != number)) if part else ()
 
-    def over_time(self, tube: str, search: Search) -> TubeRecord:
-        """A tube in continuous monitoring, thinned evenly but for its failures. With no start given, over one shift."""
-        last = self.store.last_result()
-        end_ns = search.until_ns if search.until_ns is not None else last.time_ns if last else 0
-        since_ns = end_ns - _SHIFT_NS if search.since_ns is None else search.since_ns
-        rows = _of_tube(sample_results(self.store, since_ns, search.until_ns, MOST_POINTS, tube), tube)
-        independent, covered = np.zeros(len(rows), bool), -np.inf
-        for i, row in enumerate(rows):
-            if row["time_ns"] - row["window_s"] * 1e9 >= covered:
-                independent[i], covered = True, row["time_ns"]
-        return _record(tube, rows, (), independent)
+    def pictures(self, number: int) -> StoredMaps | None:
+        """The small copies of a part's maps."""
+        return self.store.picture(part) if (part := self.store.part(number)) else None
+
+    def audit(self) -> tuple[Event, ...]:
+        """The latest audited events, newest first."""
+        return tuple(reversed(self.store.find_events(EventQuery(AUDITED), MOST_EVENTS)))
+
+    def revisions(self) -> tuple[Event, ...]:
+        """The latest changes of recipes, newest first."""
+        return tuple(reversed(self.store.find_events(EventQuery(("change",)), MOST_EVENTS)))
+
+    def rig(self, version: str) -> tuple[str]:
+        """A stored rig's text. It is wrapped, as bare text stands for a problem."""
+        return (self.store.rig(version),)
+
+    def record(self, tube: str, search: Search, by_part: bool) -> tuple[list[str], TubeRecord | None]:
+        """The tubes in what a search finds, and the record of this one, or else of the first.
+
+        Of parts, the latest that share the newest one's recipe, without masters. In continuous monitoring, results
+        thinned evenly but for failures, and with no start given those of one shift.
+        """
+        if by_part:
+            query = replace(search.query(), is_master=False)
+            newest = self.store.find_parts(query, last=1)
+            query = replace(query, recipe=newest[0].recipe or "") if newest else query
+            rows = pa.Table.from_batches(self.store.part_rows(query, MOST_POINTS), RESULTS)
+        else:
+            last = self.store.last_result()
+            end_ns = search.until_ns if search.until_ns is not None else last.time_ns if last else 0
+            since_ns = end_ns - _SHIFT_NS if search.since_ns is None else search.since_ns
+            rows = sample_results(self.store, since_ns, search.until_ns, MOST_POINTS)
+        names = list(dict.fromkeys(rows["region"].drop_null().to_pylist()))
+        tube = tube if tube in names else next(iter(names), "")
+        return names, records_of(rows, tube).get(tube)
 
     def rows(self, table: str, search: Search) -> Iterator[pa.RecordBatch]:
         """The stored rows that a search finds."""
@@ -129,22 +147,14 @@ class StoreReader:
             yield from self.store.part_rows(search.query())
             return
         span = search.since_ns, search.until_ns
+        if table == "audit":
+            yield from (audit_batch(events_of(rows)) for rows in self.store.event_rows(EventQuery(AUDITED, *span)))
+            return
         for batch in (
             self.store.event_rows(EventQuery((), *span)) if table == "events" else self.store.result_rows(*span)
         ):
             verdicts = batch["verdict"].to_pylist() if table != "events" else [None] * len(batch)
             yield batch.filter(pa.array(map(search.finds, batch["serial"].to_pylist(), verdicts), pa.bool_()))
-
-
-def _of_tube(rows: pa.Table, tube: str) -> list[dict[str, Any]]:
-    columns = [*CHARTED, *CHARTED.values(), "part", "time_ns", "window_s", "status"]
-    return rows.select(columns).filter(rows["region"].to_numpy() == tube).to_pylist()
-
-
-def _record(tube: str, rows: Sequence[dict[str, Any]], parts: Sequence[int], independent: Array) -> TubeRecord:
-    values = {key: np.array([charted(key, r[key], r[std]) for r in rows], float) for key, std in CHARTED.items()}
-    failed = np.array([row["status"] in FAILING for row in rows], bool)
-    return TubeRecord(tube, parts, [row["time_ns"] for row in rows], values, failed, independent)
 
 
 @dataclass

@@ -35,9 +35,10 @@ def _scaled(value: float | None, factor: float | None) -> float | None:
 
 def flow_bars(result: Result, tolerance: float | None) -> list[Bar]:
     """Flow in percent of the median, with the tightest limits in the same terms."""
-    factor = next((100 * r.flow_share / r.flow_kg_s for r in result.regions if r.flow_share and r.flow_kg_s), None)
+    factors = {r.name: 100 * r.flow_share / r.flow_kg_s for r in result.regions if r.flow_share and r.flow_kg_s}
     bars = []
     for region in result.regions:
+        factor = factors.get(region.name, next(iter(factors.values()), None))  # Each pass has a median of its own.
         low, high = _scaled(region.flow_min_kg_s, factor), _scaled(region.flow_max_kg_s, factor)
         if factor is None and tolerance:
             low, high = 100 * (1 - tolerance), 100 * (1 + tolerance)

@@ -38,6 +38,8 @@ class Chart:
     layout: Mapping[str, Any]
     subject: str = ""
     rest_s: float = 0.0
+    note: str = ""
+    """It follows the title, and may change without costing the zoom."""
 
     def figure(self) -> dict[str, Any]:
         """What `dcc.Graph` takes."""
@@ -144,7 +146,7 @@ def stretch(shape: Sequence[int]) -> float:
     return min(4.0, max(0.25, ratio)) / ratio
 
 
-def map_chart(name: str, unit: str, values: Array) -> Chart | None:
+def map_chart(name: str, unit: str, values: Array, step: int = 1) -> Chart | None:
     """A map with its scale, which spans all but the extreme half percent at each end. None if it has no value."""
     finite = values[np.isfinite(values)]
     if not finite.size:
@@ -154,6 +156,8 @@ def map_chart(name: str, unit: str, values: Array) -> Chart | None:
     trace = {
         "type": "heatmap",
         "z": packed(values),
+        "dx": step,
+        "dy": step,
         "zmin": float(low),
         "zmax": float(high),
         "colorscale": [[i / (len(colours) - 1), colour] for i, colour in enumerate(colours)],
@@ -165,7 +169,7 @@ def map_chart(name: str, unit: str, values: Array) -> Chart | None:
     rows = axis("Row, px", autorange="reversed", scaleanchor="x", scaleratio=stretch(values.shape), **plain)
     if values.shape[0] < 8:
         rows["dtick"] = 1
-    return Chart(name, [trace], {"xaxis": axis("Column, px", **plain), "yaxis": rows}, str(values.shape))
+    return Chart(name, [trace], {"xaxis": axis("Column, px", **plain), "yaxis": rows})
 
 
 def colours_for(unit: str) -> list[str]:

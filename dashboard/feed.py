@@ -22,7 +22,13 @@ _KEPT_PARTS = 6  # their maps take some 10 MB each at 640 x 512
 class StationSubscription:
     """The station's latest messages. Inside a `with` block, threads keep them fresh."""
 
-    def __init__(self, addresses: Addresses, keys: Keys | None, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self,
+        addresses: Addresses,
+        keys: Keys | None,
+        clock: Callable[[], float] = time.monotonic,
+        correct: Callable[[Frame, str | None], Frame] = lambda frame, recipe: frame,
+    ) -> None:
         self._addresses, self._keys, self._clock = addresses, keys, clock
         self._lock = threading.Lock()
         self._stop = threading.Event()
@@ -38,7 +44,17 @@ class StationSubscription:
         self._trend: Trend = ()
         self._vitals: Trend = ()
         self._stills: deque[Frame] = deque(maxlen=24)
-        self.frame: Frame | None = None
+        self._correct, self._correcting = correct, threading.Lock()
+        self._frame: Frame | None = None
+        self._corrected: tuple[Frame, Frame] | None = None
+
+    @property
+    def frame(self) -> Frame | None:
+        """The latest frame, with the recipe's calibration and emissivity applied. That is done only on demand."""
+        with self._correcting:
+            if (raw := self._frame) and not (self._corrected and self._corrected[0] is raw):
+                self._corrected = raw, self._correct(raw, self._state and self._state.layout.recipe)
+            return self._corrected and self._corrected[1]
 
     def __enter__(self) -> Self:
         addresses, keys = self._addresses, self._keys
@@ -104,7 +120,7 @@ class StationSubscription:
                     for one in self._judged
                 )
             elif isinstance(message, Frame) and message.view == 0 and not message.stamp.flags & UNUSABLE:
-                self.frame = message
+                self._frame = message
                 if not self._stills or abs(message.stamp.time_ns - self._stills[-1].stamp.time_ns) >= 1e9:
                     self._stills.append(message)
 
@@ -136,10 +152,11 @@ class StationSubscription:
 
     def snapshot(self) -> Snapshot:
         """The station now. Silence is timed on this host's clock, which need not agree with the monitor's."""
+        frame = self.frame
         with self._lock:
             state, result, detail = self._state, self._result, self._detail
             if state is None:
-                return Snapshot(frame=self.frame)
+                return Snapshot(frame=frame)
             if state.layout.by_part:
                 if not (state.part and result and result.part == state.part.number):
                     result = None
@@ -152,7 +169,7 @@ class StationSubscription:
                 state=state,
                 result=result,
                 detail=detail,
-                frame=self.frame,
+                frame=frame,
                 trend=self._trend,
                 silent=silent,
                 judged=self._judged,

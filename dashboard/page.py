@@ -7,7 +7,7 @@ from dash import dcc, html
 from .archive import Archive
 from .selection import Selection
 from .snapshot import Snapshot
-from .views import alarms, health, history, line, maps, setup, shell, tube
+from .views import alarms, audit, health, history, line, maps, quality, setup, shell, tube
 from .widgets import Panels, data, link, slot
 
 
@@ -34,6 +34,8 @@ VIEWS: dict[str, PageView] = {
     "maps": maps,
     "alarms": alarms,
     "history": history,
+    "quality": quality,
+    "audit": audit,
     "setup": setup,
     "health": health,
 }

@@ -41,30 +41,43 @@ class BrowserSession:
         # After a reconnection the page holds anything at all, so the first round writes every slot.
         self._shown: dict[str, tuple[Any, str]] = dict.fromkeys(slots, (object(), ""))
         self._rests_until: dict[str, float] = {}
+        self._hidden: set[str] = set()
 
     def changes(self, panels: Panels, now: float) -> Iterator[tuple[str, dict[str, Any]]]:
-        """The properties to set, by component. Slots that are not in `panels` are emptied."""
+        """The properties to set, by component. Slots that are not in `panels` are emptied.
+
+        A chart that goes is only hidden, so that it comes back with its zoom.
+        """
         for name in self._shown | panels:
             content = panels.get(name)
             before, text_before = self._shown.get(name, (None, "null"))
-            if content is before:
+            hides = content is None and isinstance(before, Chart)
+            was_hidden = name in self._hidden
+            if hides != was_hidden:
+                self._hidden ^= {name}
+                yield name, {"hidden": hides}
+            if content is before or hides:
                 continue
-            if isinstance(content, Chart):
-                alike = isinstance(before, Chart) and (before.title, before.subject) == (content.title, content.subject)
-                if alike and now < self._rests_until[name]:
+            if isinstance(content, Chart) and not isinstance(before, Chart):
+                self._shown[name], self._rests_until[name] = (content, ""), now + content.rest_s
+                graph = dcc.Graph(f"{name}-graph", figure=content.figure(), config=_GRAPH, responsive=True)  # pyright: ignore[reportArgumentType]
+                yield name, {"children": [html.H2(_title(content), id=f"{name}-title"), graph], "hidden": False}
+            elif isinstance(content, Chart):
+                alike = (before.title, before.subject) == (content.title, content.subject)
+                if alike and now < self._rests_until[name] and not was_hidden:
                     continue
                 self._shown[name], self._rests_until[name] = (content, ""), now + content.rest_s
-                if isinstance(before, Chart):  # the graph stays mounted, and so keeps its zoom
-                    yield f"{name}-graph", {"figure": content.figure()}
-                    if before.title != content.title:
-                        yield f"{name}-title", {"children": content.title}
-                else:
-                    graph = dcc.Graph(f"{name}-graph", figure=content.figure(), config=_GRAPH, responsive=True)  # pyright: ignore[reportArgumentType]
-                    yield name, {"children": [html.H2(content.title, id=f"{name}-title"), graph]}
+                yield f"{name}-graph", {"figure": content.figure()}
+                if (before.title, before.note) != (content.title, content.note):
+                    yield f"{name}-title", {"children": _title(content)}
             else:
                 self._shown[name] = (content, str(to_json_plotly(content)))
                 if self._shown[name][1] != text_before:
                     yield name, {"children": content}
+
+
+def _title(chart: Chart) -> list[Any]:
+    return [chart.title, html.Small(chart.note) if chart.note else None]
 
 
 async def push(feed: StationSubscription, archive: Archive, slots: list[str]) -> None:

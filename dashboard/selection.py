@@ -5,9 +5,15 @@ import msgspec
 from .archive import Search
 from .wording import read_moment
 
+MAIN_RECIPE = "(main)"
+"""Stands for the main rig in a search, where no `recipe` means all."""
+
 
 class Selection(msgspec.Struct, frozen=True):
-    """The view, the tube, map and part (`held`) on show, and History's search as it was typed."""
+    """The view, the tube, map and part (`held`) on show, and History's search as it was typed.
+
+    `of` is the recipe that Quality and Audit show, and `version` the one of it that Audit does.
+    """
 
     view: str = "line"
     tube: str = ""
@@ -19,6 +25,9 @@ class Selection(msgspec.Struct, frozen=True):
     until: str = ""
     part: str = ""
     page: str = ""
+    recipe: str = ""
+    of: str = ""
+    version: str = ""
 
 
 def read_selection(data: object) -> Selection:
@@ -32,7 +41,8 @@ def read_selection(data: object) -> Selection:
 def search_of(selection: Selection) -> Search:
     """History's search. Raises ValueError, in words for the page, if a time cannot be read."""
     since, until = read_moment(selection.since), read_moment(selection.until, end=True)
-    return Search(selection.serial, selection.verdict, since, until)
+    recipe = "" if selection.recipe == MAIN_RECIPE else selection.recipe or None
+    return Search(selection.serial, selection.verdict, since, until, recipe)
 
 
 def whole_number(text: str) -> int:

@@ -9,29 +9,19 @@ import numpy as np
 from ..stream.calibration import Array
 from ..stream.results import FAILING, Result
 from . import wording
-from .archive import TubeRecord
 from .charts import BAD, DOUBT, INK, MUTED, Chart, Trace, axis, line, packed, points, time_axis
+from .control import ControlSeries, TubeRecord, series_of
 from .reuse import reused
 from .trend import Trend
 
 MOST_CURVES = 5
-FEWEST_FOR_LIMITS = 8
 _REST_S = 3.0
 _BLAMED = {"flow_share": ("starved", "overfed"), "h_w_m2k": ("low_htc", "high_htc")}
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
-_RANGE_TO_SIGMA = 1 / 1.128  # d2 for ranges of two, as in an individuals chart
-
-
-def quantity(key: str) -> tuple[str, str, float, float]:
-    """As `wording.shown_as`, with shares in percent."""
-    return ("Flow", "% of median", 100.0, 0.0) if key == "flow_share" else wording.shown_as(key)
 
 
 def _shown_as(trend: Trend, key: str) -> tuple[str, str, float, float]:
-    """As `quantity`, with a flow in the unit that suits its size."""
-    if key != "flow_kg_s":
-        return quantity(key)
-    return "Flow", *wording.flow_unit(flow for point in trend for flow in point.values.get(key, {}).values()), 0.0
+    return wording.charted_as(key, (value for point in trend for value in point.values.get(key, {}).values()))
 
 
 def trend_keys(trend: Trend) -> list[str]:
@@ -128,42 +118,36 @@ def region_trends(trend: Trend, result: Result | None, name: str) -> list[Chart]
 @reused
 def vitals_chart(vitals: Trend, key: str) -> Chart:
     """One of the station's own figures against time, from zero up."""
-    name, unit, _, _ = quantity(key)
+    name, unit, _, _ = wording.shown_as(key)
     x, x_axis = time_axis([point.time_ns for point in vitals])
     traces = [line(name, x, packed(values), INK) for values in _values(vitals, key, _names(vitals, key))]
     return Chart(name, traces, {"xaxis": x_axis, "yaxis": axis(unit, rangemode="tozero", nticks=6)}, rest_s=_REST_S)
 
 
-def control_limits(values: Array) -> tuple[float, float] | None:
-    """Centre and σ of an individuals chart, or None for too few values. One wild part must not widen the limits,
-    so moving ranges beyond their own control limit (3.267 times their mean) are left out."""
-    finite = values[np.isfinite(values)]
-    if finite.size < FEWEST_FOR_LIMITS:
-        return None
-    ranges = np.abs(np.diff(finite))
-    return float(np.median(finite)), float(ranges[ranges <= 3.267 * ranges.mean()].mean() * _RANGE_TO_SIGMA)
-
-
-@reused
-def control_chart(record: TubeRecord, key: str) -> Chart | None:
-    """One tube position's values with control limits, which come from independent results in which it did not fail."""
-    name, unit, factor, offset = quantity(key)
-    values, failed = record.values[key] * factor + offset, record.failed
-    if not np.isfinite(values).any():
-        return None
+def _control_chart(series: ControlSeries) -> Chart:
+    record, values = series.record, series.values
     x, x_axis = (record.parts, axis("Part", tickformat="d")) if record.parts else time_axis(record.times_ns)
     if 0 < len(record.parts) < 10:
         x_axis["dtick"] = 1
     mode = "lines+markers" if len(values) <= 100 else "lines"
     traces = [line(record.tube, x, packed(values), INK, width=1.5, mode=mode, marker={"size": 6}, showlegend=False)]
-    shapes, beyond = [], np.zeros_like(failed)
-    if limits := control_limits(values[record.independent & ~failed]):
-        centre, sigma = limits
-        shapes = [_level(centre, "solid"), _level(centre - 3 * sigma, "dot"), _level(centre + 3 * sigma, "dot")]
-        beyond = ~failed & (np.abs(values - centre) > 3 * sigma)
-    for label, chosen, colour, symbol in (("Failed", failed, BAD, "x"), ("Beyond 3σ", beyond, DOUBT, "diamond")):
+    marked = ("Failed", record.failed, BAD, "x"), ("Beyond 3σ", series.beyond, DOUBT, "diamond")
+    for label, chosen, colour, symbol in marked:
         if chosen.any():
             size = 12 if chosen.sum() < 30 else 7
             traces.append(points(label, x, packed(np.where(chosen, values, np.nan)), colour, symbol, size))
-    layout = {"xaxis": x_axis, "yaxis": _value_axis(unit, values), "shapes": shapes, "showlegend": len(traces) > 1}
-    return Chart(f"{name} of {record.tube}" + (", centre ± 3σ" if limits else ""), traces, layout)
+    shapes = [_level(y, "solid" if name == "Centre" else "dot") for name, y in series.limits.items()]
+    layout = {
+        "xaxis": x_axis,
+        "yaxis": _value_axis(series.unit, values),
+        "shapes": shapes,
+        "showlegend": len(traces) > 1,
+    }
+    limits = " · ".join(f"{name} {series.limit_text(name)}" for name in series.limits)
+    return Chart(series.title, traces, layout, note=limits)
+
+
+@reused
+def control_charts(record: TubeRecord) -> list[Chart]:
+    """One tube position's values between their control limits."""
+    return list(map(_control_chart, series_of(record)))

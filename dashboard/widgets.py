@@ -9,7 +9,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from ..stream.results import FAILING, RegionResult, Result, Status, Verdict
-from ..stream.state import PartState
+from ..stream.state import PartState, State
 from . import wording
 
 Panels = dict[str, Any]
@@ -93,6 +93,12 @@ def choices(options: Iterable[tuple[str, str, bool]]) -> html.Div:
     """A row of links, each as label, address and whether it is the chosen one."""
     links = [html.A(label, href=href, className="chosen" if chosen else "") for label, href, chosen in options]
     return html.Div(links, className="choices")
+
+
+def recipe_choices(view: str, state: State, chosen: str, **more: object) -> html.Div | None:
+    """A link to each recipe, if there are several."""
+    names = ("", *state.layout.recipes) if state.layout.recipes else ()
+    return choices((wording.recipe_name(n), link(view, of=n, **more), n == chosen) for n in names) if names else None
 
 
 def pager(view: str, page: int, entries: int, size: int) -> html.Div | None:

@@ -78,6 +78,13 @@ def shown_as(key: str) -> tuple[str, str, float, float]:
     return name, unit, 1.0, 0.0
 
 
+def charted_as(key: str, values: Iterable[float | None]) -> tuple[str, str, float, float]:
+    """As `shown_as`, with shares in percent and a flow in the unit that suits these values."""
+    if key == "flow_kg_s":
+        return "Flow", *flow_unit(values), 0.0
+    return ("Flow", "% of median", 100.0, 0.0) if key == "flow_share" else shown_as(key)
+
+
 def flow_unit(flows_kg_s: Iterable[float | None]) -> tuple[str, float]:
     """The unit in which to show these flows, and the factor that leads there.
 
@@ -135,6 +142,8 @@ def figure(key: str, value: Figure, std: Figure = None) -> tuple[str, str, str]:
         return name, "yes" if value else "no", ""
     if isinstance(value, str) or (isinstance(value, int) and not unit):
         return name, str(value), ""
+    if unit == "g/s":
+        unit, factor = flow_unit([value])
     if isinstance(std, float):
         return name, measured(value * factor + offset, std * factor), unit
     return name, number(value * factor + offset, 4 if unit == "°C" else 3), unit

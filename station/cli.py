@@ -13,7 +13,7 @@ from .processes.environment import prepare_process
 
 COMMANDS = (
     "demo", "examples", "run", "replay", "analyze", "init", "check", "off", "inspect", "plan",
-    "calibrate", "report", "export", "wilson", "batch", "keygen", "users",
+    "calibrate", "report", "export", "wilson", "batch", "keygen", "users", "teach", "masters", "audit",
 )  # fmt: skip
 
 

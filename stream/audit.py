@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import msgspec
+import pyarrow as pa
 
 from .results import Event, EventKind
 
@@ -58,6 +59,16 @@ class AuditRow(NamedTuple):
     new: str | None
     version_before: str | None
     version_after: str | None
+
+
+AUDIT = pa.schema(
+    [(name, pa.int64() if name in ("number", "wall_ns", "part") else pa.string()) for name in AuditRow._fields]
+)
+
+
+def audit_batch(events: Iterable[Event]) -> pa.RecordBatch:
+    """The rows of `audit_rows`, to export."""
+    return pa.RecordBatch.from_pylist([row._asdict() for row in audit_rows(events)], AUDIT)
 
 
 def audit_rows(events: Iterable[Event]) -> Iterator[AuditRow]:

@@ -36,6 +36,17 @@ class Shelve(msgspec.Struct, frozen=True, tag="shelve"):
     user: str = "operator"
 
 
+class Masters(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A `[masters]` table as the rig gives it."""
+
+    good: str | None = None
+    bad: str | None = None
+    bad_tubes: tuple[str, ...] = ()
+    every_hours: float | None = None
+    every_parts: int | None = None
+    block_pass: bool = False
+
+
 class Setup(msgspec.Struct, frozen=True):
     """What an editor may change of a recipe's `file`. `taught` counts the tubes with limits of their own.
 
@@ -52,6 +63,7 @@ class Setup(msgspec.Struct, frozen=True):
     derived_regions: bool = False
     taught: int = 0
     by_hand: str = ""
+    masters: Masters | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -76,6 +88,25 @@ class SaveSetup(msgspec.Struct, frozen=True, tag="save_setup"):
     user: str | None = None
 
 
+class SaveMasters(msgspec.Struct, frozen=True, tag="save_masters"):
+    """Set a recipe's master parts, or with None remove them."""
+
+    masters: Masters | None
+    recipe: str | None = None
+    version: str | None = None
+    user: str | None = None
+
+
+class TeachIn(msgspec.Struct, frozen=True, tag="teach_in"):
+    """Give each tube of a recipe the limits that these good parts, by number, teach."""
+
+    parts: tuple[int, ...]
+    least_tolerance: float = 0.05
+    recipe: str | None = None
+    version: str | None = None
+    user: str | None = None
+
+
 class Restore(msgspec.Struct, frozen=True, tag="restore"):
     """Put an earlier version of a recipe back in use."""
 
@@ -93,7 +124,9 @@ class Play(msgspec.Struct, frozen=True, tag="play"):
     seek_s: float | None = None
 
 
-Request = StartPart | AbortPart | Acknowledge | Shelve | ReadSetup | SaveSetup | Restore | Play
+Revise = SaveSetup | SaveMasters | TeachIn | Restore
+"""The requests that make a new version of a recipe."""
+Request = StartPart | AbortPart | Acknowledge | Shelve | ReadSetup | Revise | Play
 
 
 class Reply(msgspec.Struct, frozen=True):

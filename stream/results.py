@@ -109,7 +109,7 @@ class Detail:
 
 
 EventKind = Literal[
-    "raised", "cleared", "acknowledged", "shelved", "unshelved", "gap", "notice", "station", "part", "change", "master"
+    "raised", "cleared", "acknowledged", "shelved", "unshelved", "gap", "notice", "station", "part", "change"
 ]
 
 

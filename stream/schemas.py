@@ -43,6 +43,7 @@ _OF_RESULT = [
     pa.field("final", pa.bool_()),
     _number("window_s", "s"),
 ]
+_OF_PART = [pa.field("master", pa.string()), pa.field("retest_of", pa.int64())]
 
 RESULTS = pa.schema(
     [
@@ -51,6 +52,7 @@ RESULTS = pa.schema(
         pa.field("region", pa.string()),
         *_OF_REGION,
         *(_json(name) for name in ("details", "summary", "warnings")),
+        *_OF_PART,
     ],
     metadata=_VERSION,
 )
@@ -79,7 +81,7 @@ def results_batch(results: Iterable[Result]) -> pa.RecordBatch:
     """The rows of these results."""
     rows: list[dict[str, Any]] = []
     for result in results:
-        shared = {field.name: getattr(result, field.name) for field in _OF_RESULT}
+        shared = {field.name: getattr(result, field.name) for field in (*_OF_RESULT, *_OF_PART)}
         shared |= {"summary": _text(result.summary), "warnings": _text(result.warnings), "position": 0}
         rows += [
             shared | msgspec.structs.asdict(own) | {"position": i, "region": own.name, "details": _text(own.details)}

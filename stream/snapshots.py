@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from .calibration import Array
-from .results import Result
+from .results import Figure, Result
 
 _LONGEST_SIDE_PX = 160
+_LEAST_SIGNAL = 4  # Noise alone passes this many standard deviations in 3 pixels of 10,000.
 _LEVELS = 254
 PICTURES = pa.schema(
     [
@@ -33,11 +34,21 @@ class StoredMaps:
     time_ns: int
 
 
+def without_noise_phases(maps: Mapping[str, Array], summary: Mapping[str, Figure]) -> dict[str, Array]:
+    """The maps with no phase where the amplitude is within the noise. It is random there, and would set the scale."""
+    noise, shown = summary.get("amplitude_std_k"), dict(maps)
+    for name, phases in maps.items():
+        amplitudes = maps.get(name.replace("phase_lag", "amplitude").replace("_rad", "_k"))
+        if name.startswith("phase_lag") and amplitudes is not None and isinstance(noise, float):
+            shown[name] = np.where(amplitudes > _LEAST_SIGNAL * noise, phases, np.nan)
+    return shown
+
+
 def snapshot_batch(result: Result, maps: Mapping[str, Array]) -> pa.RecordBatch:
     """A row for each map that has any value. Level 0 stands for no value."""
     step = math.ceil(max((max(whole.shape) for whole in maps.values()), default=1) / _LONGEST_SIDE_PX)
     rows = []
-    for name, whole in maps.items():
+    for name, whole in without_noise_phases(maps, result.summary).items():
         small = whole[::step, ::step].astype(np.float64)
         seen = np.isfinite(small)
         if seen.any():

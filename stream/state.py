@@ -36,6 +36,7 @@ class Layout(msgspec.Struct, frozen=True):
     """The rig in use. `shift` is how far the present part sits from the regions, in rows and columns.
 
     `derived_regions` follow from a core or from probes, and cannot be drawn. `version` names the stored rig.
+    The tolerances are None where tubes have taught limits of their own.
     """
 
     name: str

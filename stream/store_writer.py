@@ -30,6 +30,10 @@ _BATCH_RESULTS = 256
 _HELD_RESULTS = 10_000
 
 
+class StoreInUseError(InputError):
+    """Another process is the store's writer."""
+
+
 class _Table:
     """Rows on their way to disk. They wait in memory for as long as the disk refuses them."""
 
@@ -66,7 +70,8 @@ class StoreWriter:
                 self._lock.release()
                 raise
         except filelock.Timeout:
-            raise InputError(f"{folder}: another station is writing there; stop it, or give another --store") from None
+            cure = "stop it, or give another --store"
+            raise StoreInUseError(f"{folder}: another station is writing there; {cure}") from None
         except OSError as error:
             raise InputError(f"{folder}: cannot store there ({error.strerror}); give another --store") from error
         self._events = _Table(self._writers["events"], events_batch)

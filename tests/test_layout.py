@@ -18,7 +18,7 @@ MAY_IMPORT = {
 ROOMS = (
     ("rig", "radiometry", "measurement"),
     ("verdicts", "methods"),
-    ("inspection",),
+    ("inspection", "quality"),
     ("sources", "alarms", "outputs", "reports", "planning"),
     ("monitor", "offline", "check"),
     ("processes",),

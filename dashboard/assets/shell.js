@@ -12,6 +12,7 @@ window.tubewatch = (() => {
   const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
   const starters = [];
   const listeners = [];
+  const followers = [];
   let selection = {};
   let facts = null;
 
@@ -76,6 +77,7 @@ window.tubewatch = (() => {
     document.body.dataset.view = view;
     document.querySelectorAll("[data-tab]").forEach((tab) => (tab.ariaCurrent = tab.dataset.tab === view ? "page" : null));
     setProps("selection", { data: selection });
+    followers.forEach((follower) => follower(selection));
   }
 
   function followAddress() {
@@ -203,9 +205,9 @@ window.tubewatch = (() => {
     clearInterval(waiting);
     clearTimeout(unstarted);
     window.addEventListener("hashchange", followAddress);
-    [makeFields, followAddress, followUser, followPresses, followSearch, followPlayback, watch, ...starters, followFacts].forEach((start) => start());
+    [makeFields, followUser, followPresses, followSearch, followPlayback, watch, ...starters, followAddress, followFacts].forEach((start) => start());
   }, 20);
 
-  const [onStart, onFacts] = [starters, listeners].map((list) => (listener) => list.push(listener));
-  return { act, byId, clamp, fill, isRepeat, make, onFacts, onStart, post, select, toast, whenIdle };
+  const [onStart, onFacts, onSelect] = [starters, listeners, followers].map((list) => (listener) => list.push(listener));
+  return { act, byId, clamp, fill, isRepeat, make, onFacts, onSelect, onStart, post, toast, whenIdle };
 })();

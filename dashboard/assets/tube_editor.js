@@ -4,7 +4,7 @@
 
 window.tubewatch.editors = {};
 window.tubewatch.onStart(() => {
-  const { act, byId, editors, fill, onFacts, post, toast, whenIdle } = window.tubewatch;
+  const { act, byId, editors, fill, onFacts, onSelect, post, toast, whenIdle } = window.tubewatch;
   const LIMITS = ["flow_tolerance", "htc_tolerance"];
   const [canvas, recipe] = ["setup-picture", "setup-recipe"].map(byId);
   const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
@@ -122,6 +122,6 @@ window.tubewatch.onStart(() => {
     describe();
     refresh();
   });
-  new MutationObserver(refresh).observe(document.body, { attributeFilter: ["data-view"] });
+  onSelect(refresh);
   if (base) show(base, draft);
 });

@@ -46,7 +46,7 @@ def subject_of(snapshot: Snapshot, selection: Selection, archive: Archive) -> Su
         return Subject(shown.result, shown.detail, waiting)
     stored = archive.ask(snapshot.state, StoreReader.part, held)
     if isinstance(stored, Result):
-        return Subject(stored, None, "Maps and plots are kept for the last few parts. This one's report has pictures.")
+        return Subject(stored, None, "Plots are kept for the last few parts only.")
     return Subject(None, None, stored or f"There is no part {held}.")
 
 

@@ -7,13 +7,12 @@ from dash import html
 
 from ...stream.results import RegionResult, Result
 from .. import wording
-from ..archive import Archive, Search, StoreReader, TubeRecord
+from ..archive import Archive, Search, StoreReader
 from ..charts import Chart, method_charts
 from ..reuse import reused
 from ..selection import Selection
 from ..snapshot import Snapshot
-from ..trend import CHARTED
-from ..trend_charts import control_chart, region_trends
+from ..trend_charts import control_charts, region_trends
 from ..widgets import Panels, empty, figure_list, slot, status_badge, tube_choices, verdict_badge
 from .subject import hold_bar, subject_of
 
@@ -62,12 +61,11 @@ def _figures(region: RegionResult, about: str, judged: bool) -> list[Any]:
     ]
 
 
-def _history(snapshot: Snapshot, name: str, archive: Archive) -> list[Chart]:
+def _history(snapshot: Snapshot, name: str, recipe: str | None, archive: Archive) -> list[Chart]:
     if not (snapshot.state and snapshot.state.layout.by_part):
         return region_trends(snapshot.trend, snapshot.result, name)
-    record = archive.ask(snapshot.state, StoreReader.across_parts, name, Search())
-    charts = [control_chart(record, key) for key in CHARTED] if isinstance(record, TubeRecord) else []
-    return [chart for chart in charts if chart]
+    found = archive.ask(snapshot.state, StoreReader.record, name, Search(recipe=recipe or ""), True)
+    return control_charts(found[1]) if isinstance(found, tuple) and found[1] and found[1].tube == name else []
 
 
 def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels:
@@ -87,7 +85,7 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
     }
     # The past has slots of its own, so that it keeps its zoom while a new part's plots are awaited.
     shown |= {f"tube-chart-{i}": chart for i, chart in enumerate(own[: _CHARTS - 2])}
-    past = _history(snapshot, region.name, archive)
+    past = _history(snapshot, region.name, result.recipe if result else None, archive)
     shown |= {f"tube-chart-{_CHARTS - 2 + i}": chart for i, chart in enumerate(past)}
     shown["tube-part"] = hold_bar("tube", subject, selection)
     if not own and not (detail and past):

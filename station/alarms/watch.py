@@ -1,17 +1,17 @@
 """The alarm manager: joins the conditions of tubes and health to the state machine. It does no input or output."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from msgspec.structs import replace
 
 from ...stream.errors import InputError
 from ...stream.requests import Acknowledge, Shelve
 from ...stream.results import Event, Result
-from ...stream.state import Alarm, Health
+from ...stream.state import Alarm, Health, MasterState
 from ..rig.alarms import AlarmsTable, DriftTable
 from .baselines import Baselines
-from .condition import Normal
+from .condition import Abnormal, Normal
 from .health import HealthWatch
 from .register import Register
 from .tubes import TubeConditions, struck_together
@@ -48,7 +48,7 @@ class Watch:
         for event in history:
             self._register.apply(event)
             self._baselines.restore(event)
-        self._baselines.catch_up(parts)
+        self._baselines.catch_up(part for part in parts if not part.master)
 
     def see_result(self, result: Result) -> list[Event]:
         """Take a result of continuous monitoring, or a part's final one."""
@@ -76,6 +76,22 @@ class Watch:
             gone = sorted(alarm for alarm in unnamed if alarm.startswith(("source:", "lost:")))
             conditions += [Normal(alarm, "The rig no longer has this source") for alarm in gone]
         return self._register.expire(time_ns) + self._register.see(conditions, time_ns)
+
+    def see_masters(self, masters: Sequence[MasterState], time_ns: int) -> list[Event]:
+        """Take the state of every master part."""
+        conditions: dict[str, Abnormal | Normal] = {
+            alarm: Normal(alarm, "The rig no longer has this master part")
+            for alarm in sorted(self._register.active())
+            if alarm.startswith("master:")
+        }
+        for master in masters:
+            alarm, cure = f"master:{master.serial}", "; no part passes until its check is right" * master.blocks_pass
+            conditions[alarm] = (
+                Abnormal(alarm, self._table.priorities.master, master.problem[0].upper() + master.problem[1:] + cure)
+                if master.problem
+                else Normal(alarm, f"The check of the {master.kind} master {master.serial} holds")
+            )
+        return self._register.see(conditions.values(), time_ns)
 
     def act(self, request: Acknowledge | Shelve, time_ns: int) -> list[Event]:
         """Carry out an operator's request, or raise `InputError`."""

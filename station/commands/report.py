@@ -25,13 +25,29 @@ def report(
     gauge_rr: Annotated[
         bool, typer.Option("--gauge-rr", help="Study the parts that were measured repeatedly.")
     ] = False,
+    type_1: Annotated[
+        str | None, typer.Option("--type-1", metavar="SERIAL", help="Cg and Cgk, from every measurement of this part.")
+    ] = None,
+    reference: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For --type-1, a table of its true values.")
+    ] = None,
+    capability: Annotated[bool, typer.Option("--capability", help="Cp and Cpk of each tube of a recipe.")] = False,
+    control: Annotated[str | None, typer.Option(metavar="TUBE", help="The control charts of this tube.")] = None,
+    recipe: Annotated[str | None, typer.Option(metavar="NAME", help="Only the parts of this recipe.")] = None,
 ) -> None:
-    """Write a printable report of a period, a part or a gauge study."""
+    """Write a printable report of a period, a part, a control chart, or a gauge or capability study."""
     from ...stream.atomic import write_atomically
-    from ..reports import gauge_study_html, report_html
+    from ..reports import pages
+    from ..reports.period import Span
 
-    if (part is not None) + (serial is not None) + gauge_rr > 1:
-        raise InputError("--part, --serial and --gauge-rr each ask for another report; give one of them")
+    kinds = {"--part": part, "--serial": serial, "--type-1": type_1, "--control": control}
+    kinds |= {"--gauge-rr": gauge_rr or None, "--capability": capability or None}
+    if len(asked := [option for option, value in kinds.items() if value is not None]) > 1:
+        raise InputError(f"{' and '.join(asked)} each ask for another report; give one of them")
+    if reference and type_1 is None:
+        raise InputError("--reference goes with --type-1")
+    if recipe is not None and {"--part", "--serial", "--type-1"} & {*asked}:
+        raise InputError(f"{asked[0]} names one part, whatever its recipe; leave out --recipe")
     if part is not None and (since or until):
         raise InputError("--part names one part, whatever its time; leave out --since and --until")
     if len(folders) > 1 and not gauge_rr:
@@ -42,10 +58,19 @@ def report(
     if since_ns is not None and until_ns is not None and since_ns > until_ns:
         raise InputError(f"--since {since} is after --until {until}; swap them")
     with progress("Reading the store", None):
+        folder, span = folders[0], Span(since_ns, until_ns, recipe=recipe)
         if gauge_rr:
-            page = gauge_study_html(folders, since_ns, until_ns)
+            page = pages.gauge_study_html(folders, since_ns, until_ns, recipe)
+        elif type_1 is not None:
+            page = pages.type_1_html(folder, type_1, span, reference)
+        elif capability:
+            page = pages.capability_html(folder, recipe, span)
+        elif control is not None:
+            page = pages.control_html(folder, span, control)
+        elif asked:
+            page = pages.report_html(folder, part=part, serial=serial, since_ns=since_ns, until_ns=until_ns)
         else:
-            page = report_html(folders[0], part=part, serial=serial, since_ns=since_ns, until_ns=until_ns)
+            page = pages.period_html(folder, span)
     try:
         write_atomically(to, page.encode())
     except OSError as error:

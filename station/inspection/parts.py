@@ -1,13 +1,16 @@
 """The part cycle: a state machine that starts each part with an empty window and gives it exactly one verdict."""
 
+import dataclasses
 from collections import deque
 from collections.abc import Iterator
+from typing import Protocol
 
 import msgspec
 
 from ...stream.messages import UNUSABLE, Frame, Samples
-from ...stream.results import FAILING, Event, Result
+from ...stream.results import FAILING, Event, Master, Result
 from ...stream.state import PartState
+from ..rig import Rig
 from ..rig.operation import PartsTable
 from ..verdicts.verdict import is_firm
 from .events import station_event
@@ -46,14 +49,26 @@ def _flagged(result: Result) -> tuple[str, ...]:
     return tuple(region.name for region in result.regions if region.status in FAILING)
 
 
+class PartReview(Protocol):
+    """What is known of parts from outside their measurement."""
+
+    def role(self, serial: str, rig: Rig) -> tuple[Master | None, int | None]:
+        """A new part's `master` and `retest_of`."""
+        ...
+
+    def review(self, result: Result, rig: Rig) -> Result:
+        """A part's final result as it may stand."""
+        ...
+
+
 class PartCycle:
     """Starts, measures and finishes one part at a time.
 
     Parts are numbered on from `count`. Those that heating starts are measured in the `main` window.
     """
 
-    def __init__(self, table: PartsTable, main: Window, count: int) -> None:
-        self._table, self._main = table, main
+    def __init__(self, table: PartsTable, main: Window, count: int, review: PartReview | None = None) -> None:
+        self._table, self._main, self._review = table, main, review
         self._heating = HeatingDetector(table)
         self._recent: deque[Frame] = deque(maxlen=_FRAMES_AHEAD_OF_METER)
         self._placing: Placing | StepPlacing = Placing(main, 0)
@@ -90,6 +105,8 @@ class PartCycle:
         self.part = PartState(
             self.count, serial, self._now_ns, 0.0, window.rig.limits.time_limit_s, recipe=recipe, rig=window.rig_name
         )
+        master, retest_of = self._review.role(serial, window.rig) if self._review else (None, None)
+        self.part = msgspec.structs.replace(self.part, master=master, retest_of=retest_of)
         self._heated = self._heated_before = self._heating.on
         self._awaits_heating = self._table.trigger == "heating"
         if self._is_flush:
@@ -226,6 +243,8 @@ class PartCycle:
         self._placing.held.clear()
         self._finished_ns = self._now_ns
         outcome = self._labelled(outcome, final=True)
+        if self._review:
+            outcome = dataclasses.replace(outcome, result=self._review.review(outcome.result, self.window.rig))
         finished = summary_of(outcome.result, self.part.started_ns)
         self.part = msgspec.structs.replace(finished, limit_s=self.part.limit_s)
         return outcome
@@ -237,6 +256,8 @@ class PartCycle:
             part=self.part.number,
             serial=self.part.serial,
             recipe=self.recipe,
+            master=self.part.master,
+            retest_of=self.part.retest_of,
             time_ns=self._now_ns,
             summary=outcome.result.summary | shift,
             **changes,

@@ -16,9 +16,12 @@ from ...stream.requests import (
     Reply,
     Request,
     Restore,
+    Revise,
+    SaveMasters,
     SaveSetup,
     Shelve,
     StartPart,
+    TeachIn,
 )
 from ...stream.results import Event
 from ...stream.state import HEARTBEAT_S, Health, ProcessHealth, SourceHealth, State
@@ -28,6 +31,7 @@ from ..inspection.events import station_event
 from ..inspection.parts import summary_of
 from ..inspection.pipeline import Pipeline
 from ..inspection.window import Outcome, Window
+from ..quality.masters import MasterChecks
 from ..rig import Rig
 from ..rig.catalog import RigCatalog
 from .feeds import ReplayFeed, RereadFeed
@@ -38,7 +42,7 @@ from .publishing import ResultPublisher
 from .recorder import Recorder
 from .refusals import Refusals
 from .resuming import judged_until_ns
-from .revisions import ConflictError, Revise, Revisions
+from .revisions import ConflictError, Revisions
 from .source_tracker import SourceTracker
 from .wall_temperature import WallThermometer
 
@@ -90,7 +94,8 @@ class Monitor:
         self._open_trail(trail, rig, begin.rig)
         self._thermometer, self._refusals = WallThermometer(rig.limits_the_wall), Refusals(self._live)
         self._judged_until_ns = None if self._live else judged_until_ns(trail, self._parts.last_parts(), began_ns)
-        self._pipeline = Pipeline(rigs, begin, self._parts.count)
+        self._masters = MasterChecks(rigs, writer.store, self._parts.last_with)
+        self._pipeline = Pipeline(rigs, begin, self._parts.count, self._masters)
         recorder.add(begin)
 
     def _open_trail(self, trail: Sequence[Event], rig: Rig, rig_name: str) -> None:
@@ -189,7 +194,7 @@ class Monitor:
     def _conclude(self, outcome: Outcome) -> None:
         result, cycle = outcome.result, self._pipeline.cycle
         self._publisher.result(result)
-        if (result.final or result.part is None) and not result.summary.get("aborted"):
+        if (result.final or result.part is None) and not (result.summary.get("aborted") or result.master):
             self._publisher.events(events := self._watch.see_result(result))
             self._urgent |= bool(events)
         if result.final and cycle and cycle.part:
@@ -210,6 +215,8 @@ class Monitor:
         self._stalled = bool(silent) or closing
         self._publisher.events(self._sources.gaps(pipeline.time_ns))
         self._publisher.events(self._watch.see_health(health, pipeline.time_ns))
+        masters = self._masters.states(pipeline.time_ns, self._parts.count) if pipeline.frame else ()
+        self._publisher.events(self._watch.see_masters(masters, pipeline.time_ns) if pipeline.frame else ())
         layout = layout_of(pipeline, self._rigs.recipes, editable=self._replay is None)
         state = State(
             layout=layout,
@@ -225,6 +232,7 @@ class Monitor:
             playback=self._replay.playback() if self._replay else None,
             store=str(self._writer.folder.resolve()),
             versions=self._rigs.versions(),
+            masters=masters,
         )
         self._publisher.beat(state)
         self._on_beat(state, self._rigs[self._rigs.name_of(None)])
@@ -274,7 +282,7 @@ class Monitor:
                 self._publisher.events(self._watch.act(request, self._pipeline.time_ns))
             case ReadSetup():
                 return Reply(ok=True, setup=self._revisions.setup(request.recipe))
-            case SaveSetup() | Restore():
+            case SaveSetup() | SaveMasters() | TeachIn() | Restore():
                 return self._revise(request)
             case Play():
                 if not self._replay:
@@ -292,7 +300,7 @@ class Monitor:
             raise InputError(f"part {cycle.part.serial} is still being measured")
         if len(serial) > LONGEST_SERIAL or not serial.isprintable():
             raise InputError(f"a serial number is up to {LONGEST_SERIAL} printable characters")
-        recipe = request.recipe or None
+        recipe, serial = self._masters.find(serial) or (request.recipe or None, serial)
         name = self._rigs.name_of(recipe)
         if recipe:
             self._try_on_last_frame(self._rigs[name])

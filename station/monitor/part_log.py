@@ -18,7 +18,8 @@ class PartLog:
     """The tally of all parts, and the last few."""
 
     def __init__(self, store: Store) -> None:
-        self._verdicts = store.tally(PartQuery())
+        self._verdicts = store.tally(PartQuery(is_master=False))
+        self._store, self._yields = store, store.yields()
         self.recent = store.find_parts(PartQuery(), last=_RECENT)
         """The last parts from before this monitor started."""
         self._listed = deque(map(summary_of, self.recent), maxlen=_LISTED)
@@ -30,8 +31,25 @@ class PartLog:
 
     def add(self, part: PartState) -> None:
         """Count a finished part."""
-        self._verdicts[part.verdict or ""] += 1
+        if not part.master:
+            self._verdicts[part.verdict or ""] += 1
+            (serials, first, last), passed = self._yields, part.verdict == "pass"
+            if earlier := self._earlier(part.serial, part.number):
+                self._yields = serials, first, last + passed - (earlier.verdict == "pass")
+            else:
+                self._yields = serials + 1, first + passed, last + passed
         self._listed.append(part)
+
+    def last_with(self, serial: str) -> int | None:
+        """The number of the last part with this serial number."""
+        earlier = self._earlier(serial, None)
+        return earlier.number if earlier else None
+
+    def _earlier(self, serial: str, number: int | None) -> PartState | None:
+        """The listed parts count too, as the newest may not have reached the disk."""
+        stored = map(summary_of, self._store.find_parts(PartQuery(serial, is_master=False), last=2))
+        known = (part for part in (*stored, *self._listed) if part.serial == serial and not part.master)
+        return max((part for part in known if part.number != number), key=lambda part: part.number, default=None)
 
     def last_parts(self) -> tuple[PartState, ...]:
         """From the newest back."""
@@ -40,7 +58,7 @@ class PartLog:
     def tally(self) -> Tally:
         """The verdicts so far."""
         passed, failed, unknown = (self._verdicts[verdict] for verdict in ("pass", "fail", "unknown"))
-        return Tally(passed, failed, unknown, passed + failed + unknown, passed, passed)
+        return Tally(passed, failed, unknown, *self._yields)
 
     def interrupted(self, events: Sequence[Event], rig: Rig, rig_name: str) -> Result | None:
         """Crash recovery: the `unknown` verdict of a part that was being measured when the last monitor died."""

@@ -7,19 +7,17 @@ import msgspec
 
 from ...stream.audit import Change, Changed, changed_in, summary
 from ...stream.errors import InputError
-from ...stream.requests import Restore, SaveSetup, Setup
+from ...stream.requests import Masters, Restore, Revise, SaveMasters, SaveSetup, Setup, TeachIn
 from ...stream.results import Event
 from ...stream.state import Box, Core
 from ...stream.store import Store
 from ..inspection.window import Window
 from ..methods.method import method_of
+from ..quality.teaching import propose, ranges_text, taught_text
 from ..rig import Rig, load_rig, parse_rig
 from ..rig.catalog import RigCatalog, check_recipe, files_of, fingerprint, stored_files
 from ..rig.differences import RECIPE_TABLES, differences, is_of_station
-from ..rig.editing import with_setup, with_tables_of
-
-Revise = SaveSetup | Restore
-"""The requests that make a new version of a recipe."""
+from ..rig.editing import with_masters, with_setup, with_tables_of
 
 
 class ConflictError(InputError):
@@ -59,6 +57,7 @@ class Revisions:
             rig.limits.htc_tolerance,
             core,
             derived_regions=rig.has_derived_regions,
+            masters=Masters(**rig.masters.model_dump()) if rig.masters else None,
             taught=len(rig.limits.tubes),
             by_hand=summary(self._changes(self._rigs.name_of(recipe or None), rig)),
             warnings=_warnings_of(rig),
@@ -89,6 +88,11 @@ class Revisions:
         match request:
             case SaveSetup():
                 return _with_setup(base, request), "Saved the set-up"
+            case SaveMasters():
+                return with_masters(base.text, request.masters), "Set the master parts"
+            case TeachIn():
+                proposal = propose(self._store, base, request.recipe or None, request.parts, request.least_tolerance)
+                return taught_text(base, proposal), f"Taught in from parts {ranges_text(proposal.parts)}"
             case Restore():
                 return self._restored(base, request), f"Restored version {request.to}"
 

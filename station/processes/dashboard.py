@@ -2,11 +2,9 @@
 
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...stream.calibration import Array
-from ...stream.state import Box
+from ...stream.requests import Reply, Request, Revise
 from ...stream.transport import Addresses, Client, Keys
 from ..offline.api_result import result_json
 
@@ -14,16 +12,7 @@ if TYPE_CHECKING:
     from ..rig import Rig
 
 
-def _find_tubes(frames: Array) -> list[Box]:
-    from ...estimators.finding import find_tubes
-
-    return [Box(region.name, region.rows, region.columns) for region in find_tubes(frames)]
-
-
-def _report_html(folder: Path, part: int | None, since_ns: int | None, until_ns: int | None) -> str:
-    from ..reports import report_html
-
-    return report_html(folder, part=part, since_ns=since_ns, until_ns=until_ns)
+_REVISING_S = 30.0  # A new version is tried out before it is saved.
 
 
 def serve_dashboard(
@@ -43,6 +32,11 @@ def serve_dashboard(
     from ...dashboard.server import Certificate, listen, serve
     from ...dashboard.services import Services
     from ...dashboard.users import Users
+    from . import dashboard_services as own
+
+    def ask(request: Request) -> Reply:
+        client = Client(addresses.requests, keys)
+        return client.ask(request, _REVISING_S) if isinstance(request, Revise) else client.ask(request)
 
     table = rig.dashboard
     password, token = (secret.reveal() if secret else None for secret in (table.password, table.token))
@@ -51,6 +45,15 @@ def serve_dashboard(
         users.read()
     access = Access(password, token, (table.host, *table.host_names), users)
     certificate = Certificate(table.certificate, table.private_key) if table.certificate else None
-    services = Services(Client(addresses.requests, keys).ask, _find_tubes, _report_html, result_json)
-    with listen(table.host, port) as listener, StationSubscription(addresses, keys) as feed:
+    services = Services(
+        ask=ask,
+        find_tubes=own.find_tubes,
+        report_html=own.report_html,
+        result_json=result_json,
+        find_core=own.find_core,
+        study_html=own.study_html,
+        propose=own.propose,
+    )
+    subscription = StationSubscription(addresses, keys, correct=own.Thermometer(rig))
+    with listen(table.host, port) as listener, subscription as feed:
         serve(create_app(feed, services, access), listener, stop, ready, certificate, progress)

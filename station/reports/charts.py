@@ -3,12 +3,13 @@
 import itertools
 import math
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from markupsafe import Markup
 
+from ...dashboard.control import ControlSeries
 from ...dashboard.wording import moment, number
 from ...stream.calibration import Array
 from .drawing import LETTER_WIDTH, Axis, Drawing, shortened
@@ -136,4 +137,50 @@ def trend_chart(title: str, times_ns: Array, values: Array, failed: Array, limit
     healthy, faulty = (np.unique(places[np.isfinite(values) & (failed == kind)], axis=0) for kind in (False, True))
     drawing.add("path", "specks", d="".join(f"M{x:.0f} {y:.0f}h0" for x, y in healthy))
     drawing.add("path", "dot bad", d="".join(_square(x, y, 2) for x, y in faulty))
+    return drawing.markup()
+
+
+def _polyline(xs: Iterable[float], values: Array, y: Axis) -> str:
+    """A path that is broken where there is no value."""
+    known = np.isfinite(values)
+    return "".join(
+        f"{'L' if i and known[i - 1] else 'M'}{x:.1f} {y(values[i]):.1f}" for i, x in enumerate(xs) if known[i]
+    )
+
+
+def control_chart(series: ControlSeries) -> Markup:
+    """One tube's values in their order, between control limits that carry their values."""
+    record, values = series.record, series.values
+    drawing, y = _frame(series.title, *_padded([*values, *series.limits.values()], math.inf))
+    if record.parts:
+        x = Axis(record.parts[0], record.parts[-1], _LEFT + 5, _RIGHT - 5)
+        for place, label in x.ticks(finest=1):
+            drawing.add("text", "middle", f"part {label}", x=place, y=_BOTTOM + 15)
+    else:
+        x = _time_axis(drawing, np.array(record.times_ns))
+    xs = list(map(x, record.parts or record.times_ns))
+    for name, level in series.limits.items():
+        drawing.line("axis" if name == "Centre" else "limit", _LEFT, y(level), _RIGHT, y(level))
+    limits = "   ·   ".join(f"{name} {series.limit_text(name)}" for name in series.limits)
+    drawing.add("text", "end", limits, x=_RIGHT, y=_TOP - 4)
+    drawing.add("path", "trace", d=_polyline(xs, values, y))
+    for at, value, failed, beyond in zip(xs, values, record.failed, series.beyond, strict=True):
+        if math.isfinite(value) and (failed or beyond or len(values) <= 100):
+            look = "bad" if failed else "doubt" if beyond else "good"
+            _point(drawing, look, at, y(value), 1.6 if look == "good" else 2.8)
+    return drawing.markup()
+
+
+def profile_chart(title: str, curves: Mapping[str, tuple[Array, Array]]) -> Markup:
+    """Values against pixels, for each region by name. The highest and the lowest curve are named."""
+    places, values = (np.concatenate(own) for own in zip(*curves.values(), strict=True))
+    drawing, y = _frame(title, *_padded(values, math.inf))
+    x = Axis(places.min(), places.max(), _LEFT, _RIGHT)
+    for place, label in x.ticks(finest=1):
+        drawing.add("text", "middle", label, x=place, y=_BOTTOM + 15)
+    for own_places, own in curves.values():
+        drawing.add("path", "trace", d=_polyline(map(x, own_places), own, y))
+    middles = sorted((float(np.nanmedian(own)), name) for name, (_, own) in curves.items() if np.isfinite(own).any())
+    for (middle, name), offset in zip((middles[0], middles[-1]), (12, -6), strict=True) if middles[1:] else ():
+        drawing.add("text", "middle", shortened(name), x=(_LEFT + _RIGHT) / 2, y=y(middle) + offset)
     return drawing.markup()

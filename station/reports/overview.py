@@ -54,14 +54,15 @@ class Overview:
     alarms: Sequence[tuple[Event, int]]
 
     @property
-    def first_passes(self) -> int:
-        """The serial numbers that passed at their first attempt."""
-        return sum(verdict == "pass" for verdict in self.period.first_verdicts.values())
+    def passes(self) -> tuple[int, int]:
+        """The serial numbers that passed at their first attempt, and at their last."""
+        verdicts = self.period.serials.values()
+        return sum(first == "pass" for first, _ in verdicts), sum(last == "pass" for _, last in verdicts)
 
     @property
     def yield_interval(self) -> tuple[float, float]:
-        """The 95% confidence interval of the yield."""
-        return score_interval(self.counts["pass"], self.counts.total())
+        """The 95% confidence interval of the first-pass yield."""
+        return score_interval(self.passes[0], len(self.period.serials))
 
 
 def score_interval(passed: int, total: int) -> tuple[float, float]:
@@ -114,9 +115,12 @@ def _bank(period: Period, setup: Setup) -> PositionTable:
         for kinds in (FAILING, _UNMEASURED)
     )
     columns = {"Failed": list(map(str, failed)), "Not judged": list(map(str, undecided))}
-    values = {q: rows[q.key].to_numpy() for q in (FLOW, FLOW_SHARE, H, H_SHARE)}
+    if not (setup.limits.any or setup.problem):
+        columns = {"Not measured": columns["Not judged"]}
+    flow = FLOW.suited_to(rows[FLOW.key].to_numpy())
+    values = {q: rows[q.key].to_numpy() for q in (flow, FLOW_SHARE, H, H_SHARE)}
     measured = [quantity for quantity, column in values.items() if np.isfinite(column).any()]
-    for quantity in (FLOW if FLOW in measured else FLOW_SHARE, H):
+    for quantity in (flow if flow in measured else FLOW_SHARE, H):
         if quantity in measured:
             shown, stds = values[quantity] * quantity.factor, rows[quantity.std_key].to_numpy() * quantity.factor
             columns[quantity.label] = [wording.number(_median(shown[tube])) for tube in own]
@@ -126,16 +130,19 @@ def _bank(period: Period, setup: Setup) -> PositionTable:
             ]
     spreads, trends = {}, {}
     # Each chart shows the quantity that is judged: the share of the median, unless the limits are absolute.
-    for share, absolute in ((FLOW_SHARE, FLOW), (H_SHARE, H)):
+    for share, absolute in ((FLOW_SHARE, flow), (H_SHARE, H)):
         order = (share, absolute) if any(setup.bounds(share)) else (absolute, share)
         if quantity := next((quantity for quantity in order if quantity in measured), None):
             limits, label = setup.bounds(quantity), quantity.label
             if period.by_part and len(tubes) > 1:
-                marks = [_mark(tube, values[quantity][chosen], limits) for tube, chosen in zip(tubes, own, strict=True)]
+                marks = [
+                    _mark(tube, values[quantity][chosen], setup.bounds(quantity, tube))
+                    for tube, chosen in zip(tubes, own, strict=True)
+                ]
                 spreads[label] = tube_chart(label, marks, quantity.factor)
             else:
                 faulty = np.isin(rows["status"].to_numpy(), list(FAILING))
-                lines = [limit * quantity.factor for limit in limits if limit]
+                lines = [limit * quantity.factor for limit in limits if limit and not setup.limits.tubes]
                 shown = values[quantity] * quantity.factor
                 trends[label] = trend_chart(label, rows["time_ns"].to_numpy(), shown, faulty, lines)
     return PositionTable(setup, tubes, columns, spreads, trends)

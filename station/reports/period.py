@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -29,10 +29,24 @@ _SAMPLED = ["time_ns", "rig", "region", "status", *(key for q in QUANTITIES for 
 
 @dataclass(frozen=True)
 class Span:
-    """Acquisition times, both included. None leaves that end open."""
+    """Acquisition times, both included.
+
+    None leaves that end open. The other fields narrow the parts, as in `PartQuery`."""
 
     since_ns: int | None = None
     until_ns: int | None = None
+    serial_piece: str | None = None
+    verdict: str | None = None
+    recipe: str | None = None
+
+    @property
+    def is_narrowed(self) -> bool:
+        """Whether it leaves out some of the parts in its time."""
+        return self != Span(self.since_ns, self.until_ns)
+
+    def query(self, masters: bool = False) -> PartQuery:
+        """Its parts, with or without the checks of master parts."""
+        return PartQuery(**asdict(self), is_master=None if masters else False)
 
     def holds(self, times_ns: Array | int) -> Array:
         """Which of these times lie within."""
@@ -45,8 +59,9 @@ class Period:
     """The parts of a period or, in continuous monitoring, its results.
 
     `times_ns`, `verdicts` and `statuses` (by rig, tube and status) count them all. `sample` has the rows of every
-    `every`th. `first_verdicts` has each serial number's first. `latest` ends with the newest, as does `rejects`,
-    the parts that did not pass. In a long period each time and verdict stands for `weights` results.
+    `every`th. `serials` has the first and the last verdict of each serial number that is new in the period.
+    `latest` is the newest, and `rejects`, the parts that did not pass, ends with its newest.
+    In a long period each time and verdict stands for `weights` results.
     """
 
     by_part: bool
@@ -55,17 +70,16 @@ class Period:
     statuses: Counter[tuple[str, str, Status]]
     sample: pa.Table
     every: int
-    first_verdicts: Mapping[str, str]
+    serials: Mapping[str, tuple[str, str]]
     rejects: list[Result]
     latest: Result
     weights: Array
 
 
-def rows_within(store: Store, table: TableName, span: Span) -> Iterator[pa.Table]:
+def rows_within(store: Store, table: TableName, span: Span, masters: bool = False) -> Iterator[pa.Table]:
     """The verdicts of parts, or the results that belong to no part, many at a time and each whole."""
-    ends = span.since_ns, span.until_ns
     batches = (
-        store.part_rows(PartQuery(since_ns=ends[0], until_ns=ends[1])) if table == "parts" else store.result_rows(*ends)
+        store.part_rows(span.query(masters)) if table == "parts" else store.result_rows(span.since_ns, span.until_ns)
     )
     while some := list(itertools.islice(batches, _BATCHES_AT_ONCE)):
         rows = pa.Table.from_batches(some).combine_chunks()
@@ -76,7 +90,7 @@ def rows_within(store: Store, table: TableName, span: Span) -> Iterator[pa.Table
 
 def read_period(store: Store, span: Span) -> Period | None:
     """None if nothing was measured in the span."""
-    if period := _read(store, "parts", span):
+    if (period := _read(store, "parts", span)) or span.is_narrowed:
         return period
     summaries = store.summaries(span.since_ns, span.until_ns)
     count = summaries["count"].filter(summaries["position"].to_numpy() == 0).to_numpy().sum()
@@ -114,7 +128,7 @@ def _summed_up(store: Store, span: Span, summaries: pa.Table) -> Period | None:
         statuses=Counter({(g["rig"], g["region"], g["status"]): g["count_sum"] for g in groups if g["region"]}),
         sample=sample.select(_SAMPLED),
         every=math.ceil(counts.sum() / len(starts)),
-        first_verdicts={},
+        serials={},
         rejects=[],
         latest=results_of(sample.slice(starts[-1]))[0],
         weights=np.concatenate([counts - counts // 2, counts // 2]),
@@ -123,7 +137,7 @@ def _summed_up(store: Store, span: Span, summaries: pa.Table) -> Period | None:
 
 def _read(store: Store, table: TableName, span: Span) -> Period | None:
     statuses: Counter[tuple[str, str, Status]] = Counter()
-    first_verdicts: dict[str, str] = {}
+    serials: dict[str, tuple[str, str]] = {}
     times, verdicts, samples, rejects, latest = [], [], [], [], []
     count, every = 0, 1
     for rows in rows_within(store, table, span):
@@ -137,8 +151,9 @@ def _read(store: Store, table: TableName, span: Span) -> Period | None:
         )
         latest = results_of(rows.slice(np.flatnonzero(starts)[-1]))
         if table == "parts":
-            for head in heads.select(["serial", "verdict"]).to_pylist():
-                first_verdicts.setdefault(head["serial"], head["verdict"])
+            for head in heads.select(["serial", "verdict", "retest_of"]).to_pylist():
+                if (serial := head["serial"]) in serials or not head["retest_of"]:
+                    serials[serial] = serials.get(serial, [head["verdict"]])[0], head["verdict"]
             chosen = np.flatnonzero(verdicts[-1] != b"pass")[-MOST_LISTED_PARTS:]
             rejects = [*rejects, *results_of(rows.filter(np.isin(starts.cumsum() - 1, chosen)))][-MOST_LISTED_PARTS:]
         samples.append(_thinned(rows.select(_SAMPLED).append_column("number", [count + starts.cumsum() - 1]), every))
@@ -149,7 +164,7 @@ def _read(store: Store, table: TableName, span: Span) -> Period | None:
     if not latest:
         return None
     whole = np.concatenate(times), np.concatenate(verdicts), statuses, pa.concat_tables(samples)
-    return Period(table == "parts", *whole, every, first_verdicts, rejects, latest[0], np.ones(count, int))
+    return Period(table == "parts", *whole, every, serials, rejects, latest[0], np.ones(count, int))
 
 
 def _thinned(rows: pa.Table, every: int) -> pa.Table:

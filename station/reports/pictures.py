@@ -36,7 +36,7 @@ def map_picture(key: str, values: Array, step: int, regions: Sequence[Box], look
     """`values` holds every `step`th pixel. `looks` says which regions stand out."""
     name, unit, factor, offset = shown_as(key)
     values = values * factor + offset
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    low, high = map(float, np.nanpercentile(values, [1, 99] if unit == "°" else [0, 100]))
     colours = colours_for(unit)
     upright = sum(np.ptp(box.rows) - np.ptp(box.columns) for box in regions) >= 0
     label_width = (max((len(shortened(box.name, 6)) for box in regions), default=0) + 0.3) * LETTER_WIDTH * 0.85
@@ -47,7 +47,14 @@ def map_picture(key: str, values: Array, step: int, regions: Sequence[Box], look
 
     drawing = Drawing(_WIDTH, _TOP + height + 6, f"{name}, {unit}")
     fill = {"y": _TOP, "height": height, "preserveAspectRatio": "none"}
-    drawing.add("image", "map", x=left, width=width, href=_png((values - low) / (high - low or 1), colours), **fill)
+    drawing.add(
+        "image",
+        "map",
+        x=left,
+        width=width,
+        href=_png(np.clip((values - low) / (high - low or 1), 0, 1), colours),
+        **fill,
+    )
     drawing.add("image", "", x=left + width + 8, width=9, href=_png(np.linspace(1, 0, 64)[:, None], colours), **fill)
     for place, label in Axis(low, high, _TOP + height, _TOP).ticks(finest=1e-4 * abs(high)):
         drawing.line("axis", left + width + 17, place, left + width + 20, place)

@@ -1,6 +1,9 @@
 """The figures of a tube that reports tabulate, and the units in which they are shown."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+from ...dashboard.wording import flow_unit
 
 
 @dataclass(frozen=True)
@@ -8,8 +11,8 @@ class Quantity:
     """`key` and `std_key` name fields of a region's result. Times `factor`, they are in `unit`."""
 
     name: str
-    unit: str
-    factor: float
+    unit: str = field(compare=False)
+    factor: float = field(compare=False)
     key: str
     std_key: str
 
@@ -17,6 +20,11 @@ class Quantity:
     def label(self) -> str:
         """The name with its unit."""
         return f"{self.name}, {self.unit}"
+
+    def suited_to(self, values: Iterable[float | None]) -> "Quantity":
+        """The same quantity in the unit that suits these values: a flow may be kilograms a second."""
+        unit, factor = flow_unit(values) if self.key == "flow_kg_s" else (self.unit, self.factor)
+        return replace(self, unit=unit, factor=factor)
 
 
 H = Quantity("h", "W/m²K", 1, "h_w_m2k", "h_std_w_m2k")

@@ -3,15 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from markupsafe import Markup
 
 from ...dashboard import wording
 from ...stream.results import FAILING, RegionResult, Result, Status
-from ...stream.snapshots import StoredMaps
+from ...stream.snapshots import StoredMaps, without_noise_phases
 from ...stream.state import Box
 from ...stream.store import Store
 from ..verdicts.verdict import COVERAGE
-from .charts import Mark, tube_chart
+from .charts import Mark, profile_chart, tube_chart
 from .pictures import map_picture
 from .quantities import FLOW, FLOW_SHARE, QUANTITIES, H, Quantity
 from .setups import Setup
@@ -32,6 +33,7 @@ class ResultSheet:
     columns: Mapping[str, Sequence[str]]
     budget: Mapping[str, Mapping[str, float]]
     figures: Sequence[tuple[str, str, str]]
+    profiles: Mapping[str, Markup]
 
     @property
     def findings(self) -> list[tuple[str, str]]:
@@ -62,6 +64,7 @@ def sheet_of(store: Store, result: Result, setup: Setup) -> ResultSheet:
     }
     summary = {key: value for key, value in result.summary.items() if not key.startswith(tuple(_BUDGETS))}
     snapshot = store.picture(result)
+    snapshot = snapshot and replace(snapshot, maps=without_noise_phases(snapshot.maps, result.summary))
     return ResultSheet(
         result=result,
         setup=setup,
@@ -73,6 +76,7 @@ def sheet_of(store: Store, result: Result, setup: Setup) -> ResultSheet:
             name: {key: float(share or 0) for key, share in shares.items()} for name, shares in budget.items() if shares
         },
         figures=wording.figures(summary | regions[0].details if len(regions) == 1 else summary),
+        profiles=_profiles(snapshot, setup.regions) if snapshot else {},
     )
 
 
@@ -93,6 +97,7 @@ def _pictures(snapshot: StoredMaps, result: Result, regions: Sequence[Box]) -> d
             key, values, snapshot.step, seen if key == "temperature_k" else regions, looks
         )
         for key, values in snapshot.maps.items()
+        if np.isfinite(values).any()
     }
 
 
@@ -106,11 +111,11 @@ def _limits(region: RegionResult, quantity: Quantity) -> tuple[float | None, flo
 
 def _charts(regions: Sequence[RegionResult], setup: Setup) -> dict[str, Markup]:
     charts = {}
-    for quantity in (FLOW if _has(regions, FLOW) else FLOW_SHARE, H):
+    for quantity in (FLOW.suited_to(r.flow_kg_s for r in regions) if _has(regions, FLOW) else FLOW_SHARE, H):
         marks = []
         for region in regions:
             value, reach = getattr(region, quantity.key), COVERAGE * (getattr(region, quantity.std_key) or 0)
-            limits = setup.bounds(quantity) if quantity is FLOW_SHARE else _limits(region, quantity)
+            limits = setup.bounds(quantity, region.name) if quantity is FLOW_SHARE else _limits(region, quantity)
             bar = None if value is None else (value - reach, value + reach)
             marks.append(Mark(region.name, value, bar, limits, look_of(region.status)))
         if _has(regions, quantity):
@@ -118,11 +123,30 @@ def _charts(regions: Sequence[RegionResult], setup: Setup) -> dict[str, Markup]:
     return charts
 
 
+def _profiles(snapshot: StoredMaps, regions: Sequence[Box]) -> dict[str, Markup]:
+    """A lock-in's amplitude and phase along each region, or along the picture, averaged across it."""
+    charts, step = {}, snapshot.step
+    for key in ("amplitude_k", "phase_lag_rad") if "h_w_m2k" not in snapshot.maps else ():
+        if (values := snapshot.maps.get(key)) is None:
+            continue
+        name, unit, factor, _ = wording.shown_as(key)
+        boxes = regions or [Box("", (0, step * values.shape[0]), (0, step * values.shape[1]))]
+        is_wide, curves = sum(np.ptp(box.columns) - np.ptp(box.rows) for box in boxes) >= 0, {}
+        for box in boxes:
+            rows, columns = (slice(-(-start // step), -(-stop // step)) for start, stop in (box.rows, box.columns))
+            pixels = np.ma.masked_invalid(values[rows, columns] if is_wide else values[rows, columns].T)
+            line = np.ma.filled(pixels.mean(axis=0), np.nan) if pixels.size else np.zeros(0)
+            curves[box.name] = step * ((columns if is_wide else rows).start + np.arange(len(line))), line * factor
+        if any(np.isfinite(line).any() for _, line in curves.values()):
+            label = f"{name} profile{'s' * (len(boxes) > 1)}, {unit}, by {'column' if is_wide else 'row'}"
+            charts[label] = profile_chart(label, curves)
+    return charts
+
+
 def _columns(regions: Sequence[RegionResult]) -> dict[str, list[str]]:
-    unit, factor = wording.flow_unit(region.flow_kg_s for region in regions)
     columns = {
         q.label: [wording.measured(getattr(r, q.key), getattr(r, q.std_key), q.factor) for r in regions]
-        for q in (replace(q, unit=unit, factor=factor) if q is FLOW else q for q in QUANTITIES)
+        for q in (q.suited_to(region.flow_kg_s for region in regions) for q in QUANTITIES)
         if _has(regions, q)
     }
     if any(region.margin is not None for region in regions):

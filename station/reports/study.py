@@ -15,7 +15,7 @@ from ...stream.store import Store
 from .charts import Mark, tube_chart
 from .gauge_rr import Variation, variation
 from .period import Span, rows_within
-from .quantities import FLOW, QUANTITIES, H, Quantity
+from .quantities import QUANTITIES, Quantity
 from .setups import Setup, read_setup
 
 SPREAD = 6
@@ -98,14 +98,14 @@ def _trials(stores: Sequence[Store], span: Span) -> Trials:
     counts = [
         Counter(
             serial
-            for rows in rows_within(store, "parts", span)
+            for rows in rows_within(store, "parts", span, masters=True)
             for serial in rows["serial"].filter(rows["position"].to_numpy() == 0).to_pylist()
         )
         for store in stores
     ]
     trials = {serial: [[] for _ in stores] for serial in counts[0] if all(count[serial] > 1 for count in counts)}
     for appraiser, store in enumerate(stores):
-        for rows in rows_within(store, "parts", span):
+        for rows in rows_within(store, "parts", span, masters=True):
             for part in results_of(rows.filter([serial in trials for serial in rows["serial"].to_pylist()])):
                 trials[part.serial][appraiser].append(part)
     return trials
@@ -131,30 +131,20 @@ def _finding(quantity: Quantity, trials: Trials, setups: Sequence[Setup]) -> Qua
         np.array([[[getattr(r, key) or 0 for r in own[:depth]] for own in each] for each in kept.values()], float)
         for key in (quantity.key, quantity.std_key)
     )
+    quantity = quantity.suited_to(values.ravel())
     return QuantityStudy(
         quantity=quantity,
         shape=values.shape,
         repeats=len({serial for serial, _ in kept}) * values.shape[1] * (depth - 1),
         variation=variation(values),
         tolerance=min(
-            filter(None, (_tolerance(quantity, setup, float(np.median(values))) for setup in setups)), default=None
+            filter(None, (setup.tolerance(quantity, float(np.median(values))) for setup in setups)), default=None
         ),
         stated=float(np.sqrt(np.mean(stds**2))),
         unmeasured=unmeasured,
         surplus=sum(len(own) for each in items.values() for own in each) - values.size,
         chart=_scatter_chart(quantity, [tube for _, tube in kept], values),
     )
-
-
-def _tolerance(quantity: Quantity, setup: Setup, typical: float) -> float | None:
-    """The width between the limits, or None for a one-sided limit."""
-    low, high = setup.bounds(quantity)
-    limits = setup.limits
-    of_reference = {FLOW: limits.reference_flow_tolerance, H: limits.reference_htc_tolerance}
-    if limits.reference and not any(of_reference.values()):
-        of_reference = {FLOW: limits.flow_tolerance, H: limits.htc_tolerance}
-    widths = high - low if low and high else None, 2 * typical * (of_reference.get(quantity) or 0)
-    return min(filter(None, widths), default=None)
 
 
 def _scatter_chart(quantity: Quantity, tubes: Sequence[str], values: Array) -> Markup:

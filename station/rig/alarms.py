@@ -22,6 +22,7 @@ class Priorities(Table):
     malformed: Priority = "low"
     disk: Priority = "medium"
     store: Priority = "high"
+    master: Priority = "high"
     process: Priority = "high"
 
 

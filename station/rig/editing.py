@@ -6,10 +6,11 @@ import tomllib
 from collections.abc import Collection, Iterator, Mapping, MutableMapping, Sequence
 from typing import Any
 
+import msgspec
 import tomlkit
 
 from ...stream.errors import InputError
-from ...stream.requests import SaveSetup
+from ...stream.requests import Masters, SaveSetup
 from ...stream.state import Box
 from .loading import cleaned
 from .sections import Section, joined, split
@@ -27,15 +28,17 @@ def with_setup(text: str, setup: SaveSetup) -> str:
     draft = _Draft(text)
     draft.set("limits", flow_tolerance=setup.flow_tolerance, htc_tolerance=setup.htc_tolerance)
     if core := setup.core:
-        if core.tubes != draft.table("core").get("tubes"):
-            draft.set_taught({})
         sizes = {"tubes": core.tubes, "pitch_mm": core.pitch_mm, "length_mm": core.length_mm}
         draft.set("core", **sizes, corners_px=list(map(list, core.corners_px)), passes=list(core.passes) or None)
     old = draft.before.get("regions", [])
     origins = _origins(old, setup.regions)
     draft.set_regions(setup.regions, origins)
+    names = {
+        old[origin]["name"]: box.name for box, origin in zip(setup.regions, origins, strict=True) if origin is not None
+    }
+    draft.set_taught(_still_taught(draft, setup, names if old else None))
     if old and setup.regions:
-        _follow_tubes(draft, old, setup.regions, origins)
+        _follow_tubes(draft, len(old), names, origins)
         _follow_upstream_edge(draft, old, setup.regions)
     return draft.text()
 
@@ -44,6 +47,15 @@ def with_taught(text: str, tubes: Mapping[str, Mapping[str, float]]) -> str:
     """The rig with this `[limits.tubes]` in place of any that it has."""
     draft = _Draft(text)
     draft.set_taught(tubes)
+    return draft.text()
+
+
+def with_masters(text: str, masters: Masters | None) -> str:
+    """The rig with these master parts, or with none."""
+    if masters is None:
+        return with_tables_of(text, "", ["masters"])
+    draft, keys = _Draft(text), msgspec.structs.asdict(masters) | {"bad_tubes": list(masters.bad_tubes) or None}
+    draft.set("masters", **keys)
     return draft.text()
 
 
@@ -177,17 +189,27 @@ def _origins(old: Sequence[Mapping[str, Any]], boxes: Sequence[Box]) -> list[int
     return origins
 
 
-def _follow_tubes(
-    draft: _Draft, old: Sequence[Mapping[str, Any]], boxes: Sequence[Box], origins: Sequence[int | None]
-) -> None:
-    """Bring the other tables that name or list the tubes into step."""
-    names = {old[origin]["name"]: box.name for box, origin in zip(boxes, origins, strict=True) if origin is not None}
+def _still_taught(draft: _Draft, setup: SaveSetup, names: Mapping[str, str] | None) -> dict[str, dict[str, float]]:
+    """The taught limits under the tubes' new `names`. They go with their tube, their core or the general limit."""
+    core, before = setup.core, draft.table("core")
+    if core and (core.tubes, list(core.passes)) != (before.get("tubes"), before.get("passes", [])):
+        return {}
+    kept = ("flow_share", "flow_tolerance") * bool(setup.flow_tolerance) + ("h_share", "htc_tolerance") * bool(
+        setup.htc_tolerance
+    )
+    return {
+        name if names is None else names[name]: own
+        for name, keys in draft.table("limits").get("tubes", {}).items()
+        if (names is None or name in names) and (own := {key: keys[key] for key in keys if key in kept})
+    }
+
+
+def _follow_tubes(draft: _Draft, count: int, names: Mapping[str, str], origins: Sequence[int | None]) -> None:
+    """Bring the other tables that name or list the tubes, of which there were `count`, into step."""
 
     def renamed(given: Any) -> Any:
         return [names.get(name, name) for name in given] if isinstance(given, list) else names.get(given, given)
 
-    taught = draft.table("limits").get("tubes", {})
-    draft.set_taught({names[name]: keys for name, keys in taught.items() if name in names})
     draft.set("masters", bad_tubes=renamed(draft.table("masters").get("bad_tubes")))
     for section in draft.headed("simulator", "faults"):
         with section.keys() as fault:
@@ -198,7 +220,7 @@ def _follow_tubes(
                 _assign(fault, {"tubes": renamed(fault.get("tubes"))})
     for key in _PER_TUBE_LISTS:
         values = draft.table("simulator").get(key)
-        if isinstance(values, list) and len(values) == len(old) > 1:
+        if isinstance(values, list) and len(values) == count > 1:
             typical = sorted(values)[len(values) // 2]
             draft.set("simulator", **{key: [typical if origin is None else values[origin] for origin in origins]})
 

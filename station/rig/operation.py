@@ -18,6 +18,10 @@ class TaughtTube(Table):
     h_share: Annotated[Positive, Field(le=100)] = 1.0
     htc_tolerance: Fraction | None = None
 
+    def limit(self, quantity: str) -> tuple[float, float | None]:
+        """The share and the tolerance of "flow" or of "h"."""
+        return (self.flow_share, self.flow_tolerance) if quantity == "flow" else (self.h_share, self.htc_tolerance)
+
 
 class LimitsTable(TableWithFiles):
     """`[limits]`. Tolerances are fractions of the bank's median, or of the reference part's same tube."""

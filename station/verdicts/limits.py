@@ -8,15 +8,17 @@ from typing import Literal
 
 from ...estimators.value import Value
 from ...stream.errors import InputError
+from ...stream.results import RegionResult
 from ..measurement import Measurement, Reading
 from ..rig import Rig
 from ..rig.operation import LimitsTable
 from .reference import Quantity, Reference, read_reference
 
-Basis = Literal["median", "reference", "absolute"]
+Basis = Literal["median", "normal", "reference", "absolute"]
 
 _MEDIAN_SCATTER = math.sqrt(math.pi / 2)  # A median's standard error over a mean's.
 _ONE_SIDED_TOLERANCE = 0.15  # A lone minimum or maximum has no width, so this share of it counts as its tolerance.
+_LEAST_IN_KG_S = 0.1
 _UNITS: Mapping[Quantity, tuple[float, str]] = {"flow": (1000, "g/s"), "h": (1, "W/m²K")}
 
 
@@ -64,9 +66,11 @@ class Check:
         value = self.value.value if self.value else math.nan
         verb = "gets" if self.quantity == "flow" else "has"
         if self.basis != "absolute":
-            whose = "the median" if self.basis == "median" else "the reference part's"
+            whose = {"median": "the median", "normal": "its normal"}.get(self.basis, "the reference part's")
             return f"{name} {verb} {value / self.nominal:.0%} of {whose} {self.quantity}"
-        scale, unit = _UNITS[self.quantity]
+        scale, unit = (
+            (1, "kg/s") if self.quantity == "flow" and self.nominal >= _LEAST_IN_KG_S else _UNITS[self.quantity]
+        )
         side, limit = ("minimum", self.low) if value - self.low < self.high - value else ("maximum", self.high)
         return f"{name} {verb} {self.quantity} {value * scale:.5g} {unit}, against a {side} of {limit * scale:.5g}"
 
@@ -99,7 +103,7 @@ class Limits:
     """The `[limits]` table, with its reference part read."""
 
     def __init__(self, table: LimitsTable, method: str | None = None, rig: Rig | None = None) -> None:
-        self.any = table.any
+        self.any, self._taught = table.any, table.tubes
         self.reference = _reference_of(table, method, rig)
         flow, h = table.reference_flow_tolerance, table.reference_htc_tolerance
         if table.reference and not (flow or h):
@@ -132,12 +136,38 @@ class Limits:
                     own_shares[quantity] = Value(against.value / median.value, against.std / median.value)
                 if rule.tolerance and (median or len(readings) > 1 or not self._has_other_basis(rule)):
                     why = "the bank has no median to compare with" if value else "it could not be measured"
-                    own_checks.append(_relative(quantity, "median", against, median, rule.tolerance, why))
+                    own_checks.append(self._median_check(reading.name, quantity, against, median, rule.tolerance, why))
                 own_checks += self._own_checks(reading, quantity, rule)
         if self.any:
             for own_checks in checks:
                 own_checks += [] if own_checks else [Check("flow", "absolute", obstacle="set a limit on h instead")]
         return Comparison(checks, shares, warnings)
+
+    def checks_of(self, region: RegionResult) -> list[Check]:
+        """The checks of a stored result's tube, from its values and its shares."""
+
+        def value(key: str, std_key: str) -> Value | None:
+            return (
+                None if getattr(region, key) is None else Value(getattr(region, key), getattr(region, std_key) or 0.0)
+            )
+
+        reading = Reading(region.name, value("h_w_m2k", "h_std_w_m2k"), value("flow_kg_s", "flow_std_kg_s"))
+        checks = []
+        for quantity, rule in self._rules.items():
+            share = value(f"{quantity}_share", f"{quantity}_share_std")
+            if rule.tolerance and share:
+                checks.append(self._median_check(region.name, quantity, share, Value(1.0, 0.0), rule.tolerance, ""))
+            checks += self._own_checks(reading, quantity, rule)
+        return checks
+
+    def _median_check(
+        self, name: str, quantity: Quantity, value: Value | None, median: Value | None, tolerance: float, obstacle: str
+    ) -> Check:
+        """Against the median or, for a tube that was taught in, against its own normal share of that."""
+        if not (median and (tube := self._taught.get(name))):
+            return _relative(quantity, "median", value, median, tolerance, obstacle)
+        share, own = tube.limit(quantity)
+        return _relative(quantity, "normal", value, Value(share * median.value, median.std), own or tolerance, obstacle)
 
     @staticmethod
     def _has_other_basis(rule: _Rule) -> bool:

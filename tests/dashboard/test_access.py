@@ -4,7 +4,6 @@ import base64
 import contextlib
 import http.client
 import socket
-import threading
 
 import pytest
 from websockets.exceptions import InvalidStatus
@@ -12,41 +11,29 @@ from websockets.sync.client import connect
 
 from support.banks import bank
 from support.browser import http as fetch
+from support.serving import served
 from tubewatch.dashboard.access import GUESSES_A_MINUTE, Access
 from tubewatch.dashboard.api import ACTIONS
-from tubewatch.dashboard.app import create_app
-from tubewatch.dashboard.feed import StationSubscription
-from tubewatch.dashboard.server import listen, serve
-from tubewatch.dashboard.services import Services
-from tubewatch.station.offline.api_result import result_json
+from tubewatch.dashboard.server import listen
 from tubewatch.stream.errors import InputError
-from tubewatch.stream.requests import Acknowledge, Reply
-from tubewatch.stream.transport import Addresses
+from tubewatch.stream.requests import Acknowledge
 
 GETS = [
     *("/", "/metrics", "/api/status", "/api/state", "/api/parts/1", "/api/parts.csv", "/api/report.html"),
+    *("/api/audit.csv", "/api/control.html", "/api/me", "/password"),
     *("/assets/shell.js", "/_dash-layout", "/_dash-dependencies", "/_dash-component-suites/dash/dcc/async-graph.js"),
     *("/sign-in", "/healthz/", "/healthz/../metrics", "/anything"),
 ]
-POSTS = [*ACTIONS, "/api/setup/find", "/_dash-update-component"]
+POSTS = [
+    *ACTIONS,
+    "/api/setup/find",
+    "/api/teach/parts",
+    "/api/teach/propose",
+    "/api/study",
+    "/password",
+    "/_dash-update-component",
+]
 SOCKETS = ["/pictures", "/_dash-ws-callback"]
-
-
-@contextlib.contextmanager
-def served(access, port=0):
-    """The server's address, and the requests that reached the monitor's place."""
-    asked, stop, ready = [], threading.Event(), threading.Event()
-    services = Services(lambda request: asked.append(request) or Reply(ok=True), list, str, result_json)
-    app = create_app(StationSubscription(Addresses("", "", "", ""), None), services, access)
-    with listen("127.0.0.1", port) as listener:
-        thread = threading.Thread(target=serve, args=(app, listener, stop, ready.set))
-        thread.start()
-        try:
-            assert ready.wait(60)
-            yield f"http://127.0.0.1:{listener.getsockname()[1]}", asked
-        finally:
-            stop.set()
-            thread.join()
 
 
 def opens(url, path, origin=None, headers=None):

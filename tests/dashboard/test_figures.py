@@ -1,13 +1,15 @@
 """The numbers on the pages."""
 
+import itertools
+import re
 from datetime import datetime
 
 import numpy as np
 import pytest
 
 from tubewatch.dashboard import wording
-from tubewatch.dashboard.bars import flow_bars
-from tubewatch.dashboard.trend_charts import control_limits
+from tubewatch.dashboard.bars import flow_bars, labels
+from tubewatch.dashboard.control import control_limits
 from tubewatch.stream.results import RegionResult, Result
 
 
@@ -61,3 +63,15 @@ def test_control_limits_find_the_process_s_scatter_despite_a_wild_part():
     centre, sigma = control_limits(values)
     assert (centre, sigma) == pytest.approx((100, 2), abs=0.1)
     assert control_limits(values[1:6]) is None
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_flagged_bar_is_named_and_no_names_overlap(seed):
+    chance = np.random.default_rng(seed)
+    count = int(chance.choice([4, 12, 48, 200]))
+    tones = ["bad" if flagged else "" for flagged in chance.random(count) < chance.choice([0.05, 0.3, 1])]
+    found = labels([f"T{i:02}" for i in range(count)], tones)
+    spans = [[int(number) for number in re.findall(r"\d+", label.text)] for label in found if label.tone]
+    assert all(any(span[0] <= i <= span[-1] for span in spans) for i in range(count) if tones[i])
+    for a, b in itertools.combinations(found, 2):
+        assert a.lane != b.lane or abs(a.middle - b.middle) >= (a.width + b.width) / 2

@@ -1,6 +1,7 @@
 """Stores with results that a test chooses."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from support.banks import bank_text
 from tubewatch.stream.results import FAILING, RegionResult, Result
@@ -52,3 +53,22 @@ def stored(folder, results, events=(), **rigs):
         for event in events:
             writer.add_event(event)
     return folder
+
+
+NORMAL_SHARES = {"T01": 1.10, "T02": 1.02, "T03": 0.98, "T04": 0.90}
+"""What an uneven header gives each tube."""
+
+
+def production(count, seed=0, spread=0.01, first=1, flows=None, **labels):
+    """Parts whose flows scatter about `NORMAL_SHARES` by `spread`, judged at 15%. `flows` multiplies some tubes'."""
+    chance, parts = np.random.default_rng(seed), []
+    for number in range(first, first + count):
+        regions = []
+        for name, normal in NORMAL_SHARES.items():
+            flow, h = (normal * (flows or {}).get(name, 1), 1) * (1 + spread * chance.standard_normal(2))
+            status = "ok" if abs(flow - 1) < 0.15 else "starved" if flow < 1 else "overfed"
+            figures = 2400 * h, 7.0, 0.012 * flow, 4e-5, h, 0.003, flow, 0.003
+            reason = None if status == "ok" else f"{name} is {status}"
+            regions.append(RegionResult(name, status, *map(float, figures), reason=reason))
+        parts.append(replace(part(number, regions), **labels))
+    return parts
