@@ -113,7 +113,7 @@ def test_new_limits_keep_a_continuous_measurement_and_new_regions_raise_no_alarm
         ] == []
 
 
-def test_a_recording_is_analysed_again_at_once_and_a_moved_upstream_edge_leaves_h_alone(tmp_path):
+def test_a_recording_is_analysed_again_at_once_and_a_moved_upstream_edge_leaves_the_flow_alone(tmp_path):
     path = shutil.copytree(ROOT / "replay_data" / "bank", tmp_path / "bank") / "rig.toml"
     assert tomllib.loads(path.read_text())["tube"]["flow_towards"] == "bottom"
     with SteppedStation(tmp_path, path) as station:
@@ -124,6 +124,6 @@ def test_a_recording_is_analysed_again_at_once_and_a_moved_upstream_edge_leaves_
         after = station.wait_for(Result, lambda result: result.final)
     assert (after.verdict, after.time_ns) == (before.verdict, before.time_ns) and after.rig != before.rig
     healthy = [
-        (old.h_w_m2k, new.h_w_m2k) for old, new in zip(before.regions, after.regions, strict=True) if old.status == "ok"
+        (old.flow_kg_s, new.flow_kg_s) for old, new in zip(before.regions, after.regions, strict=True) if old.status == "ok"
     ]
     assert [new for _, new in healthy] == pytest.approx([old for old, _ in healthy], rel=0.02)

@@ -61,7 +61,7 @@ def test_only_enough_good_parts_of_the_recipe_teach(store, more, words):
 
 def test_the_command_saves_a_version_that_catches_what_the_median_missed(tmp_path):
     flows = [0.012 * share for share in NORMAL_SHARES.values()]
-    simulator = {"flow_kg_s": flows, "faults": [{"tubes": "T01", "flow": 0.8, "parts": [2]}]}
+    simulator = {"flow_kg_s": flows, "faults": [{"tubes": "T01", "flow": 0.8, "parts": [37]}]}
     (tmp_path / "rig.toml").write_text(bank_text(parts={"trigger": "request"}, simulator=simulator))
     stored(tmp_path / "store", PAST)
     options = "--without", "31", "--last", "31", "--least-tolerance", "0.08", "--json", "--save"

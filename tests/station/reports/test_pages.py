@@ -72,7 +72,7 @@ def test_a_period_has_its_yield_faults_rejects_and_alarms(line):
 
 def test_both_ends_of_a_period_are_included(line):
     page = report_html(line, since_ns=4 * MINUTE_NS, until_ns=7 * MINUTE_NS)
-    assert "Yield 50.0% Parts 4 " in words(page)
+    assert "yield 50.0% Parts 4 " in words(page)
     assert table(page, "alarms")[0][0] == "1"
 
 
@@ -136,7 +136,7 @@ def test_a_long_period_is_thinned_but_counted_whole(tmp_path, monkeypatch):
     monkeypatch.setattr(period, "MOST_LISTED_PARTS", 5)
     monkeypatch.setattr(period, "_BATCHES_AT_ONCE", 1)
     page = report_html(stored(tmp_path, [part(n, T03="ok" if n % 10 else "overfed") for n in range(1, 701)]))
-    assert "Yield 90.0% Parts 700" in words(page)
+    assert "yield 90.0% Parts 700" in words(page)
     assert table(page, "faults") == [["T03 ▲ Overfed", "", "70"]]
     assert [row[0] for row in table(page, "rejects")] == ["700", "690", "680", "670", "660"]
     assert "the last 5 of 70" in page
