@@ -20,7 +20,7 @@ FINS = {"height_mm": 8.0, "thickness_mm": 0.1, "pitch_mm": 1.25, "depth_mm": 16.
 FAULTS = [{"tubes": "T05", "flow": 0.7}, {"tubes": "T17", "h": 0.7}, {"tubes": "T30", "paint": 0.8}]
 
 
-def bank_rig(finned: bool, frame_rate_hz: float, heating_starts_s: float) -> Rig:
+def bank_rig(finned: bool, frame_rate_hz: float, heating_starts_s: float, ports_model: str = "lumped") -> Rig:
     """Multiport tubes, of which one is starved, one fouled and one badly painted."""
     ports = {"shape": "multiport", "ports": 7, "port_width_mm": 2.0, "port_height_mm": 1.2, "wall_mm": 0.4}
     water = {"density_kg_m3": 998.2, "heat_capacity_j_kgk": 4184.0, "conductivity_w_mk": 0.6, "viscosity_pa_s": 0.001}
@@ -33,6 +33,7 @@ def bank_rig(finned: bool, frame_rate_hz: float, heating_starts_s: float) -> Rig
         "fluid": {"name": "water", "temperature_c": 20.0} | water,
         "limits": {"flow_tolerance": 0.15, "htc_tolerance": 0.15},
         "simulator": {
+            "flow_model": ports_model,
             "spread": 0.03,
             "heating_starts_s": heating_starts_s,
             "faults": FAULTS,
@@ -46,9 +47,9 @@ def bank_rig(finned: bool, frame_rate_hz: float, heating_starts_s: float) -> Rig
     return parse_rig(tomlkit.dumps(tables | ({"fins": FINS} if finned else {})), Path("bank.toml"))
 
 
-def update(finned: bool, steady: bool) -> Row:
+def update(finned: bool, steady: bool, ports_model: str) -> Row:
     """From the window to a judged result, which must find the three faults and no other."""
-    rig = bank_rig(finned, 2.0, -20.0) if steady else bank_rig(finned, 25.0, 0.5)
+    rig = bank_rig(finned, 2.0, -20.0, ports_model) if steady else bank_rig(finned, 25.0, 0.5, ports_model)
     window = Window(rig)
     assert isinstance(rig.camera, SimulatedCamera)
     for message in rig.camera.record(method_of(rig).scene(rig), 200.0 if steady else 5.5):
@@ -62,7 +63,7 @@ def update(finned: bool, steady: bool) -> Row:
     ours, limit_ms = seconds(window.measure), 500 if finned else 100
     bank, span = "with fins" if finned else "bare", "ten periods" if steady else "5 s from switching on"
     return Row(
-        f"h and flow of {TUBES} tubes, {bank}, {span}",
+        f"h and flow of {TUBES} {ports_model} tubes, {bank}, {span}",
         f"{ours * 1e3:.0f} ms",
         target=f"under {limit_ms} ms",
         met=ours * 1e3 < limit_ms,
@@ -90,7 +91,8 @@ def intake() -> Row:
 
 def measure() -> list[Row]:
     """The periodic method's rows."""
-    return [intake(), *(update(finned, steady) for finned in (False, True) for steady in (False, True))]
+    cases = (False, "lumped"), (True, "lumped"), (False, "laminar")
+    return [intake(), *(update(finned, *case) for finned in (False, True) for case in cases)]
 
 
 if __name__ == "__main__":

@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from ...drivers.files.camera import FileCamera
     from ...drivers.source import Camera
     from ...stream.calibration import Array, Calibration
+    from ..rig.starter import CoreGuess
 
 _FRAMES = 32
 _CONNECT_S = 15.0
 _GOLDEN = 0.6180339887
 _FEW_FOUND = {
-    0: "Found no tubes. They show best while they are heated.",
-    1: "Found 1 tube. If that is a whole core, its fins hide the gaps: write a region for each tube.",
+    0: "Found no tubes. They show best while they are heated. For a finned core, add --core.",
+    1: "Found 1 tube. If that is a whole core, its fins hide the gaps: run this again with --core.",
 }
 
 
@@ -42,6 +43,10 @@ def init(
     ] = None,
     seconds: Annotated[float, typer.Option(min=0.1, max=600, help="How long to watch a camera.")] = 5.0,
     force: Annotated[bool, typer.Option("--force", help="Replace the rig file if it exists.")] = False,
+    core: Annotated[bool, typer.Option("--core", help="Write a core by its corners, and no regions.")] = False,
+    tubes: Annotated[
+        int | None, typer.Option(min=1, max=200, metavar="N", help="The core's number of tubes. Implies --core.")
+    ] = None,
 ) -> None:
     """Write a rig for a recording or a camera. Its tubes are found, and what only you know is marked."""
     import numpy as np
@@ -53,6 +58,8 @@ def init(
 
     if method not in METHODS:
         raise InputError(f"--method {method} is not known here. Choose one of {', '.join(METHODS)}.")
+    if (core := core or tubes is not None) and method not in WITH_TUBES:
+        raise InputError(f"A core is for --method {' or '.join(WITH_TUBES)}. Leave out --core and --tubes.")
     if driver == "probes":
         raise InputError("Probes give no picture to find tubes in. Write their rig by hand, as in docs/devices.md.")
     if (recording is None) == (driver in (None, "file")):
@@ -65,26 +72,45 @@ def init(
     keys = {"driver": driver or "file"} | ({"path": str(recording)} if recording else {}) | _settings(settings or [])
     camera = _camera(keys)
     frames, wanted = _from_file(camera) if isinstance(camera, FileCamera) else (watch(camera, seconds), {})
-    if camera.pixel_size_mm is None and method != "lock-in":
+    if camera.pixel_size_mm is None and method != "lock-in" and not core:
         wanted["pixel_size_mm"] = "The width of one pixel on the part."
-    regions = find_tubes(np.array(frames)) if method in WITH_REGIONS else ()
+    regions = find_tubes(np.array(frames)) if method in WITH_REGIONS and not core else ()
+    guess, found = _core(np.array(frames), tubes, method) if core else (None, _found(len(regions)))
     paths = {key: _relative(path, to.parent) for key in keys if isinstance(path := getattr(camera, key), Path)}
     name = recording.resolve().stem if recording else f"{driver} camera"
     log = _relative(electrical, to.parent) if electrical else None
     shape = frames[0].shape[0], frames[0].shape[1]
-    text = starter_text(Starter(name, method, keys | paths, wanted, shape, regions, log))
+    text = starter_text(Starter(name, method, keys | paths, wanted, shape, regions, log, guess))
     if prints:
         typer.echo(text.encode(errors="replace"), nl=False)
     else:
         _write(to, text, force)
     if regions or method in WITH_TUBES:
-        found = f"Found {len(regions)} tubes. Check that number against the part."
-        typer.echo(_FEW_FOUND.get(len(regions), found), err=prints)
+        typer.echo(found, err=prints)
     if not prints:
         command = "analyze" if recording else "check"
         blanks = needed_blanks(text)
         fill = f"Fill in the lines marked ? ({blanks} needed), then run" if blanks else "Now run"
         typer.echo(f"Wrote {to}. {fill}: tubewatch {command} {to}")
+
+
+def _found(count: int) -> str:
+    return _FEW_FOUND.get(count, f"Found {count} tubes. Check that number against the part.")
+
+
+def _core(frames: "Array", tubes: int | None, method: str) -> tuple["CoreGuess", str]:
+    """The core that changes in these frames, and a sentence about it."""
+    from ...estimators.inputs import UnusableError
+    from ...estimators.placing.inlet import from_inlet
+    from ...estimators.placing.search import find_core
+    from ..rig.starter import CoreGuess
+
+    try:
+        corners, count = find_core(frames.std(axis=0), tubes)
+    except UnusableError as error:
+        return CoreGuess(tubes), f"Found no core: {error}. It shows best while it is flushed or heated."
+    guess = CoreGuess(count, from_inlet(frames, corners) if method == "flush" else corners)
+    return guess, f"Found a core of {count} tubes. Check that number, and which corner is the inlet."
 
 
 def _settings(settings: list[str]) -> dict[str, object]:

@@ -39,6 +39,22 @@ _TUBE = f"""\
 # view_starts_at_mm = ?  # From the upstream electrode to the upstream edge of the regions.
 # flow_towards = ?  # The side of the picture that the fluid moves to: {{sides}}.
 """
+_CORE = """\
+[core]
+{tubes}
+# pitch_mm = ?  # From one tube's axis to the next.
+# length_mm = ?  # Of a tube, between its two corners.
+# [row, column] on the tubes' axes: the first tube's inlet end, its other end, then the same two ends of the last tube.
+{corners}
+# passes = ?  # Optional. The tubes in each pass, from the first tube on, such as [9, 7].
+"""
+_FINS = """\
+# [fins]  # For a core with fins between its tubes, remove the # here and fill in these four lines.
+# height_mm = ?  # Optional. From one tube to the next.
+# thickness_mm = ?  # Optional.
+# pitch_mm = ?  # Optional. Along the tube, from one fin to the next.
+# depth_mm = ?  # Optional. In the direction of the air.
+"""
 _ROUND_TUBE = """\
 [tube]
 shape = "round"
@@ -92,6 +108,14 @@ METHODS = {
 
 
 @dataclass(frozen=True)
+class CoreGuess:
+    """What is known of a core: its number of tubes and its corners, either of which may be lacking."""
+
+    tubes: int | None = None
+    corners: Sequence[tuple[float, float]] | None = None
+
+
+@dataclass(frozen=True)
 class Starter:
     """What is known for a new rig. `wanted` gives the `[camera]` keys that are lacking, each with a hint."""
 
@@ -102,11 +126,14 @@ class Starter:
     shape: tuple[int, int]
     regions: Sequence[Region]
     log: str | None = None
+    core: CoreGuess | None = None
 
 
 def starter_text(starter: Starter) -> str:
     """A commented rig."""
     own, tables = METHODS[starter.method]
+    if starter.core:
+        tables = tuple(_SECTION if table in (_TUBE, _FLUSHED_TUBE) else table for table in tables)
     if starter.log and _ELECTRICAL not in tables:
         tables = (_ELECTRICAL, *tables)
     own = own.format(frequency=_FOUND_FREQUENCY if _ELECTRICAL in tables else _GIVEN_FREQUENCY)
@@ -124,7 +151,9 @@ def starter_text(starter: Starter) -> str:
         f"[method]\n{_line('kind', starter.method)}\n{own}",
         *(table.format(source=source, sides=_sides(starter.regions)) for table in tables),
     ]
-    if starter.regions or starter.method in WITH_TUBES:
+    if starter.core:
+        parts += [_core(starter.core), _FINS]
+    elif starter.regions or starter.method in WITH_TUBES:
         parts += _regions(starter.regions)
     return "\n".join(parts)
 
@@ -144,6 +173,13 @@ def _sides(regions: Sequence[Region]) -> str:
     if len(regions) < 2:
         return '"top", "bottom", "left" or "right"'
     return '"top" or "bottom"' if regions[0].rows == regions[1].rows else '"left" or "right"'
+
+
+def _core(core: CoreGuess) -> str:
+    tubes = f"tubes = {core.tubes}  # Check this number against the part." if core.tubes else "# tubes = ?"
+    points = [[round(row, 1), round(column, 1)] for row, column in core.corners or ()]
+    corners = f"corners_px = {points}  # Check that the first is at the inlet." if points else "# corners_px = ?"
+    return _CORE.format(tubes=tubes, corners=corners)
 
 
 def _regions(regions: Sequence[Region]) -> list[str]:

@@ -38,9 +38,8 @@ def bank_text(tubes=4, section=MULTIPORT, **tables):
         "fluid": {"name": "water", "temperature_c": 20.0} | WATER,
         "limits": {"flow_tolerance": 0.15, "htc_tolerance": 0.15},
         "regions": [{"name": f"T{i + 1:02}", "rows": [0, 60], "columns": [2 + 7 * i, 7 + 7 * i]} for i in range(tubes)],
+        "simulator": {"flow_model": "lumped"},
     }
-    if tables.get("method", {}).get("kind", "periodic") == "periodic":
-        rig["simulator"] = {"flow_model": "lumped"}
     return _text(rig, tables)
 
 

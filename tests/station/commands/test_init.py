@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from support.banks import FINS, flush_text
 from support.shared import reference
+from support.simulated import UNPAINTED_BENCH, simulate_part
 from tubewatch.drivers.source import Camera
 from tubewatch.station.cli import application
 from tubewatch.station.commands.init import watch
@@ -70,6 +72,25 @@ def test_the_blanks_that_are_counted_are_enough(film, method):
     assert f"({count} needed)" in said
 
 
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_flushed_core_is_found_from_its_inlet_and_its_blanks_are_enough(film, mirrored):
+    core = {"corners_px": [[15, 15], [15, 215], [50, 15], [50, 215]], "passes": [4, 4]}
+    keys = UNPAINTED_BENCH | {"flow_model": "lumped", "cells": 30, "step_s": 0.1}
+    part = simulate_part(flush_text(8, fins=FINS, core=core, camera={"frame_rate_hz": 4.0}, simulator=keys), 8.0)
+    np.save(film, part.frames[:, ::-1, ::-1] if mirrored else part.frames)
+    assert "a core of 8 tubes" in run(film, "--method", "flush", "--core").stdout
+    answers, path = ANSWERS | {"pitch_mm": "10", "length_mm": "400", "unit": '"K"'}, Path("rig.toml")
+    filled = re.sub(r"# (\w+) = \?(?!.*Optional)", lambda m: f"{m[1]} = {answers[m[1]]}", path.read_text("utf-8"))
+    expected = np.subtract(part.frames.shape[1:], 1) - part.corners if mirrored else part.corners
+    np.testing.assert_allclose(parse_rig(filled, path).core.corners_px, expected, atol=1.0)
+
+
+def test_a_core_that_is_not_found_is_left_blank(film):
+    np.save(film, np.random.default_rng(0).normal(20, 0.02, (5, 30, 30)))
+    assert "Found no core" in run(film, "--method", "flush", "--tubes", 16).stdout
+    assert tomllib.loads(Path("rig.toml").read_text("utf-8"))["core"] == {"tubes": 16}
+
+
 def test_a_lock_in_asks_for_no_tubes_and_with_a_log_for_no_frequency(film):
     np.save(film, np.random.default_rng(0).normal(20, 0.02, (5, 30, 30)))
     Path("log.csv").write_text("time_s,power_w\n0,1\n")
@@ -111,7 +132,7 @@ def test_a_blank_scene_gets_no_regions(film):
     [((), "either"), (("a.npy", "--driver", "gige"), "either"), (("--driver", "gige"), "address"),
      (("--driver", "gigg"), "gige"), (("a.npy",), "does not exist"),
      (("a.npy", "--set", "frame_rate=9"), "frame_rate_hz"),
-     (("a.npy", "--method", "x"), "periodic")],
+     (("a.npy", "--method", "x"), "periodic"), (("a.npy", "--method", "fin", "--core"), "Leave out --core")],
 )  # fmt: skip
 def test_bad_arguments_write_nothing(film, arguments, reason):
     with pytest.raises(InputError, match=reason):
