@@ -1,5 +1,6 @@
 """Finding tubes in the picture that have no region, from how much each line along the flow warms or cools."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -14,7 +15,9 @@ _EVERY_S = 0.2
 _SAMPLES_ALONG = 48
 _FEWEST_PICTURES = 5
 _SIGNIFICANT = 12.0  # times the swing that noise gives a line in one step
+_VALLEY = 0.25
 _LIKE_A_TUBE = 0.4  # of the usual tube's swing above the background's
+_LIKE_A_FINNED_TUBE = 0.7  # A side plate warms through its fins too.
 
 
 class TubeCensus:
@@ -23,7 +26,7 @@ class TubeCensus:
     def __init__(self, rig: Rig) -> None:
         self._lanes = lanes_of(rig) if rig.limits.any and rig.limits.all_tubes else []
         self._upright = bool(self._lanes) and is_upright(rig)
-        self._finned = rig.fins is not None
+        self._fin_px = rig.fins.height_mm / rig.required.pixel_size_mm if rig.fins and self._lanes else 0.0
         spans = [region.rows if self._upright else region.columns for region in rig.regions] or [(0, 1)]
         first, end = min(first for first, _ in spans), max(end for _, end in spans)
         self._along = slice(first, end, math.ceil((end - first) / _SAMPLES_ALONG))
@@ -64,37 +67,35 @@ class TubeCensus:
         usual = float(np.median([swing[lane.first : lane.end].max() for lane in self._lanes]))
         if usual <= _SIGNIFICANT * self._noise_k:
             return ()
-        place = next(iter((*self._stripes(swing, usual), *self._continuations(swing), *self._idle_tubes())), None)
+        place = next(iter((*self._unclaimed(swing, usual), *self._continuations(swing), *self._idle_tubes())), None)
         line = "column" if self._upright else "row"
         return () if place is None else (f"the tube at {line} {place:.0f} has no region of its own; {UNLISTED}",)
 
-    def _stripes(self, swing: Array, usual: float) -> Iterator[float]:
-        """Stripes that no region lies on, or that share one. Fins between tubes may make stripes of their own."""
-        if self._finned:
-            return
-        # A blocked tube may swing far more than the others, and its own ripple must not split it in two.
-        clipped = np.pad(np.minimum(swing, usual), 1)
-        _, found = find_peaks(clipped, prominence=_LIKE_A_TUBE * usual, width=0)
-        stripes = {
-            (math.ceil(a - 1), math.floor(b - 1) + 1)
-            for a, b in zip(found["left_ips"], found["right_ips"], strict=True)
-        }
+    def _unclaimed(self, swing: Array, usual: float) -> Iterator[float]:
+        """Stripes that no region lies on, or that share one."""
         least = min(lane.end - lane.first for lane in self._lanes) / 2
         free = list(self._lanes)
-        for first, end in sorted(stripes):
-            own = [lane for lane in free if _overlap(lane, first, end) >= min(lane.end - lane.first, end - first) / 2]
-            if not own and end - first >= least:
-                yield (first + end - 1) / 2
+        for first, end in _stripes(swing, usual):
+            own = [lane for lane in free if _overlap(lane, first, end) >= min(lane.end - lane.first, end - first) / 3]
             free = [lane for lane in free if lane not in own]
+            if not own and end - first >= least and not self._may_be_fins(middle := (first + end - 1) / 2):
+                yield middle
+
+    def _may_be_fins(self, place: float) -> bool:
+        """Fins make stripes of their own. A tube between two regions would have a strip of them on either side."""
+        before = max((lane.end for lane in self._lanes if lane.end <= place), default=None)
+        after = min((lane.first for lane in self._lanes if lane.first >= place), default=None)
+        return bool(self._fin_px) and (before is None or after is None or after - before < 2 * self._fin_px)
 
     def _continuations(self, swing: Array) -> Iterator[float]:
         """Places one pitch past either end of the row that respond as the regions do."""
         if (pitch := pitch_of(self._lanes)) is None:
             return
         usual = np.median([swing[lane.first : lane.end].mean() for lane in self._lanes])
+        share = _LIKE_A_FINNED_TUBE if self._fin_px else _LIKE_A_TUBE
         for lane, step in ((self._lanes[0], -round(pitch)), (self._lanes[-1], round(pitch))):
             beside = swing[max(lane.first + step, 0) : max(lane.end + step, 0)]
-            if len(beside) > (lane.end - lane.first) / 2 and beside.mean() > _LIKE_A_TUBE * usual:
+            if len(beside) > (lane.end - lane.first) / 2 and beside.mean() > share * usual:
                 yield lane.middle + step
 
     def _idle_tubes(self) -> Iterator[float]:
@@ -114,6 +115,18 @@ class TubeCensus:
             misses = level(lane.middle + step) - tube, level(lane.middle + step / 2) - gap
             if all(abs(miss) < abs(tube - gap) / 4 for miss in misses):
                 yield lane.middle + step
+
+
+def _stripes(swing: Array, usual: float) -> Iterator[tuple[int, int]]:
+    """The ranges of lines that stand out between valleys, at half their height."""
+    # A blocked tube may swing far more than the others, and its own ripple must not split it in two.
+    clipped = np.pad(np.minimum(swing, usual), 1)
+    valleys = [0, *find_peaks(-clipped, prominence=_VALLEY * usual)[0], len(clipped) - 1]
+    for left, right in itertools.pairwise(valleys):
+        between = clipped[left : right + 1]
+        if (peak := between.max()) > _LIKE_A_TUBE * usual:
+            high = left - 1 + np.flatnonzero(between > (peak + max(between[0], between[-1])) / 2)
+            yield from [(int(high[0]), int(high[-1]) + 1)] if high.size else ()
 
 
 def _overlap(lane: Lane, first: int, end: int) -> int:

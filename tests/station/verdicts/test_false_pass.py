@@ -6,13 +6,17 @@ import random
 from pathlib import Path
 
 import msgspec
+import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from support.banks import bank, bank_text, flush
 from support.inspecting import messages_of, outcome_of
 from support.stepping import SteppedStation
+from tubewatch.estimators.inputs import Picture
 from tubewatch.estimators.value import Value
 from tubewatch.station.check.findings import check_rig
+from tubewatch.station.inspection.census import TubeCensus
 from tubewatch.station.inspection.window import Window
 from tubewatch.station.measurement import Measurement, Reading
 from tubewatch.station.rig import parse_rig
@@ -161,3 +165,12 @@ def test_a_fluid_that_cannot_be_resolved_is_found_before_any_frame():
     rig = bank_text(fluid={"name": "unknown"}).replace("viscosity_pa_s", "# viscosity_pa_s")
     with pytest.raises(InputError, match="add viscosity_pa_s"):
         Window(parse_rig(rig, Path("rig.toml")))
+
+
+@pytest.mark.parametrize(("kept", "found"), [(range(5), ""), ((0, 2, 4), "column 11"), ((1, 2, 3, 4), "column 4")])
+def test_tubes_are_counted_through_blur_that_half_fills_their_gaps(kept, found):
+    census, noise = TubeCensus(bank(regions=regions(*kept))), np.random.default_rng(3)
+    tubes = gaussian_filter1d((np.arange(44) % 7 >= 2) * (np.arange(44) < 35) * 1.0, 1.2, mode="constant")
+    for second in range(8):
+        census.add(Picture(second, 293 + 0.4 * second * tubes + noise.normal(0, 0.05, (60, 44))))
+    assert [doubt[12:].partition(" has")[0] for doubt in census.doubts()] == [found] * bool(found)
