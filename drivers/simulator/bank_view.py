@@ -62,8 +62,8 @@ class CameraView:
     def _next(self, boxes: list[Box]) -> Box:
         first, last = self.across(boxes[-1])
         spacing = first - self.across(boxes[-2])[0] if len(boxes) > 1 else 2 * (last - first)
-        spans = self.along(boxes[-1]), (first + spacing, last + spacing)
-        return Box("", *spans[:: 1 if self.upright else -1])
+        along, across = self.along(boxes[-1]), (first + spacing, last + spacing)
+        return Box("", along, across) if self.upright else Box("", across, along)
 
 
 class Painter:
