@@ -24,6 +24,7 @@ ENTRIES = {
     "NUCMode": ["Automatic", "Off"],
     "CMOSBitDepth": ["bit8bit", "bit14bit"],
     "TemperatureLinearResolution": ["Low", "High"],
+    "ImageMode": ["Thermal", "MSX", "Visual"],
     "Gain": ["Fine", "Coarse"],
 }
 COMMON = {"PixelFormat": "Mono8", "NUCMode": "Automatic", "NUCAction": None, "Width": 16, "Height": 12}
@@ -359,3 +360,9 @@ def test_a_scale_that_the_camera_lacks_is_refused(world):
 def test_tables_that_contradict_themselves_are_refused(keys, text):
     with pytest.raises(pydantic.ValidationError, match=text):
         GigeCamera(**{"driver": "gige", "address": "127.0.0.1"} | keys)
+
+
+def test_a_camera_that_was_left_on_its_visual_picture_is_set_to_thermal(monkeypatch):
+    world = World(monkeypatch)
+    world.features["ImageMode"] = "Visual"
+    assert world.run(shots(3)).good() and world.features["ImageMode"] == "Thermal"

@@ -11,6 +11,7 @@ from distributed import Client
 from support.recorded import recorded_bank
 from support.station import TUBEWATCH, tubewatch, wait_until
 from support.stepping import SteppedStation
+from tubewatch.station.offline import reanalysis
 from tubewatch.station.offline.analysis import analyze
 from tubewatch.station.sources.addresses import free_ports
 from tubewatch.stream.schemas import results_of
@@ -74,3 +75,11 @@ def test_a_local_batch_resumes_and_redoes_what_a_new_rig_outdates(tmp_path):
     rig.write_text(rig.read_text().replace("_tolerance = 0.15", "_tolerance = 0.6"))
     assert "2 analysed" in tubewatch(*arguments).stdout
     assert set(pq.read_table(tmp_path / "out")["verdict"].to_pylist()) == {"pass"}
+
+
+def test_results_from_other_software_are_not_reused(tmp_path, monkeypatch):
+    job = reanalysis.Job(recorded_bank(tmp_path / "part"))
+    before = job.version()
+    assert job.version() == before
+    monkeypatch.setattr(reanalysis, "software", lambda: "0.9.0+00000000")
+    assert job.version() != before
