@@ -114,6 +114,7 @@ class Api:
         server.get("/api/status")(self.status)
         server.get("/api/state")(self.state)
         server.get("/api/parts/{number:int}")(self.part)
+        server.get("/api/damage")(self.damage)
         server.get("/api/report.html")(self.report)
         server.get("/api/{table}.csv")(self.table)
         server.get("/api/control.html")(self.report)
@@ -163,7 +164,14 @@ class Api:
         present = state.part.number if state and state.part else 0
         if number in (present, present + 1):
             return _json({"part": number, "verdict": "unknown", "final": False}, 202)
-        return _refusal(404, f"There is no part {number}.")
+        damage = self._archive.reader(state).store.damage(["parts"])
+        lost = f" It may have been lost, as the store is damaged: {damage[0]}." if damage else ""
+        return _refusal(404, f"There is no part {number}.{lost}")
+
+    def damage(self) -> Response:
+        """What is known to be damaged, torn or missing in the store."""
+        found = self._archive.reader(self._feed.snapshot().state).store.damage()
+        return _json([msgspec.structs.asdict(each) | {"text": str(each)} for each in found])
 
     def report(self, request: Request) -> Response:
         """The printable report of a part or a period, or the control charts of a tube."""
@@ -194,7 +202,9 @@ class Api:
                 text.seek(0)
                 yield from iter(lambda: text.buffer.read(1 << 20), b"")
 
-        return StreamingResponse(chunks(), media_type="text/csv", headers=_attachment(f"{table}.csv"))
+        damaged = len(reader.store.damage([table]))
+        headers = _attachment(f"{table}{'-damaged' * bool(damaged)}.csv") | {"Tubewatch-Damaged": str(damaged)}
+        return StreamingResponse(chunks(), media_type="text/csv", headers=headers)
 
     def _store(self) -> Store:
         return self._archive.reader(self._feed.snapshot().state).store

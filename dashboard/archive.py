@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 
 from ..stream.audit import AUDITED, audit_batch
-from ..stream.damage import Damage
 from ..stream.errors import InputError
 from ..stream.queries import EventQuery, PartQuery
 from ..stream.results import Event, EventKind, Result
@@ -94,10 +93,6 @@ class StoreReader:
                     self._events_until = event.number
                     self._events.extend([event] if event.kind != "part" else [])
             return tuple(reversed(self._events))
-
-    def damage(self) -> tuple[Damage, ...]:
-        """What is known to be damaged, torn or missing."""
-        return tuple(self.store.damage())
 
     def attempts(self, number: int) -> tuple[Result, ...]:
         """A part, and then the last others with its serial number, newest first."""

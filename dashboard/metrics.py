@@ -68,4 +68,6 @@ class StationMetrics(Collector):
         yield _single("malformed_total", "Malformed messages dropped", health.malformed)
         yield _single("latency_seconds", "From a window's last frame to its result", health.latency_s)
         yield _single("clock_offset_seconds", "Offset between the camera's and meter's clocks", health.clock_offset_s)
+        yield _single("store_damaged", "Damaged, torn or missing places in the store", health.store.damaged)
+        yield _single("disk_days", "Days until the store's disk is full", health.store.disk_days)
         yield _single("disk_free_bytes", "Free space on the store's disk", health.disk_free_bytes)

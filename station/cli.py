@@ -14,6 +14,7 @@ from .processes.environment import prepare_process
 COMMANDS = (
     "demo", "examples", "run", "replay", "analyze", "init", "check", "off", "inspect", "plan",
     "calibrate", "report", "export", "wilson", "batch", "keygen", "users", "teach", "masters", "audit",
+    "verify", "backup", "prune",
 )  # fmt: skip
 
 

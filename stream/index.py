@@ -76,11 +76,11 @@ class Index:
             except ReplacedError:
                 self._surveyed_at.clear()
 
-    def update(self, table: str, steps: int | None = None) -> bool:
+    def update(self, table: str, steps: int | None = None, most_bytes: int | None = None) -> bool:
         """Index what is new in a table, or some `steps` of that, and say whether that was all."""
         while True:
             try:
-                return self._update(table, None, steps, None) is not None
+                return self._update(table, None, steps, most_bytes) is not None
             except ReplacedError:
                 self._surveyed_at.clear()
 

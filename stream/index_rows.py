@@ -14,7 +14,7 @@ import pyarrow as pa
 from .segments import Batch
 from .summaries import INTERVAL_NS, KEYS, QUANTITIES, SUMMARIES, summarize
 
-VERSION = 2
+VERSION = 3
 """An index of another version is rebuilt."""
 
 Statement = tuple[str, Sequence[Sequence[Any]]]

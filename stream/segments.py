@@ -6,7 +6,7 @@ import io
 import itertools
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -151,6 +151,19 @@ def _is_growing(file: BinaryIO, size: int) -> bool:
     if abs(time.time() - os.fstat(file.fileno()).st_mtime) < _FRESH_S:
         time.sleep(_WRITE_S)
     return os.fstat(file.fileno()).st_size != size
+
+
+def has_checksums(path: Path) -> bool:
+    """Whether a segment is of format 2 or later, as far as its header tells."""
+    with contextlib.suppress(*_UNREADABLE), path.open("rb") as file:
+        return framing.read_frame(file, 0, path.stat().st_size).checked
+    return True
+
+
+def stream_bytes(batches: Iterable[pa.RecordBatch], compress: bool = True) -> bytes:
+    """A whole segment with these batches."""
+    messages = [framing.encode(batch, compress) for batch in batches]
+    return b"".join([messages[0][0], *(body for _, body in messages)]) if messages else b""
 
 
 def unused_name(path: Path) -> Path:

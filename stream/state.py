@@ -132,6 +132,15 @@ class ProcessHealth(msgspec.Struct, frozen=True):
     fault: str | None = None
 
 
+class StoreHealth(msgspec.Struct, frozen=True):
+    """`indexed` is the share done while the index is rebuilt. `damage` tells the first few of `damaged` places."""
+
+    indexed: float | None = None
+    damaged: int = 0
+    damage: tuple[str, ...] = ()
+    disk_days: float | None = None
+
+
 class Health(msgspec.Struct, frozen=True):
     """How the station itself is doing. `latency_s` runs from a window's last frame to its published result."""
 
@@ -143,6 +152,7 @@ class Health(msgspec.Struct, frozen=True):
     disk_total_bytes: int | None = None
     store_fault: str | None = None
     processes: tuple[ProcessHealth, ...] = ()
+    store: StoreHealth = StoreHealth()
 
 
 class Playback(msgspec.Struct, frozen=True):

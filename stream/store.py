@@ -43,10 +43,10 @@ class Manifest(msgspec.Struct, frozen=True):
 class Store:
     """A run's folder. Its record is only read here, and it may be shared between threads.
 
-    Damage is read past. It is logged as a warning when its table is first read, and `damage` lists it.
+    Damage is read past. If the store `warns`, it is logged when its table is first read, and `damage` lists it.
     """
 
-    def __init__(self, folder: str | Path) -> None:
+    def __init__(self, folder: str | Path, *, warns: bool = True) -> None:
         self.folder = Path(folder)
         path = self.folder / MANIFEST
         try:
@@ -64,7 +64,7 @@ class Store:
         self.id = manifest.id
         self.manifest = manifest
         self.index = Index.for_reader(self.folder)
-        self._looked_over: set[str] = set()
+        self._warns, self._looked_over = warns, set[str]()
         self._logged: set[Damage] = set()
 
     def batches(self, table: TableName) -> Iterator[pa.RecordBatch]:
@@ -166,6 +166,11 @@ class Store:
             sql = f"SELECT verdict, sum(count) FROM tallies WHERE {source.partition(' WHERE ')[2]} GROUP BY verdict"
         return Counter(dict(self._select("parts", sql, values)))
 
+    def passed(self, lowest: int, highest: int) -> list[int]:
+        """The numbers of the parts that passed, from one number to another."""
+        sql = "SELECT number FROM parts INDEXED BY parts_by_number WHERE number BETWEEN ? AND ? AND verdict = 'pass'"
+        return [number for (number,) in self._select("parts", sql, [lowest, highest])]
+
     def yields(self) -> tuple[int, int, int]:
         """How many serial numbers the store has, and how many passed at first and at last. Masters are left out."""
         return self._select("parts", "SELECT * FROM yields", [])[0]
@@ -218,8 +223,9 @@ class Store:
         """The text of the rig file that a result names."""
         try:
             return self.rig_path(name).read_bytes().decode()
-        except OSError as error:
-            raise InputError(f"{self.folder}: the stored rig {name} cannot be read ({error.strerror})") from error
+        except (OSError, UnicodeDecodeError) as error:
+            cause = getattr(error, "strerror", "it is damaged")
+            raise InputError(f"{self.folder}: the stored rig {name} cannot be read ({cause})") from error
 
     def rig_path(self, name: str) -> Path:
         """Where a stored rig lies. The files that it refers to lie beside it."""
@@ -262,7 +268,7 @@ class Store:
                     yield rows
 
     def _log(self, damage: Iterable[Damage]) -> None:
-        for each in damage:
+        for each in damage if self._warns else ():
             if each not in self._logged and len(self._logged) <= _MOST_LOGGED:
                 self._logged.add(each)
                 more = "there is more damage; list it with: tubewatch verify"

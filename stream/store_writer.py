@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import importlib.metadata
 import threading
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -28,6 +29,7 @@ from .store import MANIFEST, STORE_FORMAT, Manifest, Store
 
 _BATCH_RESULTS = 256
 _HELD_RESULTS = 10_000
+_COARSEST_FILE_TIME_S = 2.0
 
 
 class StoreInUseError(InputError):
@@ -59,6 +61,7 @@ class StoreWriter:
         self.folder = folder
         self.fault: str | None = None
         self.skipped: str | None = None
+        self._opened_s = time.time()
         self._lock = filelock.FileLock(folder / ".lock")
         self._ledger_lock = threading.Lock()
         try:
@@ -134,15 +137,28 @@ class StoreWriter:
             (self.folder / BACKUP).unlink(missing_ok=True)
             self._entered = True
 
-    def expect(self, table: str, segment: int, size: int) -> None:
-        """Have the ledger expect a closed segment at another size, or with 0 not at all. Any thread may call this."""
+    def replace(self, path: Path, content: bytes) -> None:
+        """Put other content in a closed segment, or with none remove it. Any thread may call this."""
+        self._expect(path, 0)
+        if content:
+            path.parent.mkdir(exist_ok=True)
+            write_atomically(path, content)
+            self._expect(path, len(content) * (path.parent.name != "raw"))
+        else:
+            path.unlink(missing_ok=True)
+
+    def _expect(self, path: Path, size: int) -> None:
         with self._ledger_lock:
-            self.ledger.sizes(table)[segment] = size
+            self.ledger.sizes(path.parent.name)[int(path.stem)] = size
             write_ledger(self.folder, self.ledger)
 
-    def is_open(self, table: str, segment: int) -> bool:
-        """Whether this writer may still append to a segment."""
-        return segment in self._writers[table].sizes or segment > max(self.ledger.sizes(table), default=0)
+    def may_append_to(self, path: Path, is_newest: bool) -> bool:
+        """Whether this writer, or the raw recorder beside it, may have a segment open."""
+        if path.parent.name == "raw":
+            return is_newest and path.stat().st_mtime >= self._opened_s - _COARSEST_FILE_TIME_S
+        with self._ledger_lock:
+            table, number = path.parent.name, int(path.stem)
+            return number in self._writers[table].sizes or number not in self.ledger.sizes(table)
 
     def add_rig(self, name: str, files: Mapping[str, bytes]) -> None:
         """Keep a rig file, `rig.toml`, and the small files that it refers to."""
@@ -170,19 +186,24 @@ class StoreWriter:
         if len(batch := snapshot_batch(result, maps)) and not self.fault:
             self._try(lambda: self._writers["pictures"].append(batch))
 
-    def flush(self) -> None:
-        """Write all that is queued, the most precious first."""
-        self._try(self._flush)
+    def flush(self, interim: bool = True) -> None:
+        """Write what is queued, the most precious first.
 
-    def _flush(self) -> None:
+        Without `interim`, a part's interim results wait for its verdict: in one batch they take half the room.
+        """
+        self._try(lambda: self._flush(interim))
+
+    def _flush(self, interim: bool) -> None:
         for path in list(self._rigs):
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, self._rigs[path])
             del self._rigs[path]
         numbered = bool(self._parts.waiting or self._events.waiting)
         try:
-            for table in (self._parts, self._events, self._results):
-                table.flush()
+            self._parts.flush()
+            self._events.flush()
+            if interim or self.fault or any(result.final or result.part is None for result in self._results.waiting):
+                self._results.flush()
         except OSError:
             self._outside.write(self.ledger)  # These numbers are announced all the same.
             raise
@@ -210,3 +231,16 @@ class StoreWriter:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def writer_for_upkeep(store: Store) -> StoreWriter:
+    """A writer for pruning or mending a store whose station is stopped."""
+    if (store.folder / BACKUP).exists():
+        raise InputError(f"{store.folder}: is a backup, which follows its store; give the store itself")
+    try:
+        return StoreWriter(store.folder)
+    except InputError as error:
+        if isinstance(error.__context__, filelock.Timeout):
+            cure = "stop it first. A running station applies its own [store.retention]"
+            raise InputError(f"{store.folder}: a station is writing there; {cure}") from None
+        raise

@@ -14,6 +14,7 @@ from ..control import TubeRecord
 from ..reuse import reused
 from ..selection import MAIN_RECIPE, Selection, search_of, whole_number
 from ..snapshot import Snapshot
+from ..store_notes import store_notes
 from ..trend_charts import control_charts, region_trends
 from ..widgets import (
     Panels,
@@ -48,6 +49,7 @@ def layout() -> list[Any]:
         *map(slot, ("find-verdict", "find-recipe", "downloads", "find-note")),
     ]
     return [
+        slot("history-store", "store-notes"),
         html.Div(search, id="search", className="card toolbar"),
         html.Div([slot("found", "card"), slot("found-part", "card")], className="found"),
         html.Div([slot("history-tubes"), slot("history-print", "hold")], className="chooser"),
@@ -194,6 +196,7 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
     query = {key: getattr(selection, key) for key in ("since", "until", *("serial", "verdict", "recipe") * by_part)}
     search = search_of(Selection(**query))
     shown = _filters(state, selection) | _parts(state, selection, archive, search) if state and by_part else {}
+    shown["history-store"] = store_notes(state)
     shown["find-note"] = html.P(note, role="status") if note else None
     shown["downloads"] = [
         _download("Report", "report.html", **query),

@@ -30,7 +30,7 @@ class HealthWatch:
             yield self._losses(source, sources.get(source.name, SourceHealth(source.name)), span_s)
         yield from map(self._process, health.processes)
         yield self._malformed(health.malformed - before.malformed)
-        yield self._disk(health.disk_free_bytes)
+        yield self._disk(health.disk_free_bytes, health.store.disk_days)
         if health.store_fault:
             yield Abnormal("store", self._table.priorities.store, f"Results are not being stored: {health.store_fault}")
         else:
@@ -86,12 +86,15 @@ class HealthWatch:
             return Abnormal("malformed", self._table.priorities.malformed, text)
         return Normal("malformed", "No more malformed messages", self._table.off_delay_s)
 
-    def _disk(self, free_bytes: int | None) -> Condition:
+    def _disk(self, free_bytes: int | None, days: float | None) -> Condition:
         if free_bytes is None:
             return Unsure("disk")
         free_gb, least_gb = free_bytes / 1e9, self._table.disk_free_gb
         if free_gb < least_gb:
             return Abnormal("disk", self._table.priorities.disk, f"The store's disk has {free_gb:.2f} GB left")
-        if free_gb < 1.1 * least_gb:
+        if days is not None and days < self._table.disk_days:
+            text = f"The store's disk will be full in about {days:.1f} days: make room, or set [store.retention]"
+            return Abnormal("disk", self._table.priorities.disk, text)
+        if free_gb < 1.1 * least_gb or (days is not None and days < 1.1 * self._table.disk_days):
             return Unsure("disk")
         return Normal("disk", "The store's disk has room again", self._table.off_delay_s)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...stream.errors import InputError
-from .terminal import progress
+from .terminal import index_with_progress, progress
 
 _TIME = "such as '2026-03-31 14:05', or seconds into a recording."
 
@@ -37,6 +37,7 @@ def report(
 ) -> None:
     """Write a printable report of a period, a part, a control chart, or a gauge or capability study."""
     from ...stream.atomic import write_atomically
+    from ...stream.store import Store
     from ..reports import pages
     from ..reports.period import Span
 
@@ -57,6 +58,8 @@ def report(
     since_ns, until_ns = _moment("--since", since), _moment("--until", until)
     if since_ns is not None and until_ns is not None and since_ns > until_ns:
         raise InputError(f"--since {since} is after --until {until}; swap them")
+    for folder in folders:
+        index_with_progress(Store(folder))
     with progress("Reading the store", None):
         folder, span = folders[0], Span(since_ns, until_ns, recipe=recipe)
         if gauge_rr:

@@ -3,9 +3,12 @@
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
+
+if TYPE_CHECKING:
+    from ...stream.store import Store
 
 
 @contextlib.contextmanager
@@ -21,6 +24,18 @@ def progress(description: str, total: float | None) -> Iterator[Callable[[float]
     ) as bar:
         task = bar.add_task(description, total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+def index_with_progress(store: "Store") -> None:
+    """Bring a store's index up to date, with a bar if that is long work."""
+    from ...stream.index import SMALL_BYTES
+    from ...stream.ledger import KEPT_TABLES
+
+    if (total := sum(map(store.index.backlog, KEPT_TABLES))) > SMALL_BYTES:
+        with progress("Indexing the store", total) as advance:
+            for table in KEPT_TABLES:
+                while not store.index.update(table, steps=4):
+                    advance(total - sum(map(store.index.backlog, KEPT_TABLES)))
 
 
 def print_json(value: Any) -> None:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import msgspec
@@ -23,6 +23,9 @@ _FRAMES_AHEAD_OF_METER = 64
 _LEAD_IN_NS = 200_000_000
 _FLUSH_LEAD_IN_NS = 1_000_000_000
 _FEWEST_LEAD_IN_FRAMES = 3
+
+Numbering = Callable[[int, int], int]
+"""Gives the number of a part from the time at which it starts and the number of the last, as in a replay."""
 
 
 def summary_of(result: Result, started_ns: int | None = None) -> PartState:
@@ -67,8 +70,15 @@ class PartCycle:
     Parts are numbered on from `count`. Those that heating starts are measured in the `main` window.
     """
 
-    def __init__(self, table: PartsTable, main: Window, count: int, review: PartReview | None = None) -> None:
-        self._table, self._main, self._review = table, main, review
+    def __init__(
+        self,
+        table: PartsTable,
+        main: Window,
+        count: int,
+        review: PartReview | None = None,
+        number: Numbering | None = None,
+    ) -> None:
+        self._table, self._main, self._review, self._number = table, main, review, number
         self._heating = HeatingDetector(table)
         self._recent: deque[Frame] = deque(maxlen=_FRAMES_AHEAD_OF_METER)
         self._placing: Placing | StepPlacing = Placing(main, 0)
@@ -99,7 +109,7 @@ class PartCycle:
     def start(self, window: Window, serial: str | None, recipe: str | None) -> Iterator[Event | Outcome]:
         """Begin a part."""
         yield from self.abort("another part was started")
-        self.count += 1
+        self.count = self._number(self._now_ns, self.count) if self._number else self.count + 1
         self.window, self.recipe = window, recipe
         serial = serial or f"P{self.count:06d}"
         self.part = PartState(

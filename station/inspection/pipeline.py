@@ -11,7 +11,7 @@ from ...stream.raw import Control
 from ...stream.results import Event
 from ..rig.catalog import RigCatalog
 from .events import station_event
-from .parts import PartCycle, PartReview
+from .parts import Numbering, PartCycle, PartReview
 from .window import Outcome, Window
 
 _JUMP_NS = 1_000_000_000
@@ -40,8 +40,15 @@ class _TimeJumpDetector:
 class Pipeline:
     """Routes each entry to a rolling window (continuous monitoring), or to the part cycle if the rig has `[parts]`."""
 
-    def __init__(self, rigs: RigCatalog, begin: Control, parts_done: int, review: PartReview | None = None) -> None:
-        self._rigs, self._review = rigs, review
+    def __init__(
+        self,
+        rigs: RigCatalog,
+        begin: Control,
+        parts_done: int,
+        review: PartReview | None = None,
+        number: Numbering | None = None,
+    ) -> None:
+        self._rigs, self._review, self._number = rigs, review, number
         self._clocks: dict[str, _TimeJumpDetector] = {}
         self._hurry = False
         self._parts_done = parts_done
@@ -127,7 +134,9 @@ class Pipeline:
         self._clocks.clear()
         self._main = Window(rig, control.rig)
         self._windows = {control.rig: self._main}
-        self.cycle = PartCycle(rig.parts, self._main, self._parts_done, self._review) if rig.parts else None
+        self.cycle = (
+            PartCycle(rig.parts, self._main, self._parts_done, self._review, self._number) if rig.parts else None
+        )
 
     def _abort(self, reason: str) -> Iterator[Outcome]:
         if self.cycle:

@@ -27,6 +27,7 @@ from ..verdicts.limits import Limits
 from ..verdicts.reference import GEOMETRY, geometry_of
 from ..verdicts.verdict import judge
 from .census import TubeCensus
+from .samples_ahead import SamplesAhead
 
 _MOST_NOTES = 20
 
@@ -89,6 +90,7 @@ class Window:
         self._last_ns = 0
         self._due_ns = 0
         self._early: list[Samples] = []
+        self._ahead = SamplesAhead()
         self._picture: Picture | None = None
 
     def rejudge(self, rig: Rig, rig_name: str) -> None:
@@ -128,6 +130,8 @@ class Window:
             return
         while self._early:
             self._give(self._measurer, self._early.pop(0))
+        for samples in self._ahead.reached_by(time_ns):
+            self._give(self._measurer, samples)
         picture = self.radiometry.picture(frame, self._seconds(time_ns))
         self._picture = picture if frame.view == 0 else self._picture
         if self._power is not None:
@@ -137,9 +141,10 @@ class Window:
         self._census.add(placed)
 
     def add_samples(self, samples: Samples) -> None:
-        """Take meter readings. Those from long before the first frame are dropped."""
+        """Take meter readings. Those from long before the first frame are dropped; those far ahead wait."""
         if self._measurer and self._picture:
-            self._give(self._measurer, samples)
+            if not self._ahead.holds(samples, self._last_ns):
+                self._give(self._measurer, samples)
         else:
             self._early = [*(s for s in self._early[-999:] if samples.stamp.time_ns - s.stamp.time_ns < 60e9), samples]
 

@@ -19,6 +19,7 @@ from .interfaces import Clock, Transport
 from .monitor import Monitor
 from .publishing import ResultPublisher
 from .recorder import Recorder
+from .upkeep import Upkeep
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +45,8 @@ def open_monitor(
     quota_bytes = int(rig.store.raw_quota_gb * 1e9) if record else None
     with contextlib.ExitStack() as stack:
         writer = stack.enter_context(StoreWriter(folder))
+        rules = None if rigs_from else rig.store.retention.rules()
+        upkeep = stack.enter_context(contextlib.closing(Upkeep(writer, rules, quota_bytes)))
         server = transport.requests()
         publisher = ResultPublisher(writer, transport.results(), transport.details(), clock)
         stack.callback(publisher.flush)
@@ -59,6 +62,7 @@ def open_monitor(
             sources=[*rig.drivers(), *(["electrical"] if isinstance(rig.electrical, SimulatedMeter) else [])],
             server=server,
             writer=writer,
+            upkeep=upkeep,
             recorder=recorder,
             publisher=publisher,
             clock=clock,

@@ -130,50 +130,76 @@ class RereadFeed:
         self._entries = iter(())
 
 
+class _Cursor:
+    """An iterator that shows its next entry."""
+
+    def __init__(self, entries: Iterator[Message | Control]) -> None:
+        self._entries, self.head, self.moved = entries, next(entries, None), False
+
+    def move(self) -> None:
+        self.head, self.moved = next(self._entries, None), True
+
+
 class ReplayFeed:
-    """A recorded stream, in its recorded order, with pause, speed and seek."""
+    """A recorded stream, in its recorded order, with pause, speed and seek.
+
+    `reviewing` says that the latest entry has been played before.
+    """
 
     live = False
 
     def __init__(self, folder: Path, speed: float | None, preview: Preview) -> None:
-        self._reader, self._preview = RawReader(folder), preview
+        self.folder, self._reader, self._preview = folder, RawReader(folder), preview
         self._pace = Pace(speed)
         self._paused = False
-        self._position_ns = self._reader.start_ns
-        self._seek(self._reader.entries())
-
-    def _seek(self, entries: Iterator[Message | Control]) -> None:
-        self._entries = entries
-        self._head = next(entries, None)
-        self._showing = True  # Even a paused replay goes on to the first frame.
-        self.ended = self._head is None
+        self._position_ns = self._reached_ns = self._sought_ns = self._reader.start_ns
+        self._unplayed = self._cursor = _Cursor(self._reader.entries())
+        self._showing = True  # Even a paused replay goes on to the first frame that was sought.
+        self.ended = self.reviewing = self.at_start_of_review = False
 
     def next(self) -> Message | Control | None:
-        entry = self._head
+        entry, cursor = self._cursor.head, self._cursor
+        is_caught_up = entry is None or (isinstance(entry, Frame) and entry.stamp.time_ns > self._reached_ns)
+        if cursor is not self._unplayed and (is_caught_up or (isinstance(entry, Control) and entry.kind == "finish")):
+            entry, cursor = self._unplayed.head, self._unplayed
+            self._cursor = cursor
         if isinstance(entry, Frame):
-            if not self._showing and (self._paused or self._pace.early_s(entry.stamp.time_ns) > 0):
+            time_ns = entry.stamp.time_ns
+            if not self._showing and (self._paused or self._pace.early_s(time_ns) > 0):
                 return None
-            self._position_ns, self._showing = entry.stamp.time_ns, False
+            self._position_ns, self._showing = time_ns, self._showing and time_ns < self._sought_ns
+            self._reached_ns = time_ns if cursor is self._unplayed else self._reached_ns
             self._preview.show(entry)
-        self._head = next(self._entries, None)
+        self.reviewing = cursor is not self._unplayed
+        self.at_start_of_review = self.reviewing and not cursor.moved
+        cursor.move()
         self.ended = entry is None
         return entry
 
     def wait(self, seconds: float) -> None:
-        if isinstance(self._head, Frame) and not self._paused:
-            seconds = min(seconds, max(0.0, self._pace.early_s(self._head.stamp.time_ns)))
+        if isinstance(self._cursor.head, Frame) and not self._paused:
+            seconds = min(seconds, max(0.0, self._pace.early_s(self._cursor.head.stamp.time_ns)))
         self._preview.greet()
         time.sleep(seconds)
 
-    def steer(self, play: Play) -> None:
-        """Pause, change speed or seek."""
+    def steer(self, play: Play) -> int | None:
+        """Set the pause and the speed, and give the recorded time that the viewer seeks, if any."""
         if not (0 <= (play.speed or 0) <= 1e6 and 0 <= (play.seek_s or 0) <= 1e9):
             raise InputError("speed and position must be numbers of 0 or more")
         self._paused = self._paused if play.paused is None else play.paused
         self._pace = Pace(self._pace.speed if play.speed is None else play.speed or None)
-        if play.seek_s is not None:
-            from_ns = self._reader.start_ns + int(min(play.seek_s, self._reader.duration_s) * 1e9)
-            self._seek(self._reader.entries(from_ns if play.seek_s else None))
+        if play.seek_s is None:
+            return None
+        return self._reader.start_ns + int(min(play.seek_s, self._reader.duration_s) * 1e9)
+
+    def seek(self, time_ns: int, from_ns: int | None, skips: bool) -> None:
+        """Go to a time at full speed: back by playing from `from_ns`, and forth by reading on, unless it `skips`."""
+        from_ns = None if from_ns == self._reader.start_ns else from_ns
+        if time_ns <= self._reached_ns:
+            self._cursor = _Cursor(self._reader.entries(from_ns))
+        else:
+            self._unplayed = self._cursor = _Cursor(self._reader.entries(from_ns)) if skips else self._unplayed
+        self._sought_ns, self._showing, self.ended = time_ns, True, False
 
     def playback(self) -> Playback:
         """The replay's position, speed and pause state."""
@@ -184,4 +210,4 @@ class ReplayFeed:
         return 0
 
     def close(self) -> None:
-        self._entries = iter(())
+        self._unplayed = self._cursor = _Cursor(iter(()))

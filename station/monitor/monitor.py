@@ -37,13 +37,15 @@ from ..rig.catalog import RigCatalog
 from .feeds import ReplayFeed, RereadFeed
 from .heartbeat import disk_bytes, layout_of
 from .interfaces import Clock, Feed, RequestServer
-from .part_log import PartLog
+from .part_log import PartLog, interrupted, restart_trail
 from .publishing import ResultPublisher
 from .recorder import Recorder
 from .refusals import Refusals
+from .replaying import Replaying
 from .resuming import judged_until_ns
 from .revisions import ConflictError, Revisions
 from .source_tracker import SourceTracker
+from .upkeep import Upkeep
 from .wall_temperature import WallThermometer
 
 LONGEST_SERIAL = 128
@@ -65,6 +67,7 @@ class Monitor:
         sources: Sequence[str],
         server: RequestServer,
         writer: StoreWriter,
+        upkeep: Upkeep,
         recorder: Recorder,
         publisher: ResultPublisher,
         clock: Clock,
@@ -76,11 +79,12 @@ class Monitor:
         self._recorder, self._publisher, self._on_beat = recorder, publisher, on_beat
         self._server, self._clock, self._live, self._processes = server, clock, feed.live, processes
         self._replay = feed if isinstance(feed, ReplayFeed) else None
+        self._replaying = Replaying(self._replay, rigs, writer.store) if self._replay else None
         has_probes = bool(rigs[rigs.name_of(None)].probe_positions_mm)
         self._sources = SourceTracker(
             sources, self._live, slow=["camera"] if has_probes and "camera" in sources else []
         )
-        self._parts = PartLog(writer.store)
+        self._upkeep = upkeep
         self._latency_s: float | None = None
         self._stalled = self._hurrying = self._idle = False
         self._beat_at = self._drained_at = self._measured_at = self._taken_at = clock.monotonic()
@@ -88,24 +92,36 @@ class Monitor:
         self._urgent = True
 
         begin = Control("begin", rigs.name_of(None), live=self._live)
-        rig, trail = rigs[begin.rig], writer.store.events()
-        self._watch = Watch(rig.alarms, rig.drift, trail, self._parts.recent, clock.time_ns)
-        self._revisions = Revisions(rigs, writer.store, trail, clock.time_ns)
-        self._open_trail(trail, rig, begin.rig)
-        self._thermometer, self._refusals = WallThermometer(rig.limits_the_wall), Refusals(self._live)
+        trail = self._recall()
+        self._open_trail(trail, rigs[begin.rig], begin.rig)
+        self._thermometer, self._refusals = WallThermometer(rigs[begin.rig].limits_the_wall), Refusals(self._live)
         self._judged_until_ns = None if self._live else judged_until_ns(trail, self._parts.last_parts(), began_ns)
-        self._masters = MasterChecks(rigs, writer.store, self._parts.last_with)
-        self._pipeline = Pipeline(rigs, begin, self._parts.count, self._masters)
+        numbering = self._replaying and self._replaying.number
+        self._pipeline = Pipeline(rigs, begin, writer.ledger.part, self._masters, numbering)
         recorder.add(begin)
+
+    def _recall(self) -> list[Event]:
+        """Take up parts, alarms and recipes from the store. Until it is indexed, from its last entries alone."""
+        store, rig, now = self._writer.store, self._rigs[self._rigs.name_of(None)], self._clock.time_ns
+        self._recalled = self._upkeep.recalled
+        self._parts, trail = PartLog(store, self._recalled), restart_trail(store, self._recalled)
+        # Baselines that were learnt anew meanwhile would replace the stored ones.
+        drift = rig.drift if self._recalled else rig.drift.model_copy(update={"enabled": False})
+        self._watch = Watch(rig.alarms, drift, trail, self._parts.recent, now)
+        self._revisions = Revisions(self._rigs, store, trail, now)
+        self._masters = MasterChecks(self._rigs, store, self._parts.last_with)
+        return trail
 
     def _open_trail(self, trail: Sequence[Event], rig: Rig, rig_name: str) -> None:
         time_ns = self._clock.time_ns() if self._live else 0
         last = next((event for event in reversed(trail) if event.kind == "station"), None)
-        if last and not last.text.startswith("Stopped"):
+        if trail and not (last and last.text.startswith("Stopped")):
             self._publisher.events([station_event("gap", "The monitor died, and measured nothing until now", time_ns)])
         self._publisher.events([station_event("station", f"Started with {rig.path.name} ({rig_name})", time_ns)])
-        self._publisher.events([] if self._replay else self._revisions.opening(time_ns))
-        if owed := self._parts.interrupted(trail, rig, rig_name):
+        if self._writer.skipped:
+            self._publisher.events([station_event("gap", self._writer.skipped, time_ns)])
+        self._publisher.events(self._revisions.opening(time_ns) if self._recalled and not self._replay else [])
+        if owed := interrupted(trail, self._writer.ledger.judged, rig, rig_name):
             self._publisher.result(owed)
             self._parts.add(summary_of(owed))
         self._publisher.flush()
@@ -139,6 +155,8 @@ class Monitor:
 
     def stop(self) -> None:
         """Abort the present part, close the audit trail and send a last heartbeat."""
+        if self._replaying:
+            self._pipeline, self._publisher.stores = self._replaying.resume(self._pipeline), True
         if self._measuring:
             self._take(Control("abort", reason="the station was stopped"))
         self._publisher.events(self._sources.gaps(self._pipeline.time_ns, closing=True))
@@ -153,6 +171,9 @@ class Monitor:
         self._taken_at = now = self._clock.monotonic()
         if self._was_judged(entry):
             return
+        if self._replaying and (pipeline := self._replaying.pipeline_for(entry, self._pipeline)) is not self._pipeline:
+            self._pipeline, self._publisher.stores = pipeline, not self._replaying.reviewing
+            self._sources.rewind()
         if isinstance(entry, Control):
             if entry.kind == "begin":
                 self._sources.rewind()
@@ -185,11 +206,19 @@ class Monitor:
     def _take(self, entry: Message | Control, user: str | None = None) -> None:
         self._recorder.add(entry)
         for output in self._pipeline.take(entry):
-            if isinstance(output, Event):
+            if self._replaying and self._replaying.reviewing:
+                self._show_again(output, self._replaying)
+            elif isinstance(output, Event):
                 self._publisher.events([msgspec.structs.replace(output, user=user) if user else output])
                 self._urgent |= output.kind == "part"
             else:
                 self._conclude(output)
+
+    def _show_again(self, output: Event | Outcome, replaying: Replaying) -> None:
+        if isinstance(output, Outcome):
+            self._publisher.result(replaying.as_stored(output.result))
+            self._publisher.draw(output)
+        self._urgent |= isinstance(output, Event) or output.result.final
 
     def _conclude(self, outcome: Outcome) -> None:
         result, cycle = outcome.result, self._pipeline.cycle
@@ -208,6 +237,10 @@ class Monitor:
     def _beat(self, now: float, closing: bool = False) -> None:
         self._beat_at, self._urgent = now, False
         self._sources.rate(now)
+        if self._upkeep.recalled and not self._recalled and not self._writer.fault:
+            self._publisher.flush()
+            self._recall()
+            self._publisher.events([] if self._replay else self._revisions.opening(self._pipeline.time_ns))
         pipeline, health = self._pipeline, self._health()
         silent = [source.name for source in health.sources if source.silent]
         if silent and (self._measuring or not self._stalled):
@@ -215,7 +248,7 @@ class Monitor:
         self._stalled = bool(silent) or closing
         self._publisher.events(self._sources.gaps(pipeline.time_ns))
         self._publisher.events(self._watch.see_health(health, pipeline.time_ns))
-        masters = self._masters.states(pipeline.time_ns, self._parts.count) if pipeline.frame else ()
+        masters = self._masters.states(pipeline.time_ns, self._writer.ledger.judged) if pipeline.frame else ()
         self._publisher.events(self._watch.see_masters(masters, pipeline.time_ns) if pipeline.frame else ())
         layout = layout_of(pipeline, self._rigs.recipes, editable=self._replay is None)
         state = State(
@@ -248,14 +281,17 @@ class Monitor:
             sources = (msgspec.structs.replace(sources[0], fault=misfit), *sources[1:])
         latest = self._publisher.latest
         offset_s = latest.summary.get("clock_offset_s") if latest else None
+        free_bytes, total_bytes = disk_bytes(self._writer.folder)
         return Health(
             sources,
             self._feed.malformed() + self._sources.strays,
             self._latency_s,
             offset_s if isinstance(offset_s, float) else None,
-            *disk_bytes(self._writer.folder),
+            free_bytes,
+            total_bytes,
             store_fault=self._writer.fault or self._recorder.fault,
             processes=self._processes(),
+            store=self._upkeep.health(free_bytes if self._live else None),
         )
 
     def _answer(self, request: Request) -> Reply:
@@ -285,9 +321,10 @@ class Monitor:
             case SaveSetup() | SaveMasters() | TeachIn() | Restore():
                 return self._revise(request)
             case Play():
-                if not self._replay:
+                if not self._replaying:
                     raise InputError("only a replay can be paused or moved")
-                self._replay.steer(request)
+                self._publisher.flush()
+                self._replaying.steer(request, by_part=self._pipeline.cycle is not None)
         return Reply(ok=True)
 
     def _start_part(self, request: StartPart) -> Reply:

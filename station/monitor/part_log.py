@@ -1,10 +1,12 @@
-"""The monitor's in-memory summary of the stored parts: their count, their tally and the latest ones."""
+"""The monitor's in-memory summary of the stored parts: their tally and the latest ones."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 
-from ...stream.queries import PartQuery
+from ...stream.queries import EventQuery, PartQuery
 from ...stream.results import Event, RegionResult, Result
+from ...stream.schemas import events_of, results_of
+from ...stream.segments import last_rows
 from ...stream.state import PartState, Tally
 from ...stream.store import Store
 from ..inspection.parts import summary_of
@@ -15,19 +17,16 @@ _RECENT = 200
 
 
 class PartLog:
-    """The tally of all parts, and the last few."""
+    """The tally of all parts, and the last few. Until the store is `indexed`, the tally is of this run alone."""
 
-    def __init__(self, store: Store) -> None:
-        self._verdicts = store.tally(PartQuery(is_master=False))
-        self._store, self._yields = store, store.yields()
-        self.recent = store.find_parts(PartQuery(), last=_RECENT)
+    def __init__(self, store: Store, indexed: bool) -> None:
+        self._verdicts = store.tally(PartQuery(is_master=False)) if indexed else Counter()
+        self._store, self._yields = store, store.yields() if indexed else (0, 0, 0)
+        self.recent = (
+            store.find_parts(PartQuery(), _RECENT) if indexed else results_of(last_rows(store.folder / "parts"))
+        )
         """The last parts from before this monitor started."""
         self._listed = deque(map(summary_of, self.recent), maxlen=_LISTED)
-
-    @property
-    def count(self) -> int:
-        """The number of the last part with a verdict."""
-        return self._listed[-1].number if self._listed else 0
 
     def add(self, part: PartState) -> None:
         """Count a finished part."""
@@ -60,21 +59,30 @@ class PartLog:
         passed, failed, unknown = (self._verdicts[verdict] for verdict in ("pass", "fail", "unknown"))
         return Tally(passed, failed, unknown, *self._yields)
 
-    def interrupted(self, events: Sequence[Event], rig: Rig, rig_name: str) -> Result | None:
-        """Crash recovery: the `unknown` verdict of a part that was being measured when the last monitor died."""
-        start = next((event for event in reversed(events) if event.kind == "part"), None)
-        if start is None or (start.part or 0) <= self.count:
-            return None
-        reason = "the monitor stopped while this part was being measured"
-        return Result(
-            rig.method.kind,
-            "unknown",
-            tuple(RegionResult(region.name, "no_data", reason=reason) for region in rig.regions),
-            {"aborted": True},
-            (reason,),
-            time_ns=start.time_ns,
-            final=True,
-            part=start.part,
-            serial=start.serial,
-            rig=rig_name,
-        )
+
+def restart_trail(store: Store, indexed: bool) -> list[Event]:
+    """The events that a starting monitor needs, oldest first. From a store that is not `indexed`, its last few."""
+    if not indexed:
+        return events_of(last_rows(store.folder / "events"))
+    latest = (event for kind in ("station", "part") for event in store.find_events(EventQuery((kind,)), last=1))
+    return sorted({*store.standing_events(), *latest}, key=lambda event: event.number)
+
+
+def interrupted(events: Sequence[Event], judged: int, rig: Rig, rig_name: str) -> Result | None:
+    """Crash recovery: the `unknown` verdict of a part that was being measured when the last monitor died."""
+    start = next((event for event in reversed(events) if event.kind == "part"), None)
+    if start is None or (start.part or 0) <= judged:
+        return None
+    reason = "the monitor stopped while this part was being measured"
+    return Result(
+        rig.method.kind,
+        "unknown",
+        tuple(RegionResult(region.name, "no_data", reason=reason) for region in rig.regions),
+        {"aborted": True},
+        (reason,),
+        time_ns=start.time_ns,
+        final=True,
+        part=start.part,
+        serial=start.serial,
+        rig=rig_name,
+    )

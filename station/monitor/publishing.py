@@ -28,6 +28,8 @@ class ResultPublisher:
         self._detail_due = 0.0
         self._pictured: Result | None = None
         self.latest: Result | None = None
+        self.stores = True
+        """False while a replay shows again what it has stored before."""
 
     def events(self, events: Iterable[Event]) -> None:
         """Queue events. Those without a wall time get the present one."""
@@ -39,15 +41,17 @@ class ResultPublisher:
 
     def result(self, result: Result) -> None:
         """Queue a result."""
-        self._writer.add_result(result)
         self._pending.append(result)
+        if not self.stores:
+            return
+        self._writer.add_result(result)
         if result.final and result.part:
             log.info("Part %s: %s", _printable(result.serial or ""), result.verdict)
 
     def flush(self) -> None:
         """Write what is queued in one batch, and then publish it."""
         if self._pending:
-            self._writer.flush()
+            self._writer.flush(interim=False)
             for report in self._pending:
                 self.latest = report if isinstance(report, Result) else self.latest
                 self._results.send(report)
@@ -56,7 +60,9 @@ class ResultPublisher:
     def draw(self, outcome: Outcome) -> None:
         """Compute an outcome's maps, if they are to be stored, or if there is a viewer and time to spare."""
         started, result = self._clock.monotonic(), outcome.result
-        if (keep := self._is_worth_a_picture(result)) or (started >= self._detail_due and self._details.watched()):
+        if (keep := self.stores and self._is_worth_a_picture(result)) or (
+            started >= self._detail_due and self._details.watched()
+        ):
             self.flush()
             self._detail = outcome.detail()
             if keep:

@@ -36,6 +36,7 @@ class AlarmsTable(Table):
     common_fraction: Fraction = 0.5
     lost_fraction: Fraction = 0.01
     disk_free_gb: NotNegative = 1.0
+    disk_days: NotNegative = 14.0
     longest_shelving_s: Annotated[float, Field(gt=0, le=366 * 86_400, strict=True)] = 86_400.0
     priorities: Priorities = Field(default_factory=Priorities)
 

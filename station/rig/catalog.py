@@ -1,15 +1,19 @@
 """The rigs in use, content-addressed: each is named by a hash of its files, and stored under that name."""
 
+import contextlib
 import hashlib
 import operator
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import msgspec
 
 from ...drivers.settings import suggestion
 from ...stream.atomic import write_atomically
+from ...stream.damage import Damage
 from ...stream.errors import InputError
+from ...stream.queries import EventQuery
 from ...stream.raw import Control
 from ...stream.store import Store
 from ...stream.store_writer import StoreWriter
@@ -47,7 +51,31 @@ def stored_files(store: Store, name: str) -> dict[str, bytes]:
 
 def fingerprint(rig: Rig) -> str:
     """A SHA-256 prefix of the rig's text and its attachments."""
-    return hashlib.sha256(b"\0".join(files_of(rig).values())).hexdigest()[:12]
+    return _hashed(files_of(rig))
+
+
+def _hashed(files: dict[str, bytes]) -> str:
+    return hashlib.sha256(b"\0".join(files.values())).hexdigest()[:12]
+
+
+def rig_damage(store: Store, named: set[str]) -> Iterator[Damage]:
+    """The stored rigs that no longer match their names, and the `named` ones that are missing."""
+    for name in sorted(named | {path.name for path in store.folder.glob("rigs/*")}):
+        if not store.rig_path(name).exists():
+            yield Damage(f"rigs/{name}", "missing")
+        elif re.fullmatch("[0-9a-f]{12}", name):
+            with contextlib.suppress(InputError):
+                if _hashed(stored_files(store, name)) == name:
+                    continue
+            yield Damage(f"rigs/{name}", "changed")
+
+
+def last_main_rig(store: Store) -> Rig | None:
+    """The rig with which a store's station was last started."""
+    for event in reversed(store.find_events(EventQuery(("station",)), last=100)):
+        if started := re.fullmatch(r"Started with .* \((\w+)\)", event.text):
+            return stored_rig(store, started[1])
+    return None
 
 
 def load_recipes(rig: Rig) -> dict[str, Rig]:

@@ -1,13 +1,16 @@
 """The `[limits]`, `[parts]`, `[store]` and `[network]` tables."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from ...drivers.settings import Fraction, NotNegative, Positive, RigPath, Table, TableWithFiles
 from ...stream.sockets import Keys, is_loopback
 from .secrets import Secret
+
+if TYPE_CHECKING:
+    from ...stream.retention import Retention
 
 
 class TaughtTube(Table):
@@ -75,12 +78,37 @@ class SupervisionTable(Table):
     hung_after_s: Annotated[float, Field(ge=2, le=86_400, strict=True)] = 30.0
 
 
+Days = Annotated[float, Field(gt=0, le=36_500, strict=True)]
+
+
+class RetentionTable(Table):
+    """`[store.retention]`. What has no key is kept for good."""
+
+    results_days: Days | None = None
+    maps_days: Days | None = None
+    raw_days: Days | None = None
+    failed_days: Days | None = None
+
+    @model_validator(mode="after")
+    def _has_something_to_prolong(self) -> Self:
+        if self.failed_days and not (self.results_days or self.maps_days or self.raw_days):
+            raise ValueError("failed_days prolongs results_days, maps_days or raw_days; give one of those too")
+        return self
+
+    def rules(self) -> "Retention | None":
+        """The rules, if there are any."""
+        from ...stream.retention import Retention  # It loads Arrow, which drivers never need.
+
+        return Retention(**self.model_dump()) if any(days for _, days in self) else None
+
+
 class StoreTable(Table):
     """`[store]`."""
 
     folder: RigPath | None = None
     record: bool = False
     raw_quota_gb: Annotated[NotNegative, Field(ge=0.001)] = 20.0
+    retention: RetentionTable = Field(default_factory=RetentionTable)
 
 
 def _address(address: str) -> str:
