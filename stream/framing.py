@@ -113,6 +113,6 @@ def _layout(metadata: bytes) -> tuple[int, int]:
     batch, body_bytes = follow(field(message, 2)), number("<q", field(message, 3))
     nodes, buffers = follow(field(batch, 1)), follow(field(batch, 2))
     last = buffers + 4 + 16 * (number("<I", buffers) - 1)
-    if body_bytes < 0 or not 0 <= body_bytes - number("<q", last) - number("<q", last + 8) < 8:
+    if body_bytes < 0 or body_bytes % 8 or not 0 <= body_bytes - number("<q", last) - number("<q", last + 8) < 8:
         raise FramingError
     return number("<I", nodes), body_bytes

@@ -82,14 +82,15 @@ def numbers_in_record(folder: Path) -> Ledger:
 
 
 def _inferred(folder: Path) -> Ledger:
-    """Every verdict is among the results too, every run has events, and a measured part has its pictures."""
+    """Every verdict is among the results too, every station leaves events, and a measured part has its pictures."""
     ledger, parts = Ledger(), last_rows(folder / "parts")
     present = {table: segment_numbers(folder / table) for table in KEPT_TABLES}
     if numbers_in_record(folder).judged > max(parts["part"].to_pylist(), default=0):
         last = max(present["parts"], default=0)
         ledger.sizes("parts")[last + 1] = 1
-    measured = bool({"pass", "fail"} & set(parts["verdict"].to_pylist()))
-    for table, due in (("results", present["parts"]), ("events", present["results"]), ("pictures", measured)):
+    ran = (folder / "addresses.json").exists()
+    measured = ran and bool({"pass", "fail"} & set(parts["verdict"].to_pylist()))
+    for table, due in (("results", present["parts"]), ("events", ran and present["results"]), ("pictures", measured)):
         if due and not present[table]:
             ledger.sizes(table)[1] = 1
     return ledger
