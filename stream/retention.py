@@ -98,8 +98,9 @@ def _dated(times_ns: Array, path: Path) -> Array:
 
 
 def _first_time(path: Path) -> int:
-    first = next(read_batches(path), None)
-    return int(_dated(first["time_ns"].to_numpy(), path).min()) if first else _NEVER
+    """The raw stream has the time 0 until its first frame."""
+    times_ns = (rows["time_ns"].to_numpy().min() for rows in read_batches(path))
+    return int(_dated(np.array(next(filter(None, times_ns), 0)), path))
 
 
 def _prune_raw(store: Store, path: Path, cutoffs: tuple[int, int], writer: StoreWriter | None) -> Removal | None:

@@ -92,6 +92,7 @@ class Monitor:
         self._urgent = True
 
         begin = Control("begin", rigs.name_of(None), live=self._live)
+        self._masters = MasterChecks(rigs, writer.store, lambda serial: self._parts.last_with(serial))
         trail = self._recall()
         self._open_trail(trail, rigs[begin.rig], begin.rig)
         self._thermometer, self._refusals = WallThermometer(rigs[begin.rig].limits_the_wall), Refusals(self._live)
@@ -109,7 +110,7 @@ class Monitor:
         drift = rig.drift if self._recalled else rig.drift.model_copy(update={"enabled": False})
         self._watch = Watch(rig.alarms, drift, trail, self._parts.recent, now)
         self._revisions = Revisions(self._rigs, store, trail, now)
-        self._masters = MasterChecks(self._rigs, store, self._parts.last_with)
+        self._masters.forget()
         return trail
 
     def _open_trail(self, trail: Sequence[Event], rig: Rig, rig_name: str) -> None:

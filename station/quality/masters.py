@@ -48,6 +48,10 @@ class MasterChecks:
         self._rigs, self._store, self._earlier = rigs, store, earlier
         self._last: dict[str, Result | None] = {}
 
+    def forget(self) -> None:
+        """Look the last checks up again, as the store's index has been rebuilt."""
+        self._last.clear()
+
     def find(self, serial: str) -> tuple[str | None, str] | None:
         """The recipe that names a serial number as a master, in either case, and its spelling there."""
         named = ((recipe, own) for recipe, table in self._tables() for _, own in _serials(table))
