@@ -9,6 +9,7 @@ from .table_header import Header
 from .units import QUANTITY_WORDS, TIME_WORDS, Unit, name_and_unit, unit_named, words
 
 _UNIT_COLUMN = re.compile(r"(\w+_)?(units?|einheit|unite|uom)(_\d+)?")
+_READING = re.compile(r"(\w+_)?(reading|value|result|measurement|wert|messwert)")
 _NO_UNIT = {*TIME_WORDS - {"seconds", "millis", "micros"}, "", "no", "rn", "ts", "t", "sequence", "index"}
 _NO_TEMPERATURE = re.compile(r"flow\w*|press\w*|humid\w*|rh|index|number|no|n|sample|record|scan|run")
 
@@ -106,11 +107,17 @@ def _with_unit(column: Column, text: str, source: str) -> Column:
 
 
 def _served(source: Column, numeric: list[Column]) -> list[int]:
-    """The columns whose unit a column of units gives: those that it names, or else the value before it."""
+    """The columns whose unit a column of units gives: those that it names, or else the value beside it."""
     subject = re.sub(r"_?[a-z]+(_\d+)?$", "", source.key)
     named = [column.index for column in numeric if subject and f"_{subject}_" in f"_{column.key}_"]
     before = [column.index for column in numeric if column.index == source.index - 1 and not column.is_time]
-    return named or before or [column.index for column in numeric if not column.is_time and not column.unit_text]
+    beside = [c.index for c in numeric if abs(c.index - source.index) == 1 and _READING.fullmatch(c.name)]
+    return (
+        named
+        or beside[:1]
+        or before
+        or [column.index for column in numeric if not column.is_time and not column.unit_text]
+    )
 
 
 def _take_statement(columns: list[Column], numeric: list[Column], source: str, subject: str, texts: list[str]) -> None:

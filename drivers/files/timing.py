@@ -274,7 +274,7 @@ def _time_column(table: DataTable, sample: list[Row], key: str) -> Column | None
     timed = [column for column in usable if column.unit and column.unit.suffix == "s"]
     named = [column for column in usable if column.is_time]
     clocks = [column for column in usable if parse_clock(first.cells[column.index])]
-    counters = [column for column in usable[:1] if _is_counter(column) and table.sampling.interval_s]
+    counters = [column for column in usable if _is_counter(column) and table.sampling.interval_s]
     for candidates in (clocks, [column for column in timed if column in named], named, timed, counters):
         if candidates:
             return candidates[0]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
+from ..correlated_noise import coarse_noise
 from ..fin.balance import BIOT_LIMIT, LAPLACIAN_GAIN, biot, laplacian, mended, pixel_noise, surface_h, typical
 from ..fin.regions import Survey
 from ..fin.shape import STEFAN_BOLTZMANN, Outline, Radiation, Sheet
@@ -95,6 +96,7 @@ class CoolingBalance:
                 h = h - self._radiative_h(self._radiation, whole, sign * mean)
             h = np.where(self._mapped & ~np.any([pixels for _, pixels in gaps], axis=0), h, np.nan)
             valid = np.isfinite(h)
+            coarse = self._lumped * coarse_noise(slope) / mean
             change = self._change(regression, valid, self._clear & ~stuck, sign)
             # The plain formula reads low by a third of the Biot number, and keeps the radiation that it ignores.
             doubt = self._lumped * doubt + (h * biots / 3 if plain else np.zeros_like(h))
@@ -104,7 +106,9 @@ class CoolingBalance:
         bias = change * min(max(2 / (regression.rate * regression.duration), 1.0), _MOST_LEVERAGE)
         common = math.hypot(_MODEL_ERROR, bias / 2, regression.scatter)
         grain = max(4 * math.pi * width**2, 1.0)
-        survey = Survey(h, self._mapped.astype(np.float32), tuple(gaps), self._lumped * noise, grain, doubt, common)
+        survey = Survey(
+            h, self._mapped.astype(np.float32), tuple(gaps), self._lumped * noise, grain, doubt, common, coarse
+        )
         biots = np.where(self._mapped, biots, np.nan)
         return Transfer(survey, biots, sign * excess, width * sheet.pixel, noise_k, change, bias)
 

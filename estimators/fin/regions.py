@@ -20,7 +20,8 @@ class Survey:
 
     `weight` is each pixel's share in a mean. `h` is NaN wherever one of the `gaps`, a reason and its pixels, applies.
     `noise` is one draw of the map's noise, which is alike over `grain` pixels. The mean of `doubt` over a region is
-    its model error, and `common` is a relative error that all regions share.
+    its model error, and `common` is a relative error that all regions share. `coarse` is the white noise that
+    stands for each pixel's correlated noise, if there is any.
     """
 
     h: Array
@@ -30,6 +31,7 @@ class Survey:
     grain: float
     doubt: Array
     common: float
+    coarse: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ def region_mean(survey: Survey, region: Region) -> RegionMean:
     values = h[valid]
     mean = float(shares @ values)
     noise = math.sqrt(shares @ np.nan_to_num(survey.noise[box][valid]) ** 2 * min(survey.grain / shares.size, 1))
+    if survey.coarse is not None:
+        noise = math.hypot(noise, float(np.linalg.norm(shares * np.nan_to_num(survey.coarse[box][valid]))))
     doubt = float(shares @ np.nan_to_num(survey.doubt[box][valid]))
     # What was not seen may lie well off the mean: pixels drop out where h is highest.
     unseen = (1 - seen) * 2 * math.sqrt(shares @ (values - mean) ** 2)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from ..correlated_noise import coarse_noise, coarse_noise_of_mean
 from ..inputs import LARGEST_DIFFERENCE_K, UNSCALED, Array, Picture, Region, check_kelvin
 from ..value import Value
 from .balance import BIOT_LIMIT, LAPLACIAN_GAIN, biot, laplacian, mended, pixel_noise, stripe_noise, surface_h, typical
@@ -126,13 +127,13 @@ class SteadyFin:
         excess = mended(excess, self._clear)
         drift, swing = _trend(blocks)
         seen = SteadyResult((), window_s=blocks[-1].last[0] - blocks[0].first[0], drift=drift, excess=excess)
-        return self._balance(seen, excess, swing, sum(block.count for block in blocks))
+        return self._balance(seen, excess, swing, blocks)
 
     def _refusal(self, seen: SteadyResult, problem: str) -> SteadyResult:
         regions = tuple(RegionMean(region.name, problem=problem) for region in self._regions)
         return replace(seen, regions=regions, problem=problem)
 
-    def _balance(self, seen: SteadyResult, excess: Array, swing: float, frames: int) -> SteadyResult:
+    def _balance(self, seen: SteadyResult, excess: Array, swing: float, blocks: Sequence[Bin]) -> SteadyResult:
         sheet, settings = self._sheet, self._settings
         # A fin colder than the air obeys the same balance.
         sign = math.copysign(1.0, typical(excess))
@@ -144,7 +145,9 @@ class SteadyFin:
             return self._refusal(
                 seen, f"too little temperature difference: the fin is within {settings.min_difference_k:g} K of the air"
             )
-        noise = max(pixel_noise(theta), (settings.noise_k or 0.0) / math.sqrt(frames), 1e-5)
+        sums, counts = [block.sums.reshape(theta.shape) for block in blocks], [block.count for block in blocks]
+        noise = max(pixel_noise(theta), (settings.noise_k or 0.0) / math.sqrt(sum(counts)), 1e-5)
+        noise = max(noise, coarse_noise_of_mean(sums, counts, noise) or coarse_noise(theta))
         theta, warnings = self._without_steps(theta, noise)
         gained = laplacian(theta)
         judged = self._mapped & np.isfinite(gained) & (theta >= settings.min_difference_k)

@@ -181,6 +181,9 @@ class InverseEstimator:
             self._solver = self._new_solver(outer.shape[1])
         solution = self._solve_tamed(outer, power, noise, warnings)
         flux_noise = self._solver.flux_noise(solution)
+        # A smoothed picture has its noise in the long waves, which are those that reach the flux.
+        coarse = max(average.coarse for average in averages.values())
+        coloured = max(coarse / solution.noise, 1.0)
         self._check_noise(solution, noise, flux_noise / plain, warnings)
         if np.fmin.reduce(solution.flux, axis=None) < -4 * flux_noise:
             warnings.append("the flux comes out negative in places; look for chipped paint or a reflection there")
@@ -201,10 +204,10 @@ class InverseEstimator:
             plain_drop=settings.tube.plain_drop(plain),
             weight=solution.weight,
             noise=solution.noise,
-            flux_noise=flux_noise,
+            flux_noise=flux_noise * coloured,
             resolution=self._solver.resolution(solution),
             columns=slice(first, first + outer.shape[1]),
-            variance=self._solver.flux_variance(solution),
+            variance=self._solver.flux_variance(solution) * coloured**2,
             inner_response=self._solver.basis.inner,
             least_rise=settings.least_rise,
             level_error=math.hypot(merged.step / math.sqrt(12), merged.slant / 3),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..correlated_noise import coarse_noise, coarse_noise_of_mean
 from ..inputs import Array, Picture
 
 BLOCKS = 8
@@ -19,7 +20,8 @@ class Average:
     """The mean frame in K, NaN where a pixel was unusable in any frame, and what the frames say of it.
 
     `scatter` is one frame's noise in K, None for a single frame. `change` is the rms change in K between the
-    earlier and the later frames that noise does not explain, and `rate` that change per second.
+    earlier and the later frames that noise does not explain, and `rate` that change per second. `coarse` is the white
+    noise that stands for the mean's spatially correlated noise, or 0.
     """
 
     kelvin: Array
@@ -29,6 +31,7 @@ class Average:
     scatter: float | None
     change: float
     rate: float
+    coarse: float
 
 
 @dataclass
@@ -86,8 +89,22 @@ class FrameWindow:
             total += block.total
         frames, steps = sum(block.frames for block in blocks), sum(block.steps for block in blocks)
         scatter = math.sqrt(sum(block.step_squares for block in blocks) / steps / 2) if steps else None
+        scatter = scatter and max(scatter, self._slow_scatter() / 1.1)
         total /= frames
-        return Average(total, frames, blocks[0].first_s, self._last_s, scatter, *self._change(scatter or 0.0))
+        white = (scatter or 0.0) / math.sqrt(frames)
+        coarse = coarse_noise_of_mean([b.total for b in blocks], [b.frames for b in blocks], white)
+        coarse = coarse if len(blocks) >= 3 else coarse_noise(total)
+        return Average(total, frames, blocks[0].first_s, self._last_s, scatter, *self._change(scatter or 0.0), coarse)
+
+    def _slow_scatter(self) -> float:
+        """One frame's noise by what it leaves in the blocks' means. It is more where frames were smoothed in time."""
+        blocks = list(self._blocks)[:-1]
+        if len(blocks) < 4:
+            return 0.0
+        means = np.array([_watched(block.total) / block.frames for block in blocks])
+        bends = np.diff(means[:, np.isfinite(means).all(axis=0)], 3, axis=0)
+        gains = np.convolve([1 / block.frames for block in blocks], [1, 9, 9, 1], "valid")
+        return math.sqrt(float(np.median(bends.var(axis=1) / gains))) if bends.shape[1] > 30 else 0.0
 
     def _change(self, scatter: float) -> tuple[float, float]:
         """The largest change, and rate of change, across any boundary between blocks."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..inputs import Array, Picture, UnusableError
 from . import kernels
+from .band_noise import WatchedBin, band_noise
 from .detuning import Detuning, find_detuning
 from .power import POWER_CHANNEL, PowerLog, covering, phasors, waves
 from .screen import Break, FrameScreen, Passed
@@ -73,8 +74,8 @@ class LockIn:
         self._first_s, self._last_s = math.nan, -math.inf
         self._sums: RollingSums | None = None
         self._segment = 0
-        self._watched: deque[tuple[float, int, Array]] = deque(maxlen=_WATCHED_BINS)
-        self._watching: tuple[float | None, bool, Detuning | None] | None = None
+        self._watched: deque[WatchedBin] = deque(maxlen=_WATCHED_BINS)
+        self._watching: tuple[float | None, float | None, bool, Detuning | None] | None = None
 
     def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
         """Take readings of `power_w`. Other channels are ignored."""
@@ -115,8 +116,10 @@ class LockIn:
                 self._watched.clear()
             self._segment += frame.after is not Break.NONE
             if self._sums.add(frame, self._segment):
-                self._watched.append((frame.time_s, self._segment, frame.sample))
+                self._watched.append(WatchedBin(frame.time_s, self._segment, frame.sample, frame.sample.astype(float)))
                 self._watching = None
+            else:
+                self._watched[-1].add(frame.time_s, frame.sample)
         return passed
 
     def result(self, harmonic: int = 1) -> LockInResult:
@@ -154,8 +157,8 @@ class LockIn:
         if problem:
             lag.fill(np.nan)
         self._watching = self._watching or self._watch(sums.first_s, frequency_hz)
-        noise_k, unsettled, detuning = self._watching
-        std_k = None if noise_k is None else noise_k * solution.noise_gain
+        noise_k, band_k, unsettled, detuning = self._watching
+        std_k = None if band_k is None else band_k * solution.noise_gain
         strongest = float(np.fmax.reduce(amplitude))
         if math.isnan(strongest):
             problem = "no pixel was usable all through the window"
@@ -167,7 +170,7 @@ class LockIn:
         elif problem is None and harmonic == 1 and not stands_out(amplitude, std_k or 0.0):
             problem = f"no excitation: nothing in the picture varies at {frequency_hz:.4g} Hz"
         warnings = self.screen.warnings(sums.first_s)
-        if breaks := len({segment for time_s, segment, _ in self._watched if time_s >= sums.first_s}) - 1:
+        if breaks := len({each.segment for each in self._watched if each.time_s >= sums.first_s}) - 1:
             warnings += (f"The picture paused or stepped {breaks} time(s); the offsets were fitted anew each time.",)
         if unsettled:
             warnings += ("The temperature has not settled, and its drift may move the amplitudes by more than 1%.",)
@@ -201,15 +204,17 @@ class LockIn:
             raise UnusableError(f"no excitation: the power does not vary at {harmonic * frequency_hz:.4g} Hz")
         return complex(found[harmonic - 1])
 
-    def _watch(self, first_s: float, frequency_hz: float) -> tuple[float | None, bool, Detuning | None]:
-        """From the watched pixels: a frame's noise, whether a freer drift changes the fundamental, and detuning."""
-        kept = [each for each in self._watched if each[0] >= first_s]
+    def _watch(self, first_s: float, frequency_hz: float) -> tuple[float | None, float | None, bool, Detuning | None]:
+        """From the watched pixels: a frame's noise, that near the fundamental, an unsettled drift, and detuning."""
+        kept = [each for each in self._watched if each.time_s >= first_s]
         if len(kept) < 12:
-            return None, False, None
-        times, segments, samples = (np.array(column) for column in zip(*kept, strict=True))
+            return None, None, False, None
+        times, segments, samples = (
+            np.array(column) for column in zip(*((b.time_s, b.segment, b.first) for b in kept), strict=True)
+        )
         samples = samples[:, np.isfinite(samples).all(axis=0)]
         if not samples.size:
-            return None, False, None
+            return None, None, False, None
         samples = (samples - samples[0]) * self._kelvin_per_count
         periods = np.ptp(times) * frequency_hz
         harmonics = max(1, min(self._harmonics, int(0.4 * len(times) / periods)))
@@ -225,9 +230,11 @@ class LockIn:
         squares = np.sum((samples - design @ free) ** 2, axis=0)
         noise = math.sqrt(np.median(squares) / max(len(times) - design.shape[1], 1))
         moved = np.sum((free[:2] - stiff[:2]) ** 2)
+        scale, degree = self._kelvin_per_count, design.shape[1] - fixed.shape[1]
+        in_band = scale * band_noise(kept[:-1], frequency_hz, harmonics, degree, noise / scale)  # whole bins only
         by_chance = noise**2 * np.sum((solver[:2] - stiff_solver[:2]) ** 2) * samples.shape[1]
         unsettled = bool(moved - 4 * by_chance > 0.007**2 * np.sum(free[:2] ** 2) + 1e-18)
-        return noise, unsettled, find_detuning(times, samples, design[:, 2 * harmonics :], frequency_hz)
+        return noise, in_band, unsettled, find_detuning(times, samples, design[:, 2 * harmonics :], frequency_hz)
 
 
 def stands_out(amplitude: Array, std_k: float) -> bool:
