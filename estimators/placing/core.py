@@ -21,7 +21,7 @@ __all__ = ["CorePattern", "Placement", "UnusableError", "place_core"]
 
 _BARE_METAL, _USUAL_NOSE, _USUAL_BARE_TUBE = 0.2, 0.2, 0.7
 _USUAL_BLUR_PX = 0.8
-_FEW_LINES, _ALL_LINES = 16, 48
+_FEW_LINES, _MANY_LINES = 12, 32
 _MOST_STEPS = 6
 _SETTLED = 1.5  # standard deviations of a step
 _END_EFFECT = 0.003  # of the length: metal beside a header lags, so a tube seems to end early
@@ -125,7 +125,8 @@ def place_near(
     fit = ProfileFit(picture, projection, pattern.tubes, _FEW_LINES)
     projection, section, _ = _settle(fit, projection, section, expected, prior, [])
     ends = find_ends(picture, projection, section)
-    fit = ProfileFit(picture, projection, pattern.tubes, _ALL_LINES)
+    # With no stripes, each line tells only its two sides, so more are taken.
+    fit = ProfileFit(picture, projection, pattern.tubes, _MANY_LINES * (1 if is_counted else 2))
     projection, section, covariance = _settle(fit, projection, section, expected, prior, ends)
     misfit = fit.misfit()
     if misfit > _MOST_MISFIT or (not is_counted and (misfit > _MOST_MISFIT_UNCOUNTED or fit.has_other_stripes())):

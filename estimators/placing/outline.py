@@ -30,7 +30,7 @@ def contrast_of(picture: Array) -> tuple[Array, float]:
     border = np.ones(values.shape, bool)
     border[_BORDER_PX:-_BORDER_PX, _BORDER_PX:-_BORDER_PX] = False
     rows, columns = np.indices(values.shape)
-    terms = np.stack([np.ones(values.shape), rows / len(values) - 0.5, columns / rows.shape[1] - 0.5], axis=-1)
+    terms = np.stack([np.ones(values.shape), rows / len(values) - 0.5, columns / len(values.T) - 0.5], axis=-1)
     left = values - np.median(calmest)
     for _ in range(3):
         plain = border & (np.abs(left) <= max(3 * noise + _CALM * span, np.quantile(np.abs(left[border]), 0.1)))

@@ -14,7 +14,7 @@ _TABULATED = 4  # tubes, as all inner pitches are alike
 _MARGIN = 2  # pitches
 _AT = (np.arange((_TABULATED + 2 * _MARGIN) * _STEPS) + 0.5) / _STEPS - _MARGIN
 _WAVENUMBERS = 2 * np.pi * np.fft.rfftfreq(len(_AT), 1 / _STEPS)
-_BLURS = (0.015, 0.5)
+_BLURS = (0.02, 0.5)
 _PRIOR_STDS = np.array([0.5, 0.5, 0.15])
 
 
