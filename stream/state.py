@@ -1,6 +1,6 @@
 """The monitor's heartbeat: all that a viewer, a driver or a plant output needs besides the results."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -28,7 +28,7 @@ class Core(msgspec.Struct, frozen=True):
     tubes: int
     pitch_mm: float
     length_mm: float
-    corners_px: tuple[tuple[float, float], ...]
+    corners_px: Annotated[tuple[tuple[float, float], ...], msgspec.Meta(min_length=4, max_length=4)]
     passes: tuple[int, ...] = ()
 
 

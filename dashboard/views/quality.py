@@ -78,8 +78,9 @@ def _teach_in() -> html.Section:
 
 
 def layout() -> list[Any]:
-    """Master parts beside the studies; the teach-in below."""
-    return [slot("quality-recipes"), slot("quality-note", "card"), _masters(), _studies(), _teach_in()]
+    """Master parts and the studies, beside the teach-in."""
+    side = html.Div([slot("quality-recipes"), _masters(), _studies()], className="stack")
+    return [slot("quality-note", "card"), side, _teach_in()]
 
 
 @reused

@@ -56,7 +56,10 @@ def headline(snapshot: Snapshot) -> Headline:
         return Headline("", "Measuring", "open", "Waiting for the first result")
     if result.verdict is None:
         return Headline("", "Measured" if result.final else "Monitoring", "open", _tally(result))
-    return Headline(wording.VERDICT_SIGNS[result.verdict], result.verdict.title(), result.verdict, _tally(result))
+    remark = _tally(result)
+    if check := next((master for master in state.masters if master.part == result.part and result.master), None):
+        remark = f"{wording.role_of(result)}: the check is {'not valid' if check.problem else 'right'}"
+    return Headline(wording.VERDICT_SIGNS[result.verdict], result.verdict.title(), result.verdict, remark)
 
 
 def calling(state: State | None) -> list[Alarm]:

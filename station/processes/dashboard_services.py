@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from msgspec.structs import replace
 
 from ...dashboard.archive import Search
 from ...dashboard.questions import StudyQuestion
@@ -55,8 +56,27 @@ def find_tubes(frames: Array) -> list[Box]:
 
 
 def find_core(frames: Array, core: Core) -> Core:
-    """The core with the corners at which it lies in a stack of frames."""
-    raise InputError("the corners cannot be found yet; drag them")
+    """The core with the corners at which it lies in a stack of frames, in the order that is nearest to its own.
+
+    A picture does not tell which end is the inlet. It is searched where it stands out most, and then by its change.
+    """
+    from ...estimators.inputs import UnusableError
+    from ...estimators.placing.search import find_core
+
+    contrasts = [np.ma.masked_invalid(frame).std() for frame in frames]
+    calmest, clearest = frames[np.argmin(contrasts)], frames[np.argmax(contrasts)]
+    try:
+        corners, _ = find_core(clearest, core.tubes)
+    except UnusableError as error:
+        try:
+            corners, _ = find_core(clearest - calmest, core.tubes)
+        except UnusableError:
+            raise InputError(
+                f"The corners were not found: {error}. Flush the core and try again, or drag them."
+            ) from None
+    orders = [np.array(corners)[[i ^ flip for i in range(4)]] for flip in range(4)]
+    nearest = min(orders, key=lambda order: float(np.square(order - core.corners_px).sum()))
+    return replace(core, corners_px=tuple((row, column) for row, column in nearest.round(1).tolist()))
 
 
 def _span(search: Search) -> "Span":
@@ -104,8 +124,6 @@ def study_html(folder: Path, question: StudyQuestion, search: Search) -> str:
 
 def propose(store: Store, version: str, request: TeachIn) -> Proposal:
     """What a teach-in would make of this version of its recipe, and of the recipe's past parts."""
-    from msgspec.structs import replace
-
     from ..quality import teaching
 
     rig = stored_rig(store, version)

@@ -134,7 +134,8 @@ def test_history_and_health_and_every_view_fit_a_tablet(viewer):
     rows = list(csv.DictReader(io.StringIO(download.value.path().read_text(encoding="utf-8-sig"))))
     assert {row["region"] for row in rows} == set(NAMES)
     viewer("#find-since").fill("soon")
-    expect(viewer("#control-0")).to_contain_text("“soon” is not a time")
+    expect(viewer("#find-note")).to_contain_text("“soon” is not a time")
+    expect(viewer("#control-1")).to_be_visible()
 
     viewer.go("health")
     expect(viewer("#sources tr").filter(has_text="camera")).to_contain_text(re.compile(r"Running2[3-7]\.\d"))

@@ -10,22 +10,26 @@ import pytest
 from msgspec.structs import replace
 from PIL import Image
 from plotly.io.json import to_json_plotly
+from scipy.integrate import quad
+from scipy.optimize import brentq
 
+from support.banks import bank
 from support.station import wait_until
 from tubewatch.dashboard.archive import Archive
 from tubewatch.dashboard.charts import Chart
 from tubewatch.dashboard.feed import StationSubscription
 from tubewatch.dashboard.page import VIEWS, page, slots_of
-from tubewatch.dashboard.pictures import Encoder, Pictures
+from tubewatch.dashboard.pictures import Encoder, Pictures, readings
 from tubewatch.dashboard.push import BrowserSession
 from tubewatch.dashboard.selection import Selection
 from tubewatch.dashboard.snapshot import Snapshot
 from tubewatch.dashboard.trend import POINTS
 from tubewatch.dashboard.views.shell import headline
+from tubewatch.station.processes.dashboard_services import Thermometer
 from tubewatch.stream.calibration import Linear
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Frame, Quality, Stamp
-from tubewatch.stream.results import RegionResult, Result
+from tubewatch.stream.results import Detail, RegionResult, Result
 from tubewatch.stream.state import Box, Layout, PartState, State
 from tubewatch.stream.store_writer import StoreWriter
 from tubewatch.stream.transport import Addresses
@@ -172,3 +176,33 @@ def test_a_slow_store_holds_up_no_view_and_is_asked_once_at_a_time(tmp_path):
 def test_history_says_when_the_store_is_on_another_host(tmp_path):
     with pytest.raises(InputError, match="cannot be read on this host"):
         Archive().reader(replace(RUNNING, store=str(tmp_path / "elsewhere")))
+
+
+def test_a_chart_that_goes_for_a_while_stays_mounted_and_so_keeps_its_zoom():
+    screen, chart = BrowserSession([]), Chart("h", [], {})
+    assert "children" in dict(screen.changes({"a": chart}, 0))["a"]
+    assert list(screen.changes({}, 1)) == [("a", {"hidden": True})]
+    assert [(name, *props) for name, props in screen.changes({"a": Chart("h", [], {})}, 2)] == [
+        ("a", "hidden"),
+        ("a-graph", "figure"),
+    ]
+
+
+def test_the_chosen_map_stays_chosen_through_a_part_that_has_none():
+    part = replace(PASS, part=1, serial="A", final=True)
+    feed = fed(BY_PART, part, Detail(0, {"temperature_k": np.ones((4, 4))}))
+    panels = VIEWS["maps"].panels(feed.snapshot(), Selection("maps", map="h_w_m2k"), Archive())
+    assert panels["map"] is None and panels["map-note"].children == "h: no pixel has a value."
+
+
+def test_the_live_picture_has_the_rig_s_emissivity():
+    """A surface at 330 K with an emissivity of 0.5, in a room at 293 K, by Planck's law over 8 to 14 µm."""
+
+    def radiance(kelvin):
+        return quad(lambda um: um**-5 / np.expm1(14387.77 / um / kelvin), 8, 14)[0]
+
+    apparent = brentq(lambda kelvin: radiance(kelvin) - (radiance(330) + radiance(293.15)) / 2, 290, 330)
+    rig = bank(camera={"emissivity": 0.5, "reflected_temperature_c": 20.0})
+    feed = StationSubscription(Addresses("", "", "", ""), None, correct=Thermometer(rig))
+    feed.take(Frame(Stamp("camera", 0, 0, 0), np.full((4, 4), apparent), Linear()))
+    assert readings(feed.snapshot().frame)[0] == pytest.approx(330 - 273.15, abs=0.05)

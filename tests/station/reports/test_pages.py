@@ -13,11 +13,12 @@ from typer.testing import CliRunner
 from support.banks import bank_text
 from support.browser import chromium
 from support.stores import AIAG, MINUTE_NS, part, stored, tube
+from tubewatch.dashboard.archive import Search, StoreReader
 from tubewatch.station.cli import application
 from tubewatch.station.reports import gauge_study_html, period, report_html
 from tubewatch.station.reports.overview import score_interval
 from tubewatch.stream.errors import InputError
-from tubewatch.stream.results import Event, RegionResult
+from tubewatch.stream.results import Event, RegionResult, Result
 from tubewatch.stream.store_writer import StoreWriter
 
 
@@ -61,8 +62,8 @@ def line(tmp_path_factory):
 
 def test_a_period_has_its_yield_faults_rejects_and_alarms(line):
     page = report_html(line)
-    assert "Yield 60.0% Parts 10 ✓ Passed 6 ✕ Failed 3 ? Unknown 1" in words(page)
-    assert "Of 9 serial numbers, 5 passed at once: a first-pass yield of 55.6%" in words(page)
+    assert "First-pass yield 55.6% Final yield 66.7% Tests 10 ✓ Passed 6 ✕ Failed 3 ? Unknown 1" in words(page)
+    assert "Of 9 new serial numbers, 5 passed at once and 6 in the end, with 1 retest" in words(page)
     assert table(page, "faults") == [["T02 ▼ Starved", "", "3"], ["T04 ▽ Low h", "", "1"]]
     assert [row[:3] for row in table(page, "positions")][1:3] == [["T02", "3", "0"], ["T03", "0", "1"]]
     assert [row[1] for row in table(page, "rejects")] == ["S8", "S6", "S4", "S2"]
@@ -234,3 +235,22 @@ def test_in_a_browser_names_stay_text_nothing_is_fetched_and_a_page_fits_the_pap
             assert window.evaluate("document.documentElement.scrollWidth") <= 680
         assert window.pdf().startswith(b"%PDF")
     assert noticed == []
+
+
+def test_a_lock_in_report_judges_nothing_plots_its_profiles_and_scales_the_phase_to_the_signal(tmp_path):
+    chance, amplitude = np.random.default_rng(0), np.full((60, 30), 0.001)
+    amplitude[:, 2:7] = 0.2
+    phase = np.where(amplitude > 0.1, np.radians(np.linspace(20, 30, 60))[:, None], chance.uniform(-3, 3, (60, 30)))
+    region = RegionResult("T01", "ok", details={"amplitude_k": 0.2, "phase_lag_rad": 0.4})
+    results = [
+        Result("lock-in", None, (region,), {"amplitude_std_k": 0.001}, (), n * MINUTE_NS, 2.0, rig="a")
+        for n in range(9)
+    ]
+    with StoreWriter(stored(tmp_path, results, a=bank_text(1, method={"kind": "lock-in"}))) as writer:
+        writer.add_picture(results[-1], {"amplitude_k": amplitude, "phase_lag_rad": phase})
+    text = words(report_html(tmp_path))
+    assert "T01 Not judged" in text and "OK" not in text
+    assert "Phase lag profile" in text and "Amplitude of T01, K" in text
+    scale = re.search(r"Phase lag, ° ([\d ]+) T01", text)[1].split()
+    assert 20 <= int(scale[0]) < int(scale[-1]) <= 30
+    assert list(StoreReader(tmp_path).record("", Search(), by_part=False)[1].values) == ["amplitude_k", "phase_lag_rad"]
