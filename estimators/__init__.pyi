@@ -5,7 +5,8 @@ from .exchanger.balance import Stream, heat_balance
 from .exchanger.wilson import fit_nusselt, fit_resistances
 from .fin.shape import Circle, Outline, Radiation, Rectangle, Sheet
 from .fin.steady import SteadyFin, SteadySettings
-from .flush.estimator import FlushEstimator, FlushSettings
+from .flush.estimator import FlushEstimator
+from .flush.snapshot import FlushSettings
 from .inputs import Picture, Region
 from .inverse.estimator import InverseEstimator, InverseSettings
 from .inverse.tikhonov import Tikhonov

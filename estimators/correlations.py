@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 from ht import conv_internal
 
+LAMINAR_REYNOLDS = 2300
+
 
 @dataclass(frozen=True)
 class Prediction:

@@ -15,10 +15,13 @@ _CELLS_A_BIN = 1.5
 
 
 @lru_cache(maxsize=64)
-def cell_edges(length: float, tail: float, bins: tuple[float, ...], fine: bool, refinement: float = 1.0) -> Array:
+def cell_edges(
+    length: float, tail: float, bins: tuple[float, ...], fine: bool, refinement: float, symmetric: bool
+) -> Array:
     """Edges of cells that are finest at both ends of `length`, and run on for `tail` past them.
 
-    With `fine`, those in view are narrower than the `bins`, whose edges are given.
+    With `fine`, those in view are narrower than the `bins`, whose edges are given. `symmetric` cells suit a
+    flow from either end.
     """
     finest, coarsest = length * _FINEST / refinement, length * _COARSEST / refinement
     in_view = min(coarsest, (bins[-1] - bins[0]) / (len(bins) - 1) / _CELLS_A_BIN) if fine else coarsest
@@ -27,6 +30,9 @@ def cell_edges(length: float, tail: float, bins: tuple[float, ...], fine: bool, 
         from_end = min(z, (length - z) / _DOWNSTREAM_EASE) if tail else z
         from_view = max(bins[0] - z, z - bins[-1], 0.0)
         inside.append(z + min(finest + _GROWTH / refinement * from_end, in_view + _GROWTH * from_view, coarsest))
+    if symmetric:
+        half = np.array([z for z in inside if z < length / 2 + coarsest / 2])
+        inside = [*half, *(2 * half[-1] - half[-2::-1])]
     beyond = [finest] if tail else []
     while beyond and beyond[-1] < tail:
         beyond.append(finest + _TAIL_GROWTH * beyond[-1])

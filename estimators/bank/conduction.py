@@ -14,7 +14,7 @@ from ..inputs import Array
 _PIVOT, _FROM_FLUID, _TO_FLUID, _FLUX, _FLUX_FLUID, _MODES = range(6)
 _CARRY, _WEIGHT, _FROM_WALL = range(3)
 _MOST_SWEEPS = 400
-_FIELD_TOLERANCE, _SLOPE_TOLERANCE = 1e-7, 0.03
+_SLOPE_TOLERANCE = 0.03
 _kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
 
 
@@ -35,11 +35,16 @@ class Fluids(NamedTuple):
 
 
 class Factors(NamedTuple):
-    """The eliminated equations, which serve for any drive. `links` are the conductances across the cells' edges."""
+    """The eliminated equations, which serve for any drive.
+
+    `links` are the conductances across the cells' edges. `turned` marks the tubes that flow against the first: their
+    cells are in their own order, so the cells must then be symmetric.
+    """
 
     values: Array
     counts: Array
     links: Array
+    turned: Array
 
 
 @_kernel
@@ -57,7 +62,7 @@ def _times(z: complex, factor: float) -> complex:
 def factorise(widths: Array, links: Array, fluids: Fluids, shunt: Array, inner: Array) -> Array:
     """Eliminate each tube's cells from upstream to downstream, which gives the values of `Factors`.
 
-    `shunt` is the wall's sC with its losses, and `inner` the resistance from θ to the wetted face.
+    `shunt` is each cell's sC with its losses, and `inner` the resistance from θ to the wetted face.
     """
     tubes, cells = fluids.resistance.shape
     nodes, most = inner.size, fluids.counts.max()
@@ -91,7 +96,9 @@ def factorise(widths: Array, links: Array, fluids: Fluids, shunt: Array, inner: 
             for n in range(nodes):
                 through = _over(1.0 + series[n] * admittance[n])
                 flux = through * (admittance[n] - inflow[n])
-                pivot = _over(_times(shunt[i, n] + flux, widths[j]) + (links[j] + links[j + 1]) - links[j] * ahead[n])
+                pivot = _over(
+                    shunt[i, j, n] + _times(flux, widths[j]) + (links[j] + links[j + 1]) - links[j] * ahead[n]
+                )
                 cell[_PIVOT, n], cell[_FLUX, n], cell[_FLUX_FLUID, n] = pivot, flux, through
                 cell[_FROM_FLUID, n] = _times(through, widths[j])
                 cell[_TO_FLUID, n] = _times(series[n] * through, transit)
@@ -132,12 +139,15 @@ def _solve_tube(factors: Array, count: int, links: Array, heat: Array, modes: Ar
 
 
 @_kernel
-def solve_apart(factors: Factors, heat: Array, inlet: Array) -> tuple[Array, Array]:
-    """θ and the heat flow into the fluid per metre, for `heat` in W a cell and modes of amplitude `inlet` at z = 0."""
-    mean, flux = np.empty_like(heat), np.empty_like(heat)
+def solve_apart(factors: Factors, heat: Array, inlet: Array) -> tuple[Array, Array, Array]:
+    """θ, the heat flow into the fluid per metre, and the modes' amplitudes at the outlet.
+
+    `heat` is in W a cell, and `inlet` holds the amplitudes at z = 0.
+    """
+    mean, flux, modes = np.empty_like(heat), np.empty_like(heat), inlet.copy()
     for i in range(len(heat)):
-        _solve_tube(factors.values[i], factors.counts[i], factors.links, heat[i], inlet[i].copy(), mean[i], flux[i])
-    return mean, flux
+        _solve_tube(factors.values[i], factors.counts[i], factors.links, heat[i], modes[i], mean[i], flux[i])
+    return mean, flux, modes
 
 
 @_kernel
@@ -145,17 +155,19 @@ def _relax(
     factors: Factors, mutual: Array, mean: Array, flux: Array, order: Array, own: Array, tolerance: float
 ) -> None:
     """Gauss-Seidel over tubes. `mean` has an empty tube at each end; `own` is what each would have with no fins."""
-    cells, nodes = mutual.shape
+    (cells, nodes), turned = mutual.shape, factors.turned
     heat, fresh = np.empty_like(mutual), np.empty_like(mutual)
     modes = np.empty((factors.counts.max(), nodes), np.complex128)
     for _ in range(_MOST_SWEEPS):
         moved, size = 0.0, 0.0
         for i in order:
             for j in range(cells):
+                before = mean[i, j if turned[max(i - 1, 0)] == turned[i] else cells - 1 - j]
+                after = mean[i + 2, j if turned[min(i + 1, len(turned) - 1)] == turned[i] else cells - 1 - j]
                 for n in range(nodes):
-                    heat[j, n] = mutual[j, n] * (mean[i, j, n] + mean[i + 2, j, n])
+                    heat[j, n] = mutual[j, n] * (before[n] + after[n])
             modes[:] = 0.0
-            _solve_tube(factors.values[i], factors.counts[i], factors.links, heat, modes, fresh, flux[i])
+            _solve_tube(factors.values[i], int(factors.counts[i]), factors.links, heat, modes, fresh, flux[i])
             for j in range(cells):
                 for n in range(nodes):
                     value = fresh[j, n] + own[i, j, n]
@@ -168,15 +180,16 @@ def _relax(
 
 
 @_kernel
-def solve_joined(factors: Factors, mutual: Array, own: Array, guess: Array) -> tuple[Array, Array]:
+def solve_joined(factors: Factors, mutual: Array, own: Array, guess: Array, tolerance: float) -> tuple[Array, Array]:
     """θ of tubes that pass `mutual` x θ to each neighbour, and what that adds to the heat flow into the fluid.
 
-    `own` is θ from `solve_apart`, and `guess` is where the iteration starts.
+    `own` is θ from `solve_apart`, and `guess` is where the iteration starts. It ends at a relative change
+    of `tolerance`.
     """
     tubes, cells, nodes = own.shape
     mean, flux = np.zeros((tubes + 2, cells, nodes), np.complex128), np.empty_like(own)
     mean[1:-1] = guess
-    _relax(factors, mutual, mean, flux, np.arange(tubes), own, _FIELD_TOLERANCE)
+    _relax(factors, mutual, mean, flux, np.arange(tubes), own, tolerance)
     return mean[1:-1], flux
 
 
@@ -201,7 +214,9 @@ def spread(factors: Factors, mutual: Array, outer: Array, change: Array, reach: 
         for k in range(first, i):
             order[last - 2 - k] = k - first
         order[-1] = i - first
-        near = Factors(factors.values[first:last], factors.counts[first:last], factors.links)
+        near = Factors(
+            factors.values[first:last], factors.counts[first:last], factors.links, factors.turned[first:last]
+        )
         _relax(near, mutual, mean, flux, order, own, _SLOPE_TOLERANCE)
         for k in range(last - first):
             for j in range(cells):

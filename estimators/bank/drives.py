@@ -1,59 +1,48 @@
-"""What disturbs a bank: Joule heating, or a change of the inlet's temperature."""
+"""What disturbs a bank: Joule heating, a change of the inlet's temperature, or both at different nodes."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
 
 import numpy as np
 
 from ..inputs import Array
-from .parameters import Column
+from .parameters import INLET_COLUMNS, Column
 
-_TAIL_TIME_SCALES = 2.0
-
-
-class BankDrive(Protocol):
-    """The input of the bank model, per unit of its waveform."""
-
-    tails: ClassVar[bool]
-    """Whether the tubes run on past both ends of `Bank.heated_length`."""
-
-    def heat(self, x: Array) -> Array:
-        """Each tube's heating in W, spread evenly over its length."""
-        ...
-
-    def inlet(self, x: Array, nodes: Array) -> Array:
-        """The temperature of the fluid that enters, as [tube, node]."""
-        ...
+_USUAL_SKEW = 0.6  # 1 / √tanks
+_TAIL_WIDTH = 1.5
 
 
 @dataclass(frozen=True)
-class JouleHeating:
-    """One watt in the whole bank, of which each tube takes its fraction in `shares`."""
+class BankDrive:
+    """The input of the bank model, per unit of its waveform, as arrays that broadcast to [tube, node].
 
-    shares: Array
-    tails: ClassVar[bool] = True
-
-    def heat(self, x: Array) -> Array:
-        return self.shares * np.exp(x[:, Column.SHARE])
-
-    def inlet(self, x: Array, nodes: Array) -> Array:
-        return np.zeros((len(x), len(nodes)), complex)
-
-
-@dataclass(frozen=True)
-class InletTemperature:
-    """One kelvin in the supply, which reaches each tube through a delay and a first-order lag of its own.
-
-    A share of it may come through a further lag, of a few times `time_scale_s`.
+    `watts` heat each tube evenly over its length, and `kelvins` are the temperature of its supply. That reaches each
+    tube with a delay and a smearing of its own, given in `time_scale_s`. With `electrodes` the tubes run on past
+    both ends of `Bank.heated_length`.
     """
 
-    time_scale_s: float
-    tails: ClassVar[bool] = False
+    watts: Array
+    kelvins: Array
+    time_scale_s: float = 1.0
+    electrodes: bool = False
 
     def heat(self, x: Array) -> Array:
-        return np.zeros(len(x))
+        """Each tube's heating in W."""
+        return self.watts * np.exp(x[:, Column.SHARE, None])
 
     def inlet(self, x: Array, nodes: Array) -> Array:
-        delay, smear, tail = (x[:, column, None] for column in (Column.DELAY, Column.SMEAR, Column.TAIL))
-        late = 1 / (1 + _TAIL_TIME_SCALES * self.time_scale_s * nodes)
-        return np.exp(-delay * nodes) / (1 + smear * nodes) * (1 + tail * (late - 1))
+        """The temperature of the fluid that enters each tube."""
+        delay, smear, skew, tail = (x[:, column, None] for column in INLET_COLUMNS)
+        # A shifted gamma density: the residence times of stirred tanks in series, as a header is.
+        spread, skew = np.sqrt(np.maximum(smear, 0.0) * self.time_scale_s) * nodes, skew + _USUAL_SKEW
+        tanks = np.exp((skew * spread - np.log1p(skew * spread)) / skew**2 - delay * nodes)
+        return self.kelvins * tanks * (1 + tail * (spread / (_TAIL_WIDTH + spread)) ** 4)
+
+
+def joule_heating(shares: Array) -> BankDrive:
+    """One watt in the whole bank, of which each tube takes its fraction in `shares`."""
+    return BankDrive(shares[:, None], np.zeros((1, 1)), electrodes=True)
+
+
+def inlet_temperature(time_scale_s: float) -> BankDrive:
+    """One kelvin in the supply."""
+    return BankDrive(np.zeros((1, 1)), np.ones((1, 1)), time_scale_s)

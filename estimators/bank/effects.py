@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..correlations import LAMINAR_REYNOLDS
 from ..inputs import Array
 from .fit import State, refit
 from .hypotheses import Hypothesis, Proposal, Selection, decide
 from .parameters import Column, Tie, rate_scale
+from .problem import Problem
 
-LAMINAR_REYNOLDS = 2300
 _SURELY_TURBULENT = 4000
 _LUMP_BIAS = 2.5
 """A lump's fit of a laminar tube can put its flow off by this factor, so its Reynolds number is only a rough guide."""
@@ -20,7 +21,7 @@ _DECISIVE = 40.0
 """The difference of two rough fits' costs past which the worse is not finished, as long as the better one fits."""
 SUSPECT = 10.0
 """The excess of χ² from which a tube's own faults are looked for."""
-RARE, UNUSUAL, EVEN = 0.001, 0.03, 0.5
+RARE, UNUSUAL, LIKELY, EVEN = 0.001, 0.03, 0.2, 0.5
 """Prior probabilities."""
 _RESTING = 0.01  # of `rate_scale`
 _SLOW_TRANSFER_UNITS = 2.0
@@ -29,6 +30,7 @@ _CELL_PRIOR = 0.999
 _LEAST_STEP_BINS, _STEP_EXPLAINS, _LEAST_WARMTH = 8, 0.3, 0.05
 _FIRST_FOULING = 0.05
 _LAYER_STEP = 0.04
+_LAST_STEPS = 8
 
 
 def may_be_laminar(state: State) -> Array:
@@ -70,11 +72,12 @@ def layered(state: State) -> Array:
 
 
 def settled(selection: Selection) -> Selection:
-    """The fit carried on, if its deposits have moved or it has not converged."""
+    """The fit carried on, if its deposits or what feeds its later passes have moved, or it has not converged."""
     state, x = selection.state, layered(selection.state)
-    if not np.array_equal(x, state.x):
-        return selection.moved_to(refit(state, state.problem, x))
-    return selection if state.converged else selection.moved_to(refit(state, state.problem))
+    model = state.problem.model.fed(state.x, state.field)
+    if model is not state.problem.model or not np.array_equal(x, state.x):
+        return selection.moved_to(refit(state, replace(state.problem, model=model), x))
+    return selection if state.converged else selection.moved_to(refit(state, state.problem, most=_LAST_STEPS))
 
 
 def suspects(state: State) -> Array:
@@ -82,14 +85,33 @@ def suspects(state: State) -> Array:
     return state.excess > SUSPECT
 
 
-def freeing(column: Column, prior: float, which: Callable[[State], Array]) -> Callable[[State], Proposal]:
-    """A proposal to fit one more column, as the table of parameters says, for the tubes that `which` picks."""
+def everywhere(state: State) -> Array:
+    """All tubes."""
+    return np.ones(len(state.x), bool)
+
+
+def freeing(which: Callable[[State], Array], prior: float, *columns: Column) -> Callable[[State], Proposal]:
+    """A proposal to fit more columns, as the table of parameters says, for the tubes that `which` picks."""
 
     def propose(state: State) -> Proposal:
-        tubes = which(state) & (state.problem.ties[:, column] == Tie.FIXED)
-        return Proposal(state.problem.freed(column, tubes), tubes, prior, added=(column,))
+        problem, tubes = state.problem, which(state) & (state.problem.ties[:, columns[0]] == Tie.FIXED)
+        for column in columns:
+            problem = problem.freed(column, tubes)
+        return Proposal(problem, tubes, prior, added=columns)
 
     return propose
+
+
+def finned(state: State) -> Array:
+    """All tubes if fins join them, and else none."""
+    return everywhere(state) & state.problem.model.joined
+
+
+def with_fins_in_view(problem: Problem) -> Problem:
+    """The problem with the crosstalk fitted where fins are seen, as it is never known well enough there."""
+    if problem.model.fin_weights is None or not problem.model.joined:
+        return problem
+    return problem.freed(Column.SPILL).freed(Column.SKEW).freed(Column.TWIST)
 
 
 def resting(state: State, tubes: Array) -> Array:
@@ -163,7 +185,9 @@ def laminar_tubes(state: State) -> Array:
 
 
 WALL_CELL = Hypothesis("wall_in_two_dimensions", _wall_cell)
-MIXING = Hypothesis("mixing", freeing(Column.MIXING, UNUSUAL, laminar_tubes))
+MIXING = Hypothesis("mixing", freeing(laminar_tubes, UNUSUAL, Column.MIXING))
+FORCED_AIR = Hypothesis("forced_air", freeing(finned, LIKELY, Column.AIR))
+CROSSTALK = Hypothesis("crosstalk", freeing(everywhere, LIKELY, Column.SPILL, Column.SKEW, Column.TWIST))
 AT_REST = Hypothesis("fluid_at_rest", _at_rest, per_tube=True)
 OTHER_PORT = Hypothesis("other_port_model", _other_port, per_tube=True)
 STEP_IN_H = Hypothesis("step_in_h", _step_in_h, per_tube=True)

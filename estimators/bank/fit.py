@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..inputs import Array
-from .model import NUDGE, Field
+from .model import NUDGE, Field, neighbours
 from .parameters import MODEL_COLUMNS, Column, Tie
 from .problem import Problem
 
@@ -19,7 +19,7 @@ _GAIN_FREEDOM = 4
 """Paint is usually near the others' but can be anywhere: its prior is Student's t with these degrees of freedom."""
 _STIFFNESS, _RIDGE = 1e10, 1e-14
 _FAR_PAST = 3.0
-_ENOUGH, _ENOUGH_A_TUBE = 0.05, 0.005  # of χ²: a fifth of a standard deviation
+_ENOUGH = 0.05  # of χ²: a fifth of a standard deviation
 _MOST_STEPS, _MOST_DAMPINGS, _MOST_STRIDES = 25, 6, 5
 _DAMPING_UP, _DAMPING_DOWN, _LEAST_OWN_DAMPING, _LEAST_DAMPING = 10, 5, 1e-3, 1e-5
 _BLAMED = 0.1
@@ -63,7 +63,7 @@ class State:
         self.own_costs = within + _TAIL * np.log1p(self.excess / _TAIL)
         """The tubes' costs if each is judged alone."""
         self.cost = float(self.costs.sum())
-        self._slopes: dict[int, Array] = {}
+        self._slopes: dict[tuple[int, bool], Array] = {}
 
     def under(self, problem: Problem) -> "State":
         """The same parameters in a problem that differs only in its ties, prior or anchor."""
@@ -104,22 +104,21 @@ class State:
         """The whitened derivatives by some columns, as [tube, neighbour, bin x component]."""
         found = {column: self.prediction.slope(column)[:, None] for column in columns if column not in MODEL_COLUMNS}
         if physical := [Column(column) for column in columns if column in MODEL_COLUMNS]:
-            slopes = self.problem.model.slopes(self.x, self.field, physical, far)
-            found |= {int(column): self.prediction.response(slopes[:, i]) for i, column in enumerate(physical)}
+            slopes = self.problem.model.slopes(self.x, self.field, physical, far, self.problem.shared)
+            found |= {
+                int(column): self.prediction.response(each) for column, each in zip(physical, slopes, strict=True)
+            }
         return {column: each.reshape(*each.shape[:2], -1) for column, each in found.items()}
 
     @cached_property
     def _jacobian(self) -> tuple[Array, Array]:
         """For each tube, the derivatives of its data, and the places of the parameters that they are by."""
         problem, tubes = self.problem, len(self.x)
-        columns = np.flatnonzero(problem.ties.any(axis=0)).tolist()
-        self._slopes |= self.own_slopes([column for column in columns if column not in self._slopes], far=True)
-        places = []
-        for column in columns:
-            reach = self._slopes[column].shape[1] // 2
-            neighbours = np.clip(np.arange(tubes)[:, None] + np.arange(-reach, reach + 1), 0, tubes - 1)
-            places.append(problem.slots[neighbours, column])
-        return np.concatenate([self._slopes[column] for column in columns], axis=1), np.hstack(places)
+        keys = [(column, column in problem.shared) for column in np.flatnonzero(problem.ties.any(axis=0)).tolist()]
+        fresh = self.own_slopes([key[0] for key in keys if key not in self._slopes], far=True)
+        self._slopes |= {(column, column in problem.shared): slopes for column, slopes in fresh.items()}
+        places = [problem.slots[neighbours(tubes, self._slopes[key].shape[1]), key[0]] for key in keys]
+        return np.concatenate([self._slopes[key] for key in keys], axis=1), np.hstack(places)
 
     def gradient(self, residual: Array, weights: Array) -> Array:
         """Jᵀ W r of whitened residuals, with a weight for each tube."""
@@ -178,7 +177,7 @@ def minimise(
     """
     state = start if isinstance(start, State) else State(problem, _feasible(problem, start), near)
     damping, overall = np.zeros(len(state.x)), 0.0
-    own, enough = problem.ties == Tie.OWN, max(enough, _ENOUGH_A_TUBE * len(state.x))
+    own, enough = problem.ties == Tie.OWN, max(enough, problem.enough * len(state.x))
     for _ in range(most):
         matrix, right = state.normal(state.weights)
         diagonal, matrix = np.diag(matrix), state.anchored(matrix)

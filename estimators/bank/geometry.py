@@ -77,6 +77,11 @@ class BankView:
             raise ValueError(f"flow_towards is top, bottom, left or right, not {self.flow_towards!r}")
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """The tubes' names."""
+        return tuple(region.name for region in self.regions)
+
+    @property
     def shares(self) -> Array:
         """Each tube's fraction of the power."""
         weights = np.array(self.power_shares or [1.0] * len(self.regions))
@@ -109,7 +114,8 @@ class CoreView:
     """A core of `tubes` parallel tubes, named T01, T02 and so on, seen over their whole `length`.
 
     `corners` are (row, column) on the tubes' axes: the first tube's inlet end, its other end, then the same two ends
-    of the last tube. `passes` gives the number of tubes in each pass.
+    of the last tube. `passes` gives the number of tubes in each pass. `starts_at` runs from the upstream electrode to
+    the core.
     """
 
     tubes: int
@@ -117,6 +123,7 @@ class CoreView:
     length: float
     corners: tuple[tuple[float, float], ...]
     passes: tuple[int, ...] = ()
+    starts_at: float = 0.0
 
     def __post_init__(self) -> None:
         if self.tubes < 1 or np.shape(self.corners) != (4, 2) or not min(self.pitch, self.length) > 0:
@@ -128,6 +135,16 @@ class CoreView:
     def names(self) -> tuple[str, ...]:
         """The tubes' names."""
         return tuple(f"T{number + 1:02}" for number in range(self.tubes))
+
+    @property
+    def shares(self) -> Array:
+        """Each tube's fraction of any heating power."""
+        return np.full(self.tubes, 1 / self.tubes)
+
+    @property
+    def pass_numbers(self) -> Array:
+        """Each tube's pass, from 0. Odd passes flow back towards the first tube's inlet end."""
+        return np.repeat(np.arange(len(self.passes) or 1), self.passes or self.tubes)
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 A hypothesis is kept if it is more probable than not, given the data. In the Laplace approximation,
 
-    log odds = log prior odds + (fall of the cost) / 2 - Σ log(prior σ / posterior σ),
+    log odds = log prior odds + (fall of the cost) / 2 - log(prior volume / posterior volume),
 
-where the cost is χ² with the prior, and the sum (Occam's factor) is over the parameters that it adds. Whichever side
-loses, its weight times the square of the shift that it would cause goes into the uncertainty.
+where the cost is χ² with the prior, and the last term (Occam's factor) is over the parameters that it adds.
+Whichever side loses, its weight times the square of the shift that it would cause goes into the uncertainty.
 """
 
 from collections.abc import Callable, Iterable
@@ -15,13 +15,14 @@ import numpy as np
 
 from ..inputs import Array
 from .fit import State, minimise, refit
-from .parameters import Column, Tie
+from .parameters import Tie
 from .problem import Problem
 
 _HOPELESS = -3.0
 """Log odds, from the linearised problem, below which a full fit is not tried."""
 _TRIAL_STEPS = 12
 _LARGEST_LOG_ODDS = 200.0
+_SHARPEST = 1e-14  # posterior variance over prior variance
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Proposal:
     tubes: Array
     prior: Array | float
     x: Array | None = None
-    added: tuple[Column, ...] = ()
+    added: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -100,9 +101,10 @@ def decide(name: str, plain: Selection, rival: Selection, prior: float, tubes: A
 def _tested(selection: Selection, hypothesis: Hypothesis, proposal: Proposal) -> Selection:
     state = selection.state
     if proposal.added and proposal.x is None:
-        trial = state.under(proposal.problem)
-        evidence = _Evidence(trial, proposal)
-        fall = evidence.promised_fall(hypothesis.per_tube)
+        same = proposal.problem.model is state.problem.model
+        trial = state.under(proposal.problem) if same else State(proposal.problem, state.x)
+        evidence = _Evidence(trial, proposal, hypothesis.per_tube)
+        fall = evidence.promised_fall
         shift = trial.reported_change(evidence.linear.step)
         if not np.any(evidence.log_odds(fall)[proposal.tubes] > _HOPELESS):
             return _recorded(selection, hypothesis, evidence, fall, shift)
@@ -112,7 +114,7 @@ def _tested(selection: Selection, hypothesis: Hypothesis, proposal: Proposal) ->
     fall = np.full(len(state.x), state.cost - trial.cost)
     if hypothesis.per_tube:
         fall = _by_nearest(state.own_costs - trial.own_costs, proposal.tubes, state.problem.model.joined)
-    evidence = _Evidence(trial, proposal)
+    evidence = _Evidence(trial, proposal, hypothesis.per_tube)
     kept = proposal.tubes & (evidence.log_odds(fall) > 0)
     selection = _recorded(selection, hypothesis, evidence, fall, trial.reported - state.reported)
     if not kept.any():
@@ -125,31 +127,32 @@ def _tested(selection: Selection, hypothesis: Hypothesis, proposal: Proposal) ->
 class _Evidence:
     """What the data say of the parameters that a proposal adds, for each tube."""
 
-    def __init__(self, trial: State, proposal: Proposal) -> None:
-        self.proposal, self._trial = proposal, trial
-        tubes, problem = len(trial.x), trial.problem
+    def __init__(self, trial: State, proposal: Proposal, per_tube: bool) -> None:
+        self.proposal, tubes, problem = proposal, len(trial.x), trial.problem
         self.occam, self.blur, self.variance = np.zeros(tubes), np.ones(tubes), np.zeros((tubes, 2))
+        self.promised_fall = np.zeros(tubes)
+        """The fall of the cost in the linearised problem."""
         if not proposal.added:
             return
         self.linear = trial.linearised()
         covariance = self.linear.covariance
         # Errors of the drive can look like an effect, and the residuals do not show them.
-        unseen = np.diag(trial.drive_covariance(covariance, trial.weights))
-        for column in proposal.added:
-            slots = np.where(proposal.tubes, problem.slots[:, column], problem.slots[np.argmax(proposal.tubes), column])
-            variances = np.maximum(np.diag(covariance)[slots], 1e-300)
-            self.occam += np.maximum(np.log(problem.spread[:, column] / np.sqrt(variances)), 0)
-            self.blur = np.maximum(self.blur, 1 + unseen[slots] / variances)
-            distinct = np.unique(slots)
-            shares = (trial.reported_slopes @ covariance[:, distinct]) ** 2 / np.diag(covariance)[distinct]
-            self.variance += shares.sum(axis=-1)
-
-    def promised_fall(self, per_tube: bool) -> Array:
-        """The fall of the cost in the linearised problem."""
-        problem, variances = self._trial.problem, np.diag(self.linear.covariance)
-        added = list(self.proposal.added)
-        falls = np.sum(self.linear.step[:, added] ** 2 / (problem.scattered(variances)[:, added] + 1e-300), axis=1)
-        return falls if per_tube else np.full(len(falls), falls.max())
+        unseen = trial.drive_covariance(covariance, trial.weights)
+        spreads, steps = np.ones((2, problem.size + 1))
+        spreads[problem.slots], steps[problem.slots] = problem.spread, self.linear.step
+        groups = np.flatnonzero(proposal.tubes)[:, None] if per_tube else [np.flatnonzero(proposal.tubes)]
+        for group in groups:
+            slots, rows = np.unique(problem.slots[group][:, proposal.added]), group if per_tube else slice(None)
+            block, scale = np.ix_(slots, slots), np.outer(spreads[slots], spreads[slots])
+            sizes, directions = np.linalg.eigh(covariance[block] / scale)
+            sizes = np.clip(sizes, _SHARPEST, 1.0)
+            whitening = directions / np.sqrt(sizes) / spreads[slots, None]
+            self.occam[rows] = -np.log(sizes).sum() / 2
+            noise = whitening.T @ (covariance + unseen)[block] @ whitening
+            pull = steps[slots] @ whitening
+            self.promised_fall[rows] = pull @ pull
+            self.blur[rows] = max(pull @ noise @ pull / (pull @ pull + 1e-300), 1.0)
+            self.variance += np.sum((trial.reported_slopes @ covariance[:, slots] @ whitening) ** 2, axis=-1)
 
     def log_odds(self, fall: Array) -> Array:
         """The rule."""

@@ -4,7 +4,7 @@ Walls, ports and the fins between tubes are solved together in the Laplace domai
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,9 +16,10 @@ from ..materials import Wall
 from . import conduction
 from .cells import averaging, cell_edges
 from .conduction import Factors, Fluids
-from .drives import BankDrive, JouleHeating
+from .drives import BankDrive, joule_heating
 from .geometry import Bank, Fins
-from .parameters import DRIVE_COLUMNS, PARAMETERS, WATER_CAPACITY, Column, blank
+from .optics import Optics
+from .parameters import HEAT_COLUMNS, INLET_COLUMNS, OPTICAL_COLUMNS, PARAMETERS, WATER_CAPACITY, Column, blank
 from .ports import STREAMS, Port, laminar_port
 from .sections import Multiport, MultiportInTwoDimensions, hydraulic_diameter
 
@@ -30,6 +31,9 @@ _TAIL_DEPTHS = 3
 """The tubes run on past an electrode for this many depths of thermal penetration."""
 _FADED, _MOST_REACH = 0.03, 8
 """A change in one tube is followed through the fins until it is down to this share, or for this many tubes."""
+_CLAMP_WIDTH = 0.01  # m
+_FIELD_TOLERANCE, _SLOPE_TOLERANCE = 1e-6, 3e-3
+_WHOLE_BINS = 12
 _H_POINTS = (np.arange(8) + 0.5) / 8
 _CLEANEST = math.exp(PARAMETERS[Column.FOULING].low - NUDGE)
 """Fouling may be a little below none, so that noise does not bias clean tubes."""
@@ -52,20 +56,22 @@ class _Ports:
 class _Equations(NamedTuple):
     factors: Factors
     uniform: Array  # the modes' amplitudes in a fluid at 1 K, as [tube, mode, node]
+    mutual: Array  # what each cell gets through a strip of fins, per kelvin of the tube beyond it
 
 
 @dataclass(frozen=True)
 class Field:
-    """A solution. `outer` is [tube, bin, node]; the rest are [tube, cell, node].
+    """A solution. `walls` are the outer faces and `outer` what is seen of them, as [tube, bin, node].
 
-    `mean` is the wall's mean temperature, `flux` the heat flow into the fluid per metre, and `drawn` the heat that
-    each cell gets from the neighbouring tubes.
+    The rest are [tube, cell, node]: `mean` is the wall's mean temperature, `flux` the heat flow into the fluid per
+    metre, and `beside` the sum of the neighbouring tubes' `mean`. Bins and cells are in the order of each tube's flow.
     """
 
     outer: Array
+    walls: Array
     mean: Array
     flux: Array
-    drawn: Array
+    beside: Array
     equations: _Equations
 
 
@@ -73,9 +79,11 @@ class Field:
 class BankModel:
     """A bank under a `drive`, seen in bins with these `edges` (m along the tubes), at the Laplace variables `nodes`.
 
-    `covered[tube, bin]` says what each tube's region spans, and so what its mean h is taken over. With `points` the
-    wall is seen at the `edges` themselves. With `alike`, each tube is taken to lie between copies of itself, so the
-    rows are independent. `Column.ENTRANCE` holds at the ṁc `reference_rate`.
+    `covered[tube, bin]` says what each tube's region spans, and so what its mean h is taken over, unless that is the
+    `whole` length. With `points` the wall is seen at the `edges` themselves. With `alike`, each tube is taken to lie
+    between copies of itself, so the rows are independent. `Column.ENTRANCE` holds at the ṁc `reference_rate`.
+    `passes` numbers each tube's pass from 0. `fin_weights` are the shares of a tube's signal that come from equal
+    steps across each strip of fins beside it.
     """
 
     bank: Bank
@@ -87,6 +95,9 @@ class BankModel:
     alike: bool = False
     points: bool = False
     refinement: float = 1.0
+    whole: bool = False
+    passes: Array | None = None
+    fin_weights: Array | None = None
 
     @property
     def joined(self) -> bool:
@@ -125,7 +136,9 @@ class BankModel:
         """Each tube's mean h over the view."""
         h = np.exp(x[:, Column.H])
         if (laminar := x[:, Column.LAMINAR] > 0).any():
-            h[laminar] = np.sum(self.h_along(x, self.edges) * self._view_weights, axis=1)[laminar]
+            edges = np.linspace(0, self.bank.heated_length, _WHOLE_BINS + 1) if self.whole else self.edges
+            weights = 1 / _WHOLE_BINS if self.whole else self._view_weights
+            h[laminar] = np.sum(self.h_along(x, edges) * weights, axis=1)[laminar]
         return h
 
     @cached_property
@@ -137,47 +150,101 @@ class BankModel:
     def solve(self, x: Array, near: Field | None = None) -> Field:
         """The field for these parameters. One for `near` ones speeds up a finned bank."""
         equations = self._equations(x)
-        mean, flux = self._apart(x, equations, 0.0)
-        drawn = np.zeros_like(mean)
+        mean, flux, _ = self._apart(x, equations, 0.0)
+        beside = np.zeros_like(mean)
         if self.joined:
             guess = near.mean if near is not None and near.mean.shape == mean.shape else mean
-            mean, added = conduction.solve_joined(equations.factors, self._mutual, mean, guess)
+            mean, added = conduction.solve_joined(equations.factors, equations.mutual, mean, guess, _FIELD_TOLERANCE)
             flux += added
-            drawn[1:] += self._mutual * mean[:-1]
-            drawn[:-1] += self._mutual * mean[1:]
-        return Field(self._seen(mean, flux), mean, flux, drawn, equations)
+            opposed = (self._turned[1:] != self._turned[:-1])[:, None, None]
+            beside[1:] += np.where(opposed, mean[:-1, ::-1], mean[:-1])
+            beside[:-1] += np.where(opposed, mean[1:, ::-1], mean[1:])
+        walls = self._walls(mean, flux)
+        return Field(self._optics.seen(x, walls), walls, mean, flux, beside, equations)
 
     def solve_held(self, x: Array, neighbours: Field) -> Field:
         """Each tube's field for these parameters, between neighbours that stay as they are in another."""
         equations = self._equations(x)
-        mean, flux = self._apart(x, equations, neighbours.drawn)
-        return Field(self._seen(mean, flux), mean, flux, neighbours.drawn, equations)
+        mean, flux, _ = self._apart(x, equations, neighbours.beside)
+        walls = self._walls(mean, flux)
+        return Field(self._optics.seen(x, walls), walls, mean, flux, neighbours.beside, equations)
+
+    def fed(self, x: Array, field: Field) -> "BankModel":
+        """The same model with each later pass supplied by the mixed outflow that the one before has in `field`."""
+        if self.passes is None or not self.passes.any():
+            return self
+        modes = self._apart(x, field.equations, field.beside)[2]
+        outflows, rates = np.sum(modes * field.equations.uniform, axis=1), np.exp(x[:, Column.RATE])
+        kelvins = np.array(np.broadcast_to(self.drive.kelvins, outflows.shape), complex)
+        for number in range(self.passes.max()):
+            feeding = self.passes == number
+            kelvins[self.passes == number + 1] = np.average(outflows[feeding], axis=0, weights=rates[feeding])
+        return replace(self, drive=replace(self.drive, kelvins=kelvins))
 
     def flux(self, field: Field) -> Array:
         """The heat flux into the fluid, in W/m², as [tube, bin, node]."""
         return self._binned(field.flux) / self._perimeter
 
-    def slopes(self, x: Array, field: Field, columns: Sequence[Column], far: bool = True) -> Array:
-        """Derivatives of `field.outer`, as [tube, column, neighbour, bin, node].
+    def slopes(
+        self, x: Array, field: Field, columns: Sequence[Column], far: bool = True, shared: Container[int] = ()
+    ) -> list[Array]:
+        """Derivatives of `field.outer` by each column, as [tube, neighbour, bin, node].
 
-        The middle neighbour is the tube itself. Without `far` its neighbours' temperatures are held.
+        The middle neighbour is the tube itself. Without `far` its neighbours' temperatures are held. A `shared`
+        column changes in all tubes at once, and has only the middle one.
         """
-        mean, outer, reach = field.mean, field.outer, 0
-        if self.joined:
-            mean, flux = self._apart(x, field.equations, field.drawn)
-            outer, reach = self._seen(mean, flux), self._reach(field) if far else 0
-        slopes = np.zeros((len(x), len(columns), 2 * reach + 1, *outer.shape[1:]), complex)
-        for number, column in enumerate(columns):
+        equations, reach = field.equations, self._reach(field) if far and self.joined else 0
+        mean, flux = self._apart(x, equations, field.beside)[:2] if self.joined else (field.mean, field.flux)
+
+        def seen(by_mean: Array, by_flux: Array) -> Array:
+            slopes = self._walls(by_mean, by_flux)[:, None]
+            if reach:
+                added = conduction.spread(equations.factors, equations.mutual, self._resistances[1], by_mean, reach)
+                own, slopes = slopes[:, 0], self._binned(added)
+                slopes[:, reach] += own
+            slopes = self._optics.seen_slopes(x, slopes)
+            return slopes if far else slopes[:, slopes.shape[1] // 2, None]
+
+        def together(by_mean: Array, by_flux: Array) -> Array:
+            if reach:
+                by_mean, added = conduction.solve_joined(
+                    equations.factors, equations.mutual, by_mean, by_mean, _SLOPE_TOLERANCE
+                )
+                by_flux = by_flux + added
+            return self._optics.seen(x, self._walls(by_mean, by_flux))[:, None]
+
+        found, by_inlet = [], None
+        for column in columns:
             nudged = x.copy()
             nudged[:, column] += NUDGE
-            equations = field.equations if column in DRIVE_COLUMNS else self._equations(nudged)
-            moved, flux = self._apart(nudged, equations, field.drawn)
-            if reach:
-                change = (moved - mean) * (1 / NUDGE)
-                added = conduction.spread(field.equations.factors, self._mutual, self._resistances[1], change, reach)
-                slopes[:, number] = self._binned(added)
-            slopes[:, number, reach] += (self._seen(moved, flux) - outer) * (1 / NUDGE)
-        return slopes
+            if column in OPTICAL_COLUMNS:
+                found.append((self._optics.seen(nudged, field.walls) - field.outer)[:, None] * (1 / NUDGE))
+            elif column in INLET_COLUMNS:  # These only scale the response to the tube's own inlet.
+                if by_inlet is None:
+                    by_inlet = seen(*conduction.solve_apart(equations.factors, 0 * mean, equations.uniform)[:2])
+                change = (self.drive.inlet(nudged, self.nodes) - self.drive.inlet(x, self.nodes)) * (1 / NUDGE)
+                found.append(by_inlet * change[neighbours(len(x), by_inlet.shape[1])][:, :, None])
+            else:
+                other = equations if column in HEAT_COLUMNS else self._equations(nudged)
+                moved_mean, moved_flux, _ = self._apart(nudged, other, field.beside)
+                changes = (moved_mean - mean) * (1 / NUDGE), (moved_flux - flux) * (1 / NUDGE)
+                found.append(together(*changes) if column in shared else seen(*changes))
+        return found
+
+    @cached_property
+    def _turned(self) -> Array:
+        return np.zeros(len(self.covered), bool) if self.passes is None else self.passes % 2 == 1
+
+    @cached_property
+    def _optics(self) -> Optics:
+        if self.fin_weights is None or not (fins := self.bank.fins) or not self.joined:
+            return Optics(self.nodes, self._turned)
+        m, across = self._fin_decay(fins, fins.loss), (np.arange(len(self.fin_weights)) + 0.5) / len(self.fin_weights)
+        # sinh(m y) / sinh(m H) is the share of the far tube's temperature at y.
+        far = np.exp(np.outer(across - 1, m) * fins.height) * np.expm1(-2 * np.outer(across, m) * fins.height)
+        far /= np.expm1(-2 * m * fins.height)
+        shares = np.array([self.fin_weights @ far[::-1], self.fin_weights @ far])
+        return Optics(self.nodes, self._turned, shares, float(self.fin_weights.sum()))
 
     @property
     def _perimeter(self) -> float:
@@ -215,10 +282,12 @@ class BankModel:
     @cached_property
     def _cells(self) -> Array:
         length, tail = self.bank.heated_length, 0.0
-        if self.drive.tails:
+        if self.drive.electrodes:
             depth = math.sqrt(self.bank.wall.diffusivity / np.abs(self.nodes).min())
             tail = min(2.0 ** math.ceil(math.log2(_TAIL_DEPTHS * depth)), 2 * length)
-        return cell_edges(length, tail, tuple(self.edges.tolist()), self.bank.boiling, self.refinement)
+        return cell_edges(
+            length, tail, tuple(self.edges.tolist()), self.bank.boiling, self.refinement, self._turned.any()
+        )
 
     @cached_property
     def _to_bins(self) -> Array:
@@ -256,31 +325,42 @@ class BankModel:
         wetted = 1 / (self._perimeter * admittance)
         return wetted - 1 / capacity, 1 / capacity - ratio * wetted
 
-    @cached_property
-    def _strip(self) -> tuple[Array, Array]:
+    def _fin_decay(self, fins: Fins, loss: float) -> Array:
+        """The fins' m, in 1/m."""
+        wall = self.bank.wall
+        return np.sqrt(self.nodes / wall.diffusivity + 2 * loss / (wall.conductivity * fins.thickness))
+
+    def _strip(self, x: Array) -> tuple[Array, Array]:
         """What a strip of fins draws per kelvin of its own tube, k S m coth(mH), and gives per kelvin of the other."""
-        fins, wall = self.bank.fins, self.bank.wall
-        if not fins:
+        if not (fins := self.bank.fins):
             return np.zeros_like(self.nodes), np.zeros_like(self.nodes)
-        m = np.sqrt(self.nodes / wall.diffusivity + 2 * fins.loss / (wall.conductivity * fins.thickness))
-        scale, decay = wall.conductivity * fins.thickness * fins.depth / fins.pitch * m, np.exp(-m * fins.height)
+        m = self._fin_decay(fins, fins.loss + x[0, Column.AIR])
+        scale, decay = (
+            self.bank.wall.conductivity * fins.thickness * fins.depth / fins.pitch * m,
+            np.exp(-m * fins.height),
+        )
         return scale * (1 + decay**2) / (1 - decay**2), scale * 2 * decay / (1 - decay**2)
 
-    @cached_property
-    def _mutual(self) -> Array:
-        return np.diff(self._cells)[:, None] * self._strip[1]
-
-    @cached_property
-    def _shunt(self) -> Array:
-        """What the wall stores and loses per kelvin and metre, as [tube, node]."""
-        (own, mutual), bank = self._strip, self.bank
-        bare = self.nodes * bank.wall_capacity + bank.room_loss * bank.section.outer_perimeter
-        shunt = np.tile(bare, (len(self.covered), 1))
+    def _shunt(self, x: Array, own: Array, mutual: Array) -> Array:
+        """What each cell of the wall stores and loses per kelvin, as [tube, cell, node]."""
+        bank = self.bank
+        shunt = np.tile(self.nodes * bank.wall_capacity + bank.room_loss * bank.section.outer_perimeter, (len(x), 1))
         if self.alike:
-            return shunt + 2 * (own - mutual)
-        shunt[1:] += own
-        shunt[:-1] += own
+            shunt += 2 * (own - mutual)
+        else:
+            shunt[1:] += own
+            shunt[:-1] += own
+        shunt = shunt[:, None] * np.diff(self._cells)[:, None]
+        if x[:, Column.CLAMP_MASS].any():
+            capacities = np.outer(x[:, Column.CLAMP_MASS], self._clamped(x)) * bank.wall_capacity * bank.heated_length
+            shunt += capacities[..., None] * (self.nodes / (1 + x[0, Column.CLAMP_LAG] * self.nodes))
         return shunt
+
+    def _clamped(self, x: Array) -> Array:
+        """Each cell's share of the clamp or header that grips it."""
+        ends, width = np.array([[0.0], [self.bank.heated_length]]), _CLAMP_WIDTH * math.exp(x[0, Column.CLAMP_WIDTH])
+        shares = np.diff(np.tanh(2 * (self._cells - ends) / width), axis=1)
+        return np.sum(shares / shares.sum(axis=1, keepdims=True), axis=0)
 
     def _shape(self, x: Array, edges: Array) -> Array:
         """The factor that an entrance, a tilt and a step put on h between `edges`."""
@@ -320,35 +400,42 @@ class BankModel:
             rim[tubes] = ports.conductance * ports.port.rim
             resistance[tubes] = self._fouling(x[tubes], self._cells) - ports.layer
         fluids = Fluids(counts, np.exp(x[:, Column.RATE]), rates, couplings, rim, resistance / self._perimeter)
-        values = conduction.factorise(np.diff(self._cells), self._links, fluids, self._shunt, self._resistances[0])
-        return _Equations(Factors(values, counts, self._links), uniform)
+        widths, (own, mutual) = np.diff(self._cells), self._strip(x)
+        values = conduction.factorise(widths, self._links, fluids, self._shunt(x, own, mutual), self._resistances[0])
+        return _Equations(Factors(values, counts, self._links, self._turned), uniform, widths[:, None] * mutual)
 
-    def _apart(self, x: Array, equations: _Equations, drawn: Array | float) -> tuple[Array, Array]:
-        heat = (self.drive.heat(x)[:, None] * self._heated)[..., None] + np.zeros_like(self.nodes) + drawn
+    def _apart(self, x: Array, equations: _Equations, beside: Array | float) -> tuple[Array, Array, Array]:
+        shares = self._heated + np.outer(x[:, Column.CLAMP_HEAT], self._clamped(x))
+        heat = self.drive.heat(x)[:, None] * shares[..., None] + equations.mutual * beside
         inlet = equations.uniform * self.drive.inlet(x, self.nodes)[:, None]
         return conduction.solve_apart(equations.factors, heat, inlet)
 
     def _binned(self, cells: Array) -> Array:
         return (self._to_bins @ cells.view(np.float64)).view(np.complex128)
 
-    def _seen(self, mean: Array, flux: Array) -> Array:
+    def _walls(self, mean: Array, flux: Array) -> Array:
         return self._binned(mean + self._resistances[1] * flux)
 
     def _reach(self, field: Field) -> int:
         """Over how many tubes a change dies away."""
-        heat = np.tile(self._mutual, (len(self.covered), 1, 1))
+        heat = np.tile(field.equations.mutual, (len(self.covered), 1, 1))
         echo = conduction.solve_apart(field.equations.factors, heat, 0 * field.equations.uniform)[0]
-        ratio = float(np.clip(np.quantile(np.abs(echo[:, len(self._mutual) // 2]).max(axis=1), 0.75), 1e-9, 0.49))
+        ratio = float(np.clip(np.quantile(np.abs(echo[:, echo.shape[1] // 2]).max(axis=1), 0.75), 1e-9, 0.49))
         decay = 2 * ratio / (1 + math.sqrt(1 - 4 * ratio**2))
         tubes = math.ceil(math.log(_FADED) / math.log(decay)) - 1
         return int(np.clip(tubes, 1, min(_MOST_REACH, len(self.covered) - 1)))
+
+
+def neighbours(tubes: int, count: int) -> Array:
+    """For each tube, the indices of the `count` tubes that are centred on it. Past an end, the end tube stands in."""
+    return np.clip(np.arange(tubes)[:, None] + np.arange(count) - count // 2, 0, tubes - 1)
 
 
 def warm_up() -> Bank:
     """Compile or load the kernels, and return the small bank that served for it."""
     section = MultiportInTwoDimensions(1, 0.002, 0.001, 0.001, 0.001)
     bank = Bank(section, Wall(200.0, 2700.0, 900.0), 0.3, fins=Fins(0.01, 1e-4, 1e-3, 0.01))
-    model = BankModel(bank, JouleHeating(np.ones(2)), np.array([0.1, 0.2]), np.array([1j, 2j]), np.ones((2, 1), bool))
+    model = BankModel(bank, joule_heating(np.ones(2)), np.array([0.1, 0.2]), np.array([1j, 2j]), np.ones((2, 1), bool))
     x = blank(bank, 2)
     model.slopes(x, model.solve(x), [Column.H])
     return bank

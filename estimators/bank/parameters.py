@@ -31,12 +31,28 @@ class Column(enum.IntEnum):
     TILT = enum.auto()
     MIXING = enum.auto()
     FILL = enum.auto()
+    AIR = enum.auto()
+    CLAMP_MASS = enum.auto()
+    CLAMP_LAG = enum.auto()
+    CLAMP_WIDTH = enum.auto()
+    CLAMP_HEAT = enum.auto()
     SHARE = enum.auto()
     DELAY = enum.auto()
     SMEAR = enum.auto()
+    ASYMMETRY = enum.auto()
     TAIL = enum.auto()
+    LAG = enum.auto()
+    PAINT_LAG = enum.auto()
+    SPILL = enum.auto()
+    SKEW = enum.auto()
+    TWIST = enum.auto()
     GAIN = enum.auto()
     COMMON = enum.auto()
+    FADE = enum.auto()
+    BOW = enum.auto()
+    SHADE_1 = enum.auto()
+    SHADE_2 = enum.auto()
+    SHADE_3 = enum.auto()
     OFFSET = enum.auto()
     LEAD = enum.auto()
 
@@ -78,19 +94,38 @@ PARAMETERS: Mapping[Column, Parameter] = {
     Column.TILT: Parameter("change of h across the view", "log", _TUBE, -4.0, 4.0, 2.0, 0.5),
     Column.MIXING: Parameter("factor on the conductivity across a laminar port", "log", _BANK, -2.5, 4.0, 1.0, 0.4),
     Column.FILL: Parameter("the fluid's ρc against water's", "1", _BANK, 0.0, 1.1, 0.5, 0.4),
+    Column.AIR: Parameter("loss from the fins to forced air", "W/m²K", _BANK, 0.0, 600.0, 100.0, 60.0),
+    Column.CLAMP_MASS: Parameter("a clamp's or header's heat capacity against the wall's", "1", _BANK, 0, 8, 0.5, 0.3),
+    Column.CLAMP_LAG: Parameter("the time constant of its contact", "s", _BANK, 0.0, 20.0, 2.0, 0.5),
+    Column.CLAMP_WIDTH: Parameter("its width against 10 mm", "log", _BANK, -1.0, 1.5, 0.7, 0.3),
+    Column.CLAMP_HEAT: Parameter("a clamp's own heat against the tube's", "1", _BANK, -0.02, 0.5, 0.05, 0.05),
     Column.SHARE: Parameter("the tube's power against what the rig says", "log", _TUBE, -6.0, 2.0, 0.3, 0.5),
-    Column.DELAY: Parameter("the inlet step's delay at this tube", "time scales", _TUBE, -1.0, 6.0, 1.0, 0.3),
-    Column.SMEAR: Parameter("the time constant that smears it", "time scales", _TUBE, 0.0, 20.0, 1.0, 0.5),
-    Column.TAIL: Parameter("the share of it that comes late", "1", _TUBE, -0.5, 0.8, 0.1, 0.1),
+    Column.DELAY: Parameter("the inlet step's mean delay at this tube", "time scales", _TUBE, -1.0, 6.0, 1.0, 0.3),
+    Column.SMEAR: Parameter(
+        "the variance that a lag adds to it, over the time scale", "time scales", _TUBE, 0, 9, 0.5, 0.15
+    ),
+    Column.ASYMMETRY: Parameter("half the skewness of that lag, less 0.6", "1", _TUBE, -0.55, 1.0, 0.25, 0.2),
+    Column.TAIL: Parameter("a correction of its fourth moment", "1", _TUBE, -3.0, 3.0, 0.3, 0.5),
+    Column.LAG: Parameter("the time constant of the detector and the paint", "s", _BANK, 0.0, 0.2, 0.015, 0.02),
+    Column.PAINT_LAG: Parameter("the tube's own, against that", "s", _TUBE, -0.03, 0.2, 0.008, 0.02),
+    Column.SPILL: Parameter("each neighbour's share of the signal, by blur", "1", _BANK, -0.1, 0.3, 0.04, 0.05),
+    Column.SKEW: Parameter("how much more of it is the next tube's", "1", _BANK, -0.3, 0.3, 0.03, 0.05),
+    Column.TWIST: Parameter("the change of that to each end of the view", "1", _BANK, -0.3, 0.3, 0.03, 0.05),
     Column.GAIN: Parameter("the tube's gain against the bank's", "log", _TUBE, -6.0, 6.0, 0.1, 0.4),
     Column.COMMON: Parameter("the bank's gain", "log", _BANK, -4.0, 4.0, 0.5, 0.4),
+    Column.FADE: Parameter("its own gain at the view's end against the middle", "log", _TUBE, -1, 1, 0.025, 0.1),
+    Column.BOW: Parameter("the curvature of its own gain along the view", "log", _TUBE, -1, 1, 0.01, 0.1),
+    Column.SHADE_1: Parameter("the bank's gain along the view: slope", "log", _BANK, -1, 1, 0.04, 0.1),
+    Column.SHADE_2: Parameter("the bank's gain along the view: curvature", "log", _BANK, -1, 1, 0.04, 0.1),
+    Column.SHADE_3: Parameter("the bank's gain along the view: cubic term", "log", _BANK, -1, 1, 0.01, 0.1),
     Column.OFFSET: Parameter("the meter's clock less the camera's", "time scales", _BANK, -0.3, 0.3, 0.25, 0.04),
     Column.LEAD: Parameter("how long the heating was on before the log began", "s", _BANK, -0.2, 2.0, 1.0, 0.3),
 }
-DRIVE_COLUMNS = (Column.SHARE, Column.DELAY, Column.SMEAR, Column.TAIL)
-"""Parameters that change only the drive."""
+HEAT_COLUMNS = (Column.CLAMP_HEAT, Column.SHARE)
+INLET_COLUMNS = (Column.DELAY, Column.SMEAR, Column.ASYMMETRY, Column.TAIL)
+OPTICAL_COLUMNS = (Column.LAG, Column.PAINT_LAG, Column.SPILL, Column.SKEW, Column.TWIST)
 MODEL_COLUMNS = tuple(column for column in Column if column < Column.GAIN)
-"""Parameters of the bank's temperatures. The rest belong to the way in which they are seen."""
+"""Parameters of the bank model. The rest belong to a method's observations."""
 
 
 def rate_scale(bank: Bank) -> float:

@@ -62,7 +62,7 @@ class Problem:
     """`ties`, and the prior's `centre` and `spread`, are [tube, column]. Columns past `Column`'s are the method's own.
 
     `anchor` weighs the tubes whose mean gain is the bank's. `low` and `high` bound each column, and `stride` is its
-    longest step.
+    longest step. A fit ends when it gains less than `enough` of χ² for each tube.
     """
 
     model: BankModel
@@ -74,8 +74,9 @@ class Problem:
     low: Array
     high: Array
     stride: Array
+    enough: float = 0.005
 
-    def tied(self, column: Column, tie: Tie, tubes: Array | slice = slice(None)) -> "Problem":
+    def tied(self, column: int | slice, tie: Tie, tubes: Array | slice = slice(None)) -> "Problem":
         """The same problem with one column of some tubes tied another way."""
         ties = self.ties.copy()
         ties[tubes, column] = tie
@@ -104,7 +105,12 @@ class Problem:
     @property
     def visible(self) -> Array:
         """Which tubes have data."""
-        return self.seen.weights.any(axis=1)
+        return np.asarray(self.seen.weights.any(axis=1))
+
+    @cached_property
+    def shared(self) -> set[int]:
+        """The columns that have one value for all tubes."""
+        return set(np.flatnonzero((self.ties == Tie.SHARED).all(axis=0)).tolist())
 
     @cached_property
     def slots(self) -> Array:
@@ -157,7 +163,7 @@ def plain_problem(
     low, high, prior, stride = np.array([(row.low, row.high, row.prior, row.stride) for row in rows]).T * scales
     ties, spread = np.zeros(x.shape, int), np.tile(prior, (len(x), 1))
     ties[:, len(Column) :] = [row.scope for row in rows[len(Column) :]]
-    spread[np.ix_(~seen.weights.any(axis=1), [Column.H, Column.RATE, Column.FOULING])] = _UNSEEN_SPREAD
+    spread[np.ix_(~seen.weights.any(axis=1), np.array([Column.H, Column.RATE, Column.FOULING]))] = _UNSEEN_SPREAD
     problem = Problem(model, seen, ties, x.copy(), spread, np.zeros(len(x)), low, high, stride).with_ports(x)
     if model.bank.boiling:
         return problem

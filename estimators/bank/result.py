@@ -123,6 +123,7 @@ def tube_result(name: str, tube: int, state: State, known: Uncertainty, fluid_to
         rate_budget=rate_budget,
         flow_model="laminar" if x[Column.LAMINAR] else "developing" if developing else "developed",
         reliable=not known.unreliable[tube],
+        pass_number=0 if model.passes is None else int(model.passes[tube]),
     )
 
 

@@ -55,8 +55,10 @@ def _rise(state: State, tubes: Array, log_rates: Array) -> Array:
     precision = 1 / np.minimum(problem.spread[:, columns], _LEEWAY) ** 2
     for _ in range(_REFITS):
         trial = State(problem, x, field=problem.model.solve_held(x, state.field))
+        if not columns.size:
+            return trial.squares - state.squares
         slopes = trial.own_slopes(columns.tolist(), far=False)
-        jacobian = np.concatenate([slopes[column] for column in columns], axis=1) * free[:, columns, None]
+        jacobian = np.concatenate([slopes[column] for column in columns.tolist()], axis=1) * free[:, columns, None]
         away = (x - state.x)[:, columns]
         right = (jacobian @ trial.residual.reshape(len(x), -1, 1))[..., 0] - precision * away
         matrix = jacobian @ jacobian.transpose(0, 2, 1) + precision[..., None] * np.eye(len(columns))

@@ -5,6 +5,7 @@ Pairs, as [tube, 2], are relative figures for h and for ṁc.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from .misfit import Misfit, misfit_of
 from .model import BankModel
 from .parameters import Column, Tie
 from .slow_flow import rate_uncertainty
+
+if TYPE_CHECKING:
+    from ..placing.core import Placement
 
 _ROOM_LOSS_STD = 4.0  # W/m²K
 _BUDGET_NUDGE = 0.005
@@ -34,6 +38,12 @@ class ModelError:
     laminar: tuple[float, float]
     misfit: tuple[float, float]
     per_misfit: tuple[float, float] = (0.0, 0.0)
+
+    def placed(self, placement: "Placement | None") -> "ModelError":
+        """The same with the uncertainty of a core's length in the picture, which is that of every flow."""
+        if placement is None:
+            return self
+        return replace(self, common=(self.common[0], float(np.hypot(self.common[1], placement.length_std))))
 
 
 @dataclass(frozen=True)
@@ -109,6 +119,7 @@ def assess(selection: Selection, sensitivity: Sensitivity, errors: ModelError, t
     if not state.converged:
         remaining = np.abs(state.reported_change(state.linearised().step))
         unsettled = (remaining[:, 0] > relative[:, 0]) | (remaining[:, 1] * np.exp(state.reported[:, 1]) > rate_std)
+        unsettled &= ~at_rest
     if not np.isfinite(relative[problem.visible]).all():
         raise np.linalg.LinAlgError("the covariance is not positive")
     budget = {name: np.abs(size * sensitivity.to_model(other)) for name, size, other in _variants(model, tolerances)}

@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..bank.drives import JouleHeating
+from ..bank.drives import joule_heating
 from ..bank.geometry import Bank, Tolerances
 from ..bank.hypotheses import Finding, Selection
-from ..bank.model import BankModel
 from ..bank.parameters import Column, Tie
-from ..bank.profiles import BinLayout
+from ..bank.profiles import Profiles
 from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
 from ..bank.sections import MultiportInTwoDimensions
 from ..bank.uncertainty import ModelError, Sensitivity, Uncertainty, assess
@@ -25,6 +25,9 @@ from .selection import select_model
 from .settings import PeriodicSettings
 from .snapshot import HeatedWindow, PeriodicSnapshot
 from .start import LONGEST_LEAD_S
+
+if TYPE_CHECKING:
+    from ..placing.core import Placement
 
 _MODEL_ERROR = ModelError(own=(0.001, 0.001), common=(0.002, 0.002), laminar=(0.004, 0.008), misfit=(0.3, 0.45))
 """The flow shows only as a slope along the tube, which a wrong model can mimic: a misfit leaves it very rough."""
@@ -41,7 +44,9 @@ class BankResult:
     """The bank over one window. `clock_offset_s` is the meter's clock less the camera's.
 
     `common_gain` is None where it was taken as 1. `curves` gives maps and curves. `two_dimensional` says that a
-    multiport tube's wall was solved as such. `findings` lists the hypotheses that were tried.
+    multiport tube's wall was solved as such, and `unsettled` that the part was not at rest when the heating began.
+    `findings` lists the hypotheses that were tried, and `placement` says
+    where a core was found.
     """
 
     tubes: tuple[TubeResult, ...]
@@ -54,37 +59,47 @@ class BankResult:
     warnings: tuple[str, ...] = ()
     curves: Curves | None = None
     two_dimensional: bool = False
+    unsettled: bool = False
     findings: tuple[Finding, ...] = ()
+    placement: "Placement | None" = None
 
 
-def analyse(snapshot: PeriodicSnapshot, bank: Bank, layout: BinLayout, options: PeriodicSettings) -> BankResult:
+def analyse(snapshot: PeriodicSnapshot, bank: Bank, options: PeriodicSettings) -> BankResult:
     """Fit a snapshot. Data that cannot give a result give every tube the reason."""
     try:
-        window, fit = HeatedWindow(snapshot, options.clock_offset_s or 0.0), _Fit(snapshot, bank, layout, options)
+        window, fit = HeatedWindow(snapshot, options.clock_offset_s or 0.0), _Fit(snapshot, bank, options)
         if not window.is_steady:
             try:
                 found = fit.result(*window.transient(), window.notes)
-                if window.periods < _WHOLE_PERIOD or np.mean([tube.fits for tube in found.tubes]) >= 0.5:
+                if not _mostly_fits(found) and not found.unsettled:
+                    found = max(found, fit.result(*window.transient(), window.notes, unsettled=True), key=_mostly_fits)
+                if window.periods < _WHOLE_PERIOD or _mostly_fits(found):
                     return found
             except UnusableError:
                 if window.periods < _WHOLE_PERIOD:
                     raise
         return fit.result(*window.steady(), window.notes)
     except UnusableError as reason:
-        tubes = tuple(TubeResult(region.name, problem=str(reason)) for region in layout.view.regions)
         window_s = float(np.ptp(snapshot.profiles.times_s)) if len(snapshot.profiles) else 0.0
-        return BankResult(tubes, window_s, frequency_hz=snapshot.frequency_hz, warnings=(str(reason),))
+        found = unmeasured(snapshot.layout.names, str(reason))
+        return replace(found, window_s=window_s, frequency_hz=snapshot.frequency_hz)
 
 
-def heated_model(bank: Bank, layout: BinLayout, power: PowerCourses) -> BankModel:
-    """The bank model under Joule heating, at the nodes that this power needs."""
-    return BankModel(bank, JouleHeating(layout.view.shares), layout.edges, power.nodes, layout.covered)
+def unmeasured(names: tuple[str, ...], reason: str) -> BankResult:
+    """The result that gives every tube the reason why there is none."""
+    return BankResult(tuple(TubeResult(name, problem=reason) for name in names), warnings=(reason,))
 
 
-def uncertainty_of(selection: Selection, seen: Projections, tolerances: Tolerances) -> Uncertainty:
+def _mostly_fits(found: BankResult) -> bool:
+    return bool(np.mean([tube.fits for tube in found.tubes]) >= 0.5)
+
+
+def uncertainty_of(
+    selection: Selection, seen: Projections, tolerances: Tolerances, placement: "Placement | None" = None
+) -> Uncertainty:
     """A fit's uncertainty, with the tolerances of the gain, the meter and the clocks in its budget."""
     state, sensitivity = selection.state, Sensitivity(selection.state)
-    known = assess(selection, sensitivity, _MODEL_ERROR, tolerances)
+    known = assess(selection, sensitivity, _MODEL_ERROR.placed(placement), tolerances)
     budget = {"gain": tolerances.gain * sensitivity.to_gain(), "power": tolerances.power * sensitivity.to_gain()}
     if tolerances.clock_offset and state.problem.ties[0, Column.OFFSET] == Tie.FIXED:
         x = state.x.copy()
@@ -97,30 +112,28 @@ def uncertainty_of(selection: Selection, seen: Projections, tolerances: Toleranc
 class _Fit:
     snapshot: PeriodicSnapshot
     bank: Bank
-    layout: BinLayout
     options: PeriodicSettings
 
-    def result(self, power: PowerCourses, bins: Bins, notes: tuple[str, ...]) -> BankResult:
+    def result(self, power: PowerCourses, bins: Bins, notes: tuple[str, ...], unsettled: bool = False) -> BankResult:
+        profiles = self.snapshot.layout.profiles(bins, self.snapshot.pixels)
         offset_s = self.options.clock_offset_s
         if offset_s is None:
-            offset_s = 0.0 if power.began_unseen else rough_offset(power, bins)
-        model = heated_model(self.bank, self.layout, power)
+            offset_s = 0.0 if power.began_unseen else rough_offset(power, profiles.bins)
+        model = profiles.model(self.bank, joule_heating(profiles.shares), power.nodes)
         with solvable():
-            seen, problems = self._observed(power, bins, offset_s)
-            selection = select_model(model, seen, self.options)
+            seen, problems = self._observed(power, profiles, offset_s, unsettled)
+            selection = select_model(model, seen, self.options, profiles.adjacent)
             _check_start(selection, power)
             found_s = float(selection.state.x[0, Column.OFFSET])
             if abs(found_s - offset_s) * np.abs(power.nodes).max() > 1:
                 # The components were chosen for another offset, and would pass some of the signal off as noise.
-                seen, problems = self._observed(power, bins, found_s)
-                selection = select_model(model, seen, self.options)
-            known = uncertainty_of(selection, seen, self.options.tolerances)
+                seen, problems = self._observed(power, profiles, found_s, unsettled)
+                selection = select_model(model, seen, self.options, profiles.adjacent)
+            known = uncertainty_of(selection, seen, self.options.tolerances, profiles.placement)
         state, fluid_tolerance = selection.state, self.options.tolerances.fluid_heat_capacity
         tubes = tuple(
-            TubeResult(region.name, problem=problem)
-            if problem
-            else tube_result(region.name, tube, state, known, fluid_tolerance)
-            for tube, (region, problem) in enumerate(zip(self.layout.view.regions, problems, strict=True))
+            TubeResult(name, problem=problem) if problem else tube_result(name, tube, state, known, fluid_tolerance)
+            for tube, (name, problem) in enumerate(zip(self.snapshot.layout.names, problems, strict=True))
         )
         common = _common_gain(selection, known)
         return BankResult(
@@ -132,19 +145,23 @@ class _Fit:
             common_gain=common,
             noise_k=seen.noise_k,
             warnings=(*notes, *self.snapshot.warnings, *self._warnings(tubes, seen, common)),
-            curves=Curves(state, seen, self.layout, self.snapshot.lock_in),
+            curves=Curves(state, seen, profiles.canvas, self.snapshot.lock_in),
             two_dimensional=isinstance(state.problem.model.bank.section, MultiportInTwoDimensions),
+            unsettled=bool(seen.inlet and seen.inlet.unsettled),
             findings=selection.findings,
+            placement=profiles.placement,
         )
 
-    def _observed(self, power: PowerCourses, bins: Bins, offset_s: float) -> tuple[Projections, list[str | None]]:
+    def _observed(
+        self, power: PowerCourses, profiles: Profiles, offset_s: float, unsettled: bool
+    ) -> tuple[Projections, list[str | None]]:
         """The projections, less the tubes that cannot be measured, and the reason for each of those."""
-        seen = observe(power, bins, self.snapshot.pixels, offset_s)
-        usable, components = np.count_nonzero(seen.weights, axis=1), seen.values.shape[-1]
-        pooled = np.sum(seen.values * seen.weights[..., None] ** 2, axis=1)
+        seen = observe(power, profiles.bins, profiles.pixels, offset_s, unsettled)
+        usable, components = np.count_nonzero(seen.weights, axis=1), seen.heated
+        pooled = np.sum(seen.values[..., :components] * seen.weights[..., None] ** 2, axis=1)
         variance = np.sum(seen.weights**2, axis=1) * (1 + np.sum(seen.weights**2, axis=1) * seen.flicker**2)
         responds = np.sum(pooled**2, axis=1) > (_LEAST_SIGNAL**2 + components) * variance
-        needed = np.maximum(_LEAST_COVERAGE * self.layout.covered.sum(axis=1), 1 if self.bank.boiling else _LEAST_BINS)
+        needed = np.maximum(_LEAST_COVERAGE * profiles.covered.sum(axis=1), 1 if self.bank.boiling else _LEAST_BINS)
         enough = usable >= needed
         problems = [
             "too few of its pixels are usable: they are dead, saturated or stuck, or its region is too short"
@@ -155,7 +172,7 @@ class _Fit:
             for has_pixels, has_signal in zip(enough, responds, strict=True)
         ]
         if not np.any(enough & responds):
-            if enough.any() and np.ptp(bank_mean(bins)) > _SWAMPING_K:
+            if enough.any() and np.ptp(bank_mean(profiles.bins)) > _SWAMPING_K:
                 raise UnusableError(CHANGED)
             silent = "no excitation: no tube responds to the heating; check the contacts, frame times and clocks"
             raise UnusableError(silent if enough.any() else str(problems[0]))

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..bank.fit import State
 from ..bank.parameters import Column
-from ..bank.profiles import BinLayout
+from ..bank.profiles import Canvas
+from ..bank.regions import RegionLayout
 from ..inputs import Array
 from ..lockin.rolling import LockInResult
 from .observations import Projections
@@ -18,8 +19,8 @@ _CORRECTION = (-4.0, 0.8)
 class Curves:
     """Worked out on demand. Arrays are [tube, bin] or [tube, time], NaN where nothing was seen."""
 
-    def __init__(self, state: State, seen: Projections, layout: BinLayout, lock_in: LockInResult) -> None:
-        self._state, self._seen, self._layout, self._lock_in = state, seen, layout, lock_in
+    def __init__(self, state: State, seen: Projections, canvas: Canvas, lock_in: LockInResult) -> None:
+        self._state, self._seen, self._canvas, self._lock_in = state, seen, canvas, lock_in
         self._walls, self._shape = seen.predict(state.x, state.field.outer), lock_in.amplitude_k.shape
         self._blank = np.where(self._seen.weights > 0, 1.0, np.nan)
         edges = state.problem.model.edges
@@ -36,7 +37,10 @@ class Curves:
         root = np.sqrt(seen.bins.counts)
         values = seen.bins.values.reshape(len(root), *seen.weights.shape)
         courses = seen.power.courses_at(seen.bins, x[0, Column.OFFSET], x[0, Column.LEAD])
-        model = self._walls.components(self._state.field.outer, courses.T).transpose(2, 0, 1)
+        mixing = courses.T
+        if seen.inlet and len(self._state.problem.model.nodes) > len(seen.power.nodes):
+            mixing = np.vstack([mixing, seen.inlet.spline.histories(seen.bins, x[0, seen.inlet_columns])])
+        model = self._walls.components(self._state.field.outer, mixing).transpose(2, 0, 1)
         used = np.isfinite(values) & (seen.weights > 0)
         with np.errstate(invalid="ignore"):
             left = np.where(used, values - model, 0).sum(axis=2) / used.sum(axis=2)
@@ -52,14 +56,15 @@ class Curves:
     def _by_h(self) -> Array:
         """The field's derivative by log h. A laminar port's h changes by its fouling."""
         state, laminar = self._state, self._state.x[:, Column.LAMINAR, None, None] > 0
-        slopes = state.problem.model.slopes(state.x, state.field, [Column.H, Column.FOULING], far=False)[:, :, 0]
+        slopes = state.problem.model.slopes(state.x, state.field, [Column.H, Column.FOULING], far=False)
+        by_h, by_fouling = (each[:, 0] for each in slopes)
         if not laminar.any():
-            return slopes[:, 0]
+            return by_h
         model = state.problem.model
         per_fouling = (
             -model.h_along(state.x, model.edges) * np.exp(state.x[:, Column.FOULING, None]) / model.developed_h
         )
-        return np.where(laminar, slopes[:, 1] / per_fouling[..., None], slopes[:, 0])
+        return np.where(laminar, by_fouling / per_fouling[..., None], by_h)
 
     def h_fitted(self) -> Array:
         """The fitted model's h in each bin."""
@@ -80,7 +85,7 @@ class Curves:
         """
         state, power = self._state, self._seen.power
         model, offset_s = state.problem.model, state.x[0, Column.OFFSET]
-        flux = model.flux(state.field)
+        flux = np.ascontiguousarray(model.flux(state.field)[..., : len(power.nodes)])
         nothing = np.full(self._shape, np.nan, np.float32)
         h, amplitude, lag = self._painted(self.h_local), nothing, nothing
         if power.regime == "transient":
@@ -98,21 +103,21 @@ class Curves:
                 np.pi
             )
             response = amplitude * np.exp(-1j * lag) / found.power_amplitude_w
-            h = h / (
-                1 - np.clip(self._across(response, self._by_h[..., node] * self._walls.gain[:, None]), *_CORRECTION)
-            )
+            h = h / (1 - np.clip(self._across(response, self._by_h[..., node] * self._walls.gain), *_CORRECTION))
         return {"h_w_m2k": h, "q_w_m2": q, "amplitude_k": amplitude, "phase_lag_rad": lag}
 
     def _painted(self, values: Array) -> Array:
-        return self._layout.painted(values, self._shape)
+        return self._canvas.painted(values, self._shape)
 
     def _across(self, response: Array, by_h: Array) -> Array:
         """How much cooler each pixel is than its line across the tube, in terms of h. NaN for stuck pixels."""
+        if not isinstance(layout := self._canvas, RegionLayout):
+            return np.zeros(self._shape, np.float32)
         cooler = np.full(self._shape, np.nan, np.float32)
         for tube, slopes in enumerate(by_h):
-            pixels, places = self._layout.lines(response, tube)
+            pixels, places = layout.lines(response, tube)
             good = np.abs(pixels) > 1e-3 * np.fmax.reduce(np.abs(pixels), axis=1, keepdims=True)
             mean = np.where(good, pixels, 0).sum(axis=1, keepdims=True) / good.sum(axis=1, keepdims=True).clip(1)
             slope = np.interp(places, self.positions, slopes)[:, None]
-            self._layout.lines(cooler, tube)[0][:] = np.where(good, ((pixels - mean) / slope).real, np.nan)
+            layout.lines(cooler, tube)[0][:] = np.where(good, ((pixels - mean) / slope).real, np.nan)
         return cooler

@@ -1,21 +1,20 @@
 """The periodic Joule-heating method: each tube's h and flow from how its wall follows the heating power."""
 
-import math
-
 import numpy as np
 
-from ..bank.geometry import Bank, BankView
+from ..bank.geometry import Bank, BankView, CoreView
+from ..bank.layouts import camera_layout
 from ..bank.model import warm_up as warm_up_model
-from ..bank.profiles import Profiler
+from ..bank.profiler import Profiler
 from ..inputs import Array, Picture, Region
 from ..lockin import kernels, rolling
 from ..lockin.power import LONGEST_SEARCH_S
 from ..lockin.screen import Break
 from ..lockin.series import BinnedSeries, Bins
 from . import courses
-from .analysis import BankResult, analyse
+from .analysis import BankResult, analyse, unmeasured
 from .settings import PeriodicSettings
-from .snapshot import TIME_BINS, PeriodicSnapshot, layout_of
+from .snapshot import TIME_BINS, TOO_FEW_FRAMES, PeriodicSnapshot, bins_along
 
 MOST_PERIODS = 100
 _BINS_A_PERIOD = 40
@@ -29,9 +28,10 @@ class PeriodicEstimator:
     needs to know nothing of the start.
     """
 
-    def __init__(self, bank: Bank, view: BankView, options: PeriodicSettings | None = None) -> None:
+    def __init__(self, bank: Bank, view: BankView | CoreView, options: PeriodicSettings | None = None) -> None:
         self._bank, self._view, self._options = bank, view, options or PeriodicSettings()
-        if view.starts_at + view.length > bank.heated_length + max(view.pixel_size, 0.01 * bank.heated_length):
+        slack = max(view.pixel_size if isinstance(view, BankView) else 0.0, 0.01 * bank.heated_length)
+        if view.starts_at + view.length > bank.heated_length + slack:
             raise ValueError(
                 f"the regions end {(view.starts_at + view.length) * 1e3:.0f} mm from the upstream electrode, past the "
                 f"heated length of {bank.heated_length * 1e3:.0f} mm; check the pixel size and where the view starts"
@@ -39,21 +39,19 @@ class PeriodicEstimator:
         if self._options.window_periods > MOST_PERIODS:
             raise ValueError(f"window_periods must be at most {MOST_PERIODS}")
         self._lock_in = rolling.LockIn(self._options.frequency_hz, self._options.window_periods, needs_power=True)
-        self._layout = layout_of(bank, view)
         self.reset()
 
     def reset(self) -> None:
         """Forget all data."""
         self._lock_in.reset()
-        self._start_profiles()
-
-    def _start_profiles(self) -> None:
-        self._profiler = Profiler(self._layout)
-        time_bins = max(TIME_BINS, round(_BINS_A_PERIOD * self._options.window_periods))
-        self._series = BinnedSeries(self._profiler.covered.size, time_bins, LONGEST_SEARCH_S)
-        self._segment = 0
         self._shape: tuple[int, ...] = ()
-        self._last_s = -math.inf
+
+    def _start_profiles(self, shape: tuple[int, ...]) -> None:
+        self._layout = camera_layout(self._bank, self._view, shape, bins_along(self._bank))
+        self._profiler = Profiler(self._layout.boxes())
+        time_bins = max(TIME_BINS, round(_BINS_A_PERIOD * self._options.window_periods))
+        self._series = BinnedSeries(self._profiler.size, time_bins, LONGEST_SEARCH_S)
+        self._segment = 0
 
     def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
         """Take readings of `power_w`, the whole bank's. Other channels are ignored."""
@@ -61,8 +59,8 @@ class PeriodicEstimator:
 
     def add_frame(self, picture: Picture) -> None:
         """Take one frame. Times must not run backwards."""
-        if self._shape and not self._lock_in.continues(picture):
-            self._start_profiles()
+        if not self._shape or not self._lock_in.continues(picture):
+            self._start_profiles(picture.values.shape)
         passed = self._lock_in.take(picture)
         self._shape, self._last_s = picture.values.shape, picture.time_s
         if frequency_hz := self._lock_in.power.frequency_hz:
@@ -73,10 +71,13 @@ class PeriodicEstimator:
             profiles = self._profiler.reduce(frame, self._shape) * picture.kelvin_per_count
             self._series.add(np.array([frame.time_s]), profiles[None], self._segment)
 
-    def snapshot(self) -> PeriodicSnapshot:
-        """The present window. Later data do not change it."""
+    def snapshot(self) -> PeriodicSnapshot | None:
+        """The present window, or None before the first frame. Later data do not change it."""
+        if not self._shape:
+            return None
         profiles, screen = self._series.bins(), self._lock_in.screen
         return PeriodicSnapshot(
+            layout=self._layout,
             profiles=profiles,
             pixels=self._profiler.pixels,
             power=self._lock_in.power.bins(),
@@ -89,7 +90,10 @@ class PeriodicEstimator:
 
     def result(self) -> BankResult:
         """The estimate over the present window."""
-        return analyse(self.snapshot(), self._bank, self._layout, self._options)
+        snapshot = self.snapshot()
+        return (
+            analyse(snapshot, self._bank, self._options) if snapshot else unmeasured(self._view.names, TOO_FEW_FRAMES)
+        )
 
     def _lowest_harmonic(self) -> rolling.LockInResult:
         """The lock-in's maps at the lowest harmonic that the power holds."""

@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..bank.drives import JouleHeating
+from ..bank.drives import joule_heating
 from ..bank.geometry import Bank, BankView
 from ..bank.model import BankModel
 from ..bank.parameters import Column, blank
+from ..bank.regions import RegionLayout
 from ..bank.result import solvable
 from ..inputs import Array, UnusableError
 from ..lockin.series import BinnedSeries, Bins
 from . import courses
-from .analysis import heated_model, uncertainty_of
+from .analysis import uncertainty_of
 from .observations import observe
 from .selection import select_model
 from .settings import PeriodicSettings
-from .snapshot import STEADY_PERIODS, TIME_BINS, layout_of
+from .snapshot import STEADY_PERIODS, TIME_BINS, bins_along
 
 _STEADY = np.array([1e-7 + 0j])  # 1/s: slow enough to stand for s = 0, at which the wall's terms are 0/0
 _PLACES = 24
@@ -39,8 +40,8 @@ class Healthy:
 
 def laminar_h(bank: Bank, view: BankView, capacity_rate: float) -> float:
     """The mean h in view of a tube with clean laminar ports."""
-    layout = layout_of(bank, view)
-    model = BankModel(bank, JouleHeating(view.shares), layout.edges, _STEADY, layout.covered)
+    layout = RegionLayout(view, bins_along(bank))
+    model = BankModel(bank, joule_heating(view.shares), layout.edges, _STEADY, layout.covered)
     return float(np.median(model.mean_h(_parameters(model, Healthy(None, capacity_rate)))))
 
 
@@ -70,13 +71,15 @@ def forecast(
     The camera has `noise_k` and takes frames at `times_s`. `power_w` is the whole bank's at those times, and should
     start unheated. An uncertainty that cannot be had is infinite, and a boiling fluid has none of flow.
     """
-    layout = layout_of(bank, view)
+    layout = RegionLayout(view, bins_along(bank))
     widths = [np.diff(region.columns if view.vertical else region.rows) for region in view.regions]
     pixels = np.abs(np.diff(layout.cuts)) * np.array(widths) * layout.covered
     options = replace(options, clock_offset_s=None if options.clock_offset_s is None else 0.0)
     try:
         power, log = _windowed(_log(times_s, power_w), options)
-        model = replace(heated_model(bank, layout, power), reference_rate=tube.capacity_rate or 1.0)
+        model = BankModel(
+            bank, joule_heating(view.shares), layout.edges, power.nodes, layout.covered, tube.capacity_rate or 1.0
+        )
         series = BinnedSeries(2 * len(power.nodes), TIME_BINS, math.inf)
         series.add(log.times_s, power.courses_at(log, 0.0))
         bins = series.bins()
@@ -88,7 +91,7 @@ def forecast(
         # The noise has set the weights. Left in the values, it would make some settings lucky.
         seen = replace(seen, values=outer @ seen.mixing(0.0, 0.0))
         with solvable():
-            known = uncertainty_of(select_model(model, seen, options), seen, options.tolerances)
+            known = uncertainty_of(select_model(model, seen, options, False), seen, options.tolerances)
     except UnusableError:
         return math.inf, None if bank.boiling else math.inf
     h, rate = np.median(known.relative, axis=0).tolist()
@@ -126,5 +129,5 @@ def _whole_length(bank: Bank, view: BankView, tube: Healthy, nodes: Array) -> Ar
     in_view = (edges[1:] > view.starts_at) & (edges[:-1] < view.starts_at + view.length)
     tubes = min(len(view.regions), _FINNED_TUBES) if bank.fins else 1
     covered = np.tile(in_view, (tubes, 1))
-    model = BankModel(bank, JouleHeating(np.ones(tubes)), edges, nodes, covered, tube.capacity_rate or 1.0)
+    model = BankModel(bank, joule_heating(np.ones(tubes)), edges, nodes, covered, tube.capacity_rate or 1.0)
     return model.solve(_parameters(model, tube)).outer.reshape(-1, len(nodes))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -11,18 +12,20 @@ from ..bank.parameters import Column
 from ..inputs import Array, UnusableError
 from ..lockin.series import Bins
 from .courses import PowerCourses
+from .inlet import Inlet, inlet_for
 
 CHANGED = "the temperatures no longer follow the heating as they did: check the pump and the inlet temperature"
 TRANSIENT_TIME_SCALE_S = 8.0
 """Stands in for the period where a clock offset is searched for before the steady state."""
 _MOST_COMPONENTS, _WEAKEST_COMPONENT, _LEAST_ROOM = 10, 4e-4, 6
+_WEAKEST_INLET_COMPONENT = 0.01
 _MOST_STEPS = 6
 _MODEL_FLOOR = 3e-4
 """The model's own error in one bin, as a fraction of the signal there. It matters only for very quiet data."""
 _PERIODS_A_DEGREE, _HIGHEST_DEGREE = 1.5, 8
 _SETTLING_RATES, _SETTLED = np.array([1.0, 2.5, 6.0, 15.0]), 8  # multiples of ω; time constants
-_SURELY_BEFORE_S, _DRIFTS_AFTER_S = 0.3, 30
-_SLOPE_F_TEST = 20
+_DRIFTS_AFTER_S = 30
+_SURELY_BEFORE_S = 0.05
 _SUDDEN, _STEP_EXPLAINS, _STEP_SIGNIFICANCE, _SMALLEST_STEP = 0.3, 0.25, 40, 0.003
 _LEAST_SEEN = 0.75
 """The share of the times at which a bin must have been seen."""
@@ -30,6 +33,7 @@ _WILD_RATIO, _WILD_SIGNAL, _MOST_WILD = 4, 0.01, 0.15
 _ASTRAY_SIGMAS, _ASTRAY_SHARE = 6, 0.6
 _TEXTURE_SIGNAL, _TEXTURE_BINS = 20, 12
 _NOISY_SIGMAS = 6
+_GAIN_COLUMNS = list(range(Column.GAIN, Column.SHADE_3 + 1))
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,8 @@ class Projections:
     """`values[tube, bin, component]` are the projections on `basis`, whose columns are orthonormal in time.
 
     `weights[tube, bin]` are 1 / their standard deviation, 0 where a bin is unusable. `flicker` is the standard
-    deviation that all bins share, and `texture` the paint's relative scatter from bin to bin.
+    deviation that all bins share, and `texture` the paint's relative scatter from bin to bin. The first `heated`
+    components follow the power. The rest are for the `inlet`, which only a fit from rest has.
     """
 
     power: PowerCourses
@@ -51,6 +56,19 @@ class Projections:
     texture: float
     offset_s: float
     steps: int
+    heated: int
+    inlet: Inlet | None
+
+    @property
+    def inlet_columns(self) -> slice:
+        """The columns of the inlet's waveform. They follow `Column`'s, and those of each component's flicker follow."""
+        return slice(len(Column), len(Column) + (len(self.inlet.spreads) if self.inlet else 0))
+
+    @cached_property
+    def inlet_courses(self) -> Array:
+        """The waveform's courses, as [coefficient, pair of real numbers, component]."""
+        assert self.inlet
+        return self.inlet.spline.courses(self.bins, self.basis * np.sqrt(self.bins.counts)[:, None])
 
     @property
     def freedom(self) -> Array:
@@ -58,7 +76,7 @@ class Projections:
         return np.count_nonzero(self.weights, axis=1) * self.values.shape[-1]
 
     def predict(self, x: Array, outer: Array) -> "HeatedWalls":
-        """What the camera would see of this field. Columns of `x` past `Column`'s are the flicker in each component."""
+        """What the camera would see of this field."""
         return HeatedWalls(self, x, outer)
 
     def projected(self, courses: Array) -> Array:
@@ -86,10 +104,15 @@ class HeatedWalls:
 
     def __init__(self, seen: Projections, x: Array, outer: Array) -> None:
         self._seen, self._outer, self._times = seen, outer, x[0, Column.OFFSET : Column.LEAD + 1]
+        self._heated = outer[..., : len(seen.power.nodes)]
         self._mixing = seen.mixing(*self._times)
-        self.gain = np.exp(x[:, Column.GAIN] + x[:, Column.COMMON])
+        if outer.shape[-1] > len(seen.power.nodes):
+            self._mixing = np.vstack([self._mixing, np.tensordot(x[0, seen.inlet_columns], seen.inlet_courses, 1)])
+        self._shapes = _gain_shapes(outer.shape[1])
+        self.gain = np.exp(x[:, _GAIN_COLUMNS] @ self._shapes)
+        """As [tube, bin]."""
         self.fitted = self.components(outer)
-        flicker = x[:, None, len(Column) :] if seen.flicker else 0.0
+        flicker = x[:, None, seen.inlet_columns.stop :] if seen.flicker else 0.0
         self.residual = self._whitened(seen.values - self.fitted - flicker)
 
     def components(self, outer: Array, mixing: Array | None = None) -> Array:
@@ -97,33 +120,48 @@ class HeatedWalls:
         mixing = self._mixing if mixing is None else mixing
         pairs = np.ascontiguousarray(outer).view(np.float64)
         mixed = (pairs.reshape(-1, len(mixing)) @ mixing).reshape(*outer.shape[:-1], -1)
-        mixed *= self.gain.reshape(-1, *[1] * (outer.ndim - 1))
+        mixed *= self.gain.reshape(len(outer), *[1] * (outer.ndim - 3), -1, 1)
         return mixed
 
     def response(self, outer: Array) -> Array:
         return self._seen.whiten(self.components(outer))
 
     def slope(self, column: int) -> Array:
-        if column in (Column.GAIN, Column.COMMON):
-            return self._whitened(self.fitted)
+        seen = self._seen
+        if column in _GAIN_COLUMNS:
+            return self._whitened(self.fitted * self._shapes[_GAIN_COLUMNS.index(column), :, None])
+        if column >= (first := seen.inlet_columns.stop):
+            return self._whitened(np.zeros_like(self.fitted) + np.eye(self.fitted.shape[-1])[column - first])
         if column >= len(Column):
-            return self._whitened(np.zeros_like(self.fitted) + np.eye(self.fitted.shape[-1])[column - len(Column)])
-        step_s = self._seen.power.courses.step_s
+            by_inlet = self._outer[..., len(seen.power.nodes) :]
+            return self._whitened(self.components(by_inlet, seen.inlet_courses[column - len(Column)]))
+        step_s = seen.power.courses.step_s
         nudge = np.eye(2)[column - Column.OFFSET] * step_s / 2
-        change = (self._seen.mixing(*(self._times + nudge)) - self._seen.mixing(*(self._times - nudge))) / step_s
-        return self._whitened(self.components(self._outer, change))
+        change = (seen.mixing(*(self._times + nudge)) - seen.mixing(*(self._times - nudge))) / step_s
+        return self._whitened(self.components(self._heated, change))
 
     def drive_errors(self) -> Iterator[Array]:
-        if errors := self._seen.power.meter_errors:
-            mixings = self._seen.projected(errors.at(self._seen.bins, self._times[0]))
-            for mixing in mixings.reshape(-1, *self._mixing.shape):
-                yield self._whitened(self.components(self._outer, mixing))
+        yield from self._drive_errors
+
+    @cached_property
+    def _drive_errors(self) -> list[Array]:
+        if not (errors := self._seen.power.meter_errors):
+            return []
+        mixings = self._seen.projected(errors.at(self._seen.bins, self._times[0]))
+        mixings = mixings.reshape(-1, 2 * self._heated.shape[-1], mixings.shape[-1])
+        return [self._whitened(self.components(self._heated, mixing)) for mixing in mixings]
 
     def _whitened(self, values: Array) -> Array:
         return self._seen.whiten(values[:, None])[:, 0]
 
 
-def _nuisance(power: PowerCourses, bins: Bins, level: Array, steps: list[float], offset_s: float) -> Array:
+@cache
+def _gain_shapes(bins: int) -> Array:
+    """The Legendre polynomial along the view that each of `_GAIN_COLUMNS` multiplies."""
+    return np.polynomial.legendre.legvander((2 * np.arange(bins) + 1) / bins - 1, 3).T[[0, 0, 1, 2, 1, 2, 3]]
+
+
+def _nuisance(power: PowerCourses, bins: Bins, steps: list[float], offset_s: float) -> Array:
     """What the model does not try to explain: offsets, drift, and in the steady state a start long past."""
     times = bins.times_s
     span_s = times[-1] - times[0]
@@ -134,17 +172,15 @@ def _nuisance(power: PowerCourses, bins: Bins, level: Array, steps: list[float],
         rates = rates[rates * (times[0] + offset_s - power.onset_s) < _SETTLED]
         columns.append(np.exp(-rates * (times[:, None] - times[0])))
     else:
-        unheated = times + offset_s < power.onset_s - _SURELY_BEFORE_S
-        degree = int(span_s > _DRIFTS_AFTER_S or _slopes(times[unheated], level[unheated]))
+        degree = int(span_s > _DRIFTS_AFTER_S)
     columns.append(np.polynomial.legendre.legvander(2 * (times - times[0]) / span_s - 1, degree)[:, 1:])
     return span(np.column_stack(columns) * np.sqrt(bins.counts)[:, None], 1e-6)
 
 
-def _slopes(times: Array, level: Array) -> bool:
-    if len(times) < 8 or not np.ptp(level):
-        return False
-    explained = np.corrcoef(times, level)[0, 1] ** 2
-    return bool(explained * (len(times) - 2) > _SLOPE_F_TEST * (1 - explained))
+def _inlet(power: PowerCourses, bins: Bins, level: Array, offset_s: float, suspected: bool) -> Inlet | None:
+    if power.regime == "steady":
+        return None
+    return inlet_for(bins, level, bins.times_s + offset_s < power.onset_s - _SURELY_BEFORE_S, suspected)
 
 
 def bank_mean(bins: Bins) -> Array:
@@ -166,7 +202,9 @@ def rough_offset(power: PowerCourses, bins: Bins) -> float:
     reach = (power.period_s or TRANSIENT_TIME_SCALE_S) / 4
     offsets = reach * np.array([0, *(sign * size for size in np.geomspace(0.015, 1, 12) for sign in (1, -1))])
     root = np.sqrt(bins.counts)
-    nuisance = _nuisance(power, bins, level, [], 0.0)
+    nuisance = _nuisance(power, bins, [], 0.0)
+    if (inlet := _inlet(power, bins, level, 0.0, False)) and inlet.unsettled:
+        return 0.0  # No one lag explains such a bank.
     level = without(nuisance, level * root)
     left = np.empty(len(offsets))
     for number, offset in enumerate(offsets):
@@ -175,12 +213,16 @@ def rough_offset(power: PowerCourses, bins: Bins) -> float:
     return float(offsets[np.argmax(left <= 1.5 * left.min() + 0.01 * (level @ level))])
 
 
-def _bases(power: PowerCourses, bins: Bins, level: Array, offset_s: float) -> tuple[Array, Array, int]:
-    """The nuisance and signal bases, after a search of the bank's mean for steps that came with no pause."""
+def _bases(
+    power: PowerCourses, bins: Bins, level: Array, offset_s: float, inlet: Inlet | None
+) -> tuple[Array, Array, int, int]:
+    """The nuisance and signal bases, how much of the latter follows the power, and how many steps there were.
+
+    That is after a search of the bank's mean for steps that came with no pause."""
     root, steps = np.sqrt(bins.counts), []
     lags = power.lags_at(bins, offset_s) * root[:, None]
     while True:
-        nuisance = _nuisance(power, bins, level, steps, offset_s)
+        nuisance = _nuisance(power, bins, steps, offset_s)
         room = len(bins) - nuisance.shape[1]
         if room < _LEAST_ROOM:
             raise UnusableError("too few usable frames have come")
@@ -188,6 +230,10 @@ def _bases(power: PowerCourses, bins: Bins, level: Array, offset_s: float) -> tu
         basis = span(
             without(nuisance, lags), max(_WEAKEST_COMPONENT, 1.5 * power.noise), min(_MOST_COMPONENTS, room // 2)
         )
+        heated = basis.shape[1]
+        if inlet and (spare := room // 2 - heated) > 0:
+            others = without(np.column_stack([nuisance, basis]), inlet.shapes * root[:, None])
+            basis = np.column_stack([basis, span(others, _WEAKEST_INLET_COMPONENT, spare)])
         both = np.column_stack([nuisance, basis])
         left = without(both, level * root)
         size = np.cumsum(bins.counts) - np.sum(np.cumsum(both * root[:, None], axis=0) ** 2, axis=1)
@@ -198,7 +244,7 @@ def _bases(power: PowerCourses, bins: Bins, level: Array, offset_s: float) -> tu
         telling = explained[best] > max(_STEP_EXPLAINS, _STEP_SIGNIFICANCE / room) * (left @ left)
         telling = telling and jump > (_SMALLEST_STEP * np.ptp(level)) ** 2
         if len(steps) == _MOST_STEPS or not (sudden and telling):
-            return nuisance, basis, len(steps)
+            return nuisance, basis, heated, len(steps)
         steps.append(bins.times_s[best + 1])
 
 
@@ -242,10 +288,15 @@ def _texture(values: Array, weights: Array) -> float:
     return math.sqrt(scatter - noise) if scatter > noise * (1.2 + 12 / math.sqrt(bend.size)) else 0.0
 
 
-def observe(power: PowerCourses, bins: Bins, pixels: Array, offset_s: float) -> Projections:
-    """Project profiles, in kelvin, on the courses of the power. `pixels[tube, bin]` stand behind each."""
+def observe(power: PowerCourses, bins: Bins, pixels: Array, offset_s: float, unsettled: bool = False) -> Projections:
+    """Project profiles, in kelvin, on the courses of the power. `pixels[tube, bin]` stand behind each.
+
+    With `unsettled` the part is taken to have been off the fluid's temperature, whatever the first frames show.
+    """
     for second_look in (False, True):
-        nuisance, basis, steps = _bases(power, bins, bank_mean(bins), offset_s)
+        level = bank_mean(bins)
+        inlet = _inlet(power, bins, level, offset_s, unsettled)
+        nuisance, basis, heated, steps = _bases(power, bins, level, offset_s, inlet)
         both = np.column_stack([nuisance, basis])
         terms, left, seen = _regress(bins, both)
         by_time = np.einsum("tc,tc->t", left, left)
@@ -283,5 +334,17 @@ def observe(power: PowerCourses, bins: Bins, pixels: Array, offset_s: float) -> 
     flicker = math.sqrt(flicker - expected) if flicker > expected * (1.3 + 4 * math.sqrt(2 / room)) else 0.0
     texture = _texture(values, weights)
     return Projections(
-        power, bins, nuisance, basis, values, weights, math.sqrt(pooled), flicker, texture, offset_s, steps
+        power,
+        bins,
+        nuisance,
+        basis,
+        values,
+        weights,
+        math.sqrt(pooled),
+        flicker,
+        texture,
+        offset_s,
+        steps,
+        heated,
+        inlet,
     )

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..bank import effects
-from ..bank.effects import EVEN, RARE, UNUSUAL, freeing, suspects
+from ..bank.effects import EVEN, LIKELY, RARE, UNUSUAL, everywhere, freeing, suspects
 from ..bank.fit import State, minimise, refit
 from ..bank.hypotheses import Hypothesis, Proposal, Selection, consider
 from ..bank.model import BankModel
@@ -15,7 +15,7 @@ from ..bank.problem import Problem
 from ..inputs import Array
 from .observations import Projections
 from .settings import PeriodicSettings
-from .start import first_problem, repainted
+from .start import first_problem, repainted, with_inlet
 
 _ROUGH_SIGNAL = 500.0  # standard deviations, of a whole tube
 _ROUGH_COMPONENTS, _ROUGH_STEPS, _ROUGH_ENOUGH = 4, 12, 0.2
@@ -25,16 +25,17 @@ _CURRENT_PRIORS = (UNUSUAL, 0.6)
 """That a low gain, and a high one, come from the tube's current and not from its paint."""
 _DEAD_CONTACT_SPREAD, _DEAD_CONTACT_SHARE = 3.0, 1.5
 _COMMON_GAIN_PRIOR = 0.01
+_WORN_SPREAD = 0.15
 _TYPICAL_RATE = 0.75  # quantile
 
 
-def select_model(model: BankModel, seen: Projections, options: PeriodicSettings) -> Selection:
-    """Fit the plainest model, and add to it what the data ask for."""
-    finish, blunt = partial(_finished, seen, options), _blunted(seen)
+def select_model(model: BankModel, seen: Projections, options: PeriodicSettings, adjacent: bool) -> Selection:
+    """Fit the plainest model, and add to it what the data ask for. `adjacent` tubes may blur into each other."""
+    finish, blunt = partial(_finished, seen, options, adjacent), _blunted(seen)
 
     def rough(laminar: Array | bool) -> State:
         problem, x = first_problem(model, seen, options, laminar)
-        problem = replace(problem, seen=blunt, ties=problem.ties * (np.arange(x.shape[1]) < len(Column)))
+        problem = replace(problem, seen=blunt, ties=problem.ties * (np.arange(x.shape[1]) < seen.inlet_columns.stop))
         return minimise(problem, x, most=_ROUGH_STEPS, enough=_ROUGH_ENOUGH * len(x))
 
     if options.laminar and not model.bank.boiling:
@@ -55,17 +56,18 @@ def _blunted(seen: Projections) -> Projections:
     """The strongest components only, as if noisier. Far from the optimum every tube would count as a misfit."""
     signal = np.linalg.norm(seen.values * seen.weights[..., None], axis=(1, 2))
     weights = seen.weights * np.minimum(1, _ROUGH_SIGNAL / (signal[:, None] + 1e-300))
-    basis, values = seen.basis[:, :_ROUGH_COMPONENTS], seen.values[..., :_ROUGH_COMPONENTS].copy()
+    count = None if seen.inlet and seen.inlet.unsettled else min(_ROUGH_COMPONENTS, seen.heated)
+    basis, values = seen.basis[:, :count], seen.values[..., :count].copy()
     return replace(seen, weights=weights, basis=basis, values=values, flicker=0.0)
 
 
-def _finished(seen: Projections, options: PeriodicSettings, rough: State) -> Selection:
+def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, rough: State) -> Selection:
     """A rough fit carried on with all the data, and with every hypothesis tried."""
     selection = consider(Selection(rough), [_DEAD_CONTACT])
     rough, boiling = selection.state, rough.problem.model.bank.boiling
     problem = _stated(rough, options)
     problem = replace(problem, seen=seen, anchor=_anchor(rough), ties=problem.ties.copy())
-    problem.ties[:, len(Column) :] = Tie.SHARED
+    problem.ties[:, seen.inlet_columns.stop :] = Tie.SHARED
     selection = selection.moved_to(minimise(problem, effects.layered(rough), rough.field))
     faults = [Hypothesis("dull_paint", partial(_dull_paint, seen), per_tube=True), _OWN_SHARE, effects.STEP_IN_H]
     if boiling:
@@ -73,8 +75,16 @@ def _finished(seen: Projections, options: PeriodicSettings, rough: State) -> Sel
     else:
         entrances = options.developing is not False
         shapes = [effects.AT_REST, *[_ENTRANCE] * entrances, effects.MIXING]
-        faults += [_OWN_ENTRANCE] * entrances + [effects.OTHER_PORT] * _ports_open(problem.model, options)
-    stages = ([effects.WALL_CELL] * (options.two_dimensional is None), shapes, [_CURRENT, _COMMON_GAIN, *faults])
+        faults += (
+            [_WORN_PAINT] + [_OWN_ENTRANCE] * entrances + [effects.OTHER_PORT] * _ports_open(problem.model, options)
+        )
+    bench = _bench_effects(seen, options, rough, adjacent)
+    stages = (
+        [effects.WALL_CELL] * (options.two_dimensional is None),
+        shapes[:-1],
+        [*bench, *shapes[-1:]],
+        [_CURRENT, _COMMON_GAIN, *faults],
+    )
     for hypotheses in stages:
         selection = consider(selection, hypotheses)
         selection = selection.moved_to(_anchored(selection.state))
@@ -90,6 +100,7 @@ def _stated(rough: State, options: PeriodicSettings) -> Problem:
     problem = replace(problem, model=(options.two_dimensional and model.in_two_dimensions(rough.x)) or model)
     if options.developing and not model.bank.boiling:
         problem = problem.freed(Column.ENTRANCE, ~effects.laminar_tubes(rough))
+    problem = effects.with_fins_in_view(problem)
     return problem.freed(Column.SHARE, ~problem.visible & model.joined)
 
 
@@ -160,15 +171,52 @@ def _own_entrance(state: State) -> Proposal:
     return Proposal(state.problem.tied(Column.ENTRANCE, Tie.OWN, tubes), tubes, RARE, added=(Column.ENTRANCE,))
 
 
-def _everywhere(state: State) -> Array:
-    return np.ones(len(state.x), bool)
+def _unsteady_inlet(seen: Projections, state: State) -> Proposal | None:
+    if not seen.inlet or state.problem.ties[0, seen.inlet_columns].any():
+        return None
+    problem = replace(state.problem, model=with_inlet(state.problem.model, seen)).tied(seen.inlet_columns, Tie.SHARED)
+    return Proposal(
+        problem, everywhere(state), LIKELY, added=tuple(range(seen.inlet_columns.start, seen.inlet_columns.stop))
+    )
 
 
+def _worn_paint(state: State) -> Proposal:
+    """One tube's paint fades far more along it than paint usually does."""
+    tubes = suspects(state)
+    problem = state.problem.freed(Column.FADE, tubes).with_prior(Column.FADE, _WORN_SPREAD, tubes)
+    return Proposal(problem, tubes, UNUSUAL, added=(Column.FADE,))
+
+
+def _bench_effects(seen: Projections, options: PeriodicSettings, state: State, adjacent: bool) -> list[Hypothesis]:
+    """What a real bench does to all of its tubes."""
+    known_offset, unsettled = options.clock_offset_s is not None, bool(seen.inlet and seen.inlet.unsettled)
+    if state.problem.model.bank.boiling:  # A change of h along a boiling tube is what is looked for.
+        return [_LAG] * known_offset
+    return [
+        *[_INLET_PATHS] * unsettled,
+        *[_LAG] * known_offset,
+        Hypothesis("unsteady_inlet", partial(_unsteady_inlet, seen)),
+        _FADING,
+        _SHADING,
+        *[effects.CROSSTALK] * adjacent,
+        _CLAMPS,
+        effects.FORCED_AIR,
+        *[_PAINT_LAG] * (len(state.x) > 1),
+    ]
+
+
+_INLET_PATHS = Hypothesis("own_inlet_delay", freeing(everywhere, LIKELY, Column.DELAY))
+_LAG = Hypothesis("detector_lag", freeing(everywhere, EVEN, Column.LAG))
+_PAINT_LAG = Hypothesis("uneven_paint_lag", freeing(everywhere, LIKELY, Column.PAINT_LAG))
+_FADING = Hypothesis("fading_paint", freeing(everywhere, LIKELY, Column.FADE, Column.BOW))
+_SHADING = Hypothesis("shading", freeing(everywhere, LIKELY, Column.SHADE_1, Column.SHADE_2, Column.SHADE_3))
+_CLAMPS = Hypothesis("clamps", freeing(everywhere, LIKELY, Column.CLAMP_MASS, Column.CLAMP_HEAT))
+_WORN_PAINT = Hypothesis("worn_paint", _worn_paint, per_tube=True)
 _DEAD_CONTACT = Hypothesis("dead_contact", _dead_contact)
-_ENTRANCE = Hypothesis("entrance", freeing(Column.ENTRANCE, EVEN, _slow_lumps))
+_ENTRANCE = Hypothesis("entrance", freeing(_slow_lumps, EVEN, Column.ENTRANCE))
 _CURRENT = Hypothesis("uneven_current", _current, per_tube=True)
-_COMMON_GAIN = Hypothesis("common_gain", freeing(Column.COMMON, _COMMON_GAIN_PRIOR, _everywhere), budgeted=True)
+_COMMON_GAIN = Hypothesis("common_gain", freeing(everywhere, _COMMON_GAIN_PRIOR, Column.COMMON), budgeted=True)
 """A sharp edge or strong harmonics can tell the bank's gain from the clock offset after all."""
 _OWN_SHARE = Hypothesis("paint_and_current", _own_share, per_tube=True)
 _OWN_ENTRANCE = Hypothesis("own_entrance", _own_entrance, per_tube=True)
-_TILT = Hypothesis("tilt_of_h", freeing(Column.TILT, RARE, suspects), per_tube=True)
+_TILT = Hypothesis("tilt_of_h", freeing(suspects, RARE, Column.TILT), per_tube=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..bank.geometry import Bank, BankView
-from ..bank.profiles import BinLayout
+from ..bank.geometry import Bank
+from ..bank.profiles import Layout
 from ..inputs import Array, UnusableError
 from ..lockin.power import covering
 from ..lockin.rolling import LockInResult
@@ -13,6 +13,7 @@ from ..lockin.series import Bins
 from . import courses
 from .courses import PowerCourses
 
+TOO_FEW_FRAMES = "too few usable frames have come"
 TIME_BINS = 400
 STEADY_PERIODS = 1.5
 _BINS, _BOILING_BINS = 30, 60
@@ -26,10 +27,11 @@ _LONGEST_LEAD_IN_S = 10.0
 class PeriodicSnapshot:
     """All that a fit needs of the stream. It shares nothing that the estimator will change.
 
-    `profiles` are in kelvin, with a column for each bin of each tube, and `pixels[tube, bin]` stand behind them.
+    `profiles` hold what the `layout` keeps of the frames, in kelvin, and `pixels` stand behind each column.
     `last_s` is the time of the last frame, and `last_usable_s` that of the last one in the profiles.
     """
 
+    layout: Layout
     profiles: Bins
     pixels: Array
     power: Bins
@@ -40,9 +42,9 @@ class PeriodicSnapshot:
     warnings: tuple[str, ...]
 
 
-def layout_of(bank: Bank, view: BankView) -> BinLayout:
-    """The bins along the tubes. A dry-out is placed to a bin, so boiling gets more."""
-    return BinLayout(view, _BOILING_BINS if bank.boiling else _BINS)
+def bins_along(bank: Bank) -> int:
+    """How many bins a tube gets. A dry-out is placed to a bin, so boiling gets more."""
+    return _BOILING_BINS if bank.boiling else _BINS
 
 
 class HeatedWindow:
@@ -51,7 +53,7 @@ class HeatedWindow:
     def __init__(self, snapshot: PeriodicSnapshot, offset_s: float) -> None:
         bins, self.frequency_hz = snapshot.profiles, snapshot.frequency_hz
         if len(bins) < _LEAST_FRAMES:
-            raise UnusableError("too few usable frames have come")
+            raise UnusableError(TOO_FEW_FRAMES)
         frozen_s = snapshot.last_s - snapshot.last_usable_s
         if frozen_s > max(_FROZEN_S, _FROZEN_FRAMES * float(np.median(np.diff(bins.times_s)))):
             raise UnusableError(f"the picture has been frozen or blank for {frozen_s:.1f} s")

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..bank.drives import JouleHeating
+from ..bank.drives import BankDrive
+from ..bank.fit import State
 from ..bank.model import BankModel
 from ..bank.parameters import PARAMETERS, Column, Parameter, Tie, blank
 from ..bank.problem import Problem, plain_problem
@@ -22,24 +23,42 @@ _GAIN_PENALTY = 0.02
 _DULL = 0.75  # of the median response
 _UNSEEN_ONSET_S = 0.2
 """The prior of the clock offset where only the fit can place the switch-on."""
-_TUBE_COLUMNS = [Column.H, Column.RATE, Column.FOULING]
+_TUBE_COLUMNS = np.array([Column.H, Column.RATE, Column.FOULING])
 
 
 def first_problem(
     model: BankModel, seen: Projections, options: PeriodicSettings, laminar: Array | bool
 ) -> tuple[Problem, Array]:
     """The plainest problem that the rig allows, with these tubes' ports `laminar`, and its start."""
-    power, visible = seen.power, seen.weights.any(axis=1)
+    power, visible = seen.power, np.asarray(seen.weights.any(axis=1))
     flicker = [Parameter("flicker in one component", "K", Tie.SHARED, -math.inf, math.inf, seen.flicker, math.inf)]
     flicker *= seen.values.shape[-1] if seen.flicker else 0
-    x = blank(model.bank, len(visible), len(Column) + len(flicker))
+    spreads = seen.inlet.spreads.tolist() if seen.inlet else []
+    rises = [
+        Parameter("a rise of the inlet's temperature", "K", Tie.FIXED, -math.inf, math.inf, k, math.inf)
+        for k in spreads
+    ]
+    x = blank(model.bank, len(visible), len(Column) + len(rises) + len(flicker))
+    unsettled = bool(seen.inlet and seen.inlet.unsettled)
+    model = with_inlet(model, seen) if unsettled else model
     x[:, Column.OFFSET], x[:, Column.PLACE], x[:, Column.LAMINAR] = seen.offset_s, 0.5, laminar
     for kind in np.unique(x[:, Column.LAMINAR]):
         alike = x[:, Column.LAMINAR] == kind
         x[np.ix_(alike, _TUBE_COLUMNS)] = _grid_search(model, seen, x[alike][0])[alike]
     # Between fins, a dull tube taken for a cold one would chill its neighbours and spoil every fit.
     x, dull = repainted(seen, x, visible & model.joined)
-    problem = plain_problem(model, seen, x, 1.0, _own_rows(seen, options), flicker).freed(Column.GAIN)
+    if model.passes is not None:  # The grid knows nothing of what feeds a later pass.
+        later, counts = model.passes > 0, np.bincount(model.passes)
+        x[np.ix_(later, _TUBE_COLUMNS)] = np.median(x[np.ix_(~later, _TUBE_COLUMNS)], axis=0)
+        x[:, Column.RATE] += np.log(counts[0] / counts[model.passes])
+        for _ in counts[1:]:
+            model = model.fed(x, model.solve(x))
+    problem = plain_problem(model, seen, x, 1.0, _own_rows(seen, options), [*rises, *flicker]).freed(Column.GAIN)
+    if model.passes is not None:
+        problem = problem.freed(Column.DELAY, model.passes > 0).freed(Column.TAIL, model.passes > 0)
+    if unsettled:
+        problem = problem.tied(seen.inlet_columns, Tie.SHARED)
+        x = _with_best_inlet(problem, x)
     if options.clock_offset_s is not None:
         problem = problem.freed(Column.COMMON)
     if options.clock_offset_s is None or power.edge_s:
@@ -47,8 +66,25 @@ def first_problem(
     if power.opening_w:
         problem = problem.freed(Column.LEAD)
     centre = x.copy()
+    centre[:, seen.inlet_columns] = 0.0
     centre[:, Column.GAIN], centre[:, Column.OFFSET] = 0.0, options.clock_offset_s or 0.0
     return replace(problem, centre=centre, anchor=(visible & ~dull) / np.sum(visible & ~dull)), x
+
+
+def with_inlet(model: BankModel, seen: Projections) -> BankModel:
+    """The model with further nodes, at which the inlet's temperature drives it."""
+    assert seen.inlet
+    nodes = np.concatenate([model.nodes, seen.inlet.spline.nodes])
+    heated = np.arange(len(nodes)) < len(model.nodes)
+    fed = np.broadcast_to(model.drive.kelvins, (len(model.covered), len(model.nodes)))
+    kelvins = np.column_stack([fed, np.ones((len(fed), len(seen.inlet.spline.nodes)))])
+    return replace(model, nodes=nodes, drive=replace(model.drive, watts=model.drive.watts * heated, kelvins=kelvins))
+
+
+def _with_best_inlet(problem: Problem, x: Array) -> Array:
+    """The parameters with the inlet's waveform that suits the others best. It enters linearly."""
+    state = State(replace(problem, ties=problem.ties * (np.arange(x.shape[1]) >= len(Column))), x)
+    return x + state.linearised(np.ones(len(x))).step
 
 
 def repainted(seen: Projections, x: Array, tubes: Array) -> tuple[Array, Array]:
@@ -97,15 +133,29 @@ def _grid_search(model: BankModel, seen: Projections, row: Array) -> Array:
     """Each tube's best `_TUBE_COLUMNS` on the grid, with its gain kept near 1."""
     trials = _grid(model, row)
     everywhere = np.ones((len(trials), model.covered.shape[1]), bool)
-    outer = replace(model, drive=JouleHeating(np.ones(len(trials))), covered=everywhere, alike=True).solve(trials).outer
-    shapes = outer.view(np.float64) @ seen.mixing(row[Column.OFFSET], row[Column.LEAD])
-    shares = model.drive.heat(np.zeros((len(seen.values), len(Column))))
+    shares, heated = model.drive.watts[:, 0], 2 * len(seen.power.nodes)
+    drive = BankDrive(model.drive.watts[:1] / shares[0], model.drive.kelvins[:1], electrodes=True)
+    outer = (
+        replace(model, drive=drive, covered=everywhere, alike=True, passes=None).solve(trials).outer.view(np.float64)
+    )
+    shapes = outer[..., :heated] @ seen.mixing(row[Column.OFFSET], row[Column.LEAD])
     weights, values = seen.weights**2, seen.values / shares[:, None, None]
+    if outer.shape[-1] > heated:
+        # Each tube may have an inlet of its own here, and all its usable bins weigh alike.
+        inlets = (outer[:, None, :, heated:] @ seen.inlet_courses).reshape(len(trials), len(seen.inlet_courses), -1)
+        inlets = np.linalg.qr(inlets.transpose(0, 2, 1))[0]
+        flat = shapes.reshape(len(trials), -1, 1)
+        shapes = (flat - inlets @ (inlets.transpose(0, 2, 1) @ flat)).reshape(shapes.shape)
+        weights = (weights > 0) * 1.0
+        by_inlet = np.sum(((values * weights[..., None]).reshape(len(values), -1) @ inlets) ** 2, axis=-1).T
+    else:
+        by_inlet = 0.0
     cross = (values * weights[..., None]).reshape(len(values), -1) @ shapes.reshape(len(trials), -1).T
     own = weights @ np.sum(shapes**2, axis=-1).T + 1e-300
     total = np.sum(weights * np.sum(values**2, axis=-1), axis=1, keepdims=True) + 1e-300
     gain = np.maximum(cross / own, 1e-6)
-    found = trials[np.argmin(1 - gain * cross / total + _GAIN_PENALTY * np.log(gain) ** 2, axis=1)][:, _TUBE_COLUMNS]
+    left = (total - by_inlet - gain * cross) / np.min(total - by_inlet + 1e-300, axis=1, keepdims=True)
+    found = trials[np.argmin(left + _GAIN_PENALTY * np.log(gain) ** 2, axis=1)][:, _TUBE_COLUMNS]
     unseen = ~seen.weights.any(axis=1)
     found[unseen] = np.median(found[~unseen], axis=0)
     return found

@@ -14,7 +14,8 @@ from ...estimators import correlations
 from ...estimators.bank.sections import hydraulic_diameter
 from ...estimators.inputs import Array
 from ..methods.bank.scene import WATER
-from ..methods.periodic.method import bank_of, options_of, view_of
+from ..methods.bank.wiring import regions_view_of
+from ..methods.periodic.method import bank_of, options_of
 from ..rig import Rig
 
 _LAMINAR_RE = 2300
@@ -41,7 +42,7 @@ def expect(
     rig: Rig, noise_k: float | None, frame_rate_hz: float | None, flow_kg_s: float | None, h: float | None
 ) -> Expectation:
     """The figures that are given, else the rig's, else a correlation's or a usual one."""
-    bank, view, limits = bank_of(rig), view_of(rig), rig.limits
+    bank, view, limits = bank_of(rig), regions_view_of(rig), rig.limits
     fluid, diameter = bank.fluid or WATER, hydraulic_diameter(bank.section)
     # A simulator's h and entrance belong to its own flow.
     truth = rig.simulator if rig.camera.driver == "simulator" else None

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...estimators.periodic.forecast import Healthy, forecast, greatest_rise, steady_rise
 from ..methods.bank.scene import WATER
-from ..methods.periodic.method import bank_of, options_of, view_of
+from ..methods.bank.wiring import regions_view_of
+from ..methods.periodic.method import bank_of, options_of
 from ..rig import Rig
 from .expectation import Expectation, power_levels
 
@@ -68,7 +69,7 @@ class _Trial:
 
     def __init__(self, rig: Rig, expected: Expectation, precision: float, max_rise_k: float) -> None:
         self._rig, self._expected, self._precision = rig, expected, precision
-        self._bank, self._view, self._options = bank_of(rig), view_of(rig), options_of(rig)
+        self._bank, self._view, self._options = bank_of(rig), regions_view_of(rig), options_of(rig)
         rate = (expected.flow_kg_s or 0.0) * (self._bank.fluid or WATER).heat_capacity
         self._tube = Healthy(expected.h_w_m2k, rate, expected.entrance_mm / 1e3)
         self._share = float(self._view.shares.max())

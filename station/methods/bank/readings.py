@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from ....estimators.inputs import Array
 from ....stream.results import Figure, Plot, Series
 from ...measurement import Reading
 from ..curves import curve
+
+if TYPE_CHECKING:
+    from ....estimators.placing.core import Placement
 
 _MOST_POINTS = 200
 
@@ -78,6 +81,19 @@ def summary_of(bank: Bank, tubes: Sequence[TubeResult], findings: Sequence[Findi
     for finding in sorted(findings, key=lambda finding: bool(finding.kept)):
         summary[f"hypothesis_{finding.name}"] = _verdict_on(finding, [tube.name for tube in tubes])
     return summary
+
+
+def placement_summary(placement: "Placement | None") -> dict[str, Figure]:
+    """Where a core was found, against its nominal corners."""
+    if placement is None:
+        return {}
+    rows, columns = placement.shift_px
+    return {
+        "shift_rows_px": rows,
+        "shift_columns_px": columns,
+        "turn_deg": placement.turn_deg,
+        "lens_distortion": placement.distortion,
+    }
 
 
 def plots_of(bank: Bank, tubes: Sequence[TubeResult], middle: float, pairs: Sequence[Comparison]) -> Iterator[Plot]:

@@ -1,13 +1,17 @@
 """A rig's tubes, view and tolerances in the terms of the bank model, for both methods that use it."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ....estimators.bank.geometry import Bank, BankView, CoreView, Fins, Tolerances
 from ....estimators.bank.sections import Multiport, Round, Section, Slab
+from ....stream.errors import InputError
 from ...rig.fluids import fluid_of
 
 if TYPE_CHECKING:
     from ...rig import Rig
+
+_LEAST_PIXELS = 3
 
 
 def bank_of(rig: "Rig", length: float, room_loss: float, fin_loss: float) -> Bank:
@@ -21,16 +25,31 @@ def bank_of(rig: "Rig", length: float, room_loss: float, fin_loss: float) -> Ban
 
 def camera_view_of(rig: "Rig") -> BankView | CoreView:
     """Where the rig's tubes lie in the picture."""
-    starts_at = (rig.required.tube.view_starts_at_mm or 0.0) / 1e3
     if core := rig.core:
-        return CoreView(core.tubes, core.pitch_mm / 1e3, core.length_mm / 1e3, core.corners_px, core.passes)
-    return BankView(
-        tuple(table.region() for table in rig.regions),
-        rig.required.pixel_size_mm / 1e3,
-        starts_at,
-        rig.required.flow_towards,
-        tuple(table.power_share for table in rig.regions),
-    )
+        pitch, length = core.pitch_mm / 1e3, core.length_mm / 1e3
+        return CoreView(core.tubes, pitch, length, core.corners_px, core.passes, _starts_at(rig))
+    return regions_view_of(rig)
+
+
+def regions_view_of(rig: "Rig") -> BankView:
+    """The rig's regions. A core's are the boxes round its tubes' nominal axes."""
+    regions = tuple(table.region() for table in rig.regions)
+    if core := rig.core:
+        view = BankView(regions, 1.0, _starts_at(rig), core.flow_towards)
+        return replace(view, pixel_size=core.length_mm / 1e3 / view.length)
+    shares = tuple(table.power_share for table in rig.regions)
+    return BankView(regions, rig.required.pixel_size_mm / 1e3, _starts_at(rig), rig.required.flow_towards, shares)
+
+
+def check_lengths(view: BankView) -> None:
+    """Refuse a region that is too short to show a flow."""
+    for region in view.regions:
+        first, end = region.rows if view.vertical else region.columns
+        if end - first < _LEAST_PIXELS:
+            raise InputError(
+                f'region "{region.name}" is {end - first} pixel(s) long in the direction of flow, and the flow '
+                f"needs {_LEAST_PIXELS} or more; lengthen it, or correct tube.flow_towards"
+            )
 
 
 def tolerances_of(rig: "Rig") -> Tolerances:
@@ -38,6 +57,10 @@ def tolerances_of(rig: "Rig") -> Tolerances:
     stated = rig.tolerances.model_dump()
     stated["clock_offset"], stated["view_start"] = stated.pop("clock_offset_s"), stated.pop("view_start_mm") / 1e3
     return Tolerances(**stated)
+
+
+def _starts_at(rig: "Rig") -> float:
+    return (rig.required.tube.view_starts_at_mm or 0.0) / 1e3
 
 
 def _section_of(rig: "Rig") -> Section:

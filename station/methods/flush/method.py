@@ -7,14 +7,12 @@ from ....drivers.settings import NotNegative, Positive
 from ....estimators.bank.geometry import BankView, CoreView, ProbeView
 from ....stream.errors import InputError
 from ...rig.core import MOST_TUBES
-from ..bank.wiring import bank_of, camera_view_of, tolerances_of
+from ..bank.wiring import bank_of, camera_view_of, check_lengths, regions_view_of, tolerances_of
 from ..method import Measurer, Method
 
 if TYPE_CHECKING:
     from ....drivers.simulator.scene import Scene
     from ...rig import Rig
-
-_LEAST_PIXELS = 3
 
 
 class FlushMethod(Method):
@@ -38,7 +36,8 @@ class FlushMethod(Method):
 
     def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer[Any]:
         """The flush estimator for the rig's tubes."""
-        from ....estimators.flush.estimator import FlushEstimator, FlushSettings
+        from ....estimators.flush.estimator import FlushEstimator
+        from ....estimators.flush.snapshot import FlushSettings
         from .readings import describe
 
         bank = bank_of(rig, length_of(rig), self.room_loss_w_m2k, self.fin_loss_w_m2k)
@@ -72,33 +71,13 @@ def _check_regions(rig: "Rig") -> None:
             f"the flush method needs [core], or one of [[regions]] for each tube, from 1 to {MOST_TUBES}, or "
             'driver = "probes" under [camera]'
         )
-    rig.required.check("pixel_size_mm")
-    for region, (first, end) in zip(rig.regions, _spans(rig), strict=True):
-        if end - first < _LEAST_PIXELS:
-            raise InputError(
-                f'region "{region.name}" is {end - first} pixel(s) long in the direction of flow, and the flow '
-                f"needs {_LEAST_PIXELS} or more; lengthen it, or correct tube.flow_towards"
-            )
-
-
-def _spans(rig: "Rig") -> list[tuple[int, int]]:
-    """Each region's range of pixels in the direction of flow."""
-    vertical = rig.required.flow_towards in ("top", "bottom")
-    return [region.rows if vertical else region.columns for region in rig.regions]
-
-
-def _starts_at(rig: "Rig") -> float:
-    return (rig.required.tube.view_starts_at_mm or 0.0) / 1e3
+    check_lengths(regions_view_of(rig))
 
 
 def length_of(rig: "Rig") -> float:
     """The tube's length from its inlet to the end of the view, in metres."""
-    if rig.core:
-        return rig.core.length_mm / 1e3
-    if rig.probe_positions_mm:
-        return max(rig.probe_positions_mm) / 1e3
-    firsts, ends = zip(*_spans(rig), strict=True)
-    return _starts_at(rig) + (max(ends) - min(firsts)) * rig.required.pixel_size_mm / 1e3
+    view = view_of(rig)
+    return max(view.positions) if isinstance(view, ProbeView) else view.starts_at + view.length
 
 
 def view_of(rig: "Rig") -> BankView | CoreView | ProbeView:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import Field
 
 from ....drivers.settings import Fraction, NotNegative, Positive
-from ....estimators.bank.geometry import Bank, BankView
+from ....estimators.bank.geometry import Bank
 from ....estimators.periodic.settings import PeriodicSettings
 from ....stream.errors import InputError
 from ..bank import wiring
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from ...rig import Rig
 
 _MOST_TUBES = 200
-_LEAST_PIXELS = 3
 
 
 class PeriodicMethod(Method):
@@ -36,32 +35,24 @@ class PeriodicMethod(Method):
 
     def check(self, rig: "Rig") -> None:
         """The tube, its wall and fluid, the power and the regions must all be given, and agree."""
-        rig.required.check("tube", "wall_material", "fluid", "electrical", "pixel_size_mm", "view_starts_at_mm")
+        rig.required.check("tube", "wall_material", "fluid", "electrical")
+        if not rig.core:
+            rig.required.check("pixel_size_mm", "view_starts_at_mm", "heated_length_mm", "flow_towards")
         if not 1 <= len(rig.regions) <= _MOST_TUBES:
-            raise InputError(f"the periodic method needs one of [[regions]] for each tube, from 1 to {_MOST_TUBES}")
-        tube, view = rig.required.tube, view_of(rig)
+            raise InputError(
+                f"the periodic method needs [core], or one of [[regions]] for each tube, from 1 to {_MOST_TUBES}"
+            )
+        tube = rig.required.tube
         if self.wall_model == "cell" and tube.shape != "multiport":
             raise InputError(f'method.wall_model = "cell" is for multiport tubes; remove it for a {tube.shape} one')
-        end_mm = (view.starts_at + view.length) * 1e3
-        if end_mm > rig.required.heated_length_mm + max(view.pixel_size * 1e3, 0.01 * rig.required.heated_length_mm):
-            raise InputError(
-                f"the regions end {end_mm:.0f} mm from the upstream electrode, past tube.heated_length_mm = "
-                f"{rig.required.heated_length_mm:g}; check that, tube.view_starts_at_mm and camera.pixel_size_mm"
-            )
-        for region in rig.regions:
-            first, end = region.rows if view.vertical else region.columns
-            if end - first < _LEAST_PIXELS and not rig.required.fluid.boiling:
-                raise InputError(
-                    f'region "{region.name}" is {end - first} pixel(s) long in the direction of flow, and the flow '
-                    f"needs {_LEAST_PIXELS} or more; lengthen it, or correct tube.flow_towards"
-                )
+        (_check_core if rig.core else _check_regions)(rig)
 
     def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["BankResult"]:
         """The periodic estimator for the rig's bank."""
         from ....estimators.periodic.estimator import PeriodicEstimator
         from .readings import describe
 
-        bank, view, options = bank_of(rig), view_of(rig), options_of(rig)
+        bank, view, options = bank_of(rig), wiring.camera_view_of(rig), options_of(rig)
         return Measurer(PeriodicEstimator(bank, view, options), partial(describe, bank, view, options))
 
     def warm_up(self) -> None:
@@ -78,6 +69,38 @@ class PeriodicMethod(Method):
         return bank_scene(rig)
 
 
+def _check_regions(rig: "Rig") -> None:
+    view, heated_mm = wiring.regions_view_of(rig), _heated_length_mm(rig)
+    end_mm = (view.starts_at + view.length) * 1e3
+    if end_mm > heated_mm + max(view.pixel_size * 1e3, 0.01 * heated_mm):
+        raise InputError(
+            f"the regions end {end_mm:.0f} mm from the upstream electrode, past tube.heated_length_mm = "
+            f"{heated_mm:g}; check that, tube.view_starts_at_mm and camera.pixel_size_mm"
+        )
+    if not rig.required.fluid.boiling:
+        wiring.check_lengths(view)
+
+
+def _check_core(rig: "Rig") -> None:
+    view, heated_mm = wiring.camera_view_of(rig), _heated_length_mm(rig)
+    spare_mm = heated_mm - (view.starts_at + view.length) * 1e3
+    if spare_mm < -0.01 * heated_mm:
+        raise InputError(
+            f"the core ends {-spare_mm:.0f} mm past tube.heated_length_mm = {heated_mm:g}; check that and "
+            "tube.view_starts_at_mm, or leave both out for electrodes at the core's ends"
+        )
+    if rig.core and len(rig.core.passes) > 1 and abs(spare_mm - view.starts_at * 1e3) > 0.01 * heated_mm:
+        raise InputError("a core with passes must lie midway between the electrodes; check tube.view_starts_at_mm")
+
+
+def _heated_length_mm(rig: "Rig") -> float:
+    """A core's electrodes are at its ends unless the rig says otherwise."""
+    tube = rig.required.tube
+    if rig.core and tube.heated_length_mm is None:
+        return rig.core.length_mm + 2 * (tube.view_starts_at_mm or 0.0)
+    return rig.required.heated_length_mm
+
+
 def _method_of(rig: "Rig") -> PeriodicMethod:
     return rig.method if isinstance(rig.method, PeriodicMethod) else PeriodicMethod(kind="periodic")
 
@@ -85,18 +108,7 @@ def _method_of(rig: "Rig") -> PeriodicMethod:
 def bank_of(rig: "Rig") -> Bank:
     """The rig's tubes, in the estimator's terms."""
     method = _method_of(rig)
-    return wiring.bank_of(rig, rig.required.heated_length_mm / 1e3, method.room_loss_w_m2k, method.fin_loss_w_m2k)
-
-
-def view_of(rig: "Rig") -> BankView:
-    """Where the rig's tubes lie in the picture."""
-    return BankView(
-        tuple(table.region() for table in rig.regions),
-        rig.required.pixel_size_mm / 1e3,
-        rig.required.view_starts_at_mm / 1e3,
-        rig.required.flow_towards,
-        tuple(table.power_share for table in rig.regions),
-    )
+    return wiring.bank_of(rig, _heated_length_mm(rig) / 1e3, method.room_loss_w_m2k, method.fin_loss_w_m2k)
 
 
 def options_of(rig: "Rig") -> PeriodicSettings:

@@ -1,22 +1,24 @@
 """The periodic method's result in the station's terms."""
 
-from ....estimators.bank.geometry import Bank, BankView
+from ....estimators.bank.geometry import Bank, BankView, CoreView
 from ....estimators.bank.sections import Multiport
 from ....estimators.periodic.analysis import BankResult
 from ....estimators.periodic.settings import PeriodicSettings
 from ....stream.results import Figure, Plot
 from ...measurement import Measurement
-from ..bank.readings import Comparison, in_time, plots_of, readings_of, summary_of
+from ..bank.readings import Comparison, in_time, placement_summary, plots_of, readings_of, summary_of
 
 _POSITION = "Distance from the upstream electrode, mm"
 
 
-def describe(bank: Bank, view: BankView, options: PeriodicSettings, found: BankResult) -> Measurement:
+def describe(bank: Bank, view: BankView | CoreView, options: PeriodicSettings, found: BankResult) -> Measurement:
     """A result as readings to be judged."""
     middle = view.starts_at + view.length / 2
     return Measurement(
         readings_of(bank, found.tubes, middle),
-        _summary(bank, options, found) | summary_of(bank, found.tubes, found.findings),
+        _summary(bank, options, found)
+        | placement_summary(found.placement)
+        | summary_of(bank, found.tubes, found.findings),
         found.warnings,
         found.window_s,
         not bank.boiling,

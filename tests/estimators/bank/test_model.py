@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 from tubewatch.estimators import Bank, Fins, Fluid, Multiport, Round, Slab, Wall
-from tubewatch.estimators.bank.drives import JouleHeating
+from tubewatch.estimators.bank.drives import joule_heating
 from tubewatch.estimators.bank.model import BankModel
 from tubewatch.estimators.bank.parameters import Column, blank
 from tubewatch.estimators.lockin.series import Bins
@@ -24,7 +24,7 @@ def outer(bank, hs, rate=None, edges=(0.149, 0.151)):
         x[:, Column.RATE] = np.log(rate)
     covered = np.ones((len(hs), len(edges) - 1), bool)
     return (
-        BankModel(bank, JouleHeating(np.ones(len(hs))), np.array(edges), np.array([S]), covered).solve(x).outer[..., 0]
+        BankModel(bank, joule_heating(np.ones(len(hs))), np.array(edges), np.array([S]), covered).solve(x).outer[..., 0]
     )
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from tubewatch.estimators import BankView, Region
-from tubewatch.estimators.bank.profiles import BinLayout, Profiler
+from tubewatch.estimators.bank.profiler import Profiler
+from tubewatch.estimators.bank.regions import RegionLayout
 from tubewatch.estimators.lockin.screen import Passed
 
 
@@ -15,7 +16,7 @@ def test_counts_give_the_profiles_of_floats_although_most_frames_are_only_summed
     view = BankView((Region("A", (2, 22), (2, 10)), Region("B", (2, 22), (12, 20))), 1e-3, 0.0, towards)
 
     def profiles(kind):
-        profiler = Profiler(BinLayout(view, 5))
+        profiler = Profiler(RegionLayout(view, 5).boxes())
         return np.array([profiler.reduce(Passed(0, f.astype(kind).ravel(), 0, 65535, None), f.shape) for f in frames])
 
     counts, floats = profiles(np.uint16), profiles(np.float64)

@@ -1,0 +1,70 @@
+"""From the walls' temperatures to what the camera sees of each tube: its fins, blur, and lagging paint.
+
+Fields are [tube, bin, node], with each tube's bins in the order of its own flow.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inputs import Array
+from .parameters import Column
+
+
+@dataclass(frozen=True)
+class Optics:
+    """`turned` marks the tubes that flow against the first.
+
+    `fins` is what one strip of fins adds to a tube's signal, per kelvin of its own wall and of the wall beyond, as
+    [2, node]; `fin_share` is that strip's share of the signal. With no `fins` only the wall is seen.
+    """
+
+    nodes: Array
+    turned: Array
+    fins: Array | None = None
+    fin_share: float = 0.0
+
+    def seen(self, x: Array, walls: Array) -> Array:
+        """The field as it is seen."""
+        own, before, after = self._weights(x, walls.shape[1])
+        if before is None or after is None:
+            return walls * own
+        seen = walls * own
+        seen[1:] += before[1:] * self._aligned(walls[:-1])
+        seen[:-1] += after[:-1] * self._aligned(walls[1:])
+        return seen
+
+    def seen_slopes(self, x: Array, slopes: Array) -> Array:
+        """The same for derivatives given as [tube, neighbour, bin, node], which come to span three tubes or more."""
+        own, before, after = self._weights(x, slopes.shape[2])
+        if before is None or after is None:
+            return slopes * own[:, None]
+        if slopes.shape[1] == 1:
+            slopes = np.pad(slopes, ((0, 0), (1, 1), (0, 0), (0, 0)))
+        seen = slopes * own[:, None]
+        seen[1:, :-1] += before[1:, None] * self._aligned(slopes[:-1, 1:])
+        seen[:-1, 1:] += after[:-1, None] * self._aligned(slopes[1:, :-1])
+        return seen
+
+    def _aligned(self, values: Array) -> Array:
+        """Values of one tube of each neighbouring pair, with their bins in the other's order."""
+        if not (opposed := self.turned[1:] != self.turned[:-1]).any():
+            return values
+        values = values.copy()
+        values[opposed] = values[opposed][..., ::-1, :]
+        return values
+
+    def _weights(self, x: Array, bins: int) -> tuple[Array, Array | None, Array | None]:
+        """The weights of a tube's own wall, and of the walls before and after it if those are seen at all."""
+        lag = 1 / (1 + (x[:, Column.LAG] + x[:, Column.PAINT_LAG])[:, None, None] * self.nodes)
+        spill, skew, twist = (x[:, column, None, None] for column in (Column.SPILL, Column.SKEW, Column.TWIST))
+        if len(x) == 1 or (self.fins is None and not (spill.any() or skew.any() or twist.any())):
+            return lag, None, None
+        along = np.linspace(-1, 1, bins)[:, None] * np.where(self.turned, -1, 1)[:, None, None]
+        has_before, has_after = ((np.arange(len(x)) != end)[:, None, None] for end in (0, len(x) - 1))
+        near, far = (0.0, 0.0) if self.fins is None else self.fins
+        before, after = (spill - skew - twist * along) * has_before, (spill + skew + twist * along) * has_after
+        sides = has_before.astype(int) + has_after
+        own = 1 - 2 * self.fin_share + sides * near - before - after
+        scale = lag / (1 - (2 - sides) * self.fin_share)
+        return own * scale, (before + far * has_before) * scale, (after + far * has_after) * scale

@@ -1,0 +1,147 @@
+"""Reduces each frame to the means of boxes of pixels, leaving out dead, saturated and stuck pixels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..inputs import Array
+from ..lockin.screen import Passed
+
+_STUCK_FRAMES = 250
+"""A pixel counts from its first change, and stops counting after this many frames without one."""
+_FIRST_SURVEYS, _SURVEY_EVERY = 32, 16
+"""Counts are looked at pixel by pixel in the first frames, and then in one of so many. The rest are only summed."""
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _reduce(
+    values: Array,
+    low: float,
+    high: float,
+    bands: Array,
+    boxes: Array,
+    reference: Array,
+    last: Array,
+    life: Array,
+    frames: int,
+    means: Array,
+    counts: Array,
+) -> None:
+    """Mean of value less reference in each box. The rows of a band are summed first.
+
+    A pixel's reference makes it agree with its cell when first seen, so losing it later moves no mean.
+    """
+    width = values.shape[1]
+    total, live, new = np.empty(width, np.float32), np.empty(width, np.int32), np.empty(width, np.int32)
+    least, most, age = np.float32(low), np.float32(high), np.uint8(frames)
+    for b in range(len(bands)):
+        top, bottom, left, right = bands[b, 0], bands[b, 1], bands[b, 2], bands[b, 3]
+        total[:], live[:], new[:] = 0, 0, 0
+        for row in range(top, bottom):
+            now, base = values[row, left:right], reference[row, left:right]
+            before, left_to_live = last[row, left:right], life[row, left:right]
+            for c in range(right - left):
+                value = np.float32(now[c])
+                usable = (value > least) & (value < most)
+                known = base[c] == base[c]
+                ageing = np.uint8(max(left_to_live[c], age) - age)
+                remaining = np.uint8(_STUCK_FRAMES) if usable & known & (now[c] != before[c]) else ageing
+                left_to_live[c] = remaining
+                before[c] = now[c] if usable else before[c]
+                counted = usable & (remaining > 0)
+                total[c] += np.float32(now[c] - base[c]) if counted else np.float32(0)
+                live[c] += np.int32(counted)
+                new[c] += np.int32(usable & (not known))
+        for k in range(bands[b, 4], bands[b, 5]):
+            first, end, cell = boxes[k, 0], boxes[k, 1], boxes[k, 2]
+            summed, count, unseen = 0.0, 0, 0
+            for c in range(first - left, end - left):
+                summed += total[c]
+                count += live[c]
+                unseen += new[c]
+            if count:
+                means[cell] = summed / count
+            if unseen or not count:
+                for row in range(top, bottom):
+                    for c in range(first, end):
+                        if least < np.float32(values[row, c]) < most:
+                            count = max(count, 1)
+                            if np.isnan(reference[row, c]):
+                                reference[row, c] = values[row, c] - means[cell]
+            counts[cell] = count
+
+
+@njit(cache=True, nogil=True)
+def _sum_living(values: Array, high: float, bands: Array, boxes: Array, life: Array, sums: Array) -> bool:
+    """Sum the counts of each box's living pixels. False if one of them is unusable."""
+    total = np.empty(values.shape[1], np.uint32)
+    one, worst = np.uint16(1), np.uint16(0)
+    for b in range(len(bands)):
+        left, right = bands[b, 2], bands[b, 3]
+        total[:] = 0
+        for row in range(bands[b, 0], bands[b, 1]):
+            now, alive = values[row, left:right], life[row, left:right]
+            for c in range(right - left):
+                mask = np.uint16(0xFFFF) if alive[c] else np.uint16(0)
+                total[c] = np.uint32(total[c] + np.uint16(now[c] & mask))
+                worst = max(worst, np.uint16(np.uint16(now[c] - one) & mask))  # A count of 0 wraps round.
+        for k in range(bands[b, 4], bands[b, 5]):
+            summed = 0.0
+            for c in range(boxes[k, 0] - left, boxes[k, 1] - left):
+                summed += total[c]
+            sums[boxes[k, 2]] = summed
+    return bool(worst + 1 < high)
+
+
+class Boxes(NamedTuple):
+    """Boxes of pixels, which fill some of `size` cells. The `boxes` of one of the `bands` share its rows.
+
+    A band is (first row, end row, first column, end column, first box, end box), a box (first column, end column,
+    cell).
+    """
+
+    bands: Array
+    boxes: Array
+    size: int
+
+
+class Profiler:
+    """Averages each frame over some boxes."""
+
+    def __init__(self, boxes: Boxes) -> None:
+        self._bands, self._boxes, self.size = boxes
+        self._state: tuple[Array, Array, Array] | None = None
+        self._means = np.zeros(self.size)
+        self._counts = np.zeros(self.size, np.int64)
+        self._sums = np.zeros(self.size)
+        self._surveyed: Array | None = None
+        self._frames = self._surveyed_at = 0
+
+    @property
+    def pixels(self) -> Array:
+        """How many pixels stood behind each cell in the last frame."""
+        return self._counts.copy()
+
+    def reduce(self, frame: Passed, shape: tuple[int, ...]) -> Array:
+        """The cells' means, in the frame's own unit from an arbitrary zero. NaN where nothing is usable."""
+        values = frame.values.reshape(shape)
+        if self._state is None:
+            if len(shape) != 2 or (self._bands[:, [1, 3]] > shape).any():
+                raise ValueError(f"a region lies outside the picture, whose shape is {shape}")
+            self._state = np.full(shape, np.nan, np.float32), np.zeros(shape, values.dtype), np.zeros(shape, np.uint8)
+        self._frames += 1
+        since, places, life = self._frames - self._surveyed_at, (self._bands, self._boxes), self._state[2]
+        if (
+            self._surveyed is not None
+            and since < _SURVEY_EVERY
+            and _sum_living(values, frame.high, *places, life, self._sums)
+        ):
+            change = (self._sums - self._surveyed) / np.maximum(self._counts, 1)
+            return np.where(self._counts > 0, self._means + change, np.nan)
+        _reduce(values, frame.low, frame.high, *places, *self._state, since, self._means, self._counts)
+        self._surveyed_at = self._frames
+        may_skip = values.dtype == np.uint16 and self._frames >= _FIRST_SURVEYS
+        may_skip = may_skip and _sum_living(values, frame.high, *places, life, self._sums)
+        self._surveyed = self._sums.copy() if may_skip else None
+        return np.where(self._counts > 0, self._means, np.nan)

@@ -1,0 +1,109 @@
+"""The flush method's fit: a pure function from a snapshot to each tube's flow and h."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..bank.geometry import Bank
+from ..bank.hypotheses import Finding
+from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
+from ..bank.uncertainty import ModelError, Sensitivity, assess
+from ..inputs import UnusableError
+from .curves import FlushCurves
+from .observations import Fronts, histories_of
+from .selection import select_model
+from .snapshot import FlushSettings, FlushSnapshot
+from .start import first_look, waveform_for
+
+if TYPE_CHECKING:
+    from ..placing.core import Placement
+
+_CAMERA_ERROR = ModelError(
+    own=(0.01, 0.005), common=(0.02, 0.008), laminar=(0.03, 0.01), misfit=(0.3, 0.08), per_misfit=(10.0, 5.0)
+)
+_PROBE_ERROR = ModelError(
+    own=(0.0, 0.0), common=(0.3, 0.025), laminar=(0.0, 0.01), misfit=(0.5, 0.05), per_misfit=(10.0, 2.0)
+)
+"""Probes lag by an unknown time, which looks like a lower h. If they differ in that, it also moves the flow."""
+_LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
+_WIDEST_H = 0.6
+
+
+@dataclass(frozen=True)
+class FlushResult:
+    """The bank after one step, which began at `step_at_s` and looked `step_k` in size.
+
+    `curves` gives maps and curves, `findings` lists the hypotheses that were tried, and `placement` says where a core
+    was found.
+    """
+
+    tubes: tuple[TubeResult, ...]
+    window_s: float = 0.0
+    step_at_s: float | None = None
+    step_k: float | None = None
+    noise_k: float | None = None
+    warnings: tuple[str, ...] = ()
+    curves: FlushCurves | None = None
+    findings: tuple[Finding, ...] = ()
+    placement: "Placement | None" = None
+
+
+def analyse(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushResult:
+    """Fit a snapshot. Data that cannot give a result give every tube the reason."""
+    window_s = float(np.ptp(snapshot.bins.times_s)) if len(snapshot.bins) else 0.0
+    try:
+        if snapshot.problem:
+            raise UnusableError(snapshot.problem)
+        with solvable():
+            found = _fit(snapshot, bank, options)
+    except UnusableError as reason:
+        tubes = tuple(TubeResult(name, problem=str(reason)) for name in snapshot.layout.names)
+        found = FlushResult(tubes, warnings=(str(reason),))
+    return replace(found, window_s=window_s, warnings=(*snapshot.warnings, *found.warnings))
+
+
+def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushResult:
+    profiles = snapshot.layout.profiles(snapshot.bins, snapshot.pixels)
+    histories = histories_of(profiles)
+    needed = 2 if profiles.points else np.maximum(_LEAST_COVERAGE * profiles.covered.sum(axis=1), _LEAST_BINS)
+    if not (enough := histories.usable.sum(axis=1) >= needed).any():
+        raise UnusableError(_too_few(profiles.points))
+    histories = replace(histories, noise=np.where(enough[:, None], histories.noise, np.inf))
+    look = first_look(histories, profiles, bank.heated_length)
+    spline = waveform_for(histories, look, profiles.points)
+    seen = Fronts(histories, spline.courses(histories.bins, histories.basis))
+    selection = select_model(bank, profiles, seen, spline, look, options.flow_model)
+    errors = _PROBE_ERROR if profiles.points else _CAMERA_ERROR.placed(profiles.placement)
+    state, known = selection.state, assess(selection, Sensitivity(selection.state), errors, options.tolerances)
+    tubes, vague = [], []
+    for number, name in enumerate(snapshot.layout.names):
+        tube = tube_result(name, number, state, known, options.tolerances.fluid_heat_capacity)
+        if not enough[number]:
+            tube = TubeResult(name, problem=_too_few(profiles.points))
+        elif tube.h and (tube.blocked or tube.h.std > _WIDEST_H * tube.h.value):
+            vague += [] if tube.blocked else [name]
+            tube = replace(tube, h=None, h_budget={})
+        tubes.append(tube)
+    warnings = misfit_warnings(tubes, "Check the tubes' sizes and places, the fins, and that the flow is steady.")
+    if vague:
+        warnings.append(f"These data do not determine h of {', '.join(vague)}: the wall's lag is too faint in them.")
+    if unbounded := [tube.name for tube in tubes if not tube.problem and not tube.capacity_rate]:
+        warnings.append(f"The front in {', '.join(unbounded)} could not be timed well enough for a flow.")
+    has_h = np.array([tube.h is not None for tube in tubes])
+    return FlushResult(
+        tuple(tubes),
+        step_at_s=snapshot.step_at_s,
+        step_k=look.step_k,
+        noise_k=histories.noise_k,
+        warnings=tuple(warnings),
+        curves=FlushCurves(state, seen, spline, profiles, np.isfinite(look.arrivals), has_h, snapshot.shape),
+        findings=selection.findings,
+        placement=profiles.placement,
+    )
+
+
+def _too_few(points: bool) -> str:
+    if points:
+        return "fewer than two probes give readings that change"
+    return "too few of its pixels are usable: they are dead, saturated or stuck, or its region is too short"

@@ -1,0 +1,72 @@
+"""Finding the steps of the inlet's temperature in the history of one level, such as the picture's mean."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..inputs import Array
+from ..lockin.series import Bins
+
+LEAST_STEP_K = 0.15
+_NOISES = 12
+_SHARE = 0.25
+"""A swing counts as a step from this share of the record's range."""
+_BEGUN = 0.04
+_PASSED = 0.4
+"""A step has passed when the level moves at under this share of its mean pace from a tenth to half of the way."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """A swing of the level by `size_k`. `rise_s` runs from its onset until it is half done."""
+
+    onset_s: float
+    rise_s: float
+    size_k: float
+    passed: bool
+
+
+def level_of(bins: Bins, columns: slice) -> Array:
+    """The mean of some columns, from 0, free of what gaps and the jumps between segments would add."""
+    values = bins.values[:, columns]
+    if not np.isfinite(level := values.mean(axis=1)).all():
+        changes = np.diff(_bridged(values), axis=0)
+        level = np.cumsum([0.0, *(np.nansum(changes, axis=1) / np.maximum(np.isfinite(changes).sum(axis=1), 1))])
+    return np.cumsum([0.0, *(np.diff(level) * (np.diff(bins.segments) == 0))])
+
+
+def find_steps(times_s: Array, level: Array) -> list[Step]:
+    """The warm and cold steps, in order."""
+    if len(level) < 4:
+        return []
+    noise = 1.4826 * float(np.median(np.abs(np.diff(level, 2)))) / np.sqrt(6)
+    turns = _turning_points(level, max(LEAST_STEP_K, _NOISES * noise, _SHARE * float(np.ptp(level))))
+    steps = []
+    for first, last in pairwise(turns):
+        size = float(level[last] - level[first])
+        times, done = times_s[first : last + 1], (level[first : last + 1] - level[first]) / size
+        half = int(np.argmax(done >= 0.5))
+        begun = int(np.flatnonzero(done[:half] <= _BEGUN)[-1])
+        rise_s = float(times[half] - times[begun])
+        lately = 1 - np.interp(times_s[-1] - rise_s / 2, times, done)
+        steps.append(Step(float(times[begun]), rise_s, size, last != turns[-1] or lately < _PASSED / 4))
+    return steps
+
+
+def _turning_points(level: Array, least: float) -> list[int]:
+    """The extremes between which the level swings by `least` or more."""
+    turns, low, high, rising = [], 0, 0, None
+    for now, value in enumerate(level.tolist()):
+        low, high = (now if value < level[low] else low), (now if value > level[high] else high)
+        if rising is not True and value - level[low] >= least:
+            turns, high, rising = [*turns, low], now, True
+        elif rising is not False and level[high] - value >= least:
+            turns, low, rising = [*turns, high], now, False
+    return [*turns, high if rising else low] if turns else []
+
+
+def _bridged(values: Array) -> Array:
+    """Each gap filled with the last value before it."""
+    last = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values))[:, None], 0), axis=0)
+    return np.take_along_axis(values, last, axis=0)

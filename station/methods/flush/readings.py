@@ -1,0 +1,33 @@
+"""The flush method's result in the station's terms."""
+
+from ....estimators.bank.geometry import Bank
+from ....estimators.flush.analysis import FlushResult
+from ....stream.results import Figure, Plot
+from ...measurement import Measurement
+from ..bank.readings import Comparison, in_time, placement_summary, plots_of, readings_of, summary_of
+
+_POSITION = "Distance from the inlet, mm"
+
+
+def describe(bank: Bank, found: FlushResult) -> Measurement:
+    """A result as readings to be judged."""
+    middle = bank.heated_length / 2
+    summary: dict[str, Figure] = {"step_at_s": found.step_at_s, "step_k": found.step_k, "noise_k": found.noise_k}
+    return Measurement(
+        readings_of(bank, found.tubes, middle),
+        summary | placement_summary(found.placement) | summary_of(bank, found.tubes, found.findings),
+        found.warnings,
+        found.window_s,
+        True,
+        found.curves.maps if found.curves else dict,
+        lambda: _plots(bank, middle, found),
+    )
+
+
+def _plots(bank: Bank, middle: float, found: FlushResult) -> tuple[Plot, ...]:
+    if not (curves := found.curves):
+        return ()
+    arrival = Comparison(
+        "Arrival along the tube", _POSITION, "Arrival time, s", curves.positions * 1e3, *curves.arrival
+    )
+    return tuple(plots_of(bank, found.tubes, middle, (in_time(*curves.in_time()), arrival)))
