@@ -17,6 +17,7 @@ os.environ["TUBEWATCH_STATE"] = _STATE.name
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="leave out slow tests, and those that start a process")
+    parser.addoption("--long", action="store_true", help="run the endurance tests with fifty kills and fifty parts")
 
 
 def pytest_configure(config):

@@ -161,7 +161,8 @@ def opcua_client(port, login=None, security=None):
     from asyncua.sync import Client
 
     wait_until(lambda: listening(port))
-    client = Client(f"opc.tcp://127.0.0.1:{port}", timeout=60)
+    # By default the client hangs up on a server that is a second late, as on a busy machine.
+    client = Client(f"opc.tcp://127.0.0.1:{port}", timeout=60, watchdog_intervall=60)
     try:
         if login:
             client.set_user(login[0])

@@ -46,7 +46,9 @@ def measure(plc, part, serial):
 
 
 @pytest.mark.timeout(900)
-def test_fifty_parts_each_get_one_right_verdict_everywhere_though_the_broker_stops_for_ten(tmp_path):
+def test_each_part_gets_one_right_verdict_everywhere_though_the_broker_stops_for_a_fifth(tmp_path, pytestconfig):
+    count = 50 if pytestconfig.option.long else 15
+    truth, stops_after, starts_after = TRUTH[:count], 2 * count // 5, 3 * count // 5
     modbus_port, opcua_port, at_the_plc = free_port(), free_port(), []
     with Broker(tmp_path) as broker, Listener(broker.port) as plant:
         write_rig(tmp_path, 8.0, mqtt={"port": broker.port}, modbus={"port": modbus_port}, opcua={"port": opcua_port})
@@ -55,28 +57,29 @@ def test_fifty_parts_each_get_one_right_verdict_everywhere_though_the_broker_sto
             Plc(modbus_port) as plc,
             opcua_client(opcua_port) as client,
         ):
-            for part, serial, _ in TRUTH:
-                if part == 21:
+            for part, serial, _ in truth:
+                if part == stops_after + 1:
                     # With nothing in flight at the stop, nothing has cause to arrive twice.
-                    wait_until(lambda: len(plant.on("tubewatch/verdicts")) == 20)
+                    wait_until(lambda: len(plant.on("tubewatch/verdicts")) == stops_after)
                     plant.settle()
                     broker.stop()
-                if part == 31:
+                if part == starts_after + 1:
                     broker.start()
                 at_the_plc.append(measure(plc, part, serial))
-            wait_until(lambda: len(plant.on("tubewatch/verdicts")) >= 50 and any(e.Part == 50 for e in client.events))
+            wait_until(lambda: len(plant.on("tubewatch/verdicts")) >= count)
+            wait_until(lambda: any(event.Part == count for event in client.events))
             events = [event for event in client.events if event.Part]
 
-    assert at_the_plc == TRUTH
+    assert at_the_plc == truth
     stored = station.store.parts()
-    assert [(part.part, part.serial, part.verdict) for part in stored] == TRUTH
-    assert [(event.Part, event.Serial, event.Verdict) for event in events] == TRUTH
+    assert [(part.part, part.serial, part.verdict) for part in stored] == truth
+    assert [(event.Part, event.Serial, event.Verdict) for event in events] == truth
     at_the_broker = plant.on("tubewatch/verdicts")
-    assert [(v["part"], v["serial"], v["verdict"]) for v in at_the_broker] == TRUTH
+    assert [(v["part"], v["serial"], v["verdict"]) for v in at_the_broker] == truth
     assert [v["id"] for v in at_the_broker] == [event.Id for event in events]
     flagged = {(p.part % 7, r.name, r.status) for p in stored for r in p.regions if r.status not in ("ok", "undecided")}
     assert flagged == {(3, "T02", "starved"), (5, "T04", "low_htc")}
-    assert {event.number for event in station.store.events() if event.alarm and event.part in range(50)} <= {
+    assert {event.number for event in station.store.events() if event.alarm and event.part in range(count)} <= {
         alarm["number"] for alarm in plant.on("tubewatch/alarms")
     }
     assert not any((event.alarm or "").startswith(("drift", "bank")) for event in station.store.events())

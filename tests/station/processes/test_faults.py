@@ -30,6 +30,7 @@ LINE = {
     "camera": {"speed": 4.0},
     "simulator": {"faults": [{"tubes": "T02", "flow": 0.5, "parts": [2], "repeat_parts": 2}]},
 }
+CHEAP = bank_text(method={"kind": "lock-in", "frequency_hz": 1.0}, camera={"frame_rate_hz": 5.0})
 
 
 @contextlib.contextmanager
@@ -67,9 +68,9 @@ def texts(station):
 
 
 @pytest.mark.timeout(600)
-def test_fifty_kills_lose_no_announced_verdict(tmp_path):
+def test_kills_at_random_lose_no_announced_verdict(tmp_path, pytestconfig):
     (tmp_path / "rig.toml").write_text(bank_text(**LINE, outputs={"modbus": {"port": free_ports(1)[0]}}))
-    chance, rounds = random.Random(8), 5
+    chance, rounds = random.Random(8), 5 if pytestconfig.option.long else 2
     roles = ["monitor", "camera", "dashboard", "outputs"]
     with Station(tmp_path, "run", "rig.toml", "--record") as station, announced(station) as verdicts:
         for _ in range(rounds):
@@ -89,7 +90,7 @@ def test_fifty_kills_lose_no_announced_verdict(tmp_path):
 
 
 def test_killed_drivers_of_a_recording_change_nothing(tmp_path):
-    rig = recorded_bank(tmp_path / "bank")
+    rig = recorded_bank(tmp_path / "bank", method={"update_s": 1.0})
     with Station(tmp_path, "run", rig, "--no-dashboard") as station:
         station.wait_for(Result)
         kill(station, "camera")
@@ -135,13 +136,13 @@ def refusal(*arguments, cwd):
 
 
 def test_a_read_only_folder_is_refused_in_words(tmp_path):
-    (tmp_path / "rig.toml").write_text(bank_text())
+    (tmp_path / "rig.toml").write_text(CHEAP)
     with small_disk(tmp_path / "disk", "ro") as disk:
         assert "Read-only file system" in refusal("--no-dashboard", "--store", disk / "store", cwd=tmp_path)
 
 
 def test_a_taken_store_and_a_taken_port_are_refused_and_the_first_station_goes_on(tmp_path):
-    (tmp_path / "rig.toml").write_text(bank_text())
+    (tmp_path / "rig.toml").write_text(CHEAP)
     with Station(tmp_path, "run", "rig.toml", "--no-dashboard") as first, socket.create_server(("127.0.0.1", 0)) as ear:
         assert "another station is writing" in refusal("--no-dashboard", "--store", first.folder, cwd=tmp_path)
         port = ear.getsockname()[1]

@@ -41,7 +41,8 @@ def test_three_hosts_measure_with_curve_and_recover_from_a_cut_link(tmp_path):
     network = {name: f"tcp://{CAMERA}:{5561 + i}" for i, name in enumerate(["camera", "preview"])}
     network |= {name: f"tcp://{MONITOR}:{5563 + i}" for i, name in enumerate(["results", "details", "requests"])}
     rig = bank_text(
-        camera={"speed": 2.0},
+        camera={"speed": 2.0, "frame_rate_hz": 10.0},
+        method={"update_s": 2.0},
         simulator={"faults": [{"tubes": "T03", "flow": 0.5}]},
         network=network | {"curve_secret_key": {"file": "station.key"}},
         dashboard={"host": DASHBOARD, "token": {"file": "token"}},

@@ -1,16 +1,20 @@
+import subprocess
+import sys
+
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from support.banks import bank_text
 from support.recorded import recorded_bank
+from support.shared import ROOT
 from support.station import Station, in_process, tubewatch, wait_until
 from tubewatch.station.offline.analysis import analyze
 from tubewatch.stream.results import Result
-from tubewatch.stream.state import State
 from tubewatch.stream.store import Store
 
 AT_ONCE = ["--speed", "max", "--exit", "--no-dashboard"]
+LOCK_IN = bank_text(method={"kind": "lock-in", "frequency_hz": 1.0})
 
 
 def test_a_recording_streams_whole_and_ends_as_analyze_does(tmp_path):
@@ -29,7 +33,9 @@ def test_a_recording_streams_whole_and_ends_as_analyze_does(tmp_path):
 
 def test_a_live_run_stops_cleanly_and_its_replay_stores_the_same(tmp_path):
     faults = {"faults": [{"tubes": "T03", "flow": 0.5}]}
-    (tmp_path / "rig.toml").write_text(bank_text(camera={"speed": 4.0}, simulator=faults, parts={"trigger": "heating"}))
+    (tmp_path / "rig.toml").write_text(
+        bank_text(camera={"speed": 4.0}, method={"update_s": 1.0}, simulator=faults, parts={"trigger": "heating"})
+    )
     with Station(tmp_path, "run", "rig.toml", "--no-dashboard", "--record") as live:
         live.wait_for(Result, lambda result: result.verdict == "fail")
         children = psutil.Process(live.process.pid).children()
@@ -44,7 +50,7 @@ def test_a_live_run_stops_cleanly_and_its_replay_stores_the_same(tmp_path):
 
 
 def test_the_processes_stop_when_their_supervisor_is_killed(tmp_path):
-    (tmp_path / "rig.toml").write_text(bank_text())
+    (tmp_path / "rig.toml").write_text(LOCK_IN)
     with Station(tmp_path, "run", "rig.toml", "--no-dashboard") as station:
         children = psutil.Process(station.process.pid).children()
         station.process.kill()
@@ -52,11 +58,24 @@ def test_the_processes_stop_when_their_supervisor_is_killed(tmp_path):
     assert station.store.events()[-1].text == "Stopped"
 
 
-def test_with_an_empty_cache_the_kernels_are_compiled_before_ready(tmp_path):
-    (tmp_path / "rig.toml").write_text(bank_text(method={"kind": "lock-in", "frequency_hz": 1.0}))
-    cache = tmp_path / "cache"
-    with Station(tmp_path, "run", "rig.toml", "--no-dashboard", env={"NUMBA_CACHE_DIR": str(cache)}) as station:
-        compiled = set(cache.rglob("kernels.*"))
-        station.wait_for(Result, lambda result: result.summary.get("peak_amplitude_k"))
-        assert station.wait_for(State).health.sources[0].lost == 0
-    assert compiled and set(cache.rglob("kernels.*")) == compiled
+KERNELS_AT_READY_AND_LATER = """
+import sys
+from support.stepping import SteppedStation
+from tubewatch.estimators.lockin import kernels
+from tubewatch.stream.results import Result
+
+def compiled():
+    return sum(len(getattr(kernel, "signatures", ())) for kernel in vars(kernels).values())
+
+with SteppedStation(sys.argv[1], sys.argv[2]) as station:
+    print(compiled())
+    station.wait_for(Result, lambda result: result.summary.get("peak_amplitude_k"))
+    print(compiled())
+"""
+
+
+def test_the_kernels_are_compiled_before_the_first_frame_is_taken(tmp_path):
+    """In a new process, where no other test has called them."""
+    command = [sys.executable, "-c", KERNELS_AT_READY_AND_LATER, tmp_path, LOCK_IN]
+    at_ready, later = map(int, subprocess.check_output(command, cwd=ROOT / "tests").split())
+    assert 0 < at_ready == later
