@@ -189,7 +189,7 @@ def _regions(rig: Layout, result: Result | None, provisional: bool) -> html.Div 
         return None
     statuses: dict[str, Status] = {region.name: region.status for region in result.regions} if result else {}
     marks = []
-    for box in rig.regions:
+    for index, box in enumerate(rig.regions):
         status = statuses.get(box.name)
         unjudged = status == "ok" and result and result.verdict is None  # a tick would say that it met limits
         if unjudged or (provisional and status in ("no_data", "undecided")):
@@ -203,7 +203,7 @@ def _regions(rig: Layout, result: Result | None, provisional: bool) -> html.Div 
                 href=tube_link(box.name, result),
                 title=f"{box.name}: {wording.STATUS_WORDS[status]}" if status else box.name,
                 className=f"region {tone(status) if status else 'open'}",
-                style=variables(**place, room=_room(box, rig.regions)),
+                style=variables(**place, room=_room(box, rig.regions), turn=index % 3 - 1),
                 **data(tube=box.name, status=status or ""),
             )
         )
@@ -260,7 +260,9 @@ def _last_parts(parts: tuple[PartState, ...]) -> list[Any]:
             [
                 html.B(f"{wording.VERDICT_SIGNS[part.verdict]} {part.verdict.title()}"),
                 serial_text(part.serial),
-                html.Small(wording.role_of(part) or ", ".join(part.flagged) or f"Part {part.number}"),
+                html.Small(
+                    " · ".join(filter(None, [", ".join(part.flagged), wording.role_of(part)])) or f"Part {part.number}"
+                ),
             ],
             href=link("history", part=part.number),
             className=f"part {part.verdict}",

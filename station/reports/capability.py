@@ -34,6 +34,11 @@ class TubeCapability:
     index: float | None
 
     @property
+    def index_text(self) -> str:
+        """The index, as it is printed."""
+        return _index_text(self.index)
+
+    @property
     def look(self) -> str:
         """How its row stands out."""
         return (
@@ -90,7 +95,11 @@ def process_study(store: Store, recipe: str | None, span: Span) -> CapabilityStu
         firsts.setdefault(part.serial, part)
     parts, setup = _of_one_kind(store, list(firsts.values()), wording.recipe_name(recipe))
     findings = [
-        QuantityCapability(quantity, "Cpk", [_process_row(quantity, name, own, setup) for name, own in columns.items()])
+        QuantityCapability(
+            quantity,
+            "Lower of Cpk and Ppk",
+            [_process_row(quantity, name, own, setup) for name, own in columns.items()],
+        )
         for quantity, columns in _readings(parts)
         if any(any(setup.bounds(quantity, name)) for name in columns)
     ]
@@ -160,10 +169,13 @@ def _cells(quantity: Quantity, values: Mapping[str, float | None], **indices: In
         for name, value in values.items()
     }
     for name, pair in indices.items():
-        # Rounded down, so that 1.329 does not read as capable.
-        texts = (wording.NOTHING if index is None else f"{np.floor(100 * index + 1e-9) / 100:.2f}" for index in pair)
-        cells |= zip((name, f"{name}k"), texts, strict=True)
+        cells |= zip((name, f"{name}k"), map(_index_text, pair), strict=True)
     return cells
+
+
+def _index_text(index: float | None) -> str:
+    """Rounded down, so that 1.329 does not read as capable."""
+    return wording.NOTHING if index is None else f"{np.floor(100 * index + 1e-9) / 100:.2f}"
 
 
 def _process_row(quantity: Quantity, name: str, values: Array, setup: Setup) -> TubeCapability:
@@ -171,7 +183,9 @@ def _process_row(quantity: Quantity, name: str, values: Array, setup: Setup) -> 
     within = within_sigma(values) if len(values) > 1 else 0.0
     short, long = process_indices(mean, within, low, high), process_indices(mean, overall, low, high)
     figures = {"Lower limit": low, "Upper limit": high, "Mean": mean, "σ within": within, "σ overall": overall}
-    return TubeCapability(name, len(values), _cells(quantity, figures, Cp=short, Pp=long), short.actual)
+    # A run of bad parts hardly shows in the moving range, so Cpk alone could call such a tube capable.
+    index = None if short.actual is None or long.actual is None else min(short.actual, long.actual)
+    return TubeCapability(name, len(values), _cells(quantity, figures, Cp=short, Pp=long), index)
 
 
 def _gauge_row(
