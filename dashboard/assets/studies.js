@@ -5,13 +5,13 @@ window.tubewatch.onStart(() => {
   const { act, byId, make, onSelect, post, toast, whenIdle } = window.tubewatch;
   const value = (id) => byId(id).value.trim();
   let recipe = null;
-  let version = null;
+  let base = null;
 
   async function readMasters() {
     const reply = byId("master-form").open && (await post("/api/setup/read", { recipe }));
     if (!reply.ok) return;
     const masters = reply.setup.masters ?? {};
-    version = reply.setup.version;
+    base = reply.setup;
     for (const key of ["good", "bad", "every_hours", "every_parts"]) byId(`master-${key}`).value = masters[key] ?? "";
     byId("master-bad_tubes").value = (masters.bad_tubes ?? []).join(", ");
     byId("master-block_pass").checked = masters.block_pass;
@@ -25,9 +25,13 @@ window.tubewatch.onStart(() => {
     if (Number.isNaN(every_hours) || !Number.isInteger(every_parts ?? 0)) return toast("The interval is a number of hours, or a whole number of parts.", false);
     const bad_tubes = value("master-bad_tubes").split(/\s*[,;]\s*/).filter(Boolean);
     const masters = good || bad ? { good, bad, bad_tubes, every_hours, every_parts, block_pass: byId("master-block_pass").checked } : null;
-    const reply = await whenIdle(() => act("/api/masters", { masters, recipe, version }));
+    const save = ({ version }) => whenIdle(() => act("/api/masters", { masters, recipe, version }));
+    let reply = await save(base ?? {});
+    // A change to anything but the master parts is no conflict with this form.
+    const isElsewhere = reply.setup && !reply.setup.by_hand && JSON.stringify(reply.setup.masters) === JSON.stringify(base?.masters);
+    if (!reply.ok && isElsewhere) reply = await save(reply.setup);
     if (!reply.setup) return;
-    version = reply.setup.version;
+    base = reply.setup;
     toast(reply.ok ? reply.text : `${reply.text} Save again to set these master parts all the same.`, reply.ok);
     byId("master-form").open = !reply.ok;
   };

@@ -1,12 +1,15 @@
 import random
 import tomllib
+from pathlib import Path
 
 import pytest
 
+from support.banks import flush_text
+from tubewatch.station.rig import parse_rig
 from tubewatch.station.rig.editing import with_setup
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.requests import SaveSetup
-from tubewatch.stream.state import Box
+from tubewatch.stream.state import Box, Core
 
 RIG = """\
 name = "Line 2"  # by the door
@@ -120,3 +123,11 @@ def test_the_start_of_the_view_follows_the_upstream_edge(towards, starts_mm):
     text = f'{RIG}[camera]\npixel_size_mm = 2.0\n[tube]\nview_starts_at_mm = 40.0\nflow_towards = "{towards}"\n'
     moved = SaveSetup((Box("A", (5, 50), (3, 7)), Box("B", (8, 50), (9, 14))), 0.15, None)
     assert tomllib.loads(with_setup(text, moved))["tube"]["view_starts_at_mm"] == starts_mm
+
+
+def test_a_core_s_corners_and_count_are_saved_and_another_count_drops_the_taught_limits():
+    text = flush_text(limits={"tubes": {"T04": {"flow_share": 0.9}}})
+    corners = ((8.0, 5.0), (7.5, 138.0), (28.0, 4.0), (28.5, 137.0))
+    for tubes, taught in ((4, ["T04"]), (3, [])):
+        rig = parse_rig(with_setup(text, SaveSetup((), 0.15, 0.2, Core(tubes, 21.0, 400.0, corners))), Path("rig.toml"))
+        assert (rig.core.corners_px, len(rig.regions), list(rig.limits.tubes)) == (corners, tubes, taught)
