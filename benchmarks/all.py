@@ -6,7 +6,18 @@ from pathlib import Path
 
 from tubewatch.station.processes.environment import prepare_process
 
-NAMES = ("lock_in", "cooling", "tikhonov", "bank_fit", "store", "pipeline", "endurance", "dashboard")
+NAMES = (
+    "lock_in",
+    "cooling",
+    "tikhonov",
+    "bank_fit",
+    "store",
+    "store_age",
+    "store_kills",
+    "pipeline",
+    "endurance",
+    "dashboard",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -21,6 +21,7 @@ from .timing import TimeColumn, Timeline, TimeUnit
 from .units import Unit, name_and_unit, unit_named
 
 BATCH_NS = SECOND_NS // 4
+_ROWS_A_PULSE = 10_000
 _HEATING = {"v": "voltage_v", "a": "current_a", "w": "power_w"}
 _SETPOINT = re.compile(r"(^|_)[uvip]?(set|setpoint|limit|target|soll\w*)(_|$)")
 
@@ -60,7 +61,7 @@ class FileLog(Driver):
         times = TimeColumn(table, self.time_column, unit=self.time_unit)
         channels = self._channels(table, times.used, heating=bench.source == "electrical")
         shift_ns = self._shift_ns(times, bench)
-        first_ns, warnings = _check(table, times, channels)
+        first_ns, warnings = _check(table, times, channels, link)
         stamper = Stamper(bench.source, live=False)
         for text in warnings:
             yield Notice(stamper.stamp(first_ns + shift_ns), "warning", text)
@@ -165,12 +166,14 @@ def _readings(table: DataTable, row: Row, channels: list[_Channel]) -> list[floa
     return [value * unit.scale + unit.offset for value, unit in values]
 
 
-def _check(table: DataTable, times: TimeColumn, channels: list[_Channel]) -> tuple[int, list[str]]:
+def _check(table: DataTable, times: TimeColumn, channels: list[_Channel], link: Link) -> tuple[int, list[str]]:
     """Read the whole log once. Gives its first time, and warnings."""
     name, warnings = table.path.name, list(times.warnings)
     first_ns, latest_ns, rows, repeats = 0, None, 0, 0
     missing = [0] * len(channels)
     for row, time_ns in times:
+        if rows % _ROWS_A_PULSE == _ROWS_A_PULSE - 1 and not link.wait(0):  # Millions of rows must not look like a hang.
+            return first_ns, []
         if row.torn:
             warnings.append(f"{name} is cut short in line {row.line}, which is left out.")
             continue
