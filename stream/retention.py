@@ -105,8 +105,8 @@ def _first_time(path: Path) -> int:
 
 def _prune_raw(store: Store, path: Path, cutoffs: tuple[int, int], writer: StoreWriter | None) -> Removal | None:
     """A raw file goes whole, once its last frame is old enough."""
-    times_ns = (rows["time_ns"][0].as_py() for rows in read_batches(path))
-    first_ns, tail = next(filter(None, times_ns), 0), last_batches(path)
+    times_ns = (rows["time_ns"][0].as_py() for rows in read_batches(path) if rows["topic"][0].as_py() == b"frame")
+    first_ns, tail = next(times_ns, 0), last_batches(path)
     last_ns = tail[-1].rows["time_ns"][0].as_py() if tail else _NEVER - _LONGEST_PART_NS
     queries = (
         PartQuery(verdict=v, since_ns=first_ns, until_ns=last_ns + _LONGEST_PART_NS) for v in ("fail", "unknown")
