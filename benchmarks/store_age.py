@@ -114,6 +114,22 @@ def cpu_ms(work: Callable[[], object]) -> float:
     return 1000 * statistics.median(times[1:])
 
 
+def history_ms(hours: float) -> float:
+    """History's chart of so many hours of continuous monitoring at two results a second, ten to a batch."""
+    regions = tuple(RegionResult(f"T{i:02}", "ok", 2400 + i, 12, 0.012, 1e-4) for i in range(TUBES))
+    batch = results_batch([Result("periodic", "pass", regions, window_s=80)] * 10)
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["TUBEWATCH_STATE"], folder = scratch, Path(scratch, "store")
+        StoreWriter(folder).close()
+        with contextlib.closing(SegmentWriter(folder / "results")) as file:
+            for times_ns in (START_NS + np.arange(round(hours * 7200)) * 5 * 10**8).reshape(-1, 10):
+                file.append(batch.set_column(0, batch.schema.field("time_ns"), pa.array(times_ns.repeat(TUBES))))
+        reader = StoreReader(str(folder))
+        spent_ms = cpu_ms(lambda: reader.record("T01", Search(since_ns=START_NS), by_part=False))
+        reader.store.index.file.close()
+    return spent_ms
+
+
 def measure() -> list[Row]:
     """Each size is measured in a process of its own."""
     found: list[dict[str, float]] = []
@@ -136,6 +152,7 @@ def measure() -> list[Row]:
         worst, unit = max(np.divide(values[1:], values[:-1])), "MB" if work == "Memory" else "ms"
         ours = ", ".join(f"{value:.3g}" for value in values)
         rows.append(Row(work, f"{ours} {unit}", f"{worst:.2f} x a step", "1.3 x", bool(worst <= 1.3)))
+    rows.append(Row("History of 2.4 and 24 hours of monitoring", f"{history_ms(2.4):.0f}, {history_ms(24):.0f} ms"))
     return [*rows, Row(f"Indexing {SIZES[-1]:,} parts", f"{rebuilt_s:.0f} s, {index_mb:.0f} MB")]
 
 

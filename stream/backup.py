@@ -21,7 +21,7 @@ from .segments import Batch, name_in_store, scan, segment_numbers, segments_in, 
 from .store import MANIFEST, Store
 
 _TABLES = (*KEPT_TABLES, "raw")
-_NOT_COPIED = (INDEX, f"{INDEX}-journal", "addresses.json", LEDGER, LATEST, BACKUP)
+_NOT_COPIED = (INDEX, f"{INDEX}-journal", "addresses.json", LEDGER, LATEST, BACKUP, MANIFEST)
 
 
 @dataclass
@@ -41,7 +41,7 @@ def back_up(store: Store, to: Path, advance: Callable[[float], None] = lambda sh
     try:
         _claim(store, to)
         with filelock.FileLock(to / ".lock", timeout=1):
-            return _Backup(store.folder, to).run(store.id, advance)
+            return _Backup(store.folder, to).run(store, advance)
     except filelock.Timeout:
         raise InputError(f"{to}: a station or another backup is writing there; wait, or give another --to") from None
     except OSError as error:
@@ -67,10 +67,11 @@ class _Backup:
     def __init__(self, folder: Path, to: Path) -> None:
         self._folder, self._to, self._copied = folder, to, Copied()
 
-    def run(self, store_id: str, advance: Callable[[float], None]) -> Copied:
+    def run(self, store: Store, advance: Callable[[float], None]) -> Copied:
         """The order keeps the copy consistent: an output's cursor before its parts, and those before their rigs."""
         folder, began_ns, before = self._folder, time.time_ns(), read_ledger(self._folder)
-        for path in (folder / MANIFEST, *sorted((folder / "outputs").glob("*.json"))):
+        manifest = [] if store.manifest_is_damaged and (self._to / MANIFEST).exists() else [folder / MANIFEST]
+        for path in (*manifest, *sorted((folder / "outputs").glob("*.json"))):
             self._copy_file(path)
         sizes = {path: _size(path) for table in _TABLES if table != "summaries" for path in segments_in(folder / table)}
         done, total = 0, sum(sizes.values()) or 1
@@ -85,13 +86,14 @@ class _Backup:
                 self._copy_file(path)
         after = read_ledger(folder)
         self._copied.damage += [loss for table in _TABLES for loss in losses(folder, after, table)]
+        self._copied.damage += store.damage([])
         self._close(before, after)
-        write_atomically(self._to / BACKUP, msgspec.json.encode(BackupMark(store_id, began_ns)))
+        write_atomically(self._to / BACKUP, msgspec.json.encode(BackupMark(store.id, began_ns)))
         return self._copied
 
     def _close(self, before: Ledger, after: Ledger) -> None:
         """Give the copy a ledger of its own, and let go of what the store has removed on purpose."""
-        ledger = Ledger(before.part, before.judged, before.event)
+        ledger = Ledger(before.part, before.judged, before.event, manifest=after.manifest)
         oldest_raw = min(segment_numbers(self._folder / "raw"), default=0)
         for table in _TABLES:
             sizes, now = ledger.sizes(table), after.sizes(table)

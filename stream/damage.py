@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-Kind = Literal["damaged", "header", "torn", "short", "missing", "set_aside", "changed", "ledger", "index"]
+Kind = Literal["damaged", "header", "torn", "short", "missing", "set_aside", "changed", "ledger", "manifest", "index"]
 
 _TEXTS: dict[Kind, str] = {
     "damaged": "bytes {start} to {stop} are damaged, and their rows are left out",
@@ -15,6 +15,7 @@ _TEXTS: dict[Kind, str] = {
     "set_aside": "holds {stop} torn or damaged bytes that were set aside",
     "changed": "has been changed since it was stored",
     "ledger": "is damaged or missing, so a lost file may go unnoticed; the next start writes it again",
+    "manifest": "is damaged or missing, so the ledger's copy is used; the next start writes it again",
     "index": "disagreed with the record, and has been rebuilt",
 }
 

@@ -79,11 +79,19 @@ def read_frame(file: BinaryIO, start: int, size: int) -> Frame:
     return Frame(content, columns, checked=True)
 
 
+def read_at(file: BinaryIO, start: int, count: int) -> bytes:
+    """Some bytes of a file, or none if the disk cannot read them."""
+    try:
+        file.seek(start)
+        return file.read(count)
+    except OSError:
+        return b""
+
+
 def next_prefix(file: BinaryIO, start: int, size: int) -> int:
     """The first byte from `start` on at which a message may begin, or else `size`."""
     for offset in range(start, size, _SEARCHED_BYTES):
-        file.seek(offset)
-        if found := _PREFIX.search(file.read(min(_SEARCHED_BYTES + 7, size - offset))):
+        if found := _PREFIX.search(read_at(file, offset, min(_SEARCHED_BYTES + 7, size - offset))):
             return offset + found.start()
     return size
 

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .damage import Damage
-from .index_file import INDEX, IndexFile, ReplacedError
+from .framing import read_at
+from .index_file import INDEX, IndexFile, RetryError
 from .index_rows import BY_ID, BY_SEGMENT, statements
-from .segments import Batch, name_in_store, scan, segment_numbers, segment_path, segments_in
+from .segments import Batch, name_in_store, open_segment, scan, segment_numbers, segment_path, segments_in
 
 _STEP_S, _STEP_BYTES = 0.25, 2**21
 _SURVEY_EVERY_S = 5.0
@@ -56,14 +57,10 @@ class Index:
 
     def select(self, table: str, sql: str, values: Sequence[Any] = (), above: int | None = None) -> list[Any]:
         """The answer to a query on a table's index. One about numbers `above` some number waits for no older ones."""
+        limits = (None, None) if self.waits else (_FEW_STEPS, SMALL_BYTES)
         while True:
             try:
-                oldest = self._update(
-                    table,
-                    above,
-                    steps=None if self.waits else _FEW_STEPS,
-                    most_bytes=None if self.waits else SMALL_BYTES,
-                )
+                oldest = self._update(table, above, *limits)
 
                 def ask(db: sqlite3.Connection, oldest: int | None = oldest) -> list[Any] | None:
                     # Another process may have begun a segment again.
@@ -73,7 +70,8 @@ class Index:
 
                 if (rows := self.file.transaction(ask)) is not None:
                     return rows
-            except ReplacedError:
+            except RetryError:
+                limits = limits if self.waits else (0, 0)
                 self._surveyed_at.clear()
 
     def update(self, table: str, steps: int | None = None, most_bytes: int | None = None) -> bool:
@@ -81,7 +79,7 @@ class Index:
         while True:
             try:
                 return self._update(table, None, steps, most_bytes) is not None
-            except ReplacedError:
+            except RetryError:
                 self._surveyed_at.clear()
 
     def backlog(self, table: str) -> int:
@@ -89,7 +87,7 @@ class Index:
         while True:
             try:
                 return sum(self._survey(table, whole=True).values())
-            except ReplacedError:
+            except RetryError:
                 self._surveyed_at.clear()
 
     def damage(self, table: str) -> list[Damage]:
@@ -101,7 +99,7 @@ class Index:
         """Have a segment indexed again, as it does not hold what the index says."""
         try:
             self.file.transaction(lambda db: _enter(db, table, segment, _Entry(), afresh=True), write=True)
-        except ReplacedError:
+        except RetryError:
             self._surveyed_at.clear()
 
     def _update(self, table: str, above: int | None, steps: int | None, most_bytes: int | None) -> int | None:
@@ -203,10 +201,9 @@ def _read_on(path: Path, start: int, size: int, until: float) -> tuple[list[Batc
 
 
 def _checksum(path: Path, start: int, stop: int, checksum: int) -> int:
-    with path.open("rb") as file:
-        file.seek(start)
+    with open_segment(path) as file:
         for offset in range(start, stop, _STEP_BYTES):
-            checksum = zlib.crc32(file.read(min(_STEP_BYTES, stop - offset)), checksum)
+            checksum = zlib.crc32(read_at(file, offset, min(_STEP_BYTES, stop - offset)), checksum)
     return checksum
 
 

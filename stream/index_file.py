@@ -2,8 +2,10 @@
 
 import contextlib
 import logging
+import math
 import sqlite3
 import threading
+import time
 import weakref
 from collections.abc import Callable
 from pathlib import Path
@@ -12,15 +14,16 @@ from typing import TypeVar
 from .index_rows import SCHEMA, VERSION
 
 INDEX = "index.sqlite"
-_BUSY_S = 20.0
+_BUSY_S = 0.25  # A writer that waits for a long reader keeps all other readers out, so it soon lets go.
+_LOCKED_S = 30.0
 _ATTEMPTS = 4
-_UNWRITABLE = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR", "SQLITE_PERM", "SQLITE_BUSY")
+_UNWRITABLE = ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR", "SQLITE_PERM")
 Answer = TypeVar("Answer")
 log = logging.getLogger(__name__)
 
 
-class ReplacedError(Exception):
-    """The database has been exchanged for another, which has to be brought up to date first."""
+class RetryError(Exception):
+    """The database is busy, or has been exchanged for another, which has to be brought up to date first."""
 
 
 class IndexFile:
@@ -36,29 +39,41 @@ class IndexFile:
         self._close: Callable[[], object] = lambda: None
         self._inode: int | None = None
         self._failures = 0
+        self._busy_since_s = self._busy_at_s = -math.inf
 
     def transaction(self, work: Callable[[sqlite3.Connection], Answer], write: bool = False) -> Answer:
-        """Do some work, all or nothing. Raises `ReplacedError` if the database had to be replaced."""
+        """Do some work, all or nothing. Raises `RetryError` if that has to be begun again."""
         with self._lock:
             try:
                 if self._db and self._inode != self._present_inode():
                     self.close()
-                    raise ReplacedError
+                    raise RetryError
                 with (db := self._db or self._open()):
                     db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                     answer = work(db)
             except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
-                self._failures += 1
-                if self._failures > _ATTEMPTS or isinstance(error, sqlite3.ProgrammingError):
-                    raise
-                if getattr(error, "sqlite_errorname", "").startswith(_UNWRITABLE):
-                    self._go_private()
-                else:
-                    log.warning("%s is damaged or of another release (%s), and is being rebuilt", self._path, error)
-                    self.discard()
-                raise ReplacedError from error
+                self._recover(error)
+                raise RetryError from error
             self._failures *= not write
             return answer
+
+    def _recover(self, error: Exception) -> None:
+        name, now_s = getattr(error, "sqlite_errorname", ""), time.monotonic()
+        if name.startswith("SQLITE_BUSY"):
+            self._busy_since_s = self._busy_since_s if now_s - self._busy_at_s < _LOCKED_S / 3 else now_s
+            self._busy_at_s = now_s
+            self.close()
+            if now_s - self._busy_since_s > _LOCKED_S:
+                self._path = None
+            return
+        self._failures += 1
+        if self._failures > _ATTEMPTS or isinstance(error, sqlite3.ProgrammingError):
+            raise error
+        if name.startswith(_UNWRITABLE):
+            self.go_private()
+        else:
+            log.warning("%s is damaged or of another release (%s), and is being rebuilt", self._path, error)
+            self.discard()
 
     def discard(self) -> None:
         """Start again from nothing."""
@@ -99,7 +114,7 @@ class IndexFile:
                     db.execute(statement)
         return db
 
-    def _go_private(self) -> None:
+    def go_private(self) -> None:
         """Go on in a copy, so that only what the shared index lacks has to be read."""
         shared, close_shared, self._path = self._db, self._close, None
         private = self._connect()

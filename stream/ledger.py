@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,16 +18,26 @@ KEPT_TABLES = ("parts", "events", "results", "summaries", "pictures")
 """The tables that lose nothing but by retention. The raw stream also has a quota."""
 
 
+class Manifest(msgspec.Struct, frozen=True):
+    """What `store.json` holds: the format's version, the release that made the store, and its unique id."""
+
+    format: int
+    software: str
+    id: str
+    created: str
+
+
 class Ledger(msgspec.Struct):
     """The highest numbers of a started `part`, a `judged` part and an `event`, and the least size of each segment.
 
-    A size of 0 stands for a segment that was removed on purpose.
+    A size of 0 stands for a segment that was removed on purpose. The `manifest` is a spare copy.
     """
 
     part: int = 0
     judged: int = 0
     event: int = 0
     segments: dict[str, dict[int, int]] = {}
+    manifest: Manifest | None = None
 
     def sizes(self, table: str) -> dict[int, int]:
         """The least bytes of a table's segments, by number."""
@@ -41,10 +52,20 @@ class Ledger(msgspec.Struct):
             own |= {number: max(size, own.get(number, 0)) for number, size in sizes.items()}
 
 
+def _sealed(body: bytes) -> bytes:
+    """The rest of a JSON object, after a first key with its CRC-32."""
+    return b'{"crc32":"%08x",%b' % (zlib.crc32(body), body)
+
+
+def _encoded(ledger: Ledger) -> bytes:
+    return _sealed(msgspec.json.encode(ledger)[1:])
+
+
 def load(path: Path) -> Ledger | None:
-    """None if there is no such file, or it cannot be read."""
+    """None if there is no such file, or it is damaged."""
     try:
-        return msgspec.json.decode(path.read_bytes(), type=Ledger)
+        content = path.read_bytes()
+        return msgspec.json.decode(content, type=Ledger) if content == _sealed(content.partition(b",")[2]) else None
     except (OSError, ValueError, msgspec.DecodeError):
         return None
 
@@ -59,14 +80,14 @@ def read_ledger(folder: Path) -> Ledger:
 
 def write_ledger(folder: Path, ledger: Ledger) -> None:
     """Write the whole ledger, durably."""
-    write_atomically(folder / LEDGER, msgspec.json.encode(ledger))
+    write_atomically(folder / LEDGER, _encoded(ledger))
     (folder / LATEST).unlink(missing_ok=True)
 
 
 def write_quickly(path: Path, ledger: Ledger) -> None:
     """Write without waiting for the disk. This outlasts a crash; after a power cut, the record has the numbers."""
     with contextlib.suppress(OSError):
-        write_atomically(path, msgspec.json.encode(ledger), durable=False)
+        write_atomically(path, _encoded(ledger), durable=False)
 
 
 def numbers_in_record(folder: Path) -> Ledger:

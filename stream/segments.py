@@ -16,6 +16,7 @@ import pyarrow as pa
 from . import framing
 from .atomic import sync_folder, write_atomically
 from .damage import Damage
+from .errors import InputError
 from .tables import FORMATS, TableFormat
 
 SEGMENT_BYTES = 32 * 2**20
@@ -56,13 +57,21 @@ def name_in_store(path: Path) -> str:
     return f"{path.parent.name}/{path.name}"
 
 
+def open_segment(path: Path) -> BinaryIO:
+    """Open a segment for reading. One that this user may not read is not damaged, and must not be passed over."""
+    try:
+        return path.open("rb")
+    except (PermissionError, IsADirectoryError) as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check its owner and mode") from error
+
+
 def scan(path: Path, start: int = 0, size: int | None = None) -> Iterator[Batch | Damage]:
     """A segment's sound batches from byte `start` on, and the damage between them, in the file's order.
 
     The name of its folder says which table it is of. A batch that is just being written is no damage.
     """
     name = name_in_store(path)
-    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+    with contextlib.suppress(FileNotFoundError), open_segment(path) as file:
         size = os.fstat(file.fileno()).st_size if size is None else size
         reader = _SegmentReader(file, FORMATS[path.parent.name], size)
         at = start or reader.first

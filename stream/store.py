@@ -14,7 +14,7 @@ import pyarrow as pa
 from .damage import Damage
 from .errors import InputError
 from .index import Index
-from .ledger import KEPT_TABLES, losses, read_ledger
+from .ledger import KEPT_TABLES, LEDGER, Manifest, load, losses, read_ledger
 from .queries import EventQuery, PartQuery, bounded
 from .results import Event, Result
 from .schemas import RESULTS, events_of, results_of
@@ -31,15 +31,6 @@ _MOST_LOGGED = 20
 log = logging.getLogger(__name__)
 
 
-class Manifest(msgspec.Struct, frozen=True):
-    """What `store.json` holds: the format's version, the release that made the store, and its unique id."""
-
-    format: int
-    software: str
-    id: str
-    created: str
-
-
 class Store:
     """A run's folder. Its record is only read here, and it may be shared between threads.
 
@@ -48,18 +39,11 @@ class Store:
 
     def __init__(self, folder: str | Path, *, warns: bool = True) -> None:
         self.folder = Path(folder)
-        path = self.folder / MANIFEST
-        try:
-            manifest = msgspec.json.decode(path.read_bytes(), type=Manifest)
-        except (FileNotFoundError, NotADirectoryError):
-            cure = "give the folder that was named with --store"
-            raise InputError(f"{self.folder}: not a tubewatch store, as it has no {MANIFEST}; {cure}") from None
-        except (OSError, ValueError, msgspec.DecodeError) as error:
-            raise InputError(f"{path}: cannot be read ({error}); restore it from a copy") from error
+        manifest, self.manifest_is_damaged = _read_manifest(self.folder)
         if manifest.format > STORE_FORMAT:
             raise InputError(
                 f"{self.folder}: store format {manifest.format} is newer than this release's {STORE_FORMAT}; "
-                f"install tubewatch {manifest.software} or later"
+                f"install tubewatch {manifest.software} or later. If this release wrote it, {MANIFEST} is damaged: move it away"
             )
         self.id = manifest.id
         self.manifest = manifest
@@ -81,6 +65,7 @@ class Store:
         """What is known to be damaged, torn or missing. Only `tubewatch verify` reads every byte again."""
         ledger = read_ledger(self.folder)
         found = [each for table in tables for each in (*self.index.damage(table), *losses(self.folder, ledger, table))]
+        found += [Damage(MANIFEST, "manifest")] * self.manifest_is_damaged
         self._log(found)
         return found
 
@@ -273,6 +258,23 @@ class Store:
                 self._logged.add(each)
                 more = "there is more damage; list it with: tubewatch verify"
                 log.warning("%s: %s", self.folder, each if len(self._logged) <= _MOST_LOGGED else more)
+
+
+def _read_manifest(folder: Path) -> tuple[Manifest, bool]:
+    """A store's manifest, and whether that is the ledger's copy, as the file itself is damaged."""
+    path, ledger = folder / MANIFEST, load(folder / LEDGER)
+    spare = ledger.manifest if ledger else None
+    try:
+        manifest = msgspec.json.decode(path.read_bytes(), type=Manifest)
+    except (OSError, ValueError, msgspec.DecodeError) as error:
+        if spare:
+            return spare, True
+        if isinstance(error, FileNotFoundError | NotADirectoryError):
+            cure = "give the folder that was named with --store"
+            raise InputError(f"{folder}: not a tubewatch store, as it has no {MANIFEST}; {cure}") from None
+        raise InputError(f"{path}: cannot be read ({error}); restore it from a copy") from error
+    upgraded = spare and manifest.format > spare.format  # A later format is never taken for damage, and so misread.
+    return (spare, True) if spare and spare != manifest and not upgraded else (manifest, False)
 
 
 def _ends(since_ns: int | None, until_ns: int | None) -> tuple[int, int]:

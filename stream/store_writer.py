@@ -19,13 +19,13 @@ from .atomic import write_atomically
 from .calibration import Array
 from .errors import InputError
 from .index import Index
-from .ledger import LATEST, Ledger, numbers_in_record, read_ledger, write_ledger, write_quickly
+from .ledger import LATEST, LEDGER, Ledger, Manifest, load, numbers_in_record, read_ledger, write_ledger, write_quickly
 from .numbering import BACKUP, OutsideMark, after_restoring
 from .results import Event, Result
 from .schemas import events_batch, results_batch
-from .segments import SegmentWriter, segments_in
+from .segments import SegmentWriter, segments_in, unused_name
 from .snapshots import snapshot_batch
-from .store import MANIFEST, STORE_FORMAT, Manifest, Store
+from .store import MANIFEST, STORE_FORMAT, Store
 
 _BATCH_RESULTS = 256
 _HELD_RESULTS = 10_000
@@ -84,12 +84,23 @@ class StoreWriter:
 
     def _open(self) -> None:
         folder, version = self.folder, importlib.metadata.version("tubewatch")
-        if not (folder / MANIFEST).exists():
+        if not (folder / MANIFEST).exists() and not load(folder / LEDGER):
             now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
             self._write_manifest(Manifest(STORE_FORMAT, version, uuid.uuid4().hex, now))
         self.store = Store(folder)
         self.store.index = Index(folder)
         manifest, self.ledger = self.store.manifest, read_ledger(folder)
+        for path, is_damaged in (
+            (folder / MANIFEST, self.store.manifest_is_damaged),
+            (folder / LEDGER, not load(folder / LEDGER)),
+        ):
+            if is_damaged and path.exists():
+                path.rename(unused_name(path.with_suffix(".damaged")))
+        for scratch in folder.glob(".*.partial"):  # A crash leaves them.
+            scratch.unlink(missing_ok=True)
+        # Release 1.0 would misread what is written from here on.
+        upgraded = msgspec.structs.replace(manifest, format=STORE_FORMAT, software=version)
+        self.ledger.manifest = upgraded if manifest.format < STORE_FORMAT else manifest
         self._outside = OutsideMark(folder, manifest.id, manifest.format == 1)
         self._take_up_numbers()
         self._writers: dict[str, SegmentWriter] = {}
@@ -126,14 +137,12 @@ class StoreWriter:
                 writer.sizes = latest[table] = dict(list(writer.sizes.items())[-1:])
             self._outside.write(ledger)
             if self._entered and not whole:
-                write_quickly(self.folder / LATEST, msgspec.structs.replace(ledger, segments=latest))
+                write_quickly(self.folder / LATEST, Ledger(ledger.part, ledger.judged, ledger.event, latest))
                 return
+            if ledger.manifest and (self.store.manifest != ledger.manifest or self.store.manifest_is_damaged):
+                self._write_manifest(ledger.manifest)
+                self.store.manifest, self.store.manifest_is_damaged = ledger.manifest, False
             write_ledger(self.folder, ledger)
-            if self.store.manifest.format < STORE_FORMAT:  # Release 1.0 would misread what is written from here on.
-                version = importlib.metadata.version("tubewatch")
-                manifest = msgspec.structs.replace(self.store.manifest, format=STORE_FORMAT, software=version)
-                self._write_manifest(manifest)
-                self.store.manifest = manifest
             (self.folder / BACKUP).unlink(missing_ok=True)
             self._entered = True
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from .atomic import write_atomically
 from .damage import Damage
 from .index import Index
-from .index_file import INDEX, ReplacedError
+from .index_file import INDEX, RetryError
 from .index_rows import BY_ID
 from .ledger import KEPT_TABLES, LEDGER, load, losses, read_ledger
 from .segments import Batch, has_checksums, scan, segments_in, stream_bytes, unused_name
@@ -54,7 +54,9 @@ def verify(store: Store, advance: Callable[[float], None] = lambda share: None) 
     damage += losses(folder, ledger, "raw")
     if store.manifest.format > 1 and load(folder / LEDGER) is None:
         damage.append(Damage(LEDGER, "ledger"))
-    if (folder / INDEX).exists() and not _agrees(store.index, fresh):
+    damage += store.damage([])
+    if (folder / INDEX).exists() and not _agrees(Index(folder), fresh):
+        store.index.backlog("parts")
         store.index.file.discard()
         for table in KEPT_TABLES:
             store.index.update(table)
@@ -77,11 +79,13 @@ def _agrees(shared: Index, fresh: Index) -> bool:
     sums = (
         "SELECT source, segment, status, sum(count) FROM summaries WHERE segment = ?2 AND source = ?1 GROUP BY status"
     )
+    shared.backlog("parts")
+    shared.file.go_private()  # Reading all of the shared one would hold up the station.
     try:
         if shared.file.transaction(lambda db: db.execute("PRAGMA integrity_check(1)").fetchall()) != [("ok",)]:
             return False
-    except ReplacedError:
-        return True  # It has been discarded, with a warning of its own.
+    except RetryError:
+        return False
     for table, queries in contents.items():
         for (segment,) in fresh.select(table, "SELECT segment FROM segments WHERE source = ?", [table]):
             own = [entry, *queries, *([sums] if table in ("results", "summaries") else [])]

@@ -309,7 +309,7 @@ def panels(snapshot: Snapshot, selection: Selection, archive: Archive) -> Panels
         return shown | {
             "line-part": _part(state.part, measuring),
             "last-parts": _last_parts(state.last_parts),
-            "yield": _yield(state.tally),
+            "yield": _yield(state.tally if state.health.store.indexed is None else Tally()),
         }
     charts = [trend_chart(snapshot.trend, key, result) for key in trend_keys(snapshot.trend)]
     charts = charts or [[html.H2("Trends"), empty("They begin with the first measured value.")]]

@@ -10,6 +10,8 @@ from support.station import in_process
 from support.stores import stored, tube
 from tubewatch.station import report_html
 from tubewatch.stream.damage import Damage
+from tubewatch.stream.errors import InputError
+from tubewatch.stream.ledger import load
 from tubewatch.stream.results import Event
 from tubewatch.stream.segments import Batch, scan
 from tubewatch.stream.store import Store
@@ -44,6 +46,7 @@ def found_in(path):
     ]
 
 
+@pytest.mark.slow
 def test_a_bit_flipped_at_any_byte_costs_one_batch_at_most(tmp_path, version):
     """With checksums it is also always noticed."""
     path = store_of(tmp_path, version, [2]) / "events" / FIRST
@@ -61,6 +64,7 @@ def test_a_bit_flipped_at_any_byte_costs_one_batch_at_most(tmp_path, version):
             assert all(row in rows for row in others) and (len(rows) == 2 or damage), at
 
 
+@pytest.mark.slow
 def test_a_file_cut_at_any_byte_gives_its_whole_batches_and_says_so(tmp_path):
     path = store_of(tmp_path, 2, [2]) / "events" / FIRST
     whole, ends, store = path.read_bytes(), message_ends(path), Store(tmp_path, warns=False)
@@ -139,3 +143,21 @@ def test_numbers_go_on_after_an_older_copy_is_put_back(tmp_path, version):
     with StoreWriter(folder) as writer:
         assert "parts go on from 6" in writer.skipped
         assert writer.add_event(Event("notice", "", 0, 0)).number == 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["store.json", "ledger.json"])
+def test_a_flipped_bit_in_the_manifest_or_the_ledger_costs_nothing(tmp_path, name):
+    sound, path = Store(store_of(tmp_path, 2, [2])).manifest, tmp_path / name
+    for at in range(len(path.read_bytes())):
+        flip(path, at, at % 8)
+        try:
+            assert Store(tmp_path).manifest == sound, at
+        except InputError as error:
+            assert "is newer than" in str(error)
+        assert name == "store.json" or load(path) is None
+        flip(path, at, at % 8)
+    flip(path, 5)
+    assert f"{name}: is damaged" in in_process("verify", tmp_path).stdout
+    assert add_parts(tmp_path, 1) == [3] and in_process("verify", tmp_path).returncode == 0
+    assert Store(tmp_path).id == sound.id and path.with_suffix(".damaged").exists()

@@ -154,7 +154,7 @@ def test_a_long_period_from_summaries_counts_as_if_every_result_were_read(tmp_pa
     assert found.statuses["a", "T02", "ok"] == 1341 and len(found.sample) <= 200
     assert (found.times_ns.min(), found.latest.time_ns) == (span.since_ns, span.until_ns)
 
-    record = StoreReader(str(tmp_path)).over_time("T01", Search())
+    _, record = StoreReader(str(tmp_path)).record("T01", Search(), by_part=False)
     assert 450 <= len(record.times_ns) <= 500 and record.values["h_w_m2k"][record.failed].tolist() == [2777]
     assert (record.times_ns[0], record.times_ns[-1]) == (0, 1799 * MINUTE_NS // 10)
 
@@ -189,3 +189,18 @@ def test_the_hour_that_comes_twice_is_told_apart(in_berlin):
     )
     written = [row["time_iso"] for row in csv.DictReader(file.getvalue().splitlines())]
     assert written == ["2026-10-25T02:30:00.000+02:00", "2026-10-25T02:30:00.000+01:00", ""]
+
+
+def test_a_long_reader_does_not_hold_up_the_station(tmp_path):
+    with StoreWriter(tmp_path) as writer:
+        for number in (1, 2):
+            writer.add_result(part(number))
+            writer.flush()
+            if number == 1:
+                assert writer.store.part(1)
+                reader = sqlite3.connect(tmp_path / "index.sqlite", isolation_level=None)
+                reader.execute("BEGIN").execute("SELECT * FROM parts").fetchall()
+        writer.store.index.waits = False
+        assert writer.store.find_parts(PartQuery()) == [part(1)]
+        reader.close()
+        assert writer.store.find_parts(PartQuery()) == [part(1), part(2)]

@@ -108,7 +108,9 @@ def test_pruning_keeps_verdicts_and_the_trail_and_failed_parts_for_longer(tmp_pa
             writer.add_result(each)
             writer.add_picture(each, {"h_w_m2k": np.eye(8)})
             picture = frame(each.part)
-            raw.add(Frame(dataclasses.replace(picture.stamp, time_ns=each.time_ns), picture.counts, picture.calibration))
+            raw.add(
+                Frame(dataclasses.replace(picture.stamp, time_ns=each.time_ns), picture.counts, picture.calibration)
+            )
             raw._rotate()
         raw.close()
     back_up(Store(folder), tmp_path / "copy")

@@ -75,6 +75,7 @@ def replayed(tmp_path, recording, seeks, store):
     return replay
 
 
+@pytest.mark.slow
 def test_a_replay_gives_each_part_once_however_it_is_steered(tmp_path, recording):
     straight, steered = replayed(tmp_path, recording, [], "a"), replayed(tmp_path, recording, [6.4, 2.0, 7.0], "b")
     assert [(part.part, part.verdict) for part in straight.store.parts()] == [(1, "pass"), (2, "fail"), (3, "pass")]
@@ -85,6 +86,7 @@ def test_a_replay_gives_each_part_once_however_it_is_steered(tmp_path, recording
     assert len(shown) > 3 and all(result in straight.store.parts() for result in shown)
 
 
+@pytest.mark.slow
 def test_a_replay_goes_past_damage_and_judges_no_part_that_it_touches(tmp_path, recording, caplog):
     path = recording / "raw" / "00000001.arrows"
     ends = message_ends(path)
