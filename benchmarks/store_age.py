@@ -95,7 +95,7 @@ def works(folder: Path, parts: int) -> dict[str, Callable[[], object]]:
             Search("", "", since_ns, since_ns + 480 * CYCLE_NS), 0, 25
         ),
         "A page of History, for a piece of a serial number": lambda: reader.parts(
-            Search(f"1000{middle % 1000:04}"), 0, 25
+            Search(str(10**7 + middle + 123)[1:]), 0, 25
         ),
         "An output's first verdict, half the store behind": lambda: Outbox(Store(folder), "", "plant", bool, True).next(
             1

@@ -4,6 +4,8 @@ A row's `id` is its segment's number in the upper 32 bits and its place in that 
 follow the record's order. `start` is the byte at which its batch begins, and `first` its first row there.
 """
 
+import contextlib
+import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -14,7 +16,24 @@ import pyarrow as pa
 from .segments import Batch
 from .summaries import INTERVAL_NS, KEYS, QUANTITIES, SUMMARIES, summarize
 
-VERSION = 3
+
+def _has_trigrams() -> bool:
+    with contextlib.closing(sqlite3.connect(":memory:")) as db, contextlib.suppress(sqlite3.OperationalError):
+        return bool(db.execute("CREATE VIRTUAL TABLE probe USING fts5(text, tokenize = 'trigram')"))
+    return False
+
+
+HAS_TRIGRAMS = _has_trigrams()
+"""Whether SQLite can index the pieces of serial numbers, as it can from 3.34 on. If not, a search reads them all."""
+_PIECES = """
+CREATE VIRTUAL TABLE pieces USING fts5(folded, content = '', columnsize = 0, tokenize = 'trigram case_sensitive 1');
+CREATE TRIGGER pieces_new AFTER INSERT ON parts BEGIN
+    INSERT INTO pieces (rowid, folded) VALUES (new.id, new.folded); END;
+CREATE TRIGGER pieces_old AFTER DELETE ON parts BEGIN
+    INSERT INTO pieces (pieces, rowid, folded) VALUES ('delete', old.id, old.folded); END;
+"""
+
+VERSION = 4 + HAS_TRIGRAMS
 """An index of another version is rebuilt."""
 
 Statement = tuple[str, Sequence[Sequence[Any]]]
@@ -55,6 +74,7 @@ CREATE TABLE tallies (
     source TEXT, segment INT, recipe TEXT, verdict TEXT, master TEXT, count INT,
     PRIMARY KEY (segment, recipe, verdict, master)
 ) WITHOUT ROWID;
+{_PIECES * HAS_TRIGRAMS}
 CREATE TABLE yields AS SELECT 0 AS serials, 0 AS first, 0 AS last;
 {_yield_trigger("INSERT", "new", "+")};
 {_yield_trigger("DELETE", "old", "-")};

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .index_rows import HAS_TRIGRAMS
+
 _LARGEST = 2**63 - 1
 
 
@@ -43,16 +45,21 @@ class PartQuery:
         """What follows FROM, and its values. The index is named, as SQLite cannot know which is the narrowest."""
         time_ns = self.until_ns if self.since_ns is None else self.since_ns
         keys = {"serial": self.serial, "time": time_ns, "verdict": self.verdict, "recipe": self.recipe}
+        index = next((key for key, value in keys.items() if value is not None), None)
+        piece, phrase = self.serial_piece and self.serial_piece.casefold(), None
+        if HAS_TRIGRAMS and piece and len(piece) >= 3 and piece.isprintable() and index not in ("serial", "time"):
+            index, phrase = None, '"{}"'.format(piece.replace('"', '""'))
         conditions = [
+            ("id IN (SELECT rowid FROM pieces WHERE pieces MATCH ?)", phrase),
             ("serial = ?", self.serial),
-            ("instr(folded, ?)", self.serial_piece and self.serial_piece.casefold()),
+            ("instr(folded, ?)", piece),
             ("recipe = ?", self.recipe),
             ("verdict = ?", self.verdict),
             ("(master != '') = ?", self.is_master),
             ("time_ns >= ?", self.since_ns),
             ("time_ns <= ?", self.until_ns),
         ]
-        return _where("parts", next((key for key, value in keys.items() if value is not None), None), conditions)
+        return _where("parts", index, conditions)
 
 
 @dataclass(frozen=True)

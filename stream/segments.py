@@ -110,7 +110,8 @@ def last_batches(path: Path) -> list[Batch]:
 
 def last_rows(folder: Path) -> pa.Table:
     """The last few rows of a table, found without an index."""
-    batches = next(filter(None, map(last_batches, reversed(segments_in(folder)))), [])
+    paths = (segment_path(folder, number) for number in reversed(segment_numbers(folder)))
+    batches = next(filter(None, map(last_batches, paths)), [])
     return pa.Table.from_batches([batch.rows for batch in batches], FORMATS[folder.name].schema)
 
 

@@ -43,7 +43,8 @@ class Store:
         if manifest.format > STORE_FORMAT:
             raise InputError(
                 f"{self.folder}: store format {manifest.format} is newer than this release's {STORE_FORMAT}; "
-                f"install tubewatch {manifest.software} or later. If this release wrote it, {MANIFEST} is damaged: move it away"
+                f"install tubewatch {manifest.software} or later. "
+                f"If this release wrote it, {MANIFEST} is damaged: move it away"
             )
         self.id = manifest.id
         self.manifest = manifest

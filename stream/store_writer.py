@@ -23,7 +23,7 @@ from .ledger import LATEST, LEDGER, Ledger, Manifest, load, numbers_in_record, r
 from .numbering import BACKUP, OutsideMark, after_restoring
 from .results import Event, Result
 from .schemas import events_batch, results_batch
-from .segments import SegmentWriter, segments_in, unused_name
+from .segments import SegmentWriter, segment_numbers, segment_path, unused_name
 from .snapshots import snapshot_batch
 from .store import MANIFEST, STORE_FORMAT, Store
 
@@ -108,9 +108,9 @@ class StoreWriter:
             sizes = self.ledger.sizes(table)
             durable = table in ("parts", "events")
             self._writers[table] = SegmentWriter(folder / table, after=max(sizes, default=0), durable=durable)
-            paths = segments_in(folder / table)
-            unlisted = [path for path in paths if int(path.stem) not in sizes or path is paths[-1]]
-            self.ledger.take_up(Ledger(segments={table: {int(path.stem): path.stat().st_size for path in unlisted}}))
+            present = segment_numbers(folder / table)
+            for number in {*present[-1:], *present - sizes.keys()}:
+                sizes[number] = max(sizes.get(number, 0), segment_path(folder / table, number).stat().st_size)
         with contextlib.suppress(OSError):  # A station starts on a full disk too, and the next flush says so.
             self._entered = False
             self._enter_in_ledger()

@@ -66,6 +66,7 @@ def test_queries_give_what_a_plain_search_of_the_parts_gives(tmp_path):
         assert found.tally(query) == Counter(each.verdict for each in meant)
     assert [found.part(number) for number in (0, 1, 37, 61, 10**30)] == [None, parts[0], parts[36], None, None]
     assert found.yields() == yields_of(parts)
+    assert [found.find_parts(PartQuery(serial_piece=text)) for text in ('ä" OR "', "ä%*", "ä\0%")] == [[]] * 3
     (tmp_path / "parts" / "00000002.arrows").unlink()
     assert Store(tmp_path).yields() == yields_of(parts[:20] + parts[40:])
 
