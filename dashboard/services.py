@@ -1,4 +1,4 @@
-"""What the dashboard needs from layers that it may not import."""
+"""Dependency injection: the functions that the dashboard needs from layers that it may not import."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

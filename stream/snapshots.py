@@ -1,4 +1,4 @@
-"""Small pictures, kept beside a part's verdict and now and then in continuous monitoring."""
+"""Thumbnails: downsampled 8-bit maps, stored with a part's verdict and now and then in continuous monitoring."""
 
 import math
 from collections.abc import Mapping

@@ -156,7 +156,7 @@ class Health(msgspec.Struct, frozen=True):
 
 
 class Playback(msgspec.Struct, frozen=True):
-    """Where a replay stands. `speed` is None at full speed."""
+    """A replay's position and speed. `speed` is None at full speed."""
 
     position_s: float
     duration_s: float
@@ -165,7 +165,9 @@ class Playback(msgspec.Struct, frozen=True):
 
 
 class State(msgspec.Struct, frozen=True):
-    """Sent every `HEARTBEAT_S` and whenever a part starts or ends.
+    """The heartbeat.
+
+    Sent every `HEARTBEAT_S` and whenever a part starts or ends.
 
     `phase` is `waiting` before the first frame, `stalled` while a source is silent, and `ended` after a recording.
     In `waiting` and `stalled` no verdict may be shown as current. `hottest_k` is the part's hottest spot in the

@@ -37,7 +37,7 @@ class StoreInUseError(InputError):
 
 
 class _Table:
-    """Rows on their way to disk. They wait in memory for as long as the disk refuses them."""
+    """A table's write buffer. Rows wait in memory for as long as the disk refuses them."""
 
     def __init__(self, writer: SegmentWriter, batch: Callable[[Any], pa.RecordBatch], most: int | None = None) -> None:
         self.writer, self._batch = writer, batch

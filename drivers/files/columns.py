@@ -103,7 +103,15 @@ def _with_unit(column: Column, text: str, source: str) -> Column:
         doubt = f"the unit of {quoted(column.header)} is {quoted(text)} by {source}. Correct one of the two."
         return replace(column, doubt=doubt)
     header, aliases = f"{column.header} ({text})", (*column.aliases, column.key)
-    return Column(column.index, header, words(header), column.key, words(text) or "percent", aliases, source)
+    return Column(
+        index=column.index,
+        header=header,
+        key=words(header),
+        name=column.key,
+        unit_text=words(text) or "percent",
+        aliases=aliases,
+        unit_source=source,
+    )
 
 
 def _served(source: Column, numeric: list[Column]) -> list[int]:

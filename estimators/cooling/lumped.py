@@ -54,7 +54,16 @@ class _Thermometer:
                 middle_s, level_k = np.median(self._recent, axis=0).tolist()
                 level = np.array([level_k])
                 level.flags.writeable = False
-                sample = Sample(middle_s, level_k, False, level, 1.0, 0.0, 0.0, math.inf)
+                sample = Sample(
+                    time_s=middle_s,
+                    level_k=level_k,
+                    repeated=False,
+                    values=level,
+                    scale=1.0,
+                    offset=0.0,
+                    floor=0.0,
+                    ceiling=math.inf,
+                )
         self.watch.add(time_s, sample)
 
 

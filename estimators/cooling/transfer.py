@@ -107,10 +107,25 @@ class CoolingBalance:
         common = math.hypot(_MODEL_ERROR, bias / 2, regression.scatter)
         grain = max(4 * math.pi * width**2, 1.0)
         survey = Survey(
-            h, self._mapped.astype(np.float32), tuple(gaps), self._lumped * noise, grain, doubt, common, coarse
+            h=h,
+            weight=self._mapped.astype(np.float32),
+            gaps=tuple(gaps),
+            noise=self._lumped * noise,
+            grain=grain,
+            doubt=doubt,
+            common=common,
+            coarse=coarse,
         )
         biots = np.where(self._mapped, biots, np.nan)
-        return Transfer(survey, biots, sign * excess, width * sheet.pixel, noise_k, change, bias)
+        return Transfer(
+            survey=survey,
+            biot=biots,
+            excess=sign * excess,
+            width=width * sheet.pixel,
+            noise_k=noise_k,
+            change=change,
+            bias=bias,
+        )
 
     def _corrected_rate(
         self, regression: Regression, mean: Array, slope: Array, mean_noise: float, slope_noise: float

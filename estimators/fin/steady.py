@@ -186,7 +186,15 @@ class SteadyFin:
         to_h = sheet.conductivity * sheet.thickness / (2 * sheet.pixel**2)
         common = math.hypot(MODEL_ERROR, stored / max(shed, 1e-12))
         grain = 4 * math.pi * fit.width**2
-        survey = Survey(convective, self._cover, gaps, to_h * fit.noise, grain, to_h * fit.doubt, common)
+        survey = Survey(
+            h=convective,
+            weight=self._cover,
+            gaps=gaps,
+            noise=to_h * fit.noise,
+            grain=grain,
+            doubt=to_h * fit.doubt,
+            common=common,
+        )
         whole = region_mean(survey, whole_fin(self._outline.shape))
         regions = tuple(region_mean(survey, region) for region in self._regions)
         if whole.h is None and all(region.h is None for region in regions):

@@ -49,13 +49,13 @@ class Revisions:
         rig = self._on_disk(recipe)
         core = rig.core and Core(**rig.core.model_dump(include=set(Core.__struct_fields__)))
         return Setup(
-            recipe or None,
-            fingerprint(rig),
-            rig.path.name,
-            tuple(Box(region.name, region.rows, region.columns) for region in rig.regions),
-            rig.limits.flow_tolerance,
-            rig.limits.htc_tolerance,
-            core,
+            recipe=recipe or None,
+            version=fingerprint(rig),
+            file=rig.path.name,
+            regions=tuple(Box(region.name, region.rows, region.columns) for region in rig.regions),
+            flow_tolerance=rig.limits.flow_tolerance,
+            htc_tolerance=rig.limits.htc_tolerance,
+            core=core,
             derived_regions=rig.has_derived_regions,
             masters=Masters(**rig.masters.model_dump()) if rig.masters else None,
             taught=len(rig.limits.tubes),

@@ -65,6 +65,7 @@ def test_without_credentials_every_route_but_healthz_is_refused(access):
             assert all(opens(url, path, headers={"Authorization": value}) for path in SOCKETS)
 
 
+@pytest.mark.slow
 def test_a_session_outlives_a_restart_but_not_a_new_password():
     with served(Access(password="sesame")) as (url, _):
         assert sign_in(url, "wrong") == (401, None)
@@ -85,6 +86,7 @@ def test_guessing_is_slowed():
         assert [sign_in(url, n)[0] for n in range(GUESSES_A_MINUTE + 1)][-2:] == [401, 429]
 
 
+@pytest.mark.slow
 def test_another_site_s_page_cannot_act_read_or_frame():
     with served(Access(host_names=("line3.example",))) as (url, asked):
         for origin in ("http://other.example", "http://127.0.0.1:1", "null"):

@@ -38,6 +38,7 @@ def post(url, path, cookie="", context=None, **form):
         return response.status, response.getheader("set-cookie") or ""
 
 
+@pytest.mark.slow
 def test_a_user_acts_under_their_own_name_as_far_as_their_role_goes_until_they_sign_out(users):
     assert PASSWORD not in users.path.read_text(encoding="utf-8")
     with served(Access(token="plant", users=users)) as (url, asked):
@@ -70,6 +71,7 @@ def test_a_user_acts_under_their_own_name_as_far_as_their_role_goes_until_they_s
         assert fetch(f"{url}/api/me", headers=basic)[0] == 401
 
 
+@pytest.mark.slow
 def test_a_name_is_locked_for_a_while_and_a_session_lasts_a_shift(users):
     now = [0.0]
     sessions = Sessions([], users, lambda: now[0])
@@ -83,6 +85,7 @@ def test_a_name_is_locked_for_a_while_and_a_session_lasts_a_shift(users):
     assert sessions.resume(cookie) is None
 
 
+@pytest.mark.slow
 def test_tls_is_served_from_a_certificate_and_a_wrong_key_is_named(tmp_path):
     x509 = pytest.importorskip("cryptography.x509")
     from cryptography.hazmat.primitives import hashes, serialization

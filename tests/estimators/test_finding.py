@@ -60,6 +60,7 @@ def test_dead_hot_and_missing_pixels_are_no_tubes():
     assert find_tubes(picture) == regions
 
 
+@pytest.mark.slow
 def test_frames_over_time_tell_tubes_from_gaps_in_a_bank_wider_than_the_picture():
     frames = np.array([bank([np.sin(step)] * 8, seed=step)[0][:, 8:-8] for step in range(12)])
     assert [region.columns for region in find_tubes(frames)] == [(5 + 7 * i, 10 + 7 * i) for i in range(6)]
@@ -77,6 +78,7 @@ def test_an_empty_picture_has_no_tubes(picture):
     assert find_tubes(picture) == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", ["bank", "bank-good", "bank-finned", "bank-quick", "bank-rough", "bank-entrance", "round-tubes"]
 )

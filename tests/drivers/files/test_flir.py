@@ -18,6 +18,7 @@ def test_the_frame_marker_among_pixels_starts_no_frame(tmp_path):
     assert np.array_equal(all_frames(written(tmp_path / "a.seq", seq(frames))), frames)
 
 
+@pytest.mark.slow
 def test_a_sequence_of_five_gigabytes_is_read_in_little_memory(tmp_path):
     last = scene(1, 2048, 2048)[0]
     container = fff(last)

@@ -114,6 +114,7 @@ def test_a_mutated_recording_gives_frames_or_a_clean_error(tmp_path, name):
     assert 0 < refused < 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["png", "npz", "packed mat"])
 def test_a_format_with_checksums_never_gives_altered_pixels(tmp_path, name):
     original = SAMPLES[name]()

@@ -109,6 +109,7 @@ def test_the_output_follows_the_station_and_the_samples_never_stop():
     assert "past the camera's range" in unreadable and "60 °C" in hot
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [RuntimeError, KeyboardInterrupt, SystemExit, GeneratorExit])
 def test_any_ending_switches_off_and_reads_back(ending):
     frames = itertools.count()
@@ -168,6 +169,7 @@ def test_a_supply_that_trips_is_not_switched_on_again_until_the_next_part():
         run.until(lambda: supply.live and run.notices("cleared"))
 
 
+@pytest.mark.slow
 def test_a_latched_supply_that_still_says_on_is_a_fault(monkeypatch):
     monkeypatch.setattr(interlock, "BLIND_S", 1.0)
     with FakeSupply() as supply, heating(supply, depth=0.5) as run:
@@ -221,6 +223,7 @@ def test_a_killed_process_leaves_no_heater_on(watchdog, keeps_errors):
         wait_until(lambda: not supply.live)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keeps_errors", [True, False])
 def test_a_supply_without_a_watchdog_heats_with_a_warning(keeps_errors):
     with FakeSupply(watchdog=None) as supply:
@@ -229,6 +232,7 @@ def test_a_supply_without_a_watchdog_heats_with_a_warning(keeps_errors):
             assert "no watchdog" in run.notices("warning")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "text"),
     [
@@ -261,6 +265,7 @@ def test_the_wall_limit_holds_while_a_query_waits_for_its_answer(serial):
             os.write(end if serial else end.fileno(), b"0\n")
 
 
+@pytest.mark.slow
 def test_a_restarted_driver_says_off_first_and_then_leaves_a_mute_supply_to_its_watchdog():
     with FakeSupply() as supply:
         supply.volts, supply.amperes, supply.on, supply.mute = 5.0, 5.0, True, True
@@ -286,6 +291,7 @@ def test_a_check_proves_off_and_zero_without_any_power():
     assert "OUTP ON" in supply.commands and len(supply.powers) == 1 and not supply.on
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("checking", [True, False])
 @pytest.mark.parametrize(
     ("ignored", "commands", "text"),

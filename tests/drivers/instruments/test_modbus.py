@@ -102,6 +102,7 @@ def test_a_late_reply_lands_on_no_other_channel(serial, late_s):
         assert tuple(np.where(np.isnan(row), (230.1, 1.7, -0.3), row)) == VALUES
 
 
+@pytest.mark.slow
 def test_one_dead_device_on_a_line_costs_only_its_own_channel():
     channels = {
         "flow_kg_s": {"register": 0, "device_id": 9, "range": (0, 1)},

@@ -81,6 +81,7 @@ def test_a_valve_follows_the_parts_and_is_closed_at_the_start_and_the_end(kind):
         assert valve.switch_off() and not is_open()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["modbus", "scpi"])
 def test_a_valve_that_stays_open_is_announced_and_left_to_the_watchdog(kind):
     with wired(kind) as (device, valve, is_open), Running(valve, bench("valve"), {"part": 1}) as run:

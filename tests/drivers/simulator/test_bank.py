@@ -39,6 +39,7 @@ def at(z, bank, values):
     return np.interp(z, bank.z, values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("h", "amplitude_k_w", "lag_deg"), [(500, 0.130474, 68.366), (4000, 0.042358, 17.542), (20000, 0.0090377, 3.666)]
 )

@@ -71,6 +71,7 @@ def test_conduction_along_the_fin_is_not_taken_for_convection(columns):
     assert errors(cooled(pictures, sheet, plain=True).cooling.h, true)[1] > 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sheet", "side", "rim", "limits"),
     [(PVC, "right", False, (0.005, 0.02)), (ACRYLIC, "top", True, (0.01, 0.04)), (STEEL, "left", False, (0.025, 0.1))],
@@ -117,6 +118,7 @@ def test_the_stream_equals_a_regression_of_each_pixels_logarithm():
     np.testing.assert_allclose(cooling.h, 1e-3 * beta * np.tan(beta * 0.5e-6), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_result_depends_neither_on_how_often_one_was_asked_for_nor_on_data_before_a_reset():
     pictures = film(slab(30), 4)
     estimator = CoolingCurve(Outline(SMALL), PVC, CoolingSettings(AIR_K))

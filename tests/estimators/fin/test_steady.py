@@ -42,6 +42,7 @@ def test_h_heat_and_efficiency_are_those_of_bessels_solution(sheet, h, radii, ro
     assert found.warnings == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rotation", "emissivity"), [(0.0, 0.0), (0.4, 0.9)])
 def test_a_rectangular_fin_sheds_the_heat_that_enters_its_root(rotation, emissivity):
     shape, tube, centre = (90, 100), Circle((44.0, 46.5), 11.0), (45.0, 50.0)
@@ -91,6 +92,7 @@ def test_a_detectors_stripes_are_not_taken_for_detail(turned):
     assert abs(found.mean_h.value - 40) < 3 * found.mean_h.std
 
 
+@pytest.mark.slow
 def test_a_wake_at_the_root_survives_the_smoothing_that_a_thick_copper_fin_needs():
     tube = Circle((63.5, 63.5), 16.0)
     plate = Plate((128, 128), 0.75e-3, 1e-3, 390.0, 3.4e6, AIR_K, tube.centre, 12e-3, 45e-3)

@@ -36,6 +36,7 @@ def from_the_side(specimen, degrees, slant_loss=0.0, **settings):
     return filmed(specimen, [side_view(specimen, view, slant_loss) for view in views], views=views, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SPECIMENS)
 @pytest.mark.parametrize("degrees", [(), range(0, 360, 60), (20,)], ids=["unwrapped", "six views", "one camera"])
 def test_flux_and_h_come_back_for_other_materials_and_sizes(name, degrees):
@@ -59,6 +60,7 @@ def test_every_order_finds_the_noise_by_itself(order, noise, frames, limit):
     assert flux_errors(STEEL, result)[0] < limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "degrees", [range(0, 360, 30), range(0, 360, 90), range(0, 360, 120), (0, 50, 115, 170, 235, 300), (0, 60, 120)]
 )

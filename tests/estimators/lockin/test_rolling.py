@@ -79,6 +79,7 @@ def test_a_warm_up_leaves_the_amplitude_within_a_percent_or_is_flagged(constant_
     assert found.unsettled or found.amplitude_k == pytest.approx(0.1, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [np.uint16, np.int32, np.float32, np.float64])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_rolling_fit_equals_a_dense_one_on_uneven_times_however_it_is_fed_and_asked(kind, seed):
@@ -143,6 +144,7 @@ def test_the_stated_noise_is_the_scatter_of_the_amplitudes():
     assert found.amplitude_std_k == pytest.approx(found.amplitude_k.std(), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wave", [np.cos, lambda x: np.sin(x) > 0, lambda x: x % (2 * np.pi), lambda x: np.sin(x) ** 9])
 def test_the_frequency_is_found_from_any_waveform(wave):
     times = np.arange(2000) / 10

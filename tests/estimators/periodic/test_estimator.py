@@ -90,6 +90,7 @@ def test_a_clock_offset_is_found_and_one_that_is_given_frees_the_common_gain():
     assert values(dull)[0] == pytest.approx(HS, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_budget_is_what_a_refit_with_the_figure_changed_shows():
     tolerances = Tolerances(wall_heat_capacity=0.02, fluid_heat_capacity=0.01)
     plain, stated = (fed(frames_of(), clock_offset_s=0.0, tolerances=t).result() for t in (Tolerances(), tolerances))

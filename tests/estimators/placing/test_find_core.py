@@ -27,6 +27,7 @@ def colder_than_the_room(core):
     return 295 + slope - 5 * core.signal() + np.random.default_rng(0).normal(0, 0.03, core.frame)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CORES)
 def test_a_core_is_found_and_counted_in_its_response_and_in_its_temperature(name):
     core = CORES[name].at_random(list(CORES).index(name))
@@ -36,6 +37,7 @@ def test_a_core_is_found_and_counted_in_its_response_and_in_its_temperature(name
         assert np.abs(corners - core.corners()).max() < 1
 
 
+@pytest.mark.slow
 def test_a_core_with_no_stripes_needs_its_number_of_tubes():
     core = replace(PAINTED, nose=0.92, blur=1.2).at_random(1)
     with pytest.raises(UnusableError, match="give their number"):
@@ -63,6 +65,7 @@ def test_find_tubes_puts_a_box_on_every_nose_of_a_finned_core():
     assert [(sum(region.rows) - 1) / 2 for region in regions] == pytest.approx(middles, abs=0.7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "tubes"), [("bank", 12), ("core", 16), ("good", 16), ("passes", 16)])
 def test_the_reference_cores_are_counted_before_and_during_their_flush(case, tubes):
     frames = np.load(reference(f"cases/flush-{case}/frames.npz"))["frames"]

@@ -35,6 +35,7 @@ CORES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CORES)
 def test_a_core_is_placed_to_a_fraction_of_a_pixel(name):
     for seed in range(2):
@@ -116,6 +117,7 @@ def test_a_dark_outer_tube_is_placed_only_while_the_nominal_place_tells_which_it
         place(replace(core, shift=(2, 3.5)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("core", "more"),
     [(FINNED, 1), (FINNED, -1), (BARE, 1), (replace(FINNED, tubes=3), 1)]
@@ -170,6 +172,7 @@ def test_pictures_of_no_core_are_refused(core):
             place_core(picture, core.pattern(), core.frame)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["flush-bank", "flush-core", "flush-good", "flush-passes"])
 def test_a_reference_core_stays_in_place_while_its_response_grows(case):
     frames = np.load(reference(f"cases/{case}/frames.npz"))["frames"]

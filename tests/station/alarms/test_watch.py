@@ -126,6 +126,7 @@ def test_impossible_requests_are_refused(request_):
         bench.act(request_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_the_trail_restores_every_state(seed):
     bench, dice = Bench(on_delay_s=2, off_delay_s=2), random.Random(seed)

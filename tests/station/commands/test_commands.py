@@ -32,6 +32,7 @@ def test_analyze_prints_the_result_saves_maps_and_exits_one_for_a_fail(rig, tmp_
     assert maps["h_w_m2k"][30, 4] == pytest.approx(2400, rel=0.1)
 
 
+@pytest.mark.slow
 def test_analyze_exits_zero_for_a_pass_and_three_before_the_heating(tmp_path):
     good = recorded_bank(tmp_path, simulator={})
     whole, early = in_process("analyze", good), in_process("analyze", good, "--until", 0.8)
@@ -57,6 +58,7 @@ def test_bad_input_gives_one_message_and_exit_two(rig, tmp_path, arguments, word
     assert (run.returncode, run.stdout, len(run.stderr.splitlines())) == (2, "", 1) and words in run.stderr
 
 
+@pytest.mark.slow
 def test_a_region_outside_the_picture_stops_analyze_and_run(rig, tmp_path):
     edit(rig, "columns = [23, 28]", "columns = [23, 99]")
     for run in (in_process("analyze", rig), tubewatch("run", rig, "--no-dashboard", "--exit", cwd=tmp_path)):
@@ -88,6 +90,7 @@ def test_a_useless_log_gives_no_number(rig, change):
     assert {(region.status, region.h_w_m2k, region.flow_kg_s) for region in result.regions} == {("no_data", None, None)}
 
 
+@pytest.mark.slow
 def test_tubes_that_do_not_answer_the_power_give_no_number(rig):
     frames = np.load(rig.parent / "frames.npy")
     np.save(rig.parent / "frames.npy", np.random.default_rng(0).normal(29315, 2, frames.shape).astype(np.uint16))

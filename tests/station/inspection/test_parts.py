@@ -96,6 +96,7 @@ def test_a_camera_restart_aborts_the_part():
     assert (first.verdict, first.warnings[0], second.verdict) == ("unknown", "the camera restarted", "fail")
 
 
+@pytest.mark.slow
 def test_a_shutter_correction_as_a_part_is_announced_does_not_cost_it():
     rig = line(faults=[])
     messages = [

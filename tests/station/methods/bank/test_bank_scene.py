@@ -84,6 +84,7 @@ def test_faults_come_go_drift_and_repeat():
     assert [truth(1, t)[1].h for t in (50, 600, 5000)] == pytest.approx([2400, 2280, 2160])
 
 
+@pytest.mark.slow
 def test_a_pump_stop_makes_every_tube_run_away_and_they_recover():
     simulator = STEADY | {"power_w": 60.0, "step_s": 0.1, "faults": [{"flow": 0.0, "from_s": 1, "until_s": 12}]}
     before, early, late, after = (rise(bank(2, SLAB, simulator=simulator), t)[30, [4, 11]] for t in (0, 8, 10, 30))

@@ -155,6 +155,7 @@ def test_a_pump_that_stops_within_the_window_is_no_pass(after_s):
     assert found.result.verdict == "unknown" and found.warns("check the pump")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [1.35, 1.85])
 def test_a_fast_flow_is_not_taken_for_a_blocked_tube_at_the_first_looks(seconds):
     keys = {"h_w_m2k": 2765.0, "flow_kg_s": 0.0187, "faults": []}
@@ -163,6 +164,7 @@ def test_a_fast_flow_is_not_taken_for_a_blocked_tube_at_the_first_looks(seconds)
     assert found.result.verdict != "fail" and not np.any(np.abs(errors) > 4 * stds)
 
 
+@pytest.mark.slow
 def test_a_flow_that_cannot_be_bounded_is_null_and_no_pass():
     found = quick(simulator={"flow_kg_s": [0.012, 0.012, 50.0, 0.012, 0.012], "faults": []})
     assert found.result.regions[2].flow_kg_s is None and found.warns("T03 warms too little")

@@ -93,6 +93,7 @@ def test_each_demo_finds_its_fault_and_the_scenes_h(method, seconds, statuses, p
         assert np.nanmean(h / scene.truth()[table.region().box]) == pytest.approx(1, abs=0.015), region.name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "verdict"), [("cooling", "fail"), ("fin", "pass")])
 def test_an_example_runs_to_the_result_of_analyze(tmp_path, name, verdict):
     rig = EXAMPLES / name / "rig.toml"
