@@ -13,7 +13,7 @@ import msgspec
 from ...stream.errors import InputError
 from ...stream.state import ProcessHealth
 from ..rig import Rig
-from ..sources.actuators import actuators, switch_off
+from ..sources.actuators import actuators, load_libraries, switch_off
 from .child import CRASH_LOOP, STALLED_S, Child, Vitals
 from .launch import Launch, StatusLine
 from .stop_signals import stop_requests
@@ -49,6 +49,9 @@ class Supervisor:
     def run(self, exit_at_end: bool, on_ready: Callable[[], None], on_progress: Callable[[float], None]) -> None:
         """Raises `InputError` if a process meets bad input."""
         with stop_requests(lambda: setattr(self, "_stopping", True)), self._switcher:
+            for child in self._children:
+                if child.vitals.actuates:
+                    self._switcher.submit(load_libraries, self._actuators[child.role])
             try:
                 while not (self._stopping or (exit_at_end and self.ended and self._announced)):
                     began_s = time.monotonic()

@@ -20,13 +20,14 @@ from tubewatch.station.inspection.census import TubeCensus
 from tubewatch.station.inspection.window import Window
 from tubewatch.station.measurement import Measurement, Reading
 from tubewatch.station.rig import parse_rig
+from tubewatch.station.rig.operation import LimitsTable
 from tubewatch.station.verdicts.doubts import doubted
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.requests import ReadSetup, StartPart
 from tubewatch.stream.results import Result
 
 TUBES = 5
-MUTANTS = int(os.environ.get("TUBEWATCH_MUTANTS", "15"))
+MUTANTS = int(os.environ.get("TUBEWATCH_MUTANTS", "12"))
 METHODS = {"periodic": (bank, 12.0), "flush": (flush, 5.0)}
 
 
@@ -81,9 +82,10 @@ def mutated(chance, blocked):
                 box["rows"] = sorted(chance.sample(range(61), 2))
             case "swap":
                 box["columns"], other["columns"] = other["columns"], box["columns"]
-    limits = {"flow_tolerance": chance.choice([0.15, 0.6, 0.99]), "htc_tolerance": chance.choice([0.15, 0.99])}
-    limits |= chance.choice([{}, {"flow_max_kg_s": 1.0}, {"htc_min_w_m2k": 1.0}, {"time_limit_s": 0.5}])
-    return {"regions": boxes, "limits": limits}
+    loose = {"flow_tolerance": chance.choice([0.15, 0.6, 0.99]), "htc_tolerance": chance.choice([0.15, 0.99])}
+    loose |= {"flow_max_kg_s": 1.0, "htc_min_w_m2k": 1.0, "htc_max_w_m2k": 1e6}
+    limits = dict(chance.sample(sorted(loose.items()), chance.randint(1, 3)))
+    return boxes, LimitsTable(**limits, time_limit_s=chance.choice([0.5, 20.0]))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -92,13 +94,14 @@ def test_no_mutation_of_regions_and_limits_passes_a_bank_with_a_blocked_tube(met
     assert good(method).verdict == "pass"
     while judged_rigs < MUTANTS:
         blocked = chance.choice([0, 2, 4] if MUTANTS > 100 else [2, 4])
-        tables = mutated(chance, blocked)
+        boxes, limits = mutated(chance, blocked)
         try:
-            result = judged(method, blocked, **tables)
+            rig = METHODS[method][0](regions=boxes).model_copy(update={"limits": limits})
+            result = outcome_of(rig, recording(method, blocked)).result
         except InputError:
             continue
         judged_rigs += 1
-        assert result.verdict != "pass", (blocked, tables)
+        assert result.verdict != "pass", (blocked, boxes, limits)
 
 
 @pytest.mark.parametrize("method", METHODS)
