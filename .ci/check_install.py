@@ -37,7 +37,7 @@ def check_demo(tubewatch: Path, folder: Path) -> None:
                 assert demo.poll() is None and time.monotonic() < deadline, text
                 time.sleep(0.2)
             url = re.findall(r"Dashboard: (\S+)", text)[0]
-            assert b"assets/" in fetch(url) and json.loads(fetch(f"{url}api/status"))["method"] == "periodic"
+            assert b"assets/" in fetch(url) and json.loads(fetch(f"{url}api/status"))["method"] == "flush"
         finally:
             demo.terminate()
     assert "Traceback" not in log.read_text(errors="replace")

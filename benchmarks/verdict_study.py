@@ -146,6 +146,7 @@ def _part(name: str) -> Part:
 
 def main(
     method: Annotated[list[str] | None, typer.Option(help="flush or periodic. By default both.")] = None,
+    layout: Annotated[list[str] | None, typer.Option(help="Only the designs of this layout, such as regions.")] = None,
     designs: Annotated[int, typer.Option(min=1, help="How many designs for each method.")] = 125,
     views: Annotated[int, typer.Option(min=1, max=100, help="Healthy parts a design, and as many faulty.")] = 4,
     first: Annotated[int, typer.Option(min=0, help="The first design's number.")] = 0,
@@ -168,6 +169,7 @@ def main(
         raise typer.BadParameter(f"--method is one of {', '.join(METHODS)}")
     prepare_process()  # The workers inherit its one BLAS thread.
     jobs = [(name, design) for design in range(first, first + designs) for name in methods]
+    jobs = [job for job in jobs if not layout or draw(Part(*job, False, 0), update_s).layout in layout]
     with tempfile.TemporaryDirectory() as scratch:
         folder = folder or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)

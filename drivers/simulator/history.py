@@ -14,6 +14,7 @@ from .faults import Production
 from .grid import FIN_CELLS, Grid
 from .heating import Heating
 from .inlet import Header, InletStep
+from .solver import load_kernels
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ def history(
     if inlet and drive.alternate and part % 2 == 0:
         base_k, inlet = inlet.size_k, replace(inlet, size_k=-inlet.size_k)
     strengths, tubes = production.strengths(0.0, part), production.truth(part)
+    load_kernels(tubes)
     waits = (drive.warm_k or drive.cycle_k) and arrives_s < starts_s < math.inf
     first = -math.ceil((starts_s - arrives_s) / step_s - 1e-9) if waits else 0
     warm_k, cells = drive.warm_k + drive.swing(min(arrives_s, starts_s)), len(Grid(design).z)

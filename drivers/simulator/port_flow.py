@@ -1,5 +1,7 @@
 """One implicit time step of the fluid in a tube's ports, marched downstream past a wall of known temperature."""
 
+import functools
+
 import numba
 import numpy as np
 
@@ -42,6 +44,14 @@ class PortFlow:
         start, found = np.zeros((2, count, len(self._rim)))
         # Row i is the response to the wall of cell i alone, which reaches only downstream.
         return np.array([self.march(start, wall, 0.0, found, cell) for cell, wall in enumerate(np.eye(count))]).T
+
+
+@functools.cache
+def warm_up() -> None:
+    """Compile or load the kernel, which would otherwise hold up a frame."""
+    cells, one = np.ones(4), np.ones(1)
+    port = np.ones((1, 4, 4)), np.zeros(1, np.intp), cells, cells, cells
+    _march(*port, one, one, np.ones((1, 4)), one, 0.0, np.ones((1, 4)), 0)
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})

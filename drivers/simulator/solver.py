@@ -83,6 +83,14 @@ class MultiPassSolver:
         return self._mixing @ self._grid.outflow(self._tubes.fluid(tubes))
 
 
+def load_kernels(tubes: Sequence[Tube]) -> None:
+    """Load what these tubes' solver needs, which can take seconds."""
+    if any(tube.laminar for tube in tubes):
+        from .port_flow import warm_up
+
+        warm_up()
+
+
 def solver_of(design: Design, grid: Grid, tubes: Sequence[Tube], step_s: float) -> Solver:
     """The solver that suits these tubes."""
     if any(tube.laminar for tube in tubes):

@@ -15,7 +15,7 @@ def demo(
     method: Annotated[
         str,
         typer.Option(metavar="NAME", help="flush, periodic, continuous, lock-in, cooling, inverse, fin or exchanger."),
-    ] = "periodic",
+    ] = "flush",
     store: station.Store = None,
     port: station.Port = None,
     no_dashboard: station.NoDashboard = False,

@@ -22,7 +22,7 @@ from tubewatch.stream.transport import Addresses
 
 
 def test_the_demo_soon_shows_a_flagged_tube_which_stays_for_study_while_the_line_goes_on(tmp_path, visit):
-    with Station(tmp_path, "demo") as station:
+    with Station(tmp_path, "demo", "--method", "periodic") as station:
         viewer = visit(station.url)
         expect(viewer("#line-regions a")).to_have_count(12)
         expect(viewer("#last-parts .fail").first).to_contain_text(re.compile(r"T\d\d"))

@@ -29,6 +29,7 @@ def test_every_example_is_listed_and_marked_as_simulated_or_real():
     [
         ("bank", {"T03": "starved", "T06": "low_htc", "T08": "surface", "T11": "overfed"}),
         ("bank-finned", {"T02": "starved", "T06": "low_htc"}),
+        ("flush", {"T03": "starved", "T06": "low_htc"}),
         ("round-tubes", {}),
     ],
 )

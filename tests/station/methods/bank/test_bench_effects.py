@@ -140,6 +140,14 @@ def test_a_second_pass_warms_from_the_far_end_and_later():
     assert [tube.flow for tube in flush_rig(rig).production.truth()] == pytest.approx([0.012, 0.012, 0.024])
 
 
+def test_a_heated_core_warms_along_one_pass_and_back_along_the_next():
+    keys = LUMPED | {"waveform": "levels", "levels": [1.0], "power_w": 100.0, "step_s": 2.0}
+    rig = flush(2, core={"passes": [1, 1]}, simulator=keys).model_copy(update={"method": bank().method})
+    film_k, each_k, along = 125 / (2400 * 7 * 6.4e-3), 50 / (0.012 * 4184), (np.array([38, 104]) - 4.5) * 3 / 400
+    expected = film_k + each_k * np.array([along, 2 - along])
+    np.testing.assert_allclose(pictures(rig, [30.0])[0][[7, 14]][:, [38, 104]], expected, rtol=0.01)
+
+
 def test_the_flow_meter_reads_the_whole_flow():
     scene = bank_scene(bank(4, simulator={"flow_meter_gain": 1.02, "faults": [{"tubes": "T01", "flow": 0.5}]}))
     assert scene.readings()["flow_kg_s"] == pytest.approx(1.02 * 3.5 * 0.012)
