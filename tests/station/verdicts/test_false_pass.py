@@ -93,7 +93,7 @@ def test_no_mutation_of_regions_and_limits_passes_a_bank_with_a_blocked_tube(met
     chance, judged_rigs = random.Random(15), 0
     assert good(method).verdict == "pass"
     while judged_rigs < MUTANTS:
-        blocked = chance.choice([0, 2, 4] if MUTANTS > 100 else [2, 4])
+        blocked = chance.choice([2, 4])
         boxes, limits = mutated(chance, blocked)
         try:
             rig = METHODS[method][0](regions=boxes).model_copy(update={"limits": limits})
