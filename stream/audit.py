@@ -11,7 +11,7 @@ from .results import Event, EventKind
 AUDITED: tuple[EventKind, ...] = ("change", "acknowledged", "shelved", "unshelved")
 
 
-class Change(msgspec.Struct, frozen=True):
+class AuditChange(msgspec.Struct, frozen=True):
     """A key's old and new value, as text. None is no value."""
 
     key: str
@@ -25,7 +25,7 @@ class Change(msgspec.Struct, frozen=True):
 class Changed(msgspec.Struct, frozen=True, tag="changed", omit_defaults=True):
     """An audited event's `data`. That of a recipe has the versions `before` and `after`; "" is the rig's own recipe."""
 
-    changes: tuple[Change, ...]
+    changes: tuple[AuditChange, ...]
     recipe: str | None = None
     before: str | None = None
     after: str | None = None
@@ -81,7 +81,7 @@ def audit_rows(events: Iterable[Event]) -> Iterator[AuditRow]:
                 yield AuditRow(*about, *values, what.before, what.after)
 
 
-def summary(changes: Iterable[Change], most: int = 4) -> str:
+def summary(changes: Iterable[AuditChange], most: int = 4) -> str:
     """Some changes in a line."""
     texts = list(map(str, changes))
     return "; ".join(texts[:most]) + (f"; and {len(texts) - most} more" if len(texts) > most else "")

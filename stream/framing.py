@@ -25,7 +25,7 @@ class TornError(FramingError):
     """A message that the file's end cuts short."""
 
 
-class Frame(NamedTuple):
+class BatchFrame(NamedTuple):
     """One message. `columns` is 0 for a schema, and `checked` says that it has a checksum, which is right."""
 
     content: bytes
@@ -51,7 +51,7 @@ def _sealed(blank: memoryview) -> bytearray:
     return message
 
 
-def read_frame(file: BinaryIO, start: int, size: int) -> Frame:
+def read_frame(file: BinaryIO, start: int, size: int) -> BatchFrame:
     """The message at byte `start` of a file of this size. No length in it is believed before it is checked."""
     file.seek(start)
     prefix = file.read(min(8, size - start))
@@ -71,12 +71,12 @@ def read_frame(file: BinaryIO, start: int, size: int) -> Frame:
     file.seek(start)
     content = file.read(8 + length + body_bytes)
     if (at := content.find(_LABEL, 0, 8 + length)) < 0:
-        return Frame(content, columns, checked=False)
+        return BatchFrame(content, columns, checked=False)
     view, at = memoryview(content), at + len(_LABEL)
     checksum = zlib.crc32(view[at + len(_BLANK) :], zlib.crc32(content[:at] + _BLANK))
     if content[at : at + len(_BLANK)] != b"%08x" % checksum:
         raise FramingError
-    return Frame(content, columns, checked=True)
+    return BatchFrame(content, columns, checked=True)
 
 
 def read_at(file: BinaryIO, start: int, count: int) -> bytes:

@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import html
 
-from ...stream.audit import Change, changed_in
+from ...stream.audit import AuditChange, changed_in
 from ...stream.results import Event
 from ...stream.state import State
 from .. import wording
@@ -34,7 +34,7 @@ def layout() -> list[Any]:
     return [html.Section(versions, className="card"), slot("version", "card"), html.Section(trail, className="card")]
 
 
-def _changes(changes: tuple[Change, ...]) -> list[Any]:
+def _changes(changes: tuple[AuditChange, ...]) -> list[Any]:
     lines = [
         html.P([html.Small(f"{one.key} "), f"{one.old or 'none'} → ", html.B(one.new or "none")]) for one in changes
     ]

@@ -20,7 +20,7 @@ _TIME = re.compile(
 
 
 @dataclass(frozen=True)
-class Clock:
+class ClockReading:
     """A parsed timestamp. `days` since 1970 has no entry without a date, and two for one like 01/02/2024."""
 
     time_of_day_ns: int
@@ -28,12 +28,12 @@ class Clock:
     zone_s: int | None = None
 
     @classmethod
-    def from_unix(cls, unix_ns: int, zone_s: int | None = 0) -> "Clock":
+    def from_unix(cls, unix_ns: int, zone_s: int | None = 0) -> "ClockReading":
         """The reading of a clock that is `zone_s` east of Greenwich."""
         day, time_of_day_ns = divmod(unix_ns + (zone_s or 0) * SECOND_NS, DAY_NS)
         return cls(time_of_day_ns, (day,), zone_s)
 
-    def since_ns(self, other: "Clock") -> int:
+    def since_ns(self, other: "ClockReading") -> int:
         """Time from another reading to this one.
 
         Zones count where both have one. Where a date is absent or may be read two ways, the nearest is meant.
@@ -79,7 +79,7 @@ def parse_days(text: str) -> tuple[int, ...]:
     return tuple(sorted(days))
 
 
-def parse_clock(text: str) -> Clock | None:
+def parse_clock(text: str) -> ClockReading | None:
     """A reading such as `10:39:02.5`, `29.01.2026 10:39:02,5` or `2026-01-29T10:39:02Z`, or None."""
     match = _TIME.fullmatch(text) if len(text) < 80 else None
     if not match:
@@ -96,4 +96,4 @@ def parse_clock(text: str) -> Clock | None:
     if match["zone"]:
         digits = re.sub(r"\D", "", match["zone"]).ljust(4, "0")
         zone_s = (-1 if "-" in match["zone"] else 1) * (int(digits[:2]) * 3600 + int(digits[2:]) * 60)
-    return Clock(seconds * SECOND_NS + fraction_ns, days, zone_s)
+    return ClockReading(seconds * SECOND_NS + fraction_ns, days, zone_s)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from .cells import is_missing, is_number, quoted, split_unit
 from .preamble import stated_units
-from .table_header import Header
+from .table_header import TableHeader
 from .units import QUANTITY_WORDS, TIME_WORDS, Unit, name_and_unit, unit_named, words
 
 _UNIT_COLUMN = re.compile(r"(\w+_)?(units?|einheit|unite|uom)(_\d+)?")
@@ -15,7 +15,7 @@ _NO_TEMPERATURE = re.compile(r"flow\w*|press\w*|humid\w*|rh|index|number|no|n|sa
 
 
 @dataclass(frozen=True)
-class Column:
+class TableColumn:
     """A column. `Hot flow (L/h)` has the `key` hot_flow_l_h, the `name` hot_flow and the `unit_text` l_h.
 
     `aliases` are other keys by which it is found. `unit_source` says where its unit is stated, and `unit_index` is
@@ -50,7 +50,7 @@ class Column:
         return any(QUANTITY_WORDS[suffix].fullmatch(word) for word in self.name.split("_"))
 
 
-def describe_columns(header: Header, width: int) -> list[Column]:
+def describe_columns(header: TableHeader, width: int) -> list[TableColumn]:
     """The columns, with their units."""
 
     def padded(cells: list[str]) -> list[str]:
@@ -85,14 +85,14 @@ def describe_columns(header: Header, width: int) -> list[Column]:
     return columns
 
 
-def _named(index: int, header: str) -> Column:
+def _named(index: int, header: str) -> TableColumn:
     name, unit_text = name_and_unit(header)
     if not unit_text and len(name) > 1 and unit_named(name) and name not in ("ua", "of", "min", "adc", "bar"):
         unit_text = name  # A header such as mA or millis.
-    return Column(index, header, words(header), name, unit_text, unit_source="its name" if unit_text else "")
+    return TableColumn(index, header, words(header), name, unit_text, unit_source="its name" if unit_text else "")
 
 
-def _with_unit(column: Column, text: str, source: str) -> Column:
+def _with_unit(column: TableColumn, text: str, source: str) -> TableColumn:
     """The column in this unit. If its name says another, nothing shows which is right."""
     is_letter = re.search(r"\s[A-Za-z]$", column.header) is not None
     if words(text) == column.unit_text != "" and not is_letter:
@@ -103,7 +103,7 @@ def _with_unit(column: Column, text: str, source: str) -> Column:
         doubt = f"the unit of {quoted(column.header)} is {quoted(text)} by {source}. Correct one of the two."
         return replace(column, doubt=doubt)
     header, aliases = f"{column.header} ({text})", (*column.aliases, column.key)
-    return Column(
+    return TableColumn(
         index=column.index,
         header=header,
         key=words(header),
@@ -114,7 +114,7 @@ def _with_unit(column: Column, text: str, source: str) -> Column:
     )
 
 
-def _served(source: Column, numeric: list[Column]) -> list[int]:
+def _served(source: TableColumn, numeric: list[TableColumn]) -> list[int]:
     """The columns whose unit a column of units gives: those that it names, or else the value beside it."""
     subject = re.sub(r"_?[a-z]+(_\d+)?$", "", source.key)
     named = [column.index for column in numeric if subject and f"_{subject}_" in f"_{column.key}_"]
@@ -128,7 +128,9 @@ def _served(source: Column, numeric: list[Column]) -> list[int]:
     )
 
 
-def _take_statement(columns: list[Column], numeric: list[Column], source: str, subject: str, texts: list[str]) -> None:
+def _take_statement(
+    columns: list[TableColumn], numeric: list[TableColumn], source: str, subject: str, texts: list[str]
+) -> None:
     """Give the units that a line of the preamble states to the columns that have none."""
     values = [column for column in numeric if not column.is_time and column.key not in ("x", "x_axis", "x_value")]
     if len(texts) > 1:
@@ -148,7 +150,9 @@ def _take_statement(columns: list[Column], numeric: list[Column], source: str, s
             columns[column.index] = _with_unit(column, text, source)
 
 
-def _subjects(numeric: list[Column], values: list[Column], subject: str, unit: Unit | None) -> list[Column]:
+def _subjects(
+    numeric: list[TableColumn], values: list[TableColumn], subject: str, unit: Unit | None
+) -> list[TableColumn]:
     """The columns that one unit in the preamble is for. `subject` is what the line says that it is the unit of."""
     if subject and (
         named := [c for c in numeric if f"_{subject.removesuffix('s')}_" in f"_{c.key}_" or c.key == subject]

@@ -12,7 +12,7 @@ import numpy as np
 from ...stream.calibration import Array
 from ...stream.errors import InputError
 from ...stream.messages import SECOND_NS
-from .clock import Clock
+from .clock import ClockReading
 from .recording import MAX_FRAMES, Image, Options, Recording, check_size, in_unit, natural_order, without_unit
 from .stacks import Stack, layout
 from .timing import MAX_SECONDS, UNIX_SECONDS
@@ -102,7 +102,7 @@ def _choose(path: Path, arrays: Mapping[str, Stored], wanted: str | None) -> lis
     )
 
 
-def _frame_clocks(chosen: list[str], arrays: Mapping[str, Stored]) -> list[Clock] | None:
+def _frame_clocks(chosen: list[str], arrays: Mapping[str, Stored]) -> list[ClockReading] | None:
     """ResearchIR's `Frame7_DateTime` for each frame: year, month, day, hour, minute, second and millisecond."""
     clocks = []
     for name in chosen:
@@ -112,7 +112,7 @@ def _frame_clocks(chosen: list[str], arrays: Mapping[str, Stored]) -> list[Clock
         year, month, day, hour, minute, second, millisecond = [*stored.vector().tolist(), 0][:7]
         try:
             days = (date(int(year), int(month), int(day)) - date(1970, 1, 1)).days
-            clocks.append(Clock(round((hour * 3600 + minute * 60 + second) * 1e9 + millisecond * 1e6), (days,)))
+            clocks.append(ClockReading(round((hour * 3600 + minute * 60 + second) * 1e9 + millisecond * 1e6), (days,)))
         except (ValueError, OverflowError):
             return None
     return clocks
@@ -123,7 +123,7 @@ def _is_times(name: str, shape: tuple[int, ...], lengths: set[int]) -> bool:
     return is_vector and name_and_unit(_leaf(name))[0] in _TIME_NAMES
 
 
-def _times(name: str, stored: Stored) -> tuple[Array | None, Clock | None]:
+def _times(name: str, stored: Stored) -> tuple[Array | None, ClockReading | None]:
     """Nanoseconds, and for Unix times the clock at the first. Values are seconds unless a unit is stated."""
     unit = unit_named(stored.unit or name_and_unit(_leaf(name))[1] or "s")
     if unit is None or unit.suffix != "s":
@@ -133,4 +133,6 @@ def _times(name: str, stored: Stored) -> tuple[Array | None, Clock | None]:
         return None, None
     if seconds[0] < UNIX_SECONDS:
         return np.rint(seconds * SECOND_NS).astype(np.int64), None
-    return np.rint((seconds - seconds[0]) * SECOND_NS).astype(np.int64), Clock.from_unix(round(seconds[0] * 1e6) * 1000)
+    return np.rint((seconds - seconds[0]) * SECOND_NS).astype(np.int64), ClockReading.from_unix(
+        round(seconds[0] * 1e6) * 1000
+    )

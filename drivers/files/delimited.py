@@ -6,7 +6,7 @@ from itertools import islice, takewhile
 from pathlib import Path
 
 from .cells import SPACES, is_value, split
-from .grid import Grid, Row
+from .grid import CellGrid, Row
 from .text import read_lines
 
 _SAMPLE_LINES = 1000
@@ -22,7 +22,7 @@ _LABELLED = re.compile(
 )
 
 
-def delimited_grid(path: Path) -> Grid:
+def delimited_grid(path: Path) -> CellGrid:
     """The cells of a text file."""
     sample = [_without_stamp(line)[1] for _, line in islice(_records(path), _SAMPLE_LINES)]
     delimiter = _delimiter(sample)
@@ -50,7 +50,7 @@ def delimited_grid(path: Path) -> Grid:
         yield Row(0, ["Time received"] * (len(first.cells) - len(labels)) + labels)
         yield from rows()
 
-    return Grid("text", headed if labels else rows, delimiter)
+    return CellGrid("text", headed if labels else rows, delimiter)
 
 
 def _records(path: Path) -> Iterator[tuple[int, str]]:

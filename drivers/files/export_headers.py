@@ -7,7 +7,7 @@ import msgspec
 
 from ...stream.calibration import Calibration, Linear, Uncalibrated
 from .cells import is_number
-from .clock import Clock, parse_clock
+from .clock import ClockReading, parse_clock
 from .grid import Row
 from .preamble import stated_units
 from .recording import RAW_COUNTS, UNSTATED, in_unit
@@ -26,7 +26,7 @@ class Stated:
     format: str = ""
     unit: Calibration | None = None
     shape: tuple[int, int] | None = None
-    start: Clock | None = None
+    start: ClockReading | None = None
     details: dict[str, str] = field(default_factory=dict)
 
     def calibration(self, whole_numbers: bool) -> Calibration:

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ...stream.errors import InputError
-from .clock import Clock
+from .clock import ClockReading
 from .flir_records import CAMERA_BYTES, PIXELS_AT, CameraRecord, decode_image, image_shape, parse_camera, smoother_order
 from .packed import read_at
 from .recording import MAX_PIXELS, RAW_COUNTS, Image, Options, Recording, damaged, torn
@@ -28,7 +28,7 @@ _NO_CAMERA = CameraRecord(RAW_COUNTS, "", None, 0)
 
 
 @dataclass(frozen=True)
-class _Record:
+class _FffRecord:
     subtype: int
     offset: int
     length: int
@@ -36,8 +36,8 @@ class _Record:
 
 @dataclass(frozen=True)
 class _Container:
-    image: _Record | None
-    camera: _Record | None
+    image: _FffRecord | None
+    camera: _FffRecord | None
     end: int
 
 
@@ -54,11 +54,11 @@ def _container(file: BinaryIO, start: int) -> _Container | None:
     file.seek(start + directory)
     if not 0 < count <= _MAX_ENTRIES or len(entries := file.read(count * _ENTRY_BYTES)) < count * _ENTRY_BYTES:
         return None
-    records: dict[int, _Record] = {}
+    records: dict[int, _FffRecord] = {}
     end = directory + len(entries)
     for kind, subtype, offset, length in struct.iter_unpack(f"{order}2H8x2I12x", entries):
         if kind:
-            records.setdefault(kind, _Record(subtype, start + offset, length))
+            records.setdefault(kind, _FffRecord(subtype, start + offset, length))
             end = max(end, offset + length)
     return _Container(records.get(_IMAGE), records.get(_CAMERA), start + end)
 
@@ -101,7 +101,7 @@ def _is_trailer(file: BinaryIO, container: _Container, size: int) -> bool:
     return size - container.end < max(frame_bytes, 1) or (not rest.strip(b"\0") and not file.read(1))
 
 
-def _image_bytes(path: Path, file: BinaryIO, image: _Record) -> bytes:
+def _image_bytes(path: Path, file: BinaryIO, image: _FffRecord) -> bytes:
     if image.length > 4 * MAX_PIXELS:
         raise damaged(path, f"an image claims {image.length:,} bytes")
     file.seek(image.offset)
@@ -148,7 +148,7 @@ def open_containers(path: Path, opened: Callable[[], BinaryIO], name: str | None
     """The frames in a run of containers. Without a `name`, the format is named after what they hold."""
     with opened() as file:
         index, warnings = _walk(path, file, options)
-        image = _Record(*index[0, :3].tolist())
+        image = _FffRecord(*index[0, :3].tolist())
         camera = _camera(path, file, options, *index[0, 3:5].tolist())
         counts, stated = decode_image(path, _image_bytes(path, file, image), image.subtype)
     first_order = options.byte_order or stated or smoother_order(path, counts)
@@ -157,7 +157,9 @@ def open_containers(path: Path, opened: Callable[[], BinaryIO], name: str | None
         with opened() as file:
             for place in indices:
                 subtype, offset, length, *held, _ = index[place].tolist()
-                counts, stated = decode_image(path, _image_bytes(path, file, _Record(subtype, offset, length)), subtype)
+                counts, stated = decode_image(
+                    path, _image_bytes(path, file, _FffRecord(subtype, offset, length)), subtype
+                )
                 is_big = (options.byte_order or stated or first_order) == "big"
                 yield counts.byteswap() if is_big else counts, _camera(path, file, options, *held).calibration
 
@@ -170,7 +172,7 @@ def open_containers(path: Path, opened: Callable[[], BinaryIO], name: str | None
         (counts.shape[0], counts.shape[1]),
         read,
         times_ns=unix_ns - unix_ns[0] if is_timed else None,
-        start=Clock.from_unix(int(unix_ns[0]), camera.zone_s) if is_timed else None,
+        start=ClockReading.from_unix(int(unix_ns[0]), camera.zone_s) if is_timed else None,
         warnings=warnings,
         details={"camera": camera.model, "byte order": first_order},
         settings=camera.settings,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Row:
-    """A row of cells. `line` counts from 1. A `torn` row is, or in a `Grid` may be, cut off by the end of the file."""
+    """A row. `line` counts from 1. A `torn` row is, or in a `CellGrid` may be, cut off by the end of the file."""
 
     line: int
     cells: list[str]
@@ -15,7 +15,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """`rows` reads the file anew. In a `labelled` grid the first two rows are the names and the units."""
 
     format: str

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...stream.calibration import Array, Calibration, Linear, Lookup
 from ...stream.errors import InputError
-from .clock import DAY_NS, Clock
+from .clock import DAY_NS, ClockReading
 from .packed import read_at
 from .recording import Image, Options, Recording, check_size, damaged, torn
 from .text import open_bytes
@@ -134,7 +134,7 @@ def open_irb(path: Path, options: Options) -> Recording:
     times_ns, start = None, None
     if ((days > _UNIX_DAY) & (days < 3 * _UNIX_DAY)).all():
         clock_ns = np.rint((days - _UNIX_DAY) * (DAY_NS // 10**4)).astype(np.int64) * 10**4
-        times_ns, start = clock_ns - clock_ns[0], Clock.from_unix(int(clock_ns[0]), None)
+        times_ns, start = clock_ns - clock_ns[0], ClockReading.from_unix(int(clock_ns[0]), None)
     details = {"camera": header[1226:1238].partition(b"\0")[0].decode("latin-1")}
     return Recording(
         path=path,

@@ -14,7 +14,7 @@ from ...stream.messages import SECOND_NS, Message, Notice, Samples, Stamper
 from ..settings import Positive, RigPath
 from ..source import Bench, Driver, Link
 from .cells import is_missing, is_number, quoted, split_unit
-from .columns import Column
+from .columns import TableColumn
 from .grid import Row
 from .tables import DataTable, read_table
 from .timing import TimeColumn, Timeline, TimeUnit
@@ -38,7 +38,7 @@ class _Recorded(Protocol):
 @dataclass(frozen=True)
 class _Channel:
     name: str
-    column: Column
+    column: TableColumn
     unit: Unit
 
 
@@ -92,7 +92,7 @@ class FileLog(Driver):
             )
         return offset_ns
 
-    def _channels(self, table: DataTable, time: set[Column], heating: bool) -> list[_Channel]:
+    def _channels(self, table: DataTable, time: set[TableColumn], heating: bool) -> list[_Channel]:
         channels = [self._named(table, name, table.need(header)) for name, header in self.channels.items()]
         taken = {*time, *(channel.column for channel in channels)}
         free = [column for column in table.columns if column not in taken]
@@ -109,7 +109,7 @@ class FileLog(Driver):
             raise InputError(f"{self.path} needs readings under distinct names. Its columns are {table.listing()}.")
         return channels
 
-    def _named(self, table: DataTable, name: str, column: Column) -> _Channel:
+    def _named(self, table: DataTable, name: str, column: TableColumn) -> _Channel:
         """A column as the channel `name`, in the unit that the name ends in, or else in the standard one."""
         wanted, unit = unit_named(name_and_unit(name)[1]), column.unit
         if name == "current_a" and self.shunt_ohm:
@@ -128,7 +128,7 @@ class FileLog(Driver):
             )
         return _Channel(name, column, Unit("", unit.scale / wanted.scale, (unit.offset - wanted.offset) / wanted.scale))
 
-    def _heating(self, table: DataTable, channels: list[_Channel], free: list[Column]) -> list[_Channel]:
+    def _heating(self, table: DataTable, channels: list[_Channel], free: list[TableColumn]) -> list[_Channel]:
         """Add voltage with current or else power, as far as the rig has not named them."""
         given = {channel.name for channel in channels}
         if "power_w" in given:
@@ -152,7 +152,7 @@ class FileLog(Driver):
         return channels
 
 
-def _candidates(columns: list[Column], suffix: str) -> list[Column]:
+def _candidates(columns: list[TableColumn], suffix: str) -> list[TableColumn]:
     """The columns that may hold a measured voltage, current or power."""
     measured = [column for column in columns if not _SETPOINT.search(column.key)]
     in_unit = [column for column in measured if column.unit and column.unit.suffix == suffix]

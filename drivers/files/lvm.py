@@ -9,8 +9,8 @@ from pathlib import Path
 from ...stream.errors import InputError
 from ...stream.messages import SECOND_NS
 from .cells import decimal_mark, is_number, split, to_number
-from .clock import Clock, parse_clock
-from .grid import Grid, Row
+from .clock import ClockReading, parse_clock
+from .grid import CellGrid, Row
 from .text import read_lines
 
 _X = "X_Value"
@@ -33,7 +33,7 @@ class _Segment:
     def values(self, key: str) -> list[str]:
         return [cell for cell in self.settings.get(key, [])[1:] if cell]
 
-    def clock(self) -> Clock | None:
+    def clock(self) -> ClockReading | None:
         return parse_clock(" ".join(self.values("date")[:1] + self.values("time")[:1]))
 
 
@@ -41,11 +41,11 @@ def _number(cell: str) -> float:
     return to_number(cell, decimal_mark([cell]) or ("," if "," in cell else "."))
 
 
-def lvm_grid(path: Path) -> Grid:
+def lvm_grid(path: Path) -> CellGrid:
     """The channels, after one column of times."""
     head = "".join(islice(read_lines(path), 40))
     found = re.search(r'writer_version"? *([\t,;|])', head, re.IGNORECASE)
-    return Grid("LabVIEW measurement", lambda: _rows(path, found[1] if found else "\t"), labelled=True)
+    return CellGrid("LabVIEW measurement", lambda: _rows(path, found[1] if found else "\t"), labelled=True)
 
 
 def _rows(path: Path, delimiter: str) -> Iterator[Row]:

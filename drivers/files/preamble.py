@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .cells import is_value
 from .grid import Row
-from .table_header import Header
+from .table_header import TableHeader
 from .units import looks_like_unit, name_and_unit, unit_named, words
 
 _UNITS_LABEL = re.compile(r"(?P<before>\w*?)_?(units?|einheit)(_label)?(_of)?_?(?P<after>\w*)")
@@ -58,7 +58,7 @@ def stated_units(preamble: list[Row]) -> Iterator[tuple[int, str, list[str]]]:
                     yield row.line, "" if words(subject) in _ALL_VALUES else words(subject), [text]
 
 
-def _settings(header: Header) -> Iterator[tuple[str, str]]:
+def _settings(header: TableHeader) -> Iterator[tuple[str, str]]:
     for row in header.preamble:
         label, values = _labelled(row)
         yield label, " ".join(values[:2] if len(values) == 2 and not is_value(values[1]) else values[:1])
@@ -68,7 +68,7 @@ def _settings(header: Header) -> Iterator[tuple[str, str]]:
         yield from zip(header.names.cells, header.units.cells, strict=False)
 
 
-def stated_sampling(header: Header) -> Sampling:
+def stated_sampling(header: TableHeader) -> Sampling:
     """The spacing and start that the header gives, as in `Sampling,200ms` or an oscilloscope's `Increment`."""
     interval_s, start_s = None, 0.0
     for label, text in _settings(header):

@@ -9,7 +9,7 @@ from ...stream.errors import InputError
 from ...stream.messages import Message
 from ..probes import Probe, probe_frames, temperature_unit
 from ..source import Bench, Link
-from .columns import Column
+from .columns import TableColumn
 from .log import FileLog
 from .tables import DataTable, read_table
 from .timing import TimeColumn, Timeline, TimeUnit
@@ -61,7 +61,7 @@ class ProbeTable:
         return probe_frames(log.messages(bench, link), probes)
 
 
-def _column(table: DataTable, name: str, wanted: Sequence[str]) -> tuple[Column, str]:
+def _column(table: DataTable, name: str, wanted: Sequence[str]) -> tuple[TableColumn, str]:
     """The column of this name, and which of its header and that name says what unit it is in."""
     if column := table.find(name):
         return column, column.header

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...stream.calibration import Array
-from .clock import Clock
+from .clock import ClockReading
 from .packed import Packed, read_at
 from .recording import RAW_COUNTS, Options, Recording, check_size, damaged
 from .text import open_bytes
@@ -56,16 +56,16 @@ def open_ptw(path: Path, options: Options) -> Recording:
     )
 
 
-def _times(packed: Packed, count: int) -> tuple[Array | None, Clock | None]:
+def _times(packed: Packed, count: int) -> tuple[Array | None, ClockReading | None]:
     """The header's date is that of saving the file, so the clock has none."""
     if packed.header < _CLOCK_AT + _CLOCK_BYTES:
         return None, None
     with open_bytes(packed.path) as file:
 
-        def clock(index: int) -> Clock:
+        def clock(index: int) -> ClockReading:
             data = read_at(packed.path, file, packed.offset + index * packed.step + _CLOCK_AT, _CLOCK_BYTES)
             minute, hour, hundredths, second = data[:4]
-            return Clock((((hour * 60 + minute) * 60 + second) * 1000 + hundredths * 10 + data[-1]) * 10**6)
+            return ClockReading((((hour * 60 + minute) * 60 + second) * 1000 + hundredths * 10 + data[-1]) * 10**6)
 
         steps = (later.since_ns(earlier) for earlier, later in pairwise(map(clock, range(count))))
         times_ns, start = np.fromiter(accumulate(steps, initial=0), np.int64), clock(0)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...stream.calibration import ZERO_CELSIUS_K, Array, Calibration, Linear, Uncalibrated
 from ...stream.errors import InputError
-from .clock import Clock
+from .clock import ClockReading
 from .scene_settings import SceneSettings
 from .units import unit_named
 
@@ -56,7 +56,7 @@ class Recording:
     shape: tuple[int, int]
     read: Reader = field(repr=False)
     times_ns: Array | None = field(default=None, repr=False)
-    start: Clock | None = None
+    start: ClockReading | None = None
     frame_rate_hz: float | None = None
     numbers: Array | None = field(default=None, repr=False)
     housing_k: float | None = None

@@ -12,7 +12,7 @@ _MOST_HEADER_ROWS = 4
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     """`rows` are all the rows of the header, of which one holds the `names` and one may hold the `units`."""
 
     preamble: list[Row]
@@ -22,7 +22,7 @@ class Header:
     data: list[Row]
 
 
-def find_header(rows: list[Row]) -> Header:
+def find_header(rows: list[Row]) -> TableHeader:
     """The data are the rows that have values where most rows have. The header stands above them."""
     places = {row.line: frozenset(i for i, cell in enumerate(row.cells) if is_value(cell)) for row in rows}
     weights: Counter[frozenset[int]] = Counter()
@@ -30,7 +30,7 @@ def find_header(rows: list[Row]) -> Header:
         if places[row.line] and not row.comment:
             weights[places[row.line]] += len(places[row.line]) ** 2
     if not weights:
-        return Header(rows, [], None, None, [])
+        return TableHeader(rows, [], None, None, [])
     usual = weights.most_common(1)[0][0]
 
     def is_data(row: Row) -> bool:
@@ -77,7 +77,7 @@ def find_header(rows: list[Row]) -> Header:
     first = max((row.line for row in block), default=runs[0][0].line - 1)
     preamble = [row for row in rows if row.line <= first and row not in block]
     names = block[0] if block else None
-    return Header(preamble, block, names, units, [row for row in rows if row.line > first and is_data(row)])
+    return TableHeader(preamble, block, names, units, [row for row in rows if row.line > first and is_data(row)])
 
 
 def _are_names(names: Row, units: Row) -> bool:

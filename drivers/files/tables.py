@@ -22,12 +22,12 @@ from .cells import (
     split_unit,
     to_number,
 )
-from .columns import Column, describe_columns
+from .columns import TableColumn, describe_columns
 from .delimited import delimited_grid
-from .grid import Grid, Row
+from .grid import CellGrid, Row
 from .lvm import is_lvm, lvm_grid
 from .preamble import Sampling, stated_sampling
-from .table_header import Header, find_header
+from .table_header import TableHeader, find_header
 from .tdms import TDMS_MAGIC, tdms_grid
 from .text import open_bytes
 from .units import unit_named, words
@@ -48,9 +48,9 @@ class DataTable:
     """
 
     path: Path
-    grid: Grid
-    header: Header
-    columns: tuple[Column, ...]
+    grid: CellGrid
+    header: TableHeader
+    columns: tuple[TableColumn, ...]
     sampling: Sampling
 
     @property
@@ -58,7 +58,7 @@ class DataTable:
         """Whether the file names its columns."""
         return self.header.names is not None
 
-    def find(self, *names: str) -> Column | None:
+    def find(self, *names: str) -> TableColumn | None:
         """The column with the first of these headers that occurs, in any case and with or without its unit."""
         for name in names:
             found = [column for column in self.columns if column.header == name]
@@ -71,7 +71,7 @@ class DataTable:
                 return found[0]
         return None
 
-    def need(self, *names: str) -> Column:
+    def need(self, *names: str) -> TableColumn:
         """As `find`, but a missing column is an error."""
         if column := self.find(*names):
             return column
@@ -115,7 +115,7 @@ class DataTable:
             recent = [*recent[-7:], cells]
             yield Row(row.line, cells[:width] + [""] * (width - len(cells)), cut)
 
-    def number(self, row: Row, column: Column) -> float:
+    def number(self, row: Row, column: TableColumn) -> float:
         """A cell's value in its column's unit, NaN if it is empty or marks an overload."""
         if column.doubt:
             raise InputError(f"{self.path}: {column.doubt}")
@@ -145,7 +145,7 @@ class DataTable:
             )
         return (value * own.scale + own.offset - wanted.offset) / wanted.scale
 
-    def numbers(self, column: Column, allow_missing: bool = False) -> Array:
+    def numbers(self, column: TableColumn, allow_missing: bool = False) -> Array:
         """A whole column as it is written. An empty cell is an error, or with `allow_missing` NaN."""
         values = []
         for row in self.rows():
@@ -154,7 +154,7 @@ class DataTable:
                 raise InputError(f"{self.where(row, column)}: there is no value. Fill it in, or remove the row.")
         return np.array(values)
 
-    def where(self, row: Row, column: Column) -> str:
+    def where(self, row: Row, column: TableColumn) -> str:
         """A cell's place, for a message."""
         return f"{self.path}, line {row.line}, column {quoted(column.header)}"
 
@@ -166,7 +166,7 @@ def binary_format(path: Path) -> str | None:
     return "tdms" if head == TDMS_MAGIC else "workbook" if head == b"PK\x03\x04" and is_workbook(path) else None
 
 
-def _grid(path: Path, sheet: str | None) -> Grid:
+def _grid(path: Path, sheet: str | None) -> CellGrid:
     if kind := binary_format(path):
         return tdms_grid(path, sheet) if kind == "tdms" else workbook_grid(path, sheet)
     if sheet is not None:
@@ -178,7 +178,7 @@ def read_table(path: Path, sheet: str | None = None) -> DataTable:
     """Find the table in a file. `sheet` names a workbook's sheet or a TDMS file's group."""
     grid = _grid(path, sheet)
     rows = list(islice(grid.rows(), _SAMPLE_ROWS))
-    header = Header([], rows[:2], rows[0], rows[1], rows[2:]) if grid.labelled else find_header(rows)
+    header = TableHeader([], rows[:2], rows[0], rows[1], rows[2:]) if grid.labelled else find_header(rows)
     data = header.data
     if not data or (not header.names and len(data) < 3 and rows[-1].line > data[-1].line):
         raise InputError(f"{path} holds no rows of numbers. It should have a row of column names, then the values.")

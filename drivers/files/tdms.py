@@ -10,7 +10,7 @@ import numpy as np
 
 from ...stream.errors import InputError
 from ..source import import_extra
-from .grid import Grid, Row
+from .grid import CellGrid, Row
 from .recording import library_errors
 from .units import TIME_WORDS, words
 from .workbook import choose_sheet
@@ -19,7 +19,7 @@ TDMS_MAGIC = b"TDSm"
 _CHUNK = 20_000
 
 
-def tdms_grid(path: Path, group: str | None) -> Grid:
+def tdms_grid(path: Path, group: str | None) -> CellGrid:
     """The channels, scaled, after a column of times if they are waveforms. Row 3 is the first sample."""
     reader = import_extra("nptdms", "tdms").TdmsFile
     import_extra("nptdms.log", "tdms").log_manager.set_level(logging.CRITICAL)
@@ -38,7 +38,7 @@ def tdms_grid(path: Path, group: str | None) -> Grid:
                 for at, cells in enumerate(zip_longest(*parts, fillvalue=""), first):
                     yield Row(at + 3, [repr(timing[0] + at * timing[1]), *cells] if timing else list(cells))
 
-    return Grid(f"TDMS, group {name}", rows, labelled=True)
+    return CellGrid(f"TDMS, group {name}", rows, labelled=True)
 
 
 def _units(channels: list[Any]) -> list[str]:

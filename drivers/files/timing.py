@@ -14,8 +14,8 @@ from ...stream.calibration import Array
 from ...stream.errors import InputError
 from ...stream.messages import SECOND_NS
 from .cells import is_number, quoted, split_unit
-from .clock import DAY_NS, Clock, parse_clock, parse_days
-from .columns import Column
+from .clock import DAY_NS, ClockReading, parse_clock, parse_days
+from .columns import TableColumn
 from .grid import Row
 from .tables import DataTable, read_table
 from .units import unit_named
@@ -46,7 +46,7 @@ class Timeline:
     """When a recording's frames were taken. `start` is the clock at time zero, if it is known."""
 
     times_ns: Array
-    start: Clock | None = None
+    start: ClockReading | None = None
     assumed: bool = False
     warnings: tuple[str, ...] = ()
 
@@ -68,13 +68,13 @@ class TimeColumn:
         first = sample[0]
         self._parts = [] if name else _clock_parts(table, first)
         self.column = self._parts[-1] if self._parts else table.need(name) if name else _time_column(table, sample, key)
-        self.start: Clock | None = None
+        self.start: ClockReading | None = None
         self.warnings: tuple[str, ...] = ()
         self._is_clock = bool(self._parts) or (self.column is not None and not _is_numeric(first, self.column))
         dates = [column for column in table.columns if _is_date(first.cells[column.index])]
         self._date = dates[0] if dates and self._is_clock else None
         self._scale_ns, self._origin, self._offset_ns = float(SECOND_NS), 0.0, 0
-        self._fraction: Column | None = None
+        self._fraction: TableColumn | None = None
         if self._is_clock:
             self._fraction = self._fraction_column(sample)
             self.start, self.reading = self._clock(first), "clock readings"
@@ -113,7 +113,7 @@ class TimeColumn:
         reading = f"in units of {self._scale_ns / SECOND_NS:g} s"
         if UNIX_SECONDS < values[0] * self._scale_ns / SECOND_NS < MAX_SECONDS:
             self._origin = float(values[0])
-            self.start = Clock.from_unix(round(values[0] * self._scale_ns / 1000) * 1000)
+            self.start = ClockReading.from_unix(round(values[0] * self._scale_ns / 1000) * 1000)
             return f"Unix time {reading}"
         return reading
 
@@ -143,7 +143,7 @@ class TimeColumn:
             self.warnings += (f"{self._table.path.name}: {header} states no unit, and is read as seconds. {cure}",)
         return 1.0
 
-    def _fraction_column(self, sample: list[Row]) -> Column | None:
+    def _fraction_column(self, sample: list[Row]) -> TableColumn | None:
         """The column that holds the fraction of a second, beside times in whole seconds."""
         assert self.column
         if any(re.search(r"\d[.,]\d*[1-9]\d*\D*$|(:\d+){3}", row.cells[self.column.index][-13:]) for row in sample):
@@ -221,7 +221,7 @@ class TimeColumn:
             raise self._error(row, "is not a time. Fill it in, or remove the row")
         return round(value) + self._offset_ns + self._fraction_ns(row)
 
-    def _clock(self, row: Row) -> Clock:
+    def _clock(self, row: Row) -> ClockReading:
         assert self.column
         cell = row.cells[self.column.index]
         if self._parts:
@@ -232,7 +232,7 @@ class TimeColumn:
         if clock is None:
             raise self._error(row, "is not a time. Write seconds, or a clock time with seconds such as 10:39:02.5")
         if self._date and not clock.days:
-            clock = Clock(clock.time_of_day_ns % DAY_NS, parse_days(row.cells[self._date.index]), clock.zone_s)
+            clock = ClockReading(clock.time_of_day_ns % DAY_NS, parse_days(row.cells[self._date.index]), clock.zone_s)
         return replace(clock, time_of_day_ns=clock.time_of_day_ns + self._fraction_ns(row))
 
     def _error(self, row: Row, what: str) -> InputError:
@@ -245,15 +245,15 @@ class TimeColumn:
         return Timeline(times_ns, self.start, warnings=self.warnings)
 
 
-def _seconds_per(column: Column) -> float:
+def _seconds_per(column: TableColumn) -> float:
     return column.unit.scale if column.unit and column.unit.suffix == "s" else 1.0
 
 
-def _is_numeric(row: Row, column: Column) -> bool:
+def _is_numeric(row: Row, column: TableColumn) -> bool:
     return is_number(split_unit(row.cells[column.index])[0])
 
 
-def _is_counter(column: Column) -> bool:
+def _is_counter(column: TableColumn) -> bool:
     return bool(_COUNTERS & {column.key, *column.aliases})
 
 
@@ -261,13 +261,13 @@ def _is_date(cell: str) -> bool:
     return ":" not in cell and not cell.isdigit() and bool(parse_days(cell))
 
 
-def _clock_parts(table: DataTable, first: Row) -> list[Column]:
+def _clock_parts(table: DataTable, first: Row) -> list[TableColumn]:
     """The columns of hours, minutes and seconds, in a table that has all three."""
     found = [[c for c in table.columns if c.key in names and _is_numeric(first, c)] for names in _CLOCK_PARTS]
     return [columns[0] for columns in found] if all(found) else []
 
 
-def _time_column(table: DataTable, sample: list[Row], key: str) -> Column | None:
+def _time_column(table: DataTable, sample: list[Row], key: str) -> TableColumn | None:
     """The column of times, or None if the rows are only known to be evenly spaced."""
     first = sample[0]
     usable = [c for c in table.columns if first.cells[c.index] and not _is_date(first.cells[c.index])]

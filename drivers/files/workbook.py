@@ -10,7 +10,7 @@ from typing import Any
 
 from ...stream.errors import InputError
 from .cells import is_value
-from .grid import Grid, Row
+from .grid import CellGrid, Row
 from .recording import library_errors
 
 MAX_UNPACKED_BYTES = 200_000_000
@@ -38,11 +38,11 @@ def choose_sheet(path: Path, names: list[str], wanted: str | None, kind: str = "
     )
 
 
-def workbook_grid(path: Path, sheet: str | None) -> Grid:
+def workbook_grid(path: Path, sheet: str | None) -> CellGrid:
     """The values of a sheet, as they were when it was last saved."""
     status = path.stat()
     name, rows = _read(path, sheet, (status.st_mtime_ns, status.st_size))
-    return Grid(f"Excel workbook, sheet {name}", lambda: iter(rows))
+    return CellGrid(f"Excel workbook, sheet {name}", lambda: iter(rows))
 
 
 @lru_cache(maxsize=2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...stream.calibration import Array
 from .bank_view import CameraView
-from .core_view import CoreView
+from .core_view import CoreCameraView
 from .design import Design, Tube
 from .faults import Production
 from .grid import Grid
@@ -24,7 +24,7 @@ class BankRig:
     production: Production
     drive: Drive
     step_s: float
-    view: CameraView | CoreView
+    view: CameraView | CoreCameraView
     surfaces: Surfaces
     fixture: Fixture
     flow_meter: float | None = None

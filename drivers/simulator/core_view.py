@@ -15,7 +15,7 @@ _LEAST_SLANT = 1e-3
 
 
 @dataclass(frozen=True)
-class CoreView:
+class CoreCameraView:
     """The camera's view of `tubes` tubes of this `width`, in metres. Fins, if any, fill the gaps between them.
 
     `corners` are (row, column) points on the tubes' axes: the first tube's inlet and outlet, then the last tube's.
@@ -43,7 +43,7 @@ class CoreView:
 class CorePainter:
     """Turns values at the places `z` into pictures of a core."""
 
-    def __init__(self, view: CoreView, z: Array, count: int, pose: Pose) -> None:
+    def __init__(self, view: CoreCameraView, z: Array, count: int, pose: Pose) -> None:
         self._view = view
         self._bands = np.zeros((count, 1 + (FIN_CELLS if view.finned else 1), len(z)), np.float32)
         self._sampling = _sampling(view, tuple(z - view.starts_at), count, pose)
@@ -57,7 +57,7 @@ class CorePainter:
 
 
 @functools.lru_cache(maxsize=1)  # A line shows each part twice, and most lines have all parts in one place.
-def _sampling(view: CoreView, z: tuple[float, ...], count: int, pose: Pose) -> sparse.csr_matrix:
+def _sampling(view: CoreCameraView, z: tuple[float, ...], count: int, pose: Pose) -> sparse.csr_matrix:
     """The matrix that turns the values of all bands at `z` into those of the pixels."""
     pixels, along, across = _footprints(view, count, pose)
     lengthwise = along.below(view.length) - along.below(0.0)
@@ -98,7 +98,7 @@ class _Footprint:
         return (x**2 - corners) / (2 * self.wide * self.narrow)
 
 
-def _footprints(view: CoreView, count: int, pose: Pose) -> tuple[Array, _Footprint, _Footprint]:
+def _footprints(view: CoreCameraView, count: int, pose: Pose) -> tuple[Array, _Footprint, _Footprint]:
     """The flat indices of the pixels near the core, and their footprints along and across it."""
     bordered = np.indices(np.add(view.shape, 2).tolist()) - 1.0
     points = pose.nominal(bordered.reshape(2, -1))
@@ -116,7 +116,7 @@ def _footprints(view: CoreView, count: int, pose: Pose) -> tuple[Array, _Footpri
     return np.flatnonzero(near), along, across
 
 
-def _homography(view: CoreView, pose: Pose) -> Array:
+def _homography(view: CoreCameraView, pose: Pose) -> Array:
     """The projective map from undistorted (row, column, 1) to metres along and across the core, with a depth over 0."""
     corners, span = pose.undistorted(np.array(view.corners).T).T, (view.tubes - 1) * view.pitch
     if view.tubes == 1:

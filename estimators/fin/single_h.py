@@ -50,7 +50,7 @@ class SingleHResult:
 
 
 @dataclass
-class _Block:
+class _ProfileSum:
     """The sum of consecutive profiles, and of their times."""
 
     number: int
@@ -74,7 +74,7 @@ class SingleHFin:
 
     def reset(self) -> None:
         """Forget all data."""
-        self._blocks: deque[_Block] = deque()
+        self._blocks: deque[_ProfileSum] = deque()
         self._origin_s: float | None = None
         self._now_s = -math.inf
 
@@ -87,7 +87,7 @@ class SingleHFin:
         number = int((picture.time_s - self._origin_s) * _BLOCKS / self._settings.window_s + 1e-9)
         profile = self._sampler.profile(picture)
         if not blocks or blocks[-1].number != number:
-            blocks.append(_Block(number, picture.time_s, np.zeros(profile.size), np.zeros(profile.size)))
+            blocks.append(_ProfileSum(number, picture.time_s, np.zeros(profile.size), np.zeros(profile.size)))
         while len(blocks) > _TREND_BLOCKS and blocks[0].number <= number - _BLOCKS:
             blocks.popleft()
         block = blocks[-1]

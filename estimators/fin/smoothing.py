@@ -42,7 +42,7 @@ class Smoothed:
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _LocalFit:
     """The ratio and its noise at one width. `inside` is the share of each pixel's surroundings that is usable."""
 
     width: float
@@ -69,7 +69,7 @@ def smooth(
     widest = max(_half_span(usable) / 2, _NARROWEST)
 
     @cache
-    def fit(step: int) -> _Fit:
+    def fit(step: int) -> _LocalFit:
         return _fit(fields, usable, _NARROWEST * _STEP**step, insulated)
 
     step = 0
@@ -86,14 +86,14 @@ def smooth(
     return Smoothed(ratio, noise, fit(step + 1).ratio - fit(step).ratio, fit(step).width)
 
 
-def _gains_by_widening(narrow: _Fit, wide: _Fit, judged: Array) -> bool:
+def _gains_by_widening(narrow: _LocalFit, wide: _LocalFit, judged: Array) -> bool:
     """Noise goes as width^-3 and bias as width^4. Their sum is least where a step moves the map by 1.1 noises."""
     scale = np.abs(wide.ratio[judged]) + 0.1 * _size(wide.ratio[judged]) + 1e-30
     spread = _size(narrow.noise[judged] / scale)
     return spread > _FINE and _size((wide.ratio - narrow.ratio)[judged] / scale) <= 1.1 * spread
 
 
-def _real_share(narrow: _Fit, wide: _Fit, excess: Array, judged: Array) -> Array:
+def _real_share(narrow: _LocalFit, wide: _LocalFit, excess: Array, judged: Array) -> Array:
     """How much of what the narrower window adds is detail, such as a wake, and not noise: a local Wiener gain."""
     judged = judged & np.isfinite(narrow.ratio + wide.ratio)
     if not judged.any():
@@ -120,7 +120,7 @@ def _half_span(usable: Array) -> float:
     return 2 * np.count_nonzero(usable) / max(edges, 1)
 
 
-def _fit(fields: Array, usable: Array, width: float, insulated: Sequence[bool]) -> _Fit:
+def _fit(fields: Array, usable: Array, width: float, insulated: Sequence[bool]) -> _LocalFit:
     """Wide windows are fitted on a coarser grid, and interpolated."""
     (down, from_rows), (across, from_columns) = (_windows(size, width) for size in usable.shape)
     inside = _blurred(usable, width, insulated)
@@ -136,7 +136,7 @@ def _fit(fields: Array, usable: Array, width: float, insulated: Sequence[bool]) 
 
     excess, drive, draw = fields * window
     ratio, noise = _solve(moments(excess, 4), moments(drive, 2), moments(draw, 2))
-    return _Fit(width, from_rows @ (from_columns @ ratio).T, from_rows @ (from_columns @ noise).T, inside)
+    return _LocalFit(width, from_rows @ (from_columns @ ratio).T, from_rows @ (from_columns @ noise).T, inside)
 
 
 def _blurred(field: Array, width: float, mirrored: Sequence[bool] = (False,) * 4) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..inputs import Array, UnusableError
 from .counting import TOO_FAR, first_tube, in_frame
-from .ends import End, find_ends
+from .ends import TubeEnd, find_ends
 from .lattice import band_width, fit_outline, lock_to_stripes, noses_are_bright
 from .pattern import CorePattern
 from .prior import Prior
@@ -148,7 +148,7 @@ def _settle(
     section: CrossSection,
     expected: CrossSection,
     prior: Prior,
-    ends: list[End],
+    ends: list[TubeEnd],
 ) -> tuple[Projection, CrossSection, Array]:
     """Gauss-Newton steps until they are within their own uncertainty. Also gives the parameters' covariance."""
     covariance = np.empty(0)

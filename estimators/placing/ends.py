@@ -20,7 +20,7 @@ _TRIALS = np.linspace(-2, 2, 41)
 
 
 @dataclass(frozen=True, eq=False)
-class End:
+class TubeEnd:
     """Points of the picture at which tubes were seen to end. Deviations are in lengths of the core."""
 
     along: int
@@ -37,7 +37,7 @@ class End:
         return whitening @ slopes, whitening @ left
 
 
-def find_ends(response: Response, projection: Projection, section: CrossSection) -> list[End]:
+def find_ends(response: Response, projection: Projection, section: CrossSection) -> list[TubeEnd]:
     """Those of the core's two ends that can be seen."""
     length, pitch = projection.scales(section.pattern.tubes)
     optics_px = np.sqrt(max((section.blur * pitch) ** 2 - response.block[1] ** 2 / 12, 0.04))
@@ -47,7 +47,7 @@ def find_ends(response: Response, projection: Projection, section: CrossSection)
 
 def _end(
     response: Response, projection: Projection, section: CrossSection, end: int, length: float, optics_px: float
-) -> End | None:
+) -> TubeEnd | None:
     tubes, block = section.pattern.tubes, response.block[0]
     axes = np.arange(tubes)
     lines = response.indices(*projection.pixels(np.array([[end], [0.5]]), axes))[0]
@@ -76,7 +76,7 @@ def _end(
         along = along + (0.5 - end) * (line - at) / (lines[1] - lines[0])
     rows, columns = projection.pixels(along[good], axes[good])
     unit = block * stride / length
-    return End(end, rows, columns, stds[good] * unit, float(np.hypot(0.15 / length, (0.04 + softness) * unit)))
+    return TubeEnd(end, rows, columns, stds[good] * unit, float(np.hypot(0.15 / length, (0.04 + softness) * unit)))
 
 
 def _strengths(response: Response, projection: Projection, section: CrossSection, lines: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
-from ...stream.audit import AUDITED, Change, Changed
+from ...stream.audit import AUDITED, AuditChange, Changed
 from ...stream.errors import InputError
 from ...stream.results import Event, EventKind
 from ...stream.state import Alarm
@@ -169,7 +169,7 @@ class Register:
             part, serial = self._raised_by.get(alarm.id, (None, None))
             self.apply(event)
             new = _state(self._alarms[alarm.id]) if alarm.id in self._alarms else "cleared, acknowledged"
-            return replace(event, part=part, serial=serial, data=Changed((Change("state", old, new),)).json())
+            return replace(event, part=part, serial=serial, data=Changed((AuditChange("state", old, new),)).json())
         self.apply(event)
         return event
 

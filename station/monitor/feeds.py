@@ -130,7 +130,7 @@ class RereadFeed:
         self._entries = iter(())
 
 
-class _Cursor:
+class _Peekable:
     """An iterator that shows its next entry."""
 
     def __init__(self, entries: Iterator[Message | Control]) -> None:
@@ -153,7 +153,7 @@ class ReplayFeed:
         self._pace = Pace(speed)
         self._paused = False
         self._position_ns = self._reached_ns = self._sought_ns = self._reader.start_ns
-        self._unplayed = self._cursor = _Cursor(self._reader.entries())
+        self._unplayed = self._cursor = _Peekable(self._reader.entries())
         self._showing = True  # Even a paused replay goes on to the first frame that was sought.
         self.ended = self.reviewing = self.at_start_of_review = False
 
@@ -196,9 +196,9 @@ class ReplayFeed:
         """Go to a time at full speed: back by playing from `from_ns`, and forth by reading on, unless it `skips`."""
         from_ns = None if from_ns == self._reader.start_ns else from_ns
         if time_ns <= self._reached_ns:
-            self._cursor = _Cursor(self._reader.entries(from_ns))
+            self._cursor = _Peekable(self._reader.entries(from_ns))
         else:
-            self._unplayed = self._cursor = _Cursor(self._reader.entries(from_ns)) if skips else self._unplayed
+            self._unplayed = self._cursor = _Peekable(self._reader.entries(from_ns)) if skips else self._unplayed
         self._sought_ns, self._showing, self.ended = time_ns, True, False
 
     def playback(self) -> Playback:
@@ -210,4 +210,4 @@ class ReplayFeed:
         return 0
 
     def close(self) -> None:
-        self._unplayed = self._cursor = _Cursor(iter(()))
+        self._unplayed = self._cursor = _Peekable(iter(()))

@@ -44,7 +44,7 @@ class Feed(Protocol):
         ...
 
 
-class Channel(Protocol):
+class PublishChannel(Protocol):
     """The sending end of a publish-subscribe channel."""
 
     def send(self, message: Report) -> bool:
@@ -75,11 +75,11 @@ class Transport(Protocol):
         """Where operators' and plants' requests arrive."""
         ...
 
-    def results(self) -> Channel:
+    def results(self) -> PublishChannel:
         """Where results, events and the heartbeat go."""
         ...
 
-    def details(self) -> Channel:
+    def details(self) -> PublishChannel:
         """Where maps and curves go."""
         ...
 

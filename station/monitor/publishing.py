@@ -9,7 +9,7 @@ from ...stream.results import Detail, Event, Result
 from ...stream.state import State
 from ...stream.store_writer import StoreWriter
 from ..inspection.window import Outcome
-from .interfaces import Channel, Clock
+from .interfaces import Clock, PublishChannel
 
 _DETAIL_EVERY_S = 0.45
 _DETAIL_SHARE = 0.1  # Of the monitor's time, at the most, for drawing maps that only viewers see.
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 class ResultPublisher:
     """Stores, then publishes. A subscriber who joins late gets the latest result."""
 
-    def __init__(self, writer: StoreWriter, results: Channel, details: Channel, clock: Clock) -> None:
+    def __init__(self, writer: StoreWriter, results: PublishChannel, details: PublishChannel, clock: Clock) -> None:
         self._writer, self._results, self._details, self._clock = writer, results, details, clock
         self._pending: list[Result | Event] = []
         self._detail: Detail | None = None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
-from ...stream.audit import Change, Changed, changed_in, summary
+from ...stream.audit import AuditChange, Changed, changed_in, summary
 from ...stream.errors import InputError
 from ...stream.requests import Masters, Restore, Revise, SaveMasters, SaveSetup, Setup, TeachIn
 from ...stream.results import Event
@@ -148,7 +148,7 @@ class Revisions:
         if rig.camera.driver == "simulator" and self._is_main(rig) and not rig.differs_in_limits_only(in_use):
             method_of(rig).scene(rig)
 
-    def _changes(self, before: str | None, rig: Rig) -> Sequence[Change]:
+    def _changes(self, before: str | None, rig: Rig) -> Sequence[AuditChange]:
         try:
             return (
                 differences(self._rigs.files(before) or stored_files(self._store, before), files_of(rig))

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ...stream.audit import Change
+from ...stream.audit import AuditChange
 from .loading import cleaned
 
 RECIPE_TABLES = (
@@ -16,14 +16,14 @@ RECIPE_TABLES = (
 """The tables that describe a part and how it is judged. The others describe the station."""
 
 
-def differences(old: Mapping[str, bytes], new: Mapping[str, bytes]) -> tuple[Change, ...]:
+def differences(old: Mapping[str, bytes], new: Mapping[str, bytes]) -> tuple[AuditChange, ...]:
     """Each version is its files by name: `rig.toml`, and its attachments under their keys."""
     before, after = _values(old), _values(new)
     keys = [key for key in after | before if before.get(key) != after.get(key)]
-    return tuple(Change(key, before.get(key), after.get(key)) for key in keys)
+    return tuple(AuditChange(key, before.get(key), after.get(key)) for key in keys)
 
 
-def is_of_station(change: Change) -> bool:
+def is_of_station(change: AuditChange) -> bool:
     """Whether a change takes a restart of the station's processes."""
     return change.key.partition(".")[0] not in (*RECIPE_TABLES, "name")
 

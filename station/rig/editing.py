@@ -13,7 +13,7 @@ from ...stream.errors import InputError
 from ...stream.requests import Masters, SaveSetup
 from ...stream.state import Box
 from .loading import cleaned
-from .sections import Section, joined, split
+from .sections import RigSection, joined, split
 
 _UPSTREAM = {"bottom": ("rows", 1), "top": ("rows", -1), "right": ("columns", 1), "left": ("columns", -1)}
 _PER_TUBE_LISTS = ("h_w_m2k", "flow_kg_s")
@@ -99,7 +99,7 @@ class _Draft:
     def table(self, name: str) -> dict[str, Any]:
         return self.before.get(name, {})
 
-    def headed(self, *path: str) -> list[Section]:
+    def headed(self, *path: str) -> list[RigSection]:
         return [section for section in self.sections if section.path == path]
 
     def _is_at_top(self, name: str) -> bool:
@@ -109,7 +109,7 @@ class _Draft:
     @contextlib.contextmanager
     def keys(self, name: str) -> Iterator[MutableMapping[str, Any]]:
         if not (self.headed(name) or self._is_at_top(name)):
-            self.sections.insert(-1, Section((name,), f"[{name}]\n"))
+            self.sections.insert(-1, RigSection((name,), f"[{name}]\n"))
         section = (self.headed(name) or self.sections)[0]
         with section.keys() as keys:
             yield keys if section.path else keys[name]
@@ -128,7 +128,7 @@ class _Draft:
         with self.keys("limits") as keys:
             _assign(keys, {"tubes": _inline(rows) if rows and not self.headed("limits") else None})
         if rows and self.headed("limits"):
-            section = Section(
+            section = RigSection(
                 ("limits", "tubes"), "[limits.tubes]\n" + tomlkit.dumps(rows), old[0].comment if old else ""
             )
             self.sections.insert(self.sections.index(self.headed("limits")[0]) + 1, section)
@@ -148,20 +148,20 @@ class _Draft:
         old = self.headed("regions")
         if old and re.search(r"\b(tubes|regions)\b", old[0].comment, re.IGNORECASE):  # It heads them all.
             old[0].gap, old[0].comment = old[0].gap + old[0].comment, ""
-        new = [Section(("regions",), "[[regions]]\n") if origin is None else old[origin] for origin in origins]
+        new = [RigSection(("regions",), "[[regions]]\n") if origin is None else old[origin] for origin in origins]
         for section, values in zip(new, wanted, strict=True):
             with section.keys() as keys:
                 _assign(keys, values)
         self._rearrange(old, new)
 
-    def _rearrange(self, old: list[Section], new: list[Section]) -> None:
+    def _rearrange(self, old: list[RigSection], new: list[RigSection]) -> None:
         """Put sections in the places of the old ones. What stands between those places stays."""
         places = [(self.sections.index(section), section.gap) for section in old]
         for section in new:
             section.gap = "\n"
         self.sections[(after := places[-1][0] + 1 if places else -1) : after] = new[len(old) :]
         for i, (place, gap) in enumerate(places):
-            self.sections[place] = new[i] if i < len(new) else Section(None, "")
+            self.sections[place] = new[i] if i < len(new) else RigSection(None, "")
             self.sections[place].gap = gap if i < len(new) or gap.strip() else ""
 
 

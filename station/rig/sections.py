@@ -13,7 +13,7 @@ _HEADER = re.compile(r"\s*\[.*\]\s*(#.*)?")
 
 
 @dataclass(eq=False)
-class Section:
+class RigSection:
     """A table's header and keys (`body`), the comment right above it, and the empty lines and comments before that.
 
     `path` is the header's dotted name. It is empty for the keys at the top of the file, and None for its end.
@@ -35,7 +35,7 @@ class Section:
         self.body += "\n" * bool(self.body)
 
 
-def split(text: str) -> list[Section]:
+def split(text: str) -> list[RigSection]:
     """The sections of valid TOML whose lines all end in a line feed."""
     chunks: list[list[str]] = [[]]
     for line in text.split("\n")[:-1]:
@@ -51,12 +51,12 @@ def split(text: str) -> list[Section]:
         is_last = index == len(chunks) - 1
         body_end = blanks[0] if blanks else len(lines) if is_last else end
         gap_end = len(lines) if is_last else blanks[-1] + 1 if blanks else end
-        sections.append(Section(_path(lines[0]) if index else (), "".join(lines[:body_end]), comment, gap))
+        sections.append(RigSection(_path(lines[0]) if index else (), "".join(lines[:body_end]), comment, gap))
         gap, comment = "".join(lines[body_end:gap_end]), "".join(lines[gap_end:])
-    return [*sections, Section(None, "", gap=gap)]
+    return [*sections, RigSection(None, "", gap=gap)]
 
 
-def joined(sections: list[Section]) -> str:
+def joined(sections: list[RigSection]) -> str:
     """The inverse of `split`."""
     return "".join(section.gap + section.comment + section.body for section in sections)
 

@@ -83,7 +83,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class LimitComparison:
     """For each reading in turn, its checks and its shares of the bank's medians."""
 
     checks: Sequence[Sequence[Check]]
@@ -113,7 +113,7 @@ class Limits:
             "h": _Rule(table.htc_tolerance, table.htc_min_w_m2k, table.htc_max_w_m2k, h),
         }
 
-    def compare(self, measurement: Measurement) -> Comparison:
+    def compare(self, measurement: Measurement) -> LimitComparison:
         """Set each reading beside the limits that apply to it."""
         readings = measurement.readings
         checks: list[list[Check]] = [[] for _ in readings]
@@ -141,7 +141,7 @@ class Limits:
         if self.any:
             for own_checks in checks:
                 own_checks += [] if own_checks else [Check("flow", "absolute", obstacle="set a limit on h instead")]
-        return Comparison(checks, shares, warnings)
+        return LimitComparison(checks, shares, warnings)
 
     def checks_of(self, region: RegionResult) -> list[Check]:
         """The checks of a stored result's tube, from its values and its shares."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ....drivers.simulator.bank_scene import BankRig, BankScene
 from ....drivers.simulator.bank_view import CameraView
-from ....drivers.simulator.core_view import CoreView
+from ....drivers.simulator.core_view import CoreCameraView
 from ....drivers.simulator.design import Design, Tube
 from ....drivers.simulator.faults import Production
 from ....drivers.simulator.heating import Heating
@@ -56,12 +56,14 @@ def bank_rig(rig: "Rig") -> BankRig:
     return on_bench(rig, production, view, step, Drive(heating))
 
 
-def tube_length(rig: "Rig", view: CameraView | CoreView) -> float:
+def tube_length(rig: "Rig", view: CameraView | CoreCameraView) -> float:
     """From the inlet to the end of the view, or the heated length if that is more, in metres."""
     return max(view.span()[1], (rig.required.tube.heated_length_mm or 0.0) / 1e3)
 
 
-def on_bench(rig: "Rig", production: Production, view: CameraView | CoreView, step_s: float, drive: Drive) -> BankRig:
+def on_bench(
+    rig: "Rig", production: Production, view: CameraView | CoreCameraView, step_s: float, drive: Drive
+) -> BankRig:
     """These parts and their drive, with the effects of the bench that `[simulator]` describes."""
     table = rig.simulator
     drive = replace(drive, warm_k=table.arrives_warm_k, cycle_k=table.inlet_cycle_k, cycle_s=table.inlet_cycle_s)

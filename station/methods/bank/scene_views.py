@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from ....drivers.simulator.bank_view import CameraView
-from ....drivers.simulator.core_view import CoreView
+from ....drivers.simulator.core_view import CoreCameraView
 from ....drivers.simulator.pose import Fixture
 from ....drivers.simulator.surface import Surfaces
 from ....stream.calibration import ZERO_CELSIUS_K
@@ -23,7 +23,7 @@ _BARE = {"tube_emissivity": 0.18, "fin_emissivity": 0.75, "patchy_paint": 0.35, 
 """Brazed aluminium, whose noses come to about 0.15, and its fins, deep cavities, to about 0.7."""
 
 
-def view_of(rig: "Rig") -> CameraView | CoreView:
+def view_of(rig: "Rig") -> CameraView | CoreCameraView:
     """The view of the rig's `[core]` or its `[[regions]]`."""
     return _core_view(rig) if rig.core else _regions_view(rig)
 
@@ -75,7 +75,7 @@ def _regions_view(rig: "Rig") -> CameraView:
     )
 
 
-def _core_view(rig: "Rig") -> CoreView:
+def _core_view(rig: "Rig") -> CoreCameraView:
     """The view of `[core]`. Tubes between fins are seen edge on."""
     core = rig.required.core
     thickness_mm, breadth_mm = _outside_mm(rig.required.tube)
@@ -84,7 +84,7 @@ def _core_view(rig: "Rig") -> CoreView:
     width_mm = thickness_mm if rig.fins else max(thickness_mm, min(breadth_mm, _MOST_OF_PITCH * core.pitch_mm))
     # With no shape, the picture leaves as much room after the corners as before them.
     rows, columns = (max(math.ceil(max(at) + max(min(at), 0)), 0) + 1 for at in zip(*core.corners_px, strict=True))
-    return CoreView(
+    return CoreCameraView(
         _shape(rig, rows, columns, "the core's corners"),
         core.corners_px,
         core.tubes,

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .....drivers.files.cells import quoted
-from .....drivers.files.columns import Column
+from .....drivers.files.columns import TableColumn
 from .....drivers.files.grid import Row
 from .....drivers.files.tables import DataTable, read_table
 from .....estimators.inputs import Array
@@ -39,7 +39,7 @@ class Runs:
 
     path: Path
     lines: tuple[int, ...]
-    columns: Mapping[str, Column]
+    columns: Mapping[str, TableColumn]
     values: Mapping[str, Array]
 
 
@@ -58,8 +58,8 @@ def read_runs(path: Path, choices: Sequence[str] = (), sheet: str | None = None)
     return Runs(path, tuple(row.line for row in rows), columns, values)
 
 
-def _chosen(table: DataTable, choices: Sequence[str]) -> dict[str, Column]:
-    chosen: dict[str, Column] = {}
+def _chosen(table: DataTable, choices: Sequence[str]) -> dict[str, TableColumn]:
+    chosen: dict[str, TableColumn] = {}
     for choice in choices:
         role, _, header = (part.strip() for part in choice.partition("="))
         if not header or role.lower() not in _ROLES:
@@ -71,7 +71,7 @@ def _chosen(table: DataTable, choices: Sequence[str]) -> dict[str, Column]:
     return chosen
 
 
-def _columns(table: DataTable, chosen: Mapping[str, Column]) -> dict[str, Column]:
+def _columns(table: DataTable, chosen: Mapping[str, TableColumn]) -> dict[str, TableColumn]:
     """The first kind of table whose columns are all there, and that takes in all that were chosen."""
     free = [column for column in table.columns if column not in chosen.values()]
     found = {role: [chosen[role]] if role in chosen else [c for c in free if _suits(c, role)] for role in _ROLES}
@@ -94,7 +94,7 @@ def _columns(table: DataTable, chosen: Mapping[str, Column]) -> dict[str, Column
     return {role: found[role][0] for role in kind}
 
 
-def _suits(column: Column, role: str) -> bool:
+def _suits(column: TableColumn, role: str) -> bool:
     words = column.name.split("_")
     if _ERROR_WORDS.intersection(words):
         return False
@@ -110,7 +110,7 @@ def _suits(column: Column, role: str) -> bool:
     return side in words and bool(_END_WORDS[what].intersection(words)) and not is_flow and suffix in ("c", None)
 
 
-def _values(table: DataTable, rows: Sequence[Row], role: str, column: Column, in_si: bool) -> Array:
+def _values(table: DataTable, rows: Sequence[Row], role: str, column: TableColumn, in_si: bool) -> Array:
     scale, offset = _conversion(table, role, column) if in_si else (1.0, 0.0)
     values = np.array([table.number(row, column) for row in rows]) * scale + offset
     for row, value in zip(rows, values, strict=True):
@@ -122,7 +122,7 @@ def _values(table: DataTable, rows: Sequence[Row], role: str, column: Column, in
     return values
 
 
-def _conversion(table: DataTable, role: str, column: Column) -> tuple[float, float]:
+def _conversion(table: DataTable, role: str, column: TableColumn) -> tuple[float, float]:
     unit, is_flow = column.unit, role in FLOWS
     if unit is None or unit.suffix not in (("kg_s", "m3_s") if is_flow else ("c",)):
         units = "kg/s, kg/min, kg/h, L/min, L/h, m3/h or GPM" if is_flow else "°C, K or °F"
