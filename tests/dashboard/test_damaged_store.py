@@ -7,6 +7,7 @@ import urllib.request
 import pytest
 
 from support.damaging import flip_in_batch
+from support.plant import free_port
 from support.scripted_monitor import ScriptedMonitor
 from support.station import wait_until
 from tubewatch.dashboard.access import Access
@@ -17,8 +18,6 @@ from tubewatch.dashboard.services import Services
 from tubewatch.dashboard.store_notes import store_notes
 from tubewatch.stream.state import Health, StoreHealth
 from tubewatch.stream.transport import Addresses
-
-from .plant import free_port
 
 
 @contextlib.contextmanager
