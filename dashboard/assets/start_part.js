@@ -21,7 +21,7 @@ window.tubewatch.onStart(() => {
   function begin(text) {
     serial.value = ""; // Whatever the answer: the next scan must not be added to this one.
     if (document.body.dataset.view === "line" && matchMedia("(pointer: fine)").matches) serial.focus();
-    return act("/api/parts/start", { serial: text || null, recipe: recipe.value || null }, `${text || "The part"} was not started: `);
+    return act("/api/parts/start", { serial: text || null, recipe: recipe.value || null }, text ? `“${text}” was not started: ` : "");
   }
 
   start.onclick = (event) => isRepeat(event) || begin(serial.value.trim());

@@ -54,6 +54,7 @@ window.tubewatch.onStart(() => {
   async function load(discarding = false) {
     const asked = recipe.value;
     const reply = await post("/api/setup/read", { recipe: asked || null });
+    if (!reply.ok) setTimeout(() => ((loaded = null), refresh()), 3000);
     if (reply.ok && asked === recipe.value && (discarding || !changed())) show(reply.setup);
   }
 

@@ -111,8 +111,8 @@ def _part(part: PartState | None, measuring: bool) -> list[Any]:
     ]
 
 
-def _note(text: str) -> html.P:
-    return html.P([html.B("i"), html.Span(wording.sentence(text))], className="finding remark")
+def _note(text: str, look: str = "remark") -> html.P:
+    return html.P([html.B("i"), html.Span(wording.sentence(text))], className=f"finding {look}")
 
 
 @reused
@@ -153,7 +153,10 @@ def _findings(snapshot: Snapshot) -> list[Any]:
         return [empty("There is no current result.")]
     told = [region.reason for region in result.regions if region.reason]
     untold = [warning for warning in result.warnings if not any(reason in warning for reason in told)]
-    notes = [_note(warning) for warning in untold if not wording.is_for_engineers(warning, result.verdict)]
+    look = (
+        "doubt" if result.verdict == "unknown" and not lines else "remark"
+    )  # Then a warning is the only reason given.
+    notes = [_note(warning, look) for warning in untold if not wording.is_for_engineers(warning, result.verdict)]
     if not lines and result.verdict == "pass":
         lines = [html.P([html.B("✓"), "All limits are met"], className="finding quiet")]
     return [*lines, *notes] or [empty("Nothing to report.")]

@@ -57,6 +57,8 @@ def headline(snapshot: Snapshot) -> Headline:
     if result.verdict is None:
         return Headline("", "Measured" if result.final else "Monitoring", "open", _tally(result))
     remark = _tally(result)
+    if result.verdict == "unknown" and any(master.problem and master.blocks_pass for master in state.masters):
+        remark = "Check the master parts" if all(r.status in ("ok", "surface") for r in result.regions) else remark
     if check := next((master for master in state.masters if master.part == result.part and result.master), None):
         remark = f"{wording.role_of(result)}: the check is {'not valid' if check.problem else 'right'}"
     return Headline(wording.VERDICT_SIGNS[result.verdict], result.verdict.title(), result.verdict, remark)

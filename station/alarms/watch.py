@@ -44,6 +44,7 @@ class Watch:
         self._health = HealthWatch(alarms)
         self._baselines = Baselines(drift, clock)
         self._measured: set[str] = set()
+        self._checked: dict[str, int | None] = {}
         self._shaken_ns = range(0)
         for event in history:
             self._register.apply(event)
@@ -86,8 +87,15 @@ class Watch:
         }
         for master in masters:
             alarm, cure = f"master:{master.serial}", "; no part passes until its check is right" * master.blocks_pass
+            # A wrong check is news, also while the alarm that asked for it stands.
+            is_new, self._checked[alarm] = self._checked.get(alarm, master.part) != master.part, master.part
             conditions[alarm] = (
-                Abnormal(alarm, self._table.priorities.master, master.problem[0].upper() + master.problem[1:] + cure)
+                Abnormal(
+                    alarm,
+                    self._table.priorities.master,
+                    master.problem[0].upper() + master.problem[1:] + cure,
+                    occurrence=is_new,
+                )
                 if master.problem
                 else Normal(alarm, f"The check of the {master.kind} master {master.serial} holds")
             )

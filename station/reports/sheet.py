@@ -47,7 +47,8 @@ def _faults(result: Result) -> list[str]:
 
 def causes(result: Result) -> Sequence[str]:
     """Why a part did not pass."""
-    return () if result.verdict == "pass" else _faults(result) or result.warnings
+    warnings = [text.rstrip(".") for text in result.warnings if not wording.is_for_engineers(text, result.verdict)]
+    return () if result.verdict == "pass" else _faults(result) or warnings
 
 
 def look_of(status: Status) -> str:

@@ -71,7 +71,7 @@ def test_the_operator_scans_parts_wherever_the_focus_is_and_a_double_tap_acts_on
     viewer("#recipe").focus()
     viewer.scan("main-1")
     viewer.scan("SN-1005")
-    expect(viewer("#toast")).to_contain_text("SN-1005 was not started")
+    expect(viewer("#toast")).to_contain_text("“SN-1005” was not started")
     judged(viewer, "main-1")
     expect(viewer("#verdict")).to_contain_text("wide · ")
     expect(viewer("#findings")).not_to_contain_text("clock offset")
