@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...stream.errors import InputError
-from .terminal import print_json, progress
+from .terminal import Set, print_json, progress
 
 EXIT_CODES = {None: 0, "pass": 0, "fail": 1, "unknown": 3}
 
@@ -19,6 +19,7 @@ def analyze(
     until: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop this long after the first frame.")
     ] = None,
+    settings: Set = None,
 ) -> None:
     """Give the last window's result for a recording. Exits 0 for a pass, 1 for a fail, 3 if the data cannot decide."""
     import numpy as np
@@ -33,7 +34,7 @@ def analyze(
         raise InputError(f"--until {until:g}: give a number of seconds above 0")
     if maps and maps.suffix.lower() != ".npz":
         raise InputError(f"--maps {maps}: maps are saved as NumPy arrays, so end the name in .npz")
-    loaded = load_rig(rig)
+    loaded = load_rig(rig, settings)
     with progress("Analysing", until or duration_s(loaded)) as advance:
         outcome = last_outcome(loaded, until, advance)
     if maps:

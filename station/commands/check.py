@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...stream.errors import InputError
-from .terminal import print_json
+from .terminal import Set, print_json
 
 if TYPE_CHECKING:
     from ..check.findings import SourceFinding
@@ -19,6 +19,7 @@ def check(
     rig: Annotated[Path, typer.Argument(help="The rig file.")],
     seconds: Annotated[float, typer.Option(help="How long to listen to each device.")] = 6.0,
     json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
+    settings: Set = None,
 ) -> None:
     """Check a rig file and listen to its devices, without heating. Exits 1 if one of them cannot be used."""
     from ..check.findings import check_rig
@@ -26,7 +27,7 @@ def check(
 
     if not 0 < seconds <= LONGEST_S:
         raise InputError(f"--seconds {seconds:g}: give a number above 0 and up to {LONGEST_S}")
-    loaded = load_rig(rig)
+    loaded = load_rig(rig, settings)
     if loaded.camera.live:
         typer.echo(f"Listening for {seconds:g} s ...", err=True)
     findings = check_rig(loaded, seconds)

@@ -2,7 +2,6 @@
 
 import os
 import time
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -114,16 +113,13 @@ def _core(frames: "Array", tubes: int | None, method: str) -> tuple["CoreGuess",
 
 
 def _settings(settings: list[str]) -> dict[str, object]:
-    keys: dict[str, object] = {}
+    from ..rig.overrides import parse_settings
+
     for setting in settings:
-        key, equals, text = (part.strip() for part in setting.partition("="))
+        key, equals, _ = (part.strip() for part in setting.partition("="))
         if not equals or not key.isidentifier() or key in ("driver", "path"):
             raise InputError(f"--set {setting} is not a further key of [camera]. Write it like --set frame_rate_hz=30.")
-        try:
-            keys[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            keys[key] = text  # The shell has taken its quotes.
-    return keys
+    return parse_settings(settings)
 
 
 def _camera(keys: dict[str, object]) -> "Camera":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...stream.errors import InputError
-from .terminal import print_json, progress
+from .terminal import Set, print_json, progress
 
 if TYPE_CHECKING:
     from ..planning.plan import Plan, Setting
@@ -33,6 +33,7 @@ def plan(
     flow: Annotated[float | None, typer.Option(metavar="KG/S", help="The flow expected in one tube.")] = None,
     htc: Annotated[float | None, typer.Option(metavar="W/M2K", help="The h expected.")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
+    settings: Set = None,
 ) -> None:
     """Recommend frequency, power and time per part. Exits 1 if no time per part gives the precision."""
     from ..planning.expectation import expect
@@ -43,7 +44,7 @@ def plan(
     for (flag, (low, high, unit)), value in zip(_RANGES.items(), given, strict=True):
         if value is not None and not low <= value <= high:
             raise InputError(f"{flag} {value:g}: give {unit} from {low:g} to {high:g}")
-    loaded = load_rig(rig)
+    loaded = load_rig(rig, settings)
     if loaded.method.kind == "flush":
         raise InputError(
             f'{rig}: plan plans Joule heating only (kind = "periodic"), and a flush has no heating to plan'

@@ -7,6 +7,7 @@ import typer
 
 from ...stream.errors import InputError
 from . import station
+from .terminal import Set
 
 
 def replay(
@@ -17,6 +18,7 @@ def replay(
     no_dashboard: station.NoDashboard = False,
     speed: station.Speed = "1",
     exit_at_end: station.Exit = False,
+    settings: Set = None,
 ) -> None:
     """Run a recorded stream again, into a new store. Nothing goes to the plant."""
     from ...stream.raw import RawReader
@@ -26,9 +28,11 @@ def replay(
     from ..rig.catalog import stored_rig
     from ..sources.addresses import addresses_for
 
+    if settings and not rig:
+        raise InputError("--set changes the rig that --rig names; give that too")
     source = Store(folder)
     recording = RawReader(folder)
-    loaded = (load_rig(rig) if rig else stored_rig(source, recording.rig)).without_plant()
+    loaded = (load_rig(rig, settings) if rig else stored_rig(source, recording.rig)).without_plant()
     target = store or station.run_folder(f"{folder.resolve().name}-replay")
     if target.resolve() == folder.resolve():
         raise InputError(f"{folder}: a replay cannot be stored in the run that it plays; give another --store")

@@ -7,6 +7,7 @@ import typer
 
 from ...stream.errors import InputError
 from . import station
+from .terminal import Set
 
 
 def run(
@@ -23,6 +24,7 @@ def run(
     speed: station.Speed = "1",
     exit_at_end: station.Exit = False,
     record: station.Record = False,
+    settings: Set = None,
 ) -> None:
     """Run a station, live or on a recording. That is its drivers, monitor, plant outputs and dashboard."""
     from ...drivers.settings import suggestion
@@ -31,7 +33,7 @@ def run(
     from ..sources.addresses import addresses_for
     from ..sources.streams import duration_s
 
-    loaded = load_rig(rig)
+    loaded = load_rig(rig, settings)
     live = loaded.camera.live
     if live and (exit_at_end or speed != "1"):
         raise InputError(

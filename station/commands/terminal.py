@@ -1,11 +1,17 @@
-"""What commands print: results to standard output, progress to standard error."""
+"""What commands share at a terminal: `--set`, results to standard output, progress to standard error."""
 
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
+import typer
+
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a key of the rig, as in fin.length_mm=280. May be repeated."),
+]
 
 if TYPE_CHECKING:
     from ...stream.store import Store

@@ -17,6 +17,7 @@ _MARKERS = ("dot", "ring")
 _STYLE = """
 text { font: 10px "Liberation Sans", Arial, sans-serif; fill: #222 }
 .title { font-size: 13px } .middle { text-anchor: middle } .end { text-anchor: end }
+.curve.dashed { stroke: #c4501b; stroke-dasharray: 5 3 }
 .paper { fill: #fff } .grid { stroke: #ddd; stroke-width: 0.6 } .frame { fill: none; stroke: #222; stroke-width: 0.8 }
 .curve { fill: none; stroke: #1f6fb4; stroke-width: 1.3 } .dot { fill: #222 } .ring { fill: #fff; stroke: #222 }
 """
@@ -30,16 +31,21 @@ def check_target(path: Path, table: Path) -> None:
         raise InputError(f"--plot {path} would overwrite the table; choose another name")
 
 
-def draw(plots: Sequence[Plot], path: Path) -> None:
-    """Write the plots side by side, in the format that the name gives."""
+def plots_svg(plots: Sequence[Plot]) -> str:
+    """The plots side by side, as an SVG document."""
     width = _WIDTH * len(plots)
     drawing = Drawing(width, _HEIGHT, plots[0].title)
     drawing.add("style", "", _STYLE)
     drawing.add("rect", "paper", width=width, height=_HEIGHT)
     for index, plot in enumerate(plots):
         _add_plot(drawing, plot, index * _WIDTH)
+    return drawing.document()
+
+
+def draw(plots: Sequence[Plot], path: Path) -> None:
+    """Write the plots side by side, in the format that the name gives."""
     try:
-        write_atomically(path, _encoded(drawing.document(), path.suffix.lower()))
+        write_atomically(path, _encoded(plots_svg(plots), path.suffix.lower()))
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}); choose another place") from error
 
@@ -74,8 +80,9 @@ def _add_plot(drawing: Drawing, plot: Plot, offset: float) -> None:
             for cx, cy in (*places, (left + 8, key_y)):
                 drawing.add("circle", _MARKERS[index % len(_MARKERS)], cx=cx, cy=cy, r=2.8)
         else:
-            drawing.add("polyline", "curve", points=" ".join(f"{a:.1f},{b:.1f}" for a, b in places))
-            drawing.line("curve", left, key_y, left + 16, key_y)
+            look, places = f"curve {series.style}", sorted(places) if plot.axes == "polar" else places
+            drawing.add("polyline", look, points=" ".join(f"{a:.1f},{b:.1f}" for a, b in places))
+            drawing.line(look, left, key_y, left + 16, key_y)
         drawing.add("text", "start", series.name, x=left + 22, y=key_y + 3.5)
 
 

@@ -35,9 +35,27 @@ _PLAIN_WORDS = {
 }
 
 
-def load_rig(path: str | Path) -> Rig:
-    """Read and check a rig file. Raises `InputError`."""
+def load_rig(path: str | Path, settings: Sequence[str] | None = None) -> Rig:
+    """Read and check a rig file, with the `KEY=VALUE` of `--set` in place. Raises `InputError`."""
     path = Path(path)
+    text = read_rig_text(path)
+    if settings:
+        from .overrides import parse_settings
+
+        text = overridden(text, path, parse_settings(settings))
+    return parse_rig(text, path)
+
+
+def overridden(text: str, path: Path, overrides: Mapping[str, object]) -> str:
+    """The text of the rig at `path`, cleaned, with these keys set."""
+    from .overrides import with_overrides
+
+    _tables(cleaned(text), path)
+    return with_overrides(cleaned(text), overrides)
+
+
+def read_rig_text(path: Path) -> str:
+    """A rig file's text. Raises `InputError` for what is no rig file."""
     if (path / "store.json").is_file():
         raise InputError(f"{path}: is a stored run, not a rig file; see: tubewatch report, export or replay")
     if path.is_dir():
@@ -47,7 +65,14 @@ def load_rig(path: str | Path) -> Rig:
     text = read_text(path)
     if line := _doubtful_line(path.read_bytes(), text):
         raise InputError(f"{path}, line {line}: its letters are in a code page that we cannot tell; save it as UTF-8")
-    return parse_rig(text, path)
+    return text
+
+
+def _tables(clean: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(clean)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: {_syntax_problem(clean, error)}") from None
 
 
 def _doubtful_line(content: bytes, text: str) -> int | None:
@@ -67,10 +92,7 @@ def cleaned(text: str) -> str:
 def parse_rig(text: str, path: Path, files: Mapping[str, Path] | None = None) -> Rig:
     """The rig in `text`, whose paths are relative to `path`. `files` replaces some, by key: `limits.reference`."""
     clean = cleaned(text)
-    try:
-        tables = tomllib.loads(clean)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: {_syntax_problem(clean, error)}") from None
+    tables = _tables(clean, path)
     for key, file in (files or {}).items():
         table, _, name = key.partition(".")
         tables[table][name] = str(file.resolve())
