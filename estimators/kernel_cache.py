@@ -1,32 +1,28 @@
-"""Lets Numba's kernels compile without a disk cache, on a read-only install with no writable home."""
+"""Numba's `njit` with a disk cache that is optional, for a read-only install with no writable home."""
 
 import logging
 import os
-import tempfile
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _WARNED = "TUBEWATCH_UNCACHED"
 
 
-def allow_uncached() -> None:
-    """Where the package's folder is read-only, make `cache=True` a wish: Numba raises if no other place will do."""
-    folder = Path(__file__).with_name("__pycache__")
-    try:
-        folder.mkdir(exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        from numba.core.dispatcher import Dispatcher
+def njit(*, cache: bool, **options: Any) -> Callable[[Function], Function]:
+    """As `numba.njit`, which raises if it finds no folder for the cache. This compiles without one, and warns."""
 
-        enable = Dispatcher.enable_caching
+    def compiled(function: Function) -> Function:
+        try:
+            return cast(Function, numba.njit(cache=cache, **options)(function))
+        except RuntimeError:
+            _warn_once()
+            return cast(Function, numba.njit(**options)(function))
 
-        def enable_if_possible(self: Any) -> None:
-            try:
-                enable(self)
-            except RuntimeError:
-                _warn_once()
-
-        Dispatcher.enable_caching = enable_if_possible
+    return compiled
 
 
 def _warn_once() -> None:

@@ -1,5 +1,6 @@
 """One implicit time step of the fluid in a tube's ports, marched downstream past a wall of known temperature."""
 
+import contextlib
 import functools
 
 import numba
@@ -54,7 +55,7 @@ def warm_up() -> None:
     _march(*port, one, one, np.ones((1, 4)), one, 0.0, np.ones((1, 4)), 0)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@numba.njit(nogil=True, fastmath={"reassoc", "contract"})
 def _march(
     inverses: Array,
     kinds: Array,
@@ -94,3 +95,7 @@ def _march(
             upstream[i] = now[i]
         heat[z] = entering * lengths[z]
     return heat
+
+
+with contextlib.suppress(RuntimeError):  # A read-only install may have no folder for the cache.
+    _march.enable_caching()  # pyright: ignore[reportFunctionMemberAccess]

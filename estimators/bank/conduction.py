@@ -7,9 +7,9 @@ marched downstream, and through fins with the neighbouring tubes. A lump is one 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ..inputs import Array
+from ..kernel_cache import njit
 
 _PIVOT, _FROM_FLUID, _TO_FLUID, _FLUX, _FLUX_FLUID, _MODES = range(6)
 _CARRY, _WEIGHT, _FROM_WALL = range(3)

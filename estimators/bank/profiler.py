@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ..inputs import Array
+from ..kernel_cache import njit
 from ..lockin.screen import Passed
 
 _STUCK_FRAMES = 250

@@ -10,12 +10,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy import ndimage
 
 from ..fin.intake import REFERENCE_K, Bin
 from ..inputs import Array
+from ..kernel_cache import njit
 
 LEAST_FITTED = 4
 _TAIL = 0.15
@@ -152,7 +152,7 @@ def _project(bins: Sequence[Bin], weights: Array, times: Array, scales: Array, s
     return sums
 
 
-@numba.njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True)
 def _add_weighted(sums: Array, values: Array, weights: Array, scale: float, shift: float) -> None:
     gain, offset = np.float32(scale), np.float32(shift)
     for row in range(weights.size):

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from ..inputs import Array, Picture
+from ..kernel_cache import njit
 
 REFERENCE_K = 300.0
 """Bins sum temperatures above this, which keeps single precision good to 0.1 mK."""
@@ -16,7 +16,7 @@ _WILD_K = 0.5
 _NATIVE = (np.dtype(np.uint16), np.dtype(np.float32), np.dtype(np.float64))
 
 
-@numba.njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True)
 def _accumulate(
     values: Array, scale: float, offset: float, floor: float, ceiling: float, sums: Array, fresh: bool
 ) -> None:
@@ -32,7 +32,7 @@ def _accumulate(
             sums[i] += value * gain + shift if (value > low) & (value < high) else nan
 
 
-@numba.njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True)
 def _probe(
     values: Array, scale: float, offset: float, floor: float, ceiling: float, pixels: Array, last: Array
 ) -> tuple[float, float, bool]:

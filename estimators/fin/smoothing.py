@@ -10,11 +10,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-import numba
 import numpy as np
 from scipy import linalg, sparse
 
 from ..inputs import Array
+from ..kernel_cache import njit
 
 _TERMS = ((0, 0), (0, 1), (1, 0), (0, 2), (1, 1), (2, 0))
 _STEP = 1.3
@@ -164,7 +164,7 @@ def _windows(size: int, width: float) -> tuple[list[sparse.csr_array], sparse.cs
     return windows, sparse.csr_array(np.clip(1 - np.abs(offsets.T) * width / max(nodes[1], 1e-9), 0, None))
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def _solve(weights: Array, drive: Array, draw: Array) -> Array:
     """The quadratic's value at each node for both right-hand sides, by elimination. NaN far from any metal."""
     found = np.full((2, weights.shape[0], weights.shape[1]), np.nan)

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ..inputs import Array, Picture
+from ..kernel_cache import njit
 
 FRAME_TYPES = (np.uint16, np.float32, np.float64)
 MOST_FRAMES_IN_A_BIN = 32_000

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ..inputs import Array
+from ..kernel_cache import njit
 
 
 @dataclass(frozen=True)

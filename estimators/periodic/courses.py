@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from numba import njit
 
 from ..inputs import Array, UnusableError
+from ..kernel_cache import njit
 from ..lockin.power import find_frequency, phasors, varies
 from ..lockin.series import Bins
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from pathlib import Path
 
 from ...stream.atomic import write_atomically
@@ -17,6 +18,7 @@ _MARKERS = ("dot", "ring")
 _STYLE = """
 text { font: 10px "Liberation Sans", Arial, sans-serif; fill: #222 }
 .title { font-size: 13px } .middle { text-anchor: middle } .end { text-anchor: end }
+.curve.tone1 { stroke: #2a8c55 } .curve.tone2 { stroke: #7b4fa3 }
 .curve.dashed { stroke: #c4501b; stroke-dasharray: 5 3 }
 .paper { fill: #fff } .grid { stroke: #ddd; stroke-width: 0.6 } .frame { fill: none; stroke: #222; stroke-width: 0.8 }
 .curve { fill: none; stroke: #1f6fb4; stroke-width: 1.3 } .dot { fill: #222 } .ring { fill: #fff; stroke: #222 }
@@ -80,8 +82,13 @@ def _add_plot(drawing: Drawing, plot: Plot, offset: float) -> None:
             for cx, cy in (*places, (left + 8, key_y)):
                 drawing.add("circle", _MARKERS[index % len(_MARKERS)], cx=cx, cy=cy, r=2.8)
         else:
-            look, places = f"curve {series.style}", sorted(places) if plot.axes == "polar" else places
-            drawing.add("polyline", look, points=" ".join(f"{a:.1f},{b:.1f}" for a, b in places))
+            look = f"curve {series.style} tone{sum(other.style == 'line' for other in plot.series[:index]) % 3}"
+            points = list(zip(series.x, series.y, strict=True))
+            for is_drawn, run in groupby(
+                sorted(points) if plot.axes == "polar" else points, lambda p: math.isfinite(sum(p))
+            ):
+                if is_drawn:
+                    drawing.add("polyline", look, points=" ".join(f"{x(a):.1f},{y(b):.1f}" for a, b in run))
             drawing.line(look, left, key_y, left + 16, key_y)
         drawing.add("text", "start", series.name, x=left + 22, y=key_y + 3.5)
 

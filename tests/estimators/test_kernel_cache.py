@@ -2,15 +2,14 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-import tubewatch.estimators
+from support.shared import ROOT
 
 
 def test_an_install_that_cannot_be_written_starts_uncached_with_one_warning(tmp_path):
     """A file in a folder's place blocks the superuser too."""
     copy = tmp_path / "estimators"
-    shutil.copytree(Path(tubewatch.estimators.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "estimators", copy, ignore=shutil.ignore_patterns("__pycache__"))
     for folder in [marker.parent for marker in copy.rglob("__init__.py")]:
         (folder / "__pycache__").touch()
     homes = dict.fromkeys(
@@ -22,3 +21,14 @@ def test_an_install_that_cannot_be_written_starts_uncached_with_one_warning(tmp_
     )
     assert run.returncode == 0, run.stderr
     assert len(run.stderr.splitlines()) == 1 and "NUMBA_CACHE_DIR" in run.stderr
+
+
+def test_no_kernel_insists_on_a_cache():
+    sources = {
+        path: path.read_text(encoding="utf-8")
+        for name in ("estimators", "drivers")
+        for path in (ROOT / name).rglob("*.py")
+    }
+    assert [
+        path for path, text in sources.items() if "cache=True" in text and "kernel_cache import njit" not in text
+    ] == []

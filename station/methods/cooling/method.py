@@ -207,10 +207,10 @@ def _peak_figures(cooling: "Cooling") -> dict[str, Figure]:
 
 
 def _curve_plot(found: "CoolingResult", region: str | None = None) -> Plot:
-    series = [curve("measured", found.history[0], found.history[1] - ZERO_CELSIUS_K)]
+    series = [curve("Measured", found.history[0], found.history[1] - ZERO_CELSIUS_K)]
     if (used := found.cooling.curve) is not None and (model := found.cooling.model) is not None:
-        series.append(curve("used in the fit", used[0], used[1] - ZERO_CELSIUS_K, "points"))
-        series.append(curve("fitted", model[0], model[1] - ZERO_CELSIUS_K, "dashed"))
+        series.append(curve("Used in the fit", used[0], used[1] - ZERO_CELSIUS_K, "points"))
+        series.append(curve("Fitted", model[0], model[1] - ZERO_CELSIUS_K, "dashed"))
     title = "Warming curve" if found.cooling.warming else "Cooling curve"
     return Plot(title, "Time, s", "Mean temperature, °C", tuple(series), region)
 

@@ -105,7 +105,7 @@ def single_h_measurer(
 def _profile_plot(found: "SingleHResult") -> tuple[Plot, ...]:
     if found.positions is None or found.measured is None:
         return ()
-    series = [curve("measured", found.positions * 1000, found.measured - ZERO_CELSIUS_K, "points")]
+    series = [curve("Measured", found.positions * 1000, found.measured - ZERO_CELSIUS_K, "points")]
     if found.curve is not None:
-        series.append(curve("fitted", found.curve[0] * 1000, found.curve[1] - ZERO_CELSIUS_K))
+        series.append(curve("Fitted", found.curve[0] * 1000, found.curve[1] - ZERO_CELSIUS_K))
     return (Plot("Temperature along the fin", "Distance from the base, mm", "Temperature, °C", tuple(series)),)

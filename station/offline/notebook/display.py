@@ -36,7 +36,7 @@ def analysis_html(result: Result, maps: Mapping[str, Array], plots: Sequence[Plo
         step = math.ceil(max(values.shape) / _MAP_PIXELS)
         if np.isfinite(values[::step, ::step]).any():
             svg = str(map_picture(name, values[::step, ::step], step, (), {})).replace("<svg", _MAP_HEAD, 1)
-            parts.append(_figure(svg, 340, svg.partition('aria-label="')[2].partition('"')[0]))
+            parts.append(_figure(svg, 340, svg.partition('aria-label="')[2].partition('"')[0].rstrip(", ")))
     plotted = {plot.region for plot in plots}
     regions = sorted((r for r in result.regions if r.name in plotted), key=lambda region: region.status == "ok")
     chosen = [plot for plot in plots if plot.region in (None, *(region.name for region in regions[:1]))]

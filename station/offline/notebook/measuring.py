@@ -32,14 +32,14 @@ _HEATING = {"power_w", "voltage_v", "current_a"}
 _RIVALS = (("unit", "kelvin_per_count", "counts_table", "calibration"), ("times", "frame_rate_hz"))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(repr=False, eq=False)
 class Analysis:
     """A result with its maps and its curves, measured and fitted. Jupyter shows it as a table and plots."""
 
     result: Result
     maps: Mapping[str, Array]
     plots: tuple[Plot, ...]
-    _rig: Rig = field(kw_only=True)
+    _rig: Rig = field(init=False)
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """A row for each region."""
@@ -104,7 +104,9 @@ def measure(
         if not (arrays is not None if name == "camera" else getattr(driver, "path", None) == path.parent / _IN_MEMORY)
     ]
     outcome = last_outcome(loaded, until_s, messages=heapq.merge(*given, *own, key=merge_key))
-    return Analysis(outcome.result, outcome.maps(), outcome.measurement.plots(), _rig=loaded)
+    analysis = Analysis(outcome.result, outcome.maps(), outcome.measurement.plots())
+    analysis._rig = loaded
+    return analysis
 
 
 def _camera_keys(text: str, frames: object) -> dict[str, Any]:

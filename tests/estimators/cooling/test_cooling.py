@@ -186,3 +186,18 @@ def test_a_failed_assumption_gives_no_h_and_says_why(course, seconds, given, rea
 def test_a_wrong_air_temperature_widens_the_uncertainty(wrong_k):
     mean = cooled(film(slab(30), 15), air_k=AIR_K + wrong_k).cooling.mean_h
     assert 0.5 < abs(mean.value - 30) < 3 * mean.std
+
+
+@pytest.mark.parametrize("noise_k", [0.01, 0.06], ids=["unsmoothed", "smoothed"])
+def test_a_steep_h_at_the_leading_edge_is_mapped_up_to_the_border(noise_k):
+    """The matrix exponential of a row of cells between insulated ends gives the temperatures."""
+    sheet, size = replace(PVC, thickness=0.1e-3, conductivity=0.5), 40
+    h = 3 + 6 / np.sqrt(1 + np.arange(size) / 1.5)
+    steps = np.diff(np.eye(size), axis=0)
+    rates, modes = np.linalg.eigh(np.diag(2 * h / 139) + 0.5 / 1.39 * steps.T @ steps)
+
+    def kelvin(t):
+        return np.tile(AIR_K + 25 * modes @ (np.exp(-rates * t) * modes.sum(axis=0)), (60, 1))
+
+    found = cooled(film(kelvin, 5, 15, noise_k), sheet).cooling.h
+    assert errors(found, np.tile(h, (60, 1)))[1] < 0.03
