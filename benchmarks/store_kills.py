@@ -4,8 +4,10 @@ import logging
 import multiprocessing
 import os
 import random
+import statistics
 import tempfile
 import time
+from collections.abc import Callable
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -26,24 +28,32 @@ def verdict_of(number: int) -> Result:
     return Result("periodic", "pass" if number % 3 else "fail", regions, final=True, part=number, serial=f"S{number}")
 
 
+def add_part(writer: StoreWriter, announce: Callable[[int], object]) -> None:
+    """Start a part, write its verdict, announce it and index it."""
+    number = writer.ledger.part + 1
+    writer.add_event(Event("part", "started", 0, 0, part=number))
+    writer.flush()
+    writer.add_result(verdict_of(number))
+    writer.flush()
+    announce(number)
+    for table in ("parts", "events"):
+        writer.store.index.update(table)
+
+
 def write(folder: Path, line: Connection) -> None:
-    """Open the store, then write, announce and index parts until killed."""
+    """Open the store, and add parts until killed."""
     logging.disable()
     line.send(0)
     writer = StoreWriter(folder)
     while True:
-        number = writer.ledger.part + 1
-        writer.add_event(Event("part", "started", 0, 0, part=number))
-        writer.flush()
-        writer.add_result(verdict_of(number))
-        writer.flush()
-        line.send(number)
-        for table in ("parts", "events"):
-            writer.store.index.update(table)
+        add_part(writer, line.send)
 
 
-def killed_run(folder: Path, chance: random.Random) -> list[int]:
-    """The numbers that a writer announced. It is killed as it opens the store, or after its first or second verdict."""
+def killed_run(folder: Path, chance: random.Random, spans_s: list[float]) -> list[int]:
+    """The numbers that a writer announced before it was killed, as it opened the store or after its first verdict.
+
+    `spans_s` gathers the times from a start to a first verdict, so that kills spread over the work on any machine.
+    """
     context = multiprocessing.get_context(
         "spawn" if os.name == "nt" else "fork"
     )  # Imports would take most of the time.
@@ -51,8 +61,11 @@ def killed_run(folder: Path, chance: random.Random) -> list[int]:
     process = context.Process(target=write, args=(folder, theirs))
     process.start()
     theirs.close()
-    heard = [ours.recv() for _ in range(chance.randint(1, 3))]
-    time.sleep(chance.uniform(0, 0.02))
+    heard, started_s = [ours.recv()], time.monotonic()
+    if chance.random() < 0.6:
+        heard.append(ours.recv())
+        spans_s.append(time.monotonic() - started_s)
+    time.sleep(chance.uniform(0, statistics.median(spans_s[-9:])))
     process.kill()
     process.join()
     with ours:
@@ -70,8 +83,10 @@ def measure() -> list[Row]:
         os.environ["TUBEWATCH_STATE"] = scratch
         folders = [Path(scratch, f"store-{n}") for n in range(STORES)]
         for folder in folders:
-            StoreWriter(folder).close()
-        runs = {folder: [n for _ in range(KILLS_A_STORE) for n in killed_run(folder, chance)] for folder in folders}
+            with StoreWriter(folder) as writer:
+                add_part(writer, int)  # This also loads all that the forked writers need.
+        spans_s = [0.02]
+        runs = {f: [n for _ in range(KILLS_A_STORE) for n in killed_run(f, chance, spans_s)] for f in folders}
         for folder, announced in runs.items():
             store = Store(folder, warns=False)
             recorded = [part for batch in store.batches("parts") for part in results_of(batch)]

@@ -71,7 +71,7 @@ class StoreReader:
 
     def parts(self, search: Search, page: int, size: int) -> PartsPage:
         """A page of the parts found, or the last page if there are fewer."""
-        total = self.store.tally(search.query()).total()
+        total = self.store.count_verdicts(search.query()).total()
         page = max(0, min(page, (total - 1) // size))
         return PartsPage(tuple(reversed(self.store.find_parts(search.query(), size, page * size))), total, page)
 

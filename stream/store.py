@@ -144,7 +144,7 @@ class Store:
         """The rows of those verdicts, which are much quicker to read."""
         return self._found("parts", query, last, skip)
 
-    def tally(self, query: PartQuery) -> Counter[str]:
+    def count_verdicts(self, query: PartQuery) -> Counter[str]:
         """How many of the parts that a query finds have each verdict."""
         source, values = query.sql()
         sql = f"SELECT verdict, count(*) FROM {source} GROUP BY verdict"

@@ -20,7 +20,7 @@ class PartLog:
     """The tally of all parts, and the last few. Until the store is `indexed`, the tally is of this run alone."""
 
     def __init__(self, store: Store, indexed: bool) -> None:
-        self._verdicts = store.tally(PartQuery(is_master=False)) if indexed else Counter()
+        self._verdicts = store.count_verdicts(PartQuery(is_master=False)) if indexed else Counter()
         self._store, self._yields = store, store.yields() if indexed else (0, 0, 0)
         self.recent = (
             store.find_parts(PartQuery(), _RECENT) if indexed else results_of(last_rows(store.folder / "parts"))

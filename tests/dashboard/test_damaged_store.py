@@ -31,7 +31,7 @@ def damaged_station(folder):
     health = Health(disk_free_bytes=10**11, disk_total_bytes=10**12, store=StoreHealth(0.43, 1, damage, 212.5))
     monitor.change(store=str(monitor.folder), health=health)
     addresses = Addresses(monitor.addresses.results, *(f"tcp://127.0.0.1:{free_port()}" for _ in range(3)))
-    with contextlib.closing(monitor), listen("127.0.0.1", 0) as listener, StationSubscription(addresses, None) as feed:
+    with monitor, listen("127.0.0.1", 0) as listener, StationSubscription(addresses, None) as feed:
         app = create_app(feed, Services(print, print, print, print), Access())
         (thread := threading.Thread(target=serve, args=(app, listener, stop, ready.set))).start()
         try:

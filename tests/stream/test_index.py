@@ -63,7 +63,7 @@ def test_queries_give_what_a_plain_search_of_the_parts_gives(tmp_path):
         keys = chance.sample(list(choices), chance.randrange(4))
         query, meant = PartQuery(**{k: choices[k] for k in keys}), [p for p in parts if all(tests[k](p) for k in keys)]
         assert found.find_parts(query, last=5, skip=2) == meant[-7:-2]
-        assert found.tally(query) == Counter(each.verdict for each in meant)
+        assert found.count_verdicts(query) == Counter(each.verdict for each in meant)
     assert [found.part(number) for number in (0, 1, 37, 61, 10**30)] == [None, parts[0], parts[36], None, None]
     assert found.yields() == yields_of(parts)
     assert [found.find_parts(PartQuery(serial_piece=text)) for text in ('ä" OR "', "ä%*", "ä\0%")] == [[]] * 3
