@@ -94,7 +94,8 @@ def test_devices_are_reached_without_heating_and_an_absent_one_fails_the_check(t
         "NOT READY: see sensor2.",
     ):
         assert line in done.stdout
-    assert "OUTP ON" not in supply.commands and not supply.armed
+    assert "OUTP OFF switches the output off" in done.stdout
+    assert supply.powers == [(0.0, 0.0)] and not (supply.on or supply.armed)
 
 
 def external_rig(folder):
