@@ -20,6 +20,8 @@ _MODEL_ERROR = 0.003
 _MOST_LEVERAGE = 6.0
 _QUIET = 0.006
 """A map with less relative noise than this is not smoothed, which keeps its narrow peaks whole."""
+_NOISY = 0.015
+"""Above this relative noise less and less detail is put back, as the noise's own outliers would come with it."""
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,7 @@ class CoolingBalance:
         )
         lost = raw - fit.ratio
         share = _detail_share(lost * mean / max(raw_noise, 1.4826 * typical(np.abs(lost * mean))))
+        share *= min(max(2 - raw_noise / (_NOISY * signal), 0.0), 1.0)
         noise = fit.noise + share * (draw / mean - fit.noise)
         return fit.ratio + share * np.nan_to_num(lost), noise, fit.doubt, fit.width
 
