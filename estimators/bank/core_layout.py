@@ -32,7 +32,7 @@ class CoreLayout:
         self.view, self._bank, self._shape = view, bank, (shape[0], shape[1])
         corners = np.array(view.corners, float)
         along = np.abs(corners[1] - corners[0] + corners[3] - corners[2]) / 2
-        pitch_px = view.pitch / view.length * float(np.hypot(*along))
+        self._pitch_px = pitch_px = view.pitch / view.length * float(np.hypot(*along))
         tilt = math.atan2(along.min(), along.max()) + _TURN
         long = max(int(min(along.max() / _BLOCKS_ALONG, _SMEAR * pitch_px / math.tan(tilt))), 1)
         wide = max(int(pitch_px / _BLOCKS_A_PITCH), 1)
@@ -72,7 +72,7 @@ class CoreLayout:
             raise UnusableError("too few of the picture's pixels are usable: they are dead, saturated or stuck")
         response = np.std(bins.values, axis=0)
         nose = max(1 - fins.height / view.pitch, 0.0) if fins else None
-        pattern = CorePattern(view.tubes, view.corners, bool(fins), nose)
+        pattern = CorePattern(view.tubes, view.corners, bool(fins), nose, self._pitch_px)
         block, origin = tuple(self._block.tolist()), tuple(self._origin.tolist())
         placement = place_core(response.reshape(self._grid), pattern, self._shape, block, origin)
         end = _END_BLOCKS * self._block_along + 2 * placement.blur * view.pitch / view.length

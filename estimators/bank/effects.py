@@ -17,12 +17,14 @@ _SURELY_TURBULENT = 4000
 _LUMP_BIAS = 2.5
 """A lump's fit of a laminar tube can put its flow off by this factor, so its Reynolds number is only a rough guide."""
 _LAMINAR_PRIORS = (0.9, 0.3, 1e-9)  # laminar, transitional and turbulent
-_DECISIVE = 40.0
-"""The difference of two rough fits' costs past which the worse is not finished, as long as the better one fits."""
+_DECISIVE, _BEYOND_DOUBT = 40.0, 2000.0
+"""The difference of two rough fits' costs past which the worse is not finished: if the better fits, and if not."""
 SUSPECT = 10.0
 """The excess of χ² from which a tube's own faults are looked for."""
 RARE, UNUSUAL, LIKELY, EVEN = 0.001, 0.03, 0.2, 0.5
 """Prior probabilities."""
+_STANDS_OUT = 4.0
+_LEAST_MIXING = 0.12
 _RESTING = 0.01  # of `rate_scale`
 _SLOW_TRANSFER_UNITS = 2.0
 _LIKE_A_SLAB = 0.002
@@ -56,7 +58,7 @@ def choose_ports(lumped: State, laminar: State, finish: Callable[[State], Select
 
     rough = decided(Selection(lumped), Selection(laminar))
     first = finish(rough.state)
-    if abs(rough.findings[0].log_odds) > _DECISIVE / 2 and np.median(first.state.excess) < SUSPECT:
+    if abs(rough.findings[0].log_odds) > (_DECISIVE if np.median(first.state.excess) < SUSPECT else _BEYOND_DOUBT) / 2:
         return replace(first, findings=rough.findings + first.findings)
     return decided(finish(lumped), first) if rough.state is laminar else decided(first, finish(laminar))
 
@@ -85,19 +87,27 @@ def suspects(state: State) -> Array:
     return state.excess > SUSPECT
 
 
+def outliers(state: State) -> Array:
+    """The tubes that do not fit, unless they only share what most of the bank has."""
+    usual = np.median(state.excess[state.problem.visible]) if state.problem.visible.sum() > 2 else 0.0
+    return state.excess > max(SUSPECT, _STANDS_OUT * usual)
+
+
 def everywhere(state: State) -> Array:
     """All tubes."""
     return np.ones(len(state.x), bool)
 
 
-def freeing(which: Callable[[State], Array], prior: float, *columns: Column) -> Callable[[State], Proposal]:
+def freeing(
+    which: Callable[[State], Array], prior: float, *columns: Column, least: float = -math.inf
+) -> Callable[[State], Proposal]:
     """A proposal to fit more columns, as the table of parameters says, for the tubes that `which` picks."""
 
     def propose(state: State) -> Proposal:
         problem, tubes = state.problem, which(state) & (state.problem.ties[:, columns[0]] == Tie.FIXED)
         for column in columns:
             problem = problem.freed(column, tubes)
-        return Proposal(problem, tubes, prior, added=columns)
+        return Proposal(problem, tubes, prior, added=columns, least=least)
 
     return propose
 
@@ -127,7 +137,7 @@ def _at_rest(state: State) -> Proposal:
     """Fluid at rest has false twins: a torrent, and a slow flow whose front has just reached the view."""
     h, rate = state.reported.T
     slow = h - rate > math.log(_SLOW_TRANSFER_UNITS / state.problem.model.bank.wetted_area)
-    tubes = (slow | suspects(state)) & state.problem.visible
+    tubes = (slow | outliers(state)) & state.problem.visible
     return Proposal(state.problem, tubes, UNUSUAL, resting(state, tubes))
 
 
@@ -144,7 +154,7 @@ def _wall_cell(state: State) -> Proposal | None:
 def _other_port(state: State) -> Proposal:
     """One tube may be turbulent or mixed in a laminar bank, or starved into laminar flow in a turbulent one."""
     model, laminar, prior = state.problem.model, state.x[:, Column.LAMINAR] > 0, laminar_prior(state)
-    tubes = (suspects(state) & (laminar | may_be_laminar(state))) | (laminar & (prior < EVEN))
+    tubes = (outliers(state) & (laminar | may_be_laminar(state))) | (laminar & (prior < EVEN))
     x, h = state.x.copy(), model.mean_h(state.x)
     x[tubes, Column.LAMINAR], x[tubes, Column.H] = ~laminar[tubes], np.log(h[tubes])
     x[tubes, Column.FOULING] = np.maximum(np.log(model.developed_h / h[tubes]), _FIRST_FOULING)
@@ -161,7 +171,7 @@ def _step_in_h(state: State) -> Proposal:
     seen, fitted, model = state.problem.seen, state.prediction.fitted, state.problem.model
     warmth = np.sum(seen.values * fitted, axis=-1) / (np.sum(fitted**2, axis=-1) + 1e-300)
     x, stepped = state.x.copy(), np.zeros(len(warmth), bool)
-    for tube in np.flatnonzero(suspects(state)):
+    for tube in np.flatnonzero(outliers(state)):
         bins = np.flatnonzero(seen.weights[tube])
         if len(bins) < _LEAST_STEP_BINS:
             continue
@@ -185,7 +195,7 @@ def laminar_tubes(state: State) -> Array:
 
 
 WALL_CELL = Hypothesis("wall_in_two_dimensions", _wall_cell)
-MIXING = Hypothesis("mixing", freeing(laminar_tubes, UNUSUAL, Column.MIXING))
+MIXING = Hypothesis("mixing", freeing(laminar_tubes, UNUSUAL, Column.MIXING, least=_LEAST_MIXING))
 FORCED_AIR = Hypothesis("forced_air", freeing(finned, LIKELY, Column.AIR))
 CROSSTALK = Hypothesis("crosstalk", freeing(everywhere, LIKELY, Column.SPILL, Column.SKEW, Column.TWIST))
 AT_REST = Hypothesis("fluid_at_rest", _at_rest, per_tube=True)

@@ -20,7 +20,7 @@ _GAIN_FREEDOM = 4
 _STIFFNESS, _RIDGE = 1e10, 1e-14
 _FAR_PAST = 3.0
 _ENOUGH = 0.05  # of χ²: a fifth of a standard deviation
-_MOST_STEPS, _MOST_DAMPINGS, _MOST_STRIDES = 25, 6, 5
+_MOST_STEPS, _MOST_DAMPINGS, _MOST_STRIDES = 25, 6, 8
 _DAMPING_UP, _DAMPING_DOWN, _LEAST_OWN_DAMPING, _LEAST_DAMPING = 10, 5, 1e-3, 1e-5
 _BLAMED = 0.1
 """A tube is damped if its cost rose by this share of the greatest rise."""
@@ -47,7 +47,7 @@ class State:
         self.problem, self.x, self.converged = problem, x, False
         self.field = problem.model.solve(x, near) if field is None else field
         self.prediction = problem.seen.predict(x, self.field.outer)
-        self.residual = self.prediction.residual
+        self.residual = problem.decorrelated(self.prediction.residual)
         self.squares = np.einsum("tbk,tbk->t", self.residual, self.residual)
         self.excess = np.maximum(self.squares - problem.freedom - _KNEE * np.sqrt(2 * problem.freedom), 0)
         self.trust = 1 / (1 + self.excess / _TAIL)
@@ -123,12 +123,12 @@ class State:
     def gradient(self, residual: Array, weights: Array) -> Array:
         """Jᵀ W r of whitened residuals, with a weight for each tube."""
         jacobian, places = self._jacobian
-        by_tube = (jacobian @ residual.reshape(len(weights), -1, 1))[..., 0]
-        return self.problem.gathered(by_tube * weights[:, None], places)
+        weighted = self.problem.decorrelated(residual * weights[:, None, None])
+        return self.problem.gathered((jacobian @ weighted.reshape(len(weights), -1, 1))[..., 0], places)
 
     def drive_covariance(self, covariance: Array, weights: Array) -> Array:
         """The parameters' covariance from errors in the measured drive. No residual shows those."""
-        pulls = [self.gradient(change, weights) for change in self.prediction.drive_errors()]
+        pulls = [self.gradient(self.problem.decorrelated(change), weights) for change in self.prediction.drive_errors()]
         moved = covariance @ np.reshape(pulls, (len(pulls), len(covariance))).T
         return moved @ moved.T
 
@@ -144,6 +144,14 @@ class State:
         blocks = jacobian @ jacobian.transpose(0, 2, 1) * weights[:, None, None]
         pairs = places[:, :, None] * size + places[:, None, :]
         matrix = np.bincount(pairs.ravel(), blocks.ravel(), size**2).reshape(size, size)[:-1, :-1]
+        if coherence := problem.seen.coherence:
+            seen, share = problem.common_share
+            summed = np.zeros((size, jacobian.shape[-1]))
+            for tube, weight in enumerate(weights):
+                distinct, which = np.unique(places[tube], return_inverse=True)
+                summed[distinct] += (which == np.arange(len(distinct))[:, None]) * math.sqrt(weight) @ jacobian[tube]
+            twice = np.repeat(share * (2 - share * seen.sum(axis=0)), summed.shape[1] // len(share))
+            matrix = (matrix - summed[:-1] * twice @ summed[:-1].T) / (1 - coherence)
         matrix = matrix + np.diag(problem.gathered(self._prior_weights))
         prior = problem.gathered(self._prior_weights * (self.x - problem.centre))
         if not np.isfinite(matrix).all():

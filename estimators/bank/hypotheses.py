@@ -30,6 +30,7 @@ class Proposal:
     """Another problem to fit for some `tubes`, from `x` if not from the present parameters.
 
     `prior` is its probability before the data speak, for the bank or for each tube. `added` names its new parameters.
+    If none of those reaches `least`, they only mend the model's own small errors, and the data count for nothing.
     """
 
     problem: Problem
@@ -37,6 +38,7 @@ class Proposal:
     prior: Array | float
     x: Array | None = None
     added: tuple[int, ...] = ()
+    least: float = -np.inf
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,31 @@ def consider(selection: Selection, hypotheses: Iterable[Hypothesis]) -> Selectio
     """Try each hypothesis in turn on the fit that the earlier ones left."""
     for hypothesis in hypotheses:
         if (proposal := hypothesis.propose(selection.state)) is not None and proposal.tubes.any():
-            selection = _tested(selection, hypothesis, proposal)
+            if not proposal.added or proposal.x is not None:
+                selection = _fitted(selection, hypothesis, proposal, None)
+            elif (screened := _Screened(selection.state, hypothesis, proposal)).promise > _HOPELESS:
+                selection = _fitted(selection, hypothesis, proposal, screened.trial)
+            else:
+                selection = screened.passed_over(selection)
     return selection
+
+
+def consider_best_first(selection: Selection, hypotheses: Iterable[Hypothesis]) -> Selection:
+    """Forward selection among hypotheses that add parameters for the bank, and can stand in for each other.
+
+    The one that promises most in the linearised problem is tried, and the rest are then ranked anew.
+    """
+    left = list(hypotheses)
+    while True:
+        offers = ((each, each.propose(selection.state)) for each in left)
+        screened = [_Screened(selection.state, each, offer) for each, offer in offers if offer and offer.tubes.any()]
+        best = max(screened, key=lambda each: each.promise, default=None)
+        if best is None or best.promise <= 0:
+            for each in screened:
+                selection = each.passed_over(selection)
+            return selection
+        left.remove(best.hypothesis)
+        selection = _fitted(selection, best.hypothesis, best.evidence.proposal, best.trial)
 
 
 def decide(name: str, plain: Selection, rival: Selection, prior: float, tubes: Array) -> Selection:
@@ -98,17 +123,26 @@ def decide(name: str, plain: Selection, rival: Selection, prior: float, tubes: A
     return Selection(winner.state, (finding, *winner.findings), winner.doubt + doubt)
 
 
-def _tested(selection: Selection, hypothesis: Hypothesis, proposal: Proposal) -> Selection:
-    state = selection.state
-    if proposal.added and proposal.x is None:
+class _Screened:
+    """A proposal judged in the linearised problem. `promise` is the best of its log odds."""
+
+    def __init__(self, state: State, hypothesis: Hypothesis, proposal: Proposal) -> None:
+        self.hypothesis = hypothesis
         same = proposal.problem.model is state.problem.model
-        trial = state.under(proposal.problem) if same else State(proposal.problem, state.x)
-        evidence = _Evidence(trial, proposal, hypothesis.per_tube)
-        fall = evidence.promised_fall
-        shift = trial.reported_change(evidence.linear.step)
-        if not np.any(evidence.log_odds(fall)[proposal.tubes] > _HOPELESS):
-            return _recorded(selection, hypothesis, evidence, fall, shift)
-        trial = minimise(proposal.problem, trial, most=_TRIAL_STEPS)
+        self.trial = state.under(proposal.problem) if same else State(proposal.problem, state.x)
+        self.evidence = _Evidence(self.trial, proposal, hypothesis.per_tube)
+        self.promise = float(np.max(self.evidence.log_odds(self.evidence.promised_fall)[proposal.tubes]))
+
+    def passed_over(self, selection: Selection) -> Selection:
+        shift = self.trial.reported_change(self.evidence.linear.step)
+        return _recorded(selection, self.hypothesis, self.evidence, self.evidence.promised_fall, shift)
+
+
+def _fitted(selection: Selection, hypothesis: Hypothesis, proposal: Proposal, start: State | None) -> Selection:
+    """Fit a proposal, and keep it where the rule says so."""
+    state = selection.state
+    if start:
+        trial = minimise(proposal.problem, start, most=_TRIAL_STEPS)
     else:
         trial = refit(state, proposal.problem, proposal.x, _TRIAL_STEPS)
     fall = np.full(len(state.x), state.cost - trial.cost)
@@ -120,7 +154,7 @@ def _tested(selection: Selection, hypothesis: Hypothesis, proposal: Proposal) ->
     if not kept.any():
         return selection
     if np.array_equal(kept, proposal.tubes):
-        return selection.moved_to(trial if trial.converged else refit(trial, trial.problem))
+        return selection.moved_to(trial)
     return selection.moved_to(refit(trial, *_merged(state, trial, kept)))
 
 
@@ -130,11 +164,12 @@ class _Evidence:
     def __init__(self, trial: State, proposal: Proposal, per_tube: bool) -> None:
         self.proposal, tubes, problem = proposal, len(trial.x), trial.problem
         self.occam, self.blur, self.variance = np.zeros(tubes), np.ones(tubes), np.zeros((tubes, 2))
-        self.promised_fall = np.zeros(tubes)
+        self._counts, self.promised_fall = True, np.zeros(tubes)
         """The fall of the cost in the linearised problem."""
         if not proposal.added:
             return
         self.linear = trial.linearised()
+        self._counts = (trial.x + self.linear.step)[:, proposal.added].max() >= proposal.least
         covariance = self.linear.covariance
         # Errors of the drive can look like an effect, and the residuals do not show them.
         unseen = trial.drive_covariance(covariance, trial.weights)
@@ -156,7 +191,7 @@ class _Evidence:
 
     def log_odds(self, fall: Array) -> Array:
         """The rule."""
-        return _logit(self.proposal.prior) + fall / (2 * self.blur) - self.occam
+        return _logit(self.proposal.prior) + self._counts * fall / (2 * self.blur) - self.occam
 
 
 def _recorded(

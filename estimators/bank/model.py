@@ -111,6 +111,11 @@ class BankModel:
         cell = MultiportInTwoDimensions(**vars(section), typical_h=float(np.median(self.mean_h(x))))
         return replace(self, bank=replace(self.bank, section=cell))
 
+    @property
+    def approach(self) -> float:
+        """The length of tube before the upstream electrode, in m, where `Column.APPROACH` is 0."""
+        return float(-self._cells[0])
+
     def entrance_length(self, x: Array) -> Array:
         """Each lump's a in h ∝ (1 + a/z)^(1/3), in m. It goes with Re Pr D, and so with the flow."""
         odds = x[:, Column.ENTRANCE] / (1 - x[:, Column.ENTRANCE])
@@ -296,10 +301,14 @@ class BankModel:
             return averaging(self._cells, self.edges - half, self.edges + half)
         return averaging(self._cells, self.edges[:-1], self.edges[1:])
 
-    @cached_property
-    def _links(self) -> Array:
-        centres = (self._cells[1:] + self._cells[:-1]) / 2
-        return np.pad(self.bank.wall.conductivity * self.bank.section.metal_area / np.diff(centres), 1)
+    def _stretched(self, x: Array) -> Array:
+        """The cells' edges, with the length before the upstream electrode as the parameters have it."""
+        return np.where(self._cells < 0, self._cells * math.exp(x[0, Column.APPROACH]), self._cells)
+
+    def _links(self, cells: Array) -> Array:
+        links = np.zeros(len(cells))
+        links[1:-1] = 2 * self.bank.wall.conductivity * self.bank.section.metal_area / (cells[2:] - cells[:-2])
+        return links
 
     @cached_property
     def _heated(self) -> Array:
@@ -350,7 +359,7 @@ class BankModel:
         else:
             shunt[1:] += own
             shunt[:-1] += own
-        shunt = shunt[:, None] * np.diff(self._cells)[:, None]
+        shunt = shunt[:, None] * np.diff(self._stretched(x))[:, None]
         if x[:, Column.CLAMP_MASS].any():
             capacities = np.outer(x[:, Column.CLAMP_MASS], self._clamped(x)) * bank.wall_capacity * bank.heated_length
             shunt += capacities[..., None] * (self.nodes / (1 + x[0, Column.CLAMP_LAG] * self.nodes))
@@ -359,7 +368,7 @@ class BankModel:
     def _clamped(self, x: Array) -> Array:
         """Each cell's share of the clamp or header that grips it."""
         ends, width = np.array([[0.0], [self.bank.heated_length]]), _CLAMP_WIDTH * math.exp(x[0, Column.CLAMP_WIDTH])
-        shares = np.diff(np.tanh(2 * (self._cells - ends) / width), axis=1)
+        shares = np.diff(np.tanh(2 * (self._stretched(x) - ends) / width), axis=1)
         return np.sum(shares / shares.sum(axis=1, keepdims=True), axis=0)
 
     def _shape(self, x: Array, edges: Array) -> Array:
@@ -400,12 +409,15 @@ class BankModel:
             rim[tubes] = ports.conductance * ports.port.rim
             resistance[tubes] = self._fouling(x[tubes], self._cells) - ports.layer
         fluids = Fluids(counts, np.exp(x[:, Column.RATE]), rates, couplings, rim, resistance / self._perimeter)
-        widths, (own, mutual) = np.diff(self._cells), self._strip(x)
-        values = conduction.factorise(widths, self._links, fluids, self._shunt(x, own, mutual), self._resistances[0])
-        return _Equations(Factors(values, counts, self._links, self._turned), uniform, widths[:, None] * mutual)
+        cells, (own, mutual) = self._stretched(x), self._strip(x)
+        widths, links = np.diff(cells), self._links(cells)
+        values = conduction.factorise(widths, links, fluids, self._shunt(x, own, mutual), self._resistances[0])
+        return _Equations(Factors(values, counts, links, self._turned), uniform, widths[:, None] * mutual)
 
     def _apart(self, x: Array, equations: _Equations, beside: Array | float) -> tuple[Array, Array, Array]:
-        shares = self._heated + np.outer(x[:, Column.CLAMP_HEAT], self._clamped(x))
+        shares = self._heated[None]
+        if x[:, Column.CLAMP_HEAT].any():
+            shares = shares + np.outer(x[:, Column.CLAMP_HEAT], self._clamped(x))
         heat = self.drive.heat(x)[:, None] * shares[..., None] + equations.mutual * beside
         inlet = equations.uniform * self.drive.inlet(x, self.nodes)[:, None]
         return conduction.solve_apart(equations.factors, heat, inlet)

@@ -27,3 +27,17 @@ def persistence(residuals: Array, freedom: float) -> float:
     alike = np.vdot(left[1:], left[:-1]) / (np.vdot(left, left) + 1e-300) + 1 - freedom / len(left)
     alike = float(np.clip(alike - 2 / math.sqrt(left.size), 0, _MOST_CORRELATION))
     return (1 + alike) / (1 - alike)
+
+
+def coherence(left: Array, usable: Array) -> float:
+    """The share of the variance of residuals, as [time, tube, bin], that the same bin of all tubes has in common.
+
+    A detector's line noise across the tubes gives that. It is 0 unless it is significant.
+    """
+    tubes = usable.sum(axis=0)
+    if not (bins := tubes > 2).any():
+        return 0.0
+    scaled = (left / (np.sqrt(np.mean(left**2, axis=0)) + 1e-300) * usable)[..., bins]
+    excess = float(np.mean(np.mean(scaled.sum(axis=1) ** 2, axis=0) / tubes[bins])) - 1
+    significant = excess > 0.2 + 6 / math.sqrt(len(left) * bins.sum())
+    return min(excess / (float(tubes[bins].mean()) - 1), _MOST_CORRELATION) if significant else 0.0

@@ -26,7 +26,7 @@ class Optics:
 
     def seen(self, x: Array, walls: Array) -> Array:
         """The field as it is seen."""
-        own, before, after = self._weights(x, walls.shape[1])
+        walls, (own, before, after) = _staggered(x, walls), self._weights(x, walls.shape[1])
         if before is None or after is None:
             return walls * own
         seen = walls * own
@@ -36,7 +36,7 @@ class Optics:
 
     def seen_slopes(self, x: Array, slopes: Array) -> Array:
         """The same for derivatives given as [tube, neighbour, bin, node], which come to span three tubes or more."""
-        own, before, after = self._weights(x, slopes.shape[2])
+        slopes, (own, before, after) = _staggered(x, slopes), self._weights(x, slopes.shape[2])
         if before is None or after is None:
             return slopes * own[:, None]
         if slopes.shape[1] == 1:
@@ -68,3 +68,11 @@ class Optics:
         own = 1 - 2 * self.fin_share + sides * near - before - after
         scale = lag / (1 - (2 - sides) * self.fin_share)
         return own * scale, (before + far * has_before) * scale, (after + far * has_after) * scale
+
+
+def _staggered(x: Array, values: Array) -> Array:
+    """Values as [tube, ..., bin, node], where a turn of the part has moved each tube along its region."""
+    if not x[0, Column.STAGGER] or values.shape[-2] < 3:
+        return values
+    shifts = x[:, Column.STAGGER] * np.linspace(-1, 1, len(x))
+    return values + shifts.reshape(-1, *[1] * (values.ndim - 1)) * np.gradient(values, axis=-2, edge_order=2)

@@ -15,6 +15,7 @@ WATER_CAPACITY = 4.18e6
 BOILING_RATE = 1e9
 """W/K: so much that the fluid does not warm."""
 _UNKNOWN_FILL = 0.7
+_USUAL_CLAMP_LAG_S = 2.0
 
 
 class Column(enum.IntEnum):
@@ -32,6 +33,7 @@ class Column(enum.IntEnum):
     MIXING = enum.auto()
     FILL = enum.auto()
     AIR = enum.auto()
+    APPROACH = enum.auto()
     CLAMP_MASS = enum.auto()
     CLAMP_LAG = enum.auto()
     CLAMP_WIDTH = enum.auto()
@@ -46,6 +48,7 @@ class Column(enum.IntEnum):
     SPILL = enum.auto()
     SKEW = enum.auto()
     TWIST = enum.auto()
+    STAGGER = enum.auto()
     GAIN = enum.auto()
     COMMON = enum.auto()
     FADE = enum.auto()
@@ -53,6 +56,7 @@ class Column(enum.IntEnum):
     SHADE_1 = enum.auto()
     SHADE_2 = enum.auto()
     SHADE_3 = enum.auto()
+    CURVATURE = enum.auto()
     OFFSET = enum.auto()
     LEAD = enum.auto()
 
@@ -95,10 +99,11 @@ PARAMETERS: Mapping[Column, Parameter] = {
     Column.MIXING: Parameter("factor on the conductivity across a laminar port", "log", _BANK, -2.5, 4.0, 1.0, 0.4),
     Column.FILL: Parameter("the fluid's ρc against water's", "1", _BANK, 0.0, 1.1, 0.5, 0.4),
     Column.AIR: Parameter("loss from the fins to forced air", "W/m²K", _BANK, 0.0, 600.0, 100.0, 60.0),
+    Column.APPROACH: Parameter("a factor on the length before the electrode", "log", _BANK, -5.0, 2.0, 1.5, 0.5),
     Column.CLAMP_MASS: Parameter("a clamp's or header's heat capacity against the wall's", "1", _BANK, 0, 8, 0.5, 0.3),
     Column.CLAMP_LAG: Parameter("the time constant of its contact", "s", _BANK, 0.0, 20.0, 2.0, 0.5),
     Column.CLAMP_WIDTH: Parameter("its width against 10 mm", "log", _BANK, -1.0, 1.5, 0.7, 0.3),
-    Column.CLAMP_HEAT: Parameter("a clamp's own heat against the tube's", "1", _BANK, -0.02, 0.5, 0.05, 0.05),
+    Column.CLAMP_HEAT: Parameter("a clamp's own heat against the tube's", "1", _TUBE, -0.05, 0.5, 0.05, 0.05),
     Column.SHARE: Parameter("the tube's power against what the rig says", "log", _TUBE, -6.0, 2.0, 0.3, 0.5),
     Column.DELAY: Parameter("the inlet step's mean delay at this tube", "time scales", _TUBE, -1.0, 6.0, 1.0, 0.3),
     Column.SMEAR: Parameter(
@@ -111,6 +116,9 @@ PARAMETERS: Mapping[Column, Parameter] = {
     Column.SPILL: Parameter("each neighbour's share of the signal, by blur", "1", _BANK, -0.1, 0.3, 0.04, 0.05),
     Column.SKEW: Parameter("how much more of it is the next tube's", "1", _BANK, -0.3, 0.3, 0.03, 0.05),
     Column.TWIST: Parameter("the change of that to each end of the view", "1", _BANK, -0.3, 0.3, 0.03, 0.05),
+    Column.STAGGER: Parameter(
+        "how far downstream the last tube is seen, and the first upstream", "bins", _BANK, -4, 4, 0.7, 1
+    ),
     Column.GAIN: Parameter("the tube's gain against the bank's", "log", _TUBE, -6.0, 6.0, 0.1, 0.4),
     Column.COMMON: Parameter("the bank's gain", "log", _BANK, -4.0, 4.0, 0.5, 0.4),
     Column.FADE: Parameter("its own gain at the view's end against the middle", "log", _TUBE, -1, 1, 0.025, 0.1),
@@ -118,12 +126,13 @@ PARAMETERS: Mapping[Column, Parameter] = {
     Column.SHADE_1: Parameter("the bank's gain along the view: slope", "log", _BANK, -1, 1, 0.04, 0.1),
     Column.SHADE_2: Parameter("the bank's gain along the view: curvature", "log", _BANK, -1, 1, 0.04, 0.1),
     Column.SHADE_3: Parameter("the bank's gain along the view: cubic term", "log", _BANK, -1, 1, 0.01, 0.1),
+    Column.CURVATURE: Parameter("the quadratic part of the apparent rise", "1/K", _BANK, -0.05, 0.05, 0.005, 0.01),
     Column.OFFSET: Parameter("the meter's clock less the camera's", "time scales", _BANK, -0.3, 0.3, 0.25, 0.04),
     Column.LEAD: Parameter("how long the heating was on before the log began", "s", _BANK, -0.2, 2.0, 1.0, 0.3),
 }
 HEAT_COLUMNS = (Column.CLAMP_HEAT, Column.SHARE)
 INLET_COLUMNS = (Column.DELAY, Column.SMEAR, Column.ASYMMETRY, Column.TAIL)
-OPTICAL_COLUMNS = (Column.LAG, Column.PAINT_LAG, Column.SPILL, Column.SKEW, Column.TWIST)
+OPTICAL_COLUMNS = (Column.LAG, Column.PAINT_LAG, Column.SPILL, Column.SKEW, Column.TWIST, Column.STAGGER)
 MODEL_COLUMNS = tuple(column for column in Column if column < Column.GAIN)
 """Parameters of the bank model. The rest belong to a method's observations."""
 
@@ -138,4 +147,5 @@ def blank(bank: Bank, tubes: int, columns: int = len(Column)) -> Array:
     x = np.zeros((tubes, columns))
     x[:, Column.FILL] = bank.fluid.density * bank.fluid.heat_capacity / WATER_CAPACITY if bank.fluid else _UNKNOWN_FILL
     x[:, Column.RATE] = math.log(BOILING_RATE)
+    x[:, Column.CLAMP_LAG] = _USUAL_CLAMP_LAG_S
     return x

@@ -52,6 +52,11 @@ class Observations(Protocol):
         """How many independent values each tube has."""
         ...
 
+    @property
+    def coherence(self) -> float:
+        """The share of the whitened noise's variance that the same bin of all tubes has in common."""
+        ...
+
     def predict(self, x: Array, outer: Array) -> Prediction:
         """What would be seen of the outer walls' field under the parameters `x`."""
         ...
@@ -134,6 +139,20 @@ class Problem:
     def freedom(self) -> Array:
         """Each tube's degrees of freedom."""
         return np.maximum(self.seen.freedom - np.sum(self.ties == Tie.OWN, axis=1), 1)
+
+    @cached_property
+    def common_share(self) -> tuple[Array, Array]:
+        """Which bins have data, and for each bin the share of its sum over the tubes that whitening takes from each."""
+        seen, coherence = self.seen.weights > 0, self.seen.coherence
+        tubes = np.maximum(seen.sum(axis=0), 1)
+        return seen, (1 - 1 / np.sqrt(1 + tubes * coherence / (1 - coherence))) / tubes
+
+    def decorrelated(self, residual: Array) -> Array:
+        """Whitened values, as [tube, bin, component], freed of the noise that the tubes have in common."""
+        if not self.seen.coherence:
+            return residual
+        seen, share = self.common_share
+        return (residual - (seen * share)[..., None] * residual.sum(axis=0)) / np.sqrt(1 - self.seen.coherence)
 
     def gathered(self, values: Array, slots: Array | None = None) -> Array:
         """Values summed into the places of the fitted parameters."""

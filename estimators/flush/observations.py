@@ -24,7 +24,7 @@ _CAMERA_FLOOR, _PROBE_FLOOR = 1.4e-3, 1e-2
 """The rms share of a place's signal that no model is expected to explain."""
 _NEAR_HEADER = 4.0
 """The factor on that for a camera's first and last bins, which may feel a header whose shape is unknown."""
-_GAIN_SPREAD = 0.3
+_GAIN_SPREAD, _LEAST_GAIN = 0.3, 0.2
 _PATCHY_ACROSS, _PATCHY_ALONG = 0.02, 0.01
 """How much of a neighbouring place's history uneven emissivity mixes in, as a standard deviation."""
 
@@ -33,7 +33,7 @@ _PATCHY_ACROSS, _PATCHY_ALONG = 0.02, 0.01
 class Histories:
     """`series[time, tube, bin]` in kelvin, without gaps, and `values[tube, bin, component]`, its projections.
 
-    The columns of `basis` take a history to its components. `noise[tube, bin]` is their standard deviation, infinite
+    `squares` are the projections of the squared change. The columns of `basis` take a history to its components. `noise[tube, bin]` is their standard deviation, infinite
     where a place is unusable, and `floor` the share of its signal that is added to that. `mixed[tube, bin]` holds, as
     columns, the histories of which one standard deviation may be mixed into a place.
     """
@@ -42,6 +42,7 @@ class Histories:
     series: Array
     basis: Array
     values: Array
+    squares: Array
     noise: Array
     floor: Array
     mixed: Array
@@ -79,12 +80,13 @@ def histories_of(profiles: Profiles) -> Histories:
     pooled = float(np.median(own[usable]))
     variance = np.maximum(own, pooled) / pixels * persistence(left[:, np.flatnonzero(usable)[:200]], room)
     values = (series.T @ (basis * root)).reshape(*shape, -1)
+    squares = (((series - series[:3].mean(axis=0)) ** 2).T @ (basis * root)).reshape(values.shape)
     noise = np.where(usable, np.sqrt(variance + 1e-12), np.inf).reshape(shape)
     floor = np.full(shape[1], _PROBE_FLOOR if profiles.points else _CAMERA_FLOOR)
     floor[[0, -1]] *= 1.0 if profiles.points else _NEAR_HEADER
     mixed = _mixed(values * usable.reshape(*shape, 1), profiles)
     return Histories(
-        bins, series.reshape(-1, *shape), basis * root, values, noise, floor, mixed, float(np.sqrt(pooled))
+        bins, series.reshape(-1, *shape), basis * root, values, squares, noise, floor, mixed, float(np.sqrt(pooled))
     )
 
 
@@ -125,6 +127,8 @@ class Fronts:
     histories: Histories
     courses: Array
     bluntness: float = 1.0
+    coherence: float = 0.0
+    """A detector's line noise is small against the floor."""
 
     @property
     def values(self) -> Array:
@@ -167,6 +171,11 @@ class Fronts:
         return self.whiten(self.values[:, :, None])
 
     @cached_property
+    def whitened_squares(self) -> Array:
+        """The same of the squared change."""
+        return self.whiten(self.histories.squares[:, :, None])
+
+    @cached_property
     def _uncertain(self) -> tuple[Array, Array]:
         directions, sizes, _ = np.linalg.svd(self.histories.mixed * self.weights[..., None, None], full_matrices=False)
         return directions, (directions * (1 - 1 / np.hypot(1, sizes))[..., None, :]).swapaxes(-1, -2).copy()
@@ -182,6 +191,10 @@ class FlushedWalls:
         self._model = model = seen.whiten(plain[:, :, None])
         left, size = seen.whitened - model, np.sum(model**2, axis=-1, keepdims=True) + 1e-300
         gains = 1 + np.sum(left * model, axis=-1, keepdims=True) / (size + _GAIN_SPREAD**-2)
+        # Radiance is not linear in temperature, so neither is the reading of a surface that is not black.
+        self._bent = seen.whitened_squares / np.maximum(gains, _LEAST_GAIN)
+        left = left - x[0, Column.CURVATURE] * self._bent
+        gains = 1 + np.sum(left * model, axis=-1, keepdims=True) / (size + _GAIN_SPREAD**-2)
         self._gains, self._pull = gains, model * (1 - 1 / np.sqrt(1 + _GAIN_SPREAD**2 * size)) / size
         self.gains = gains[:, :, 0, 0]
         self.fitted = plain * gains[:, :, 0]
@@ -193,6 +206,8 @@ class FlushedWalls:
         return self._whitened(changes).swapaxes(1, 2)
 
     def slope(self, column: int) -> Array:
+        if column == Column.CURVATURE:
+            return self._free_of_gain(self._bent)[:, :, 0]
         return self._by_waveform[:, :, column - len(Column)]
 
     def drive_errors(self) -> Iterator[Array]:

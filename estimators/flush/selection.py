@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..bank import effects
-from ..bank.effects import SUSPECT, UNUSUAL, everywhere
+from ..bank.effects import EVEN, SUSPECT, UNUSUAL, everywhere, freeing
 from ..bank.fit import State, minimise
 from ..bank.geometry import Bank
 from ..bank.hypotheses import Hypothesis, Proposal, Selection, consider, decide
@@ -54,7 +54,12 @@ def _finished(rough: State, seen: Fronts, profiles: Profiles, ports_open: bool) 
     if not profiles.points:
         problem = problem.freed(Column.CLAMP_LAG).freed(Column.CLAMP_WIDTH)
     selection = selection.moved_to(minimise(problem, effects.layered(state), state.field))
-    common = [*[effects.CROSSTALK] * profiles.adjacent, effects.MIXING, effects.WALL_CELL]
+    common = [
+        *[_CURVATURE] * (not profiles.points),
+        *[effects.CROSSTALK] * profiles.adjacent,
+        effects.MIXING,
+        effects.WALL_CELL,
+    ]
     return effects.settled(consider(selection, [*common, *[effects.OTHER_PORT] * (ports_open and many)]))
 
 
@@ -69,4 +74,5 @@ def _at_rest(state: State) -> Proposal:
     return Proposal(state.problem, tubes, UNUSUAL, effects.resting(state, tubes))
 
 
+_CURVATURE = Hypothesis("radiance_curvature", freeing(everywhere, EVEN, Column.CURVATURE))
 _AT_REST = Hypothesis("fluid_at_rest", _at_rest, per_tube=True)

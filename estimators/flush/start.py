@@ -32,7 +32,7 @@ _ENOUGH = 0.4
 """Of χ², for each tube. The model's own errors are several times the noise's, so the optimum need not be exact."""
 _LEADER_SPREAD = 0.01  # time scales
 _FIRST_SMEAR, _FIRST_FOULING = 0.2, 0.01
-_FIRST_HEADER = (0.1, 2.0)  # against the wall's heat capacity; seconds
+_FIRST_HEADER = 0.1  # of the wall's heat capacity
 _RESTING = 0.003  # of the usual flow
 _SPREAD_OF_FLOWS = 4.0
 BACKWARDS = (
@@ -162,7 +162,7 @@ def first_problem(
             if (mine := (passes == number) & ~look.silent).any():
                 late = np.where(mine, look.entries, np.median(look.entries[mine])) - look.entries[mine].min()
                 x[passes == number, Column.DELAY] = late[passes == number]
-        x[:, Column.CLAMP_MASS], x[:, Column.CLAMP_LAG] = _FIRST_HEADER
+        x[:, Column.CLAMP_MASS] = _FIRST_HEADER
         x[:, Column.DELAY] += _LEAST_DELAY * look.rise_s
         x[:, Column.SMEAR] = _FIRST_SMEAR * x[:, Column.DELAY] ** 2 / scale_s
     problem = plain_problem(model, seen, x, scale_s, {}, [rise] * len(rises))

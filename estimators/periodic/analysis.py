@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..bank.drives import joule_heating
+from ..bank.fit import State
 from ..bank.geometry import Bank, Tolerances
 from ..bank.hypotheses import Finding, Selection
 from ..bank.parameters import Column, Tie
@@ -29,8 +30,10 @@ from .start import LONGEST_LEAD_S
 if TYPE_CHECKING:
     from ..placing.core import Placement
 
-_MODEL_ERROR = ModelError(own=(0.001, 0.001), common=(0.002, 0.002), laminar=(0.004, 0.008), misfit=(0.3, 0.45))
+_MODEL_ERROR = ModelError(own=(0.001, 0.001), common=(0.002, 0.002), laminar=(0.008, 0.008), misfit=(0.3, 0.45))
 """The flow shows only as a slope along the tube, which a wrong model can mimic: a misfit leaves it very rough."""
+_UNSETTLED_ERROR = replace(_MODEL_ERROR, common=(0.028, 0.022))
+"""A warm part's decay depends on clamps and fittings upstream of the view, of which the model has only a sketch."""
 _LEAST_SIGNAL = 8.0  # standard deviations
 _LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
 _GAIN_RANGE, _GAIN_WARNING = (0.2, 5.0), 0.1
@@ -99,12 +102,13 @@ def uncertainty_of(
 ) -> Uncertainty:
     """A fit's uncertainty, with the tolerances of the gain, the meter and the clocks in its budget."""
     state, sensitivity = selection.state, Sensitivity(selection.state)
-    known = assess(selection, sensitivity, _MODEL_ERROR.placed(placement), tolerances)
+    errors = _UNSETTLED_ERROR if seen.inlet and seen.inlet.unsettled else _MODEL_ERROR
+    known = assess(selection, sensitivity, errors.placed(placement), tolerances)
     budget = {"gain": tolerances.gain * sensitivity.to_gain(), "power": tolerances.power * sensitivity.to_gain()}
     if tolerances.clock_offset and state.problem.ties[0, Column.OFFSET] == Tie.FIXED:
         x = state.x.copy()
         x[:, Column.OFFSET] += tolerances.clock_offset
-        budget["clock_offset"] = sensitivity.to_residual(seen.predict(x, state.field.outer).residual)
+        budget["clock_offset"] = sensitivity.to_residual(State(state.problem, x, field=state.field).residual)
     return replace(known, budget={name: np.abs(part) for name, part in budget.items() if part.any()} | {**known.budget})
 
 

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..bank.noise import persistence, span, without
+from ..bank.noise import coherence, persistence, span, without
 from ..bank.parameters import Column
 from ..inputs import Array, UnusableError
 from ..lockin.series import Bins
@@ -22,6 +22,8 @@ _WEAKEST_INLET_COMPONENT = 0.01
 _MOST_STEPS = 6
 _MODEL_FLOOR = 3e-4
 """The model's own error in one bin, as a fraction of the signal there. It matters only for very quiet data."""
+_UNSETTLED_FLOOR = 1e-3
+"""Its further error for a part that was not at rest, which is alike in all tubes."""
 _PERIODS_A_DEGREE, _HIGHEST_DEGREE = 1.5, 8
 _SETTLING_RATES, _SETTLED = np.array([1.0, 2.5, 6.0, 15.0]), 8  # multiples of ω; time constants
 _DRIFTS_AFTER_S = 30
@@ -42,7 +44,8 @@ class Projections:
 
     `weights[tube, bin]` are 1 / their standard deviation, 0 where a bin is unusable. `flicker` is the standard
     deviation that all bins share, and `texture` the paint's relative scatter from bin to bin. The first `heated`
-    components follow the power. The rest are for the `inlet`, which only a fit from rest has.
+    components follow the power. The rest are for the `inlet`, which only a fit from rest has. `stripes` is the
+    standard deviation that a tube's bins share.
     """
 
     power: PowerCourses
@@ -58,6 +61,8 @@ class Projections:
     steps: int
     heated: int
     inlet: Inlet | None
+    stripes: float = 0.0
+    coherence: float = 0.0
 
     @property
     def inlet_columns(self) -> slice:
@@ -89,14 +94,21 @@ class Projections:
 
     def whiten(self, values: Array) -> Array:
         """Residuals or derivatives, as [tube, any, bin, component], in standard deviations."""
-        values = values * self.weights[:, None, :, None]
+        values = self._without_stripes(values * self.weights[:, None, :, None])
         if not self.texture:
             return values
         # Paint scales a bin's signal and leaves its timing alone, so only that one direction is less certain.
-        signal = self.values * self.weights[..., None]
+        signal = self._without_stripes((self.values * self.weights[..., None])[:, None])[:, 0]
         size = np.sum(signal**2, axis=-1, keepdims=True) + 1e-300
         pull = signal * (1 - 1 / np.sqrt(1 + self.texture**2 * size)) / size
         return values - np.einsum("tabk,tbk->tab", values, signal)[..., None] * pull[:, None]
+
+    def _without_stripes(self, values: Array) -> Array:
+        if not self.stripes:
+            return values
+        size = np.sum(self.weights**2, axis=1, keepdims=True) + 1e-300
+        pull = self.weights * (1 - 1 / np.sqrt(1 + self.stripes**2 * size)) / size
+        return values - pull[:, None, :, None] * (self.weights[:, None, None] @ values)
 
 
 class HeatedWalls:
@@ -288,6 +300,23 @@ def _texture(values: Array, weights: Array) -> float:
     return math.sqrt(scatter - noise) if scatter > noise * (1.2 + 12 / math.sqrt(bend.size)) else 0.0
 
 
+def _stripes(left: Array, counts: Array, room: int) -> float:
+    """The noise that all bins of a tube share, as a detector's line noise along it gives. It is taken out of `left`."""
+    tubes = np.count_nonzero(counts, axis=1) > 2
+    if not tubes.any():
+        return 0.0
+    counts = counts[tubes]
+    total, bins = counts.sum(axis=1), np.count_nonzero(counts, axis=1)
+    means = np.einsum("ntb,tb->nt", left[:, tubes], counts) / total
+    rest = left[:, tubes] - means[..., None]
+    white = float(np.median(np.einsum("ntb,ntb,tb->t", rest, rest, counts) / (bins - 1) / total)) / room
+    shared = float(np.median(np.sum(means**2, axis=0))) / room
+    if shared < white * (1.3 + 4 * math.sqrt(2 / room)):
+        return 0.0
+    left[:, tubes] = rest
+    return math.sqrt(shared - white)
+
+
 def observe(power: PowerCourses, bins: Bins, pixels: Array, offset_s: float, unsettled: bool = False) -> Projections:
     """Project profiles, in kelvin, on the courses of the power. `pixels[tube, bin]` stand behind each.
 
@@ -314,6 +343,7 @@ def observe(power: PowerCourses, bins: Bins, pixels: Array, offset_s: float, uns
         raise UnusableError("no pixel of any region is usable, or none of them changes")
     shared = left @ (count * usable) / np.sum(count * usable)
     left -= shared[:, None]
+    stripes = _stripes(left.reshape(-1, *pixels.shape), (count * usable).reshape(pixels.shape), room)
     own = (
         np.einsum("tc,tc->c", left, left)
         / (room * np.maximum(seen, 0.5))
@@ -327,9 +357,13 @@ def observe(power: PowerCourses, bins: Bins, pixels: Array, offset_s: float, uns
     stretch = persistence(left[:, np.flatnonzero(ordinary)[:200]], room)
     variance = np.where(ordinary, pooled, own) * stretch / (count * np.maximum(seen, 0.5))
     values = terms[nuisance.shape[1] :].T.reshape(*pixels.shape, -1)
-    variance += _MODEL_FLOOR**2 * np.sum(values**2, axis=-1).ravel() + 1e-14
+    alike = coherence(left.reshape(-1, *pixels.shape), usable.reshape(pixels.shape)) * variance
+    power_of_signal = np.sum(values**2, axis=-1).ravel()
+    variance += _MODEL_FLOOR**2 * power_of_signal + 1e-14
+    if inlet and inlet.unsettled:
+        variance, alike = (each + _UNSETTLED_FLOOR**2 * power_of_signal for each in (variance, alike))
     weights = (usable / np.sqrt(variance)).reshape(pixels.shape)
-    expected = 1 / np.sum(weights**2)
+    expected = 1 / np.sum(weights**2) + stripes**2 / len(weights)
     flicker = shared @ shared / room * persistence(shared, room)
     flicker = math.sqrt(flicker - expected) if flicker > expected * (1.3 + 4 * math.sqrt(2 / room)) else 0.0
     texture = _texture(values, weights)
@@ -347,4 +381,6 @@ def observe(power: PowerCourses, bins: Bins, pixels: Array, offset_s: float, uns
         steps,
         heated,
         inlet,
+        stripes,
+        float(np.median((alike / variance)[usable])),
     )

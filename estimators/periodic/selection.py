@@ -8,7 +8,7 @@ import numpy as np
 from ..bank import effects
 from ..bank.effects import EVEN, LIKELY, RARE, UNUSUAL, everywhere, freeing, suspects
 from ..bank.fit import State, minimise, refit
-from ..bank.hypotheses import Hypothesis, Proposal, Selection, consider
+from ..bank.hypotheses import Hypothesis, Proposal, Selection, consider, consider_best_first
 from ..bank.model import BankModel
 from ..bank.parameters import Column, Tie
 from ..bank.problem import Problem
@@ -25,7 +25,9 @@ _CURRENT_PRIORS = (UNUSUAL, 0.6)
 """That a low gain, and a high one, come from the tube's current and not from its paint."""
 _DEAD_CONTACT_SPREAD, _DEAD_CONTACT_SHARE = 3.0, 1.5
 _COMMON_GAIN_PRIOR = 0.01
-_WORN_SPREAD = 0.15
+_PAINT_BATCH_SPREAD = 0.1
+_ENOUGH = 0.05  # of χ², for each tube
+_WORN_SPREAD, _USUAL_SHARE_SPREAD = 0.15, 0.04
 _TYPICAL_RATE = 0.75  # quantile
 
 
@@ -58,7 +60,7 @@ def _blunted(seen: Projections) -> Projections:
     weights = seen.weights * np.minimum(1, _ROUGH_SIGNAL / (signal[:, None] + 1e-300))
     count = None if seen.inlet and seen.inlet.unsettled else min(_ROUGH_COMPONENTS, seen.heated)
     basis, values = seen.basis[:, :count], seen.values[..., :count].copy()
-    return replace(seen, weights=weights, basis=basis, values=values, flicker=0.0)
+    return replace(seen, weights=weights, basis=basis, values=values, flicker=0.0, coherence=0.0)
 
 
 def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, rough: State) -> Selection:
@@ -74,20 +76,15 @@ def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, roug
         shapes, faults = [], [effects.STEP_IN_H, *faults[:-1], _TILT]
     else:
         entrances = options.developing is not False
-        shapes = [effects.AT_REST, *[_ENTRANCE] * entrances, effects.MIXING]
+        shapes = [effects.AT_REST, *[_ENTRANCE] * entrances]
         faults += (
             [_WORN_PAINT] + [_OWN_ENTRANCE] * entrances + [effects.OTHER_PORT] * _ports_open(problem.model, options)
         )
-    bench = _bench_effects(seen, options, rough, adjacent)
-    stages = (
-        [effects.WALL_CELL] * (options.two_dimensional is None),
-        shapes[:-1],
-        [*bench, *shapes[-1:]],
-        [_CURRENT, _COMMON_GAIN, *faults],
-    )
-    for hypotheses in stages:
-        selection = consider(selection, hypotheses)
-        selection = selection.moved_to(_anchored(selection.state))
+    selection = consider(selection, [*[effects.WALL_CELL] * (options.two_dimensional is None), *shapes])
+    selection = consider_best_first(selection, _bench_effects(seen, options, rough, adjacent))
+    selection = selection.moved_to(_anchored(selection.state))
+    selection = consider(selection, [*[effects.MIXING] * (not boiling), _CURRENT, _COMMON_GAIN, *faults])
+    selection = selection.moved_to(_anchored(selection.state))
     if any(finding.kept for finding in selection.findings if finding.name in {fault.name for fault in faults}):
         selection = consider(selection, [_COMMON_GAIN])
     return effects.settled(selection)
@@ -100,6 +97,10 @@ def _stated(rough: State, options: PeriodicSettings) -> Problem:
     problem = replace(problem, model=(options.two_dimensional and model.in_two_dimensions(rough.x)) or model)
     if options.developing and not model.bank.boiling:
         problem = problem.freed(Column.ENTRANCE, ~effects.laminar_tubes(rough))
+    if effects.laminar_tubes(rough).mean() > 0.5 and options.clock_offset_s is None:
+        # A laminar port's h follows from its flow, which tells the bank's gain from the clock offset.
+        problem = problem.freed(Column.COMMON).with_prior(Column.COMMON, _PAINT_BATCH_SPREAD)
+    problem = replace(problem, enough=_ENOUGH) if effects.laminar_tubes(rough).any() else problem
     problem = effects.with_fins_in_view(problem)
     return problem.freed(Column.SHARE, ~problem.visible & model.joined)
 
@@ -180,6 +181,17 @@ def _unsteady_inlet(seen: Projections, state: State) -> Proposal | None:
     )
 
 
+def _shares(state: State) -> Proposal:
+    """Paint scales a warm part's decay and the current does not, so here the two can be told apart in every tube."""
+    tubes = state.problem.ties[:, Column.SHARE] == Tie.FIXED
+    problem = state.problem.freed(Column.SHARE, tubes).with_prior(Column.SHARE, _USUAL_SHARE_SPREAD, tubes)
+    return Proposal(problem, tubes, EVEN, added=(Column.SHARE,))
+
+
+def _heavily_clamped(state: State) -> Array:
+    return state.x[:, Column.CLAMP_MASS] > 0
+
+
 def _worn_paint(state: State) -> Proposal:
     """One tube's paint fades far more along it than paint usually does."""
     tubes = suspects(state)
@@ -193,24 +205,28 @@ def _bench_effects(seen: Projections, options: PeriodicSettings, state: State, a
     if state.problem.model.bank.boiling:  # A change of h along a boiling tube is what is looked for.
         return [_LAG] * known_offset
     return [
-        *[_INLET_PATHS] * unsettled,
+        *[_UNEVEN_CURRENT] * unsettled,
         *[_LAG] * known_offset,
         Hypothesis("unsteady_inlet", partial(_unsteady_inlet, seen)),
         _FADING,
         _SHADING,
         *[effects.CROSSTALK] * adjacent,
+        *[_STAGGER] * (adjacent and not state.problem.model.whole),
         _CLAMPS,
+        _CLAMP_CONTACT,
         effects.FORCED_AIR,
         *[_PAINT_LAG] * (len(state.x) > 1),
     ]
 
 
-_INLET_PATHS = Hypothesis("own_inlet_delay", freeing(everywhere, LIKELY, Column.DELAY))
+_UNEVEN_CURRENT = Hypothesis("shares_of_current", _shares)
 _LAG = Hypothesis("detector_lag", freeing(everywhere, EVEN, Column.LAG))
 _PAINT_LAG = Hypothesis("uneven_paint_lag", freeing(everywhere, LIKELY, Column.PAINT_LAG))
 _FADING = Hypothesis("fading_paint", freeing(everywhere, LIKELY, Column.FADE, Column.BOW))
 _SHADING = Hypothesis("shading", freeing(everywhere, LIKELY, Column.SHADE_1, Column.SHADE_2, Column.SHADE_3))
+_STAGGER = Hypothesis("turned_regions", freeing(everywhere, LIKELY, Column.STAGGER))
 _CLAMPS = Hypothesis("clamps", freeing(everywhere, LIKELY, Column.CLAMP_MASS, Column.CLAMP_HEAT))
+_CLAMP_CONTACT = Hypothesis("clamp_contact", freeing(_heavily_clamped, EVEN, Column.CLAMP_LAG, Column.CLAMP_WIDTH))
 _WORN_PAINT = Hypothesis("worn_paint", _worn_paint, per_tube=True)
 _DEAD_CONTACT = Hypothesis("dead_contact", _dead_contact)
 _ENTRANCE = Hypothesis("entrance", freeing(_slow_lumps, EVEN, Column.ENTRANCE))

@@ -11,6 +11,7 @@ from ..bank.model import BankModel
 from ..bank.parameters import PARAMETERS, Column, Parameter, Tie, blank
 from ..bank.problem import Problem, plain_problem
 from ..inputs import Array
+from .inlet import Inlet
 from .observations import TRANSIENT_TIME_SCALE_S, Projections
 from .settings import PeriodicSettings
 
@@ -20,6 +21,7 @@ _GRID_TRANSFER_UNITS = np.array([0.2, 0.6, 2.0])  # h A / ṁc
 _LAMINAR_TRANSFER_UNITS = np.geomspace(0.03, 8.0, 12)  # with the developed h
 _GRID_FOULING = np.array([0.03, 0.3, 0.7, 1.3, 2.2])
 _GAIN_PENALTY = 0.02
+_USUAL_APPROACH = 0.03  # m
 _DULL = 0.75  # of the median response
 _UNSEEN_ONSET_S = 0.2
 """The prior of the clock offset where only the fit can place the switch-on."""
@@ -33,15 +35,13 @@ def first_problem(
     power, visible = seen.power, np.asarray(seen.weights.any(axis=1))
     flicker = [Parameter("flicker in one component", "K", Tie.SHARED, -math.inf, math.inf, seen.flicker, math.inf)]
     flicker *= seen.values.shape[-1] if seen.flicker else 0
-    spreads = seen.inlet.spreads.tolist() if seen.inlet else []
-    rises = [
-        Parameter("a rise of the inlet's temperature", "K", Tie.FIXED, -math.inf, math.inf, k, math.inf)
-        for k in spreads
-    ]
+    rises = _rises(seen.inlet) if seen.inlet else []
     x = blank(model.bank, len(visible), len(Column) + len(rises) + len(flicker))
     unsettled = bool(seen.inlet and seen.inlet.unsettled)
     model = with_inlet(model, seen) if unsettled else model
     x[:, Column.OFFSET], x[:, Column.PLACE], x[:, Column.LAMINAR] = seen.offset_s, 0.5, laminar
+    if unsettled and model.passes is None:
+        x[:, Column.APPROACH] = math.log(_USUAL_APPROACH / model.approach)
     for kind in np.unique(x[:, Column.LAMINAR]):
         alike = x[:, Column.LAMINAR] == kind
         x[np.ix_(alike, _TUBE_COLUMNS)] = _grid_search(model, seen, x[alike][0])[alike]
@@ -59,6 +59,10 @@ def first_problem(
     if unsettled:
         problem = problem.tied(seen.inlet_columns, Tie.SHARED)
         x = _with_best_inlet(problem, x)
+        # The decay of a warm part is a flush, which feels all that lies upstream.
+        problem = problem.freed(Column.CLAMP_MASS).freed(Column.CLAMP_HEAT)
+        problem = problem.freed(Column.SHADE_1).freed(Column.SHADE_2).freed(Column.SHADE_3)
+        problem = problem.freed(Column.APPROACH) if model.passes is None else problem
     if options.clock_offset_s is not None:
         problem = problem.freed(Column.COMMON)
     if options.clock_offset_s is None or power.edge_s:
@@ -69,6 +73,15 @@ def first_problem(
     centre[:, seen.inlet_columns] = 0.0
     centre[:, Column.GAIN], centre[:, Column.OFFSET] = 0.0, options.clock_offset_s or 0.0
     return replace(problem, centre=centre, anchor=(visible & ~dull) / np.sum(visible & ~dull)), x
+
+
+def _rises(inlet: Inlet) -> list[Parameter]:
+    """The rows of the table of parameters for the inlet's waveform."""
+    lows, highs = np.where(inlet.signs > 0, 0.0, -math.inf), np.where(inlet.signs < 0, 0.0, math.inf)
+    return [
+        Parameter("a rise of the inlet's temperature", "K", Tie.FIXED, *figures, math.inf)
+        for figures in zip(lows.tolist(), highs.tolist(), inlet.spreads.tolist(), strict=True)
+    ]
 
 
 def with_inlet(model: BankModel, seen: Projections) -> BankModel:

@@ -124,6 +124,8 @@ def test_a_recording_is_analysed_again_at_once_and_a_moved_upstream_edge_leaves_
         after = station.wait_for(Result, lambda result: result.final)
     assert (after.verdict, after.time_ns) == (before.verdict, before.time_ns) and after.rig != before.rig
     healthy = [
-        (old.flow_kg_s, new.flow_kg_s) for old, new in zip(before.regions, after.regions, strict=True) if old.status == "ok"
+        (old.flow_kg_s, new.flow_kg_s)
+        for old, new in zip(before.regions, after.regions, strict=True)
+        if old.status == "ok"
     ]
     assert [new for _, new in healthy] == pytest.approx([old for old, _ in healthy], rel=0.02)
