@@ -33,9 +33,10 @@ _PATCHY_ACROSS, _PATCHY_ALONG = 0.02, 0.01
 class Histories:
     """`series[time, tube, bin]` in kelvin, without gaps, and `values[tube, bin, component]`, its projections.
 
-    `squares` are the projections of the squared change. The columns of `basis` take a history to its components. `noise[tube, bin]` is their standard deviation, infinite
-    where a place is unusable, and `floor` the share of its signal that is added to that. `mixed[tube, bin]` holds, as
-    columns, the histories of which one standard deviation may be mixed into a place.
+    `squares` are the projections of the squared change. The columns of `basis` take a history to its components.
+    `noise[tube, bin]` is their standard deviation, infinite where a place is unusable, and `floor[bin]` the share of
+    its signal that is added to that. `mixed[tube, bin]` holds, as columns, the histories of which one standard
+    deviation may be mixed into a place.
     """
 
     bins: Bins

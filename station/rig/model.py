@@ -153,7 +153,7 @@ class Rig(Table):
         return None
 
     def _check_valve(self, valve: Valve) -> None:
-        if self.method.kind != "flush":
+        if self.method.kind not in ("flush", "periodic"):
             raise InputError(f'[valve] is for kind = "flush"; the {self.method.kind} method has no use for one')
         if not self.parts:
             raise InputError("[valve] is worked once for each part, so it needs [parts]")
@@ -165,8 +165,10 @@ class Rig(Table):
     def _check_core(self, core: CoreTable) -> None:
         if not self.has_derived_regions:
             raise InputError("[core] stands in for [[regions]]; keep one of the two")
-        if self.method.kind != "flush":
-            raise InputError(f'[core] is for kind = "flush"; give the {self.method.kind} method [[regions]] instead')
+        if self.method.kind not in ("flush", "periodic"):
+            raise InputError(
+                f'[core] is for kind = "flush" or "periodic"; give the {self.method.kind} method [[regions]] instead'
+            )
         if self.probe_positions_mm:
             raise InputError("[core] places tubes in a picture, and probes lie along one tube; remove [core]")
         if self.tube and self.tube.flow_towards not in (None, core.flow_towards):
