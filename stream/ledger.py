@@ -10,7 +10,7 @@ import msgspec
 
 from .atomic import write_atomically
 from .damage import Damage
-from .segments import last_rows, name_in_store, segment_numbers, segment_path
+from .segments import last_batches, last_rows, name_in_store, segment_numbers, segment_path
 
 LEDGER = "ledger.json"
 LATEST = "ledger-latest.json"
@@ -108,7 +108,10 @@ def _inferred(folder: Path) -> Ledger:
     present = {table: segment_numbers(folder / table) for table in KEPT_TABLES}
     if numbers_in_record(folder).judged > max(parts["part"].to_pylist(), default=0):
         last = max(present["parts"], default=0)
-        ledger.sizes("parts")[last + 1] = 1
+        newest = segment_path(folder / "parts", last)
+        # If the newest file ends in damage, that is where the verdicts went.
+        if not last or max((batch.stop for batch in last_batches(newest)), default=0) == newest.stat().st_size:
+            ledger.sizes("parts")[last + 1] = 1
     ran = (folder / "addresses.json").exists()
     measured = ran and bool({"pass", "fail"} & set(parts["verdict"].to_pylist()))
     for table, due in (("results", present["parts"]), ("events", ran and present["results"]), ("pictures", measured)):

@@ -128,8 +128,17 @@ class _SegmentReader:
             self.torn = isinstance(error, framing.TornError)
         else:
             # With no checksum, a flipped bit in a column's name would pass for a column that is not there.
-            if header.checked or schema.equals(table.first, check_metadata=True):
+            if header.checked or (schema.equals(table.first, check_metadata=True) and not self._overruns(header)):
                 self._schema, self._checked, self.first = schema, header.checked, len(header.content)
+
+    def _overruns(self, header: framing.BatchFrame) -> bool:
+        """Whether a header claims to be so long that a batch begins within it."""
+        at = 0
+        while (at := framing.next_prefix(self._file, at + 1, len(header.content) + 7)) < len(header.content):
+            with contextlib.suppress(*_UNREADABLE):
+                if framing.read_frame(self._file, at, self._size).columns:
+                    return True
+        return False
 
     def batch_at(self, start: int) -> Batch:
         frame = framing.read_frame(self._file, start, self._size)

@@ -118,6 +118,17 @@ def test_a_folder_deleted_from_a_released_store_is_noticed(tmp_path, lost):
     assert Store(folder).damage() == [Damage(f"{lost}/{FIRST}", "missing")]
 
 
+def test_a_header_that_claims_to_be_longer_swallows_no_batch(tmp_path):
+    path = shutil.copytree(ROOT / "tests" / "released" / "store-1", tmp_path / "run") / "parts" / FIRST
+    for bit in range(16):
+        flip(path, 4 + bit // 8, bit % 8)
+        batches, damage = found_in(path)
+        assert (len(batches), len(damage)) == (3, 1)
+        flip(path, 4 + bit // 8, bit % 8)
+    cut(path, path.stat().st_size - 100)
+    assert [each.kind for each in Store(path.parents[1]).damage()] == ["torn"]
+
+
 def test_damage_that_comes_after_indexing_is_found_on_reading(tmp_path):
     store = Store(store_of(tmp_path, 2, [3]))
     assert store.part(2)

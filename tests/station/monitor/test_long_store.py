@@ -2,6 +2,7 @@
 
 import shutil
 import threading
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,7 +13,7 @@ from support.station import wait_until
 from support.stepping import SteppedStation
 from support.stores import stored
 from tubewatch.station.alarms.health import HealthWatch
-from tubewatch.station.monitor import upkeep
+from tubewatch.station.monitor import assembly, upkeep
 from tubewatch.station.rig.alarms import AlarmsTable
 from tubewatch.stream.requests import AbortPart, Play, StartPart
 from tubewatch.stream.results import Event, Result
@@ -22,7 +23,13 @@ RIG = bank_text(parts={"trigger": "request"})
 RECORDED = ROOT / "tests" / "released" / "store-1"
 
 
-def test_the_line_does_not_wait_for_the_index(tmp_path, monkeypatch):
+@pytest.fixture
+def no_kernels(monkeypatch):
+    """These stations get no frames, and so need not compile anything."""
+    monkeypatch.setattr(assembly, "method_of", lambda rig: SimpleNamespace(warm_up=lambda: None))
+
+
+def test_the_line_does_not_wait_for_the_index(tmp_path, monkeypatch, no_kernels):
     stored(tmp_path / "store", [], [Event("raised", "old", 0, 0, alarm="limit:T09", priority="high")])
     add_parts(tmp_path / "store", 40)
     (tmp_path / "store" / "index.sqlite").unlink(missing_ok=True)
@@ -40,7 +47,7 @@ def test_the_line_does_not_wait_for_the_index(tmp_path, monkeypatch):
         assert "limit:T09" in [alarm.id for alarm in station.state.alarms]
 
 
-def test_a_part_whose_verdict_is_damaged_gets_no_second_one(tmp_path):
+def test_a_part_whose_verdict_is_damaged_gets_no_second_one(tmp_path, no_kernels):
     add_parts(stored(tmp_path / "store", []), 2)
     flip_in_batch(tmp_path / "store" / "parts" / "00000001.arrows", 1)
     with SteppedStation(tmp_path, RIG, messages=()) as station:
