@@ -318,7 +318,7 @@ class Monitor:
             case Acknowledge() | Shelve():
                 self._publisher.events(self._watch.act(request, self._pipeline.time_ns))
             case ReadSetup():
-                return Reply(ok=True, setup=self._revisions.setup(request.recipe))
+                return Reply(ok=True, setup=self._revisions.setup(request.recipe, replaying=bool(self._replay)))
             case SaveSetup() | SaveMasters() | TeachIn() | Restore():
                 return self._revise(request)
             case Play():

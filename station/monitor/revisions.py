@@ -44,9 +44,9 @@ class Revisions:
                 events.append(self._record(recipe, before, self._rigs[version], text, None, time_ns))
         return events
 
-    def setup(self, recipe: str | None) -> Setup:
-        """What the editor starts from: the recipe's file as it is now."""
-        rig = self._on_disk(recipe)
+    def setup(self, recipe: str | None, replaying: bool = False) -> Setup:
+        """What the editor starts from: the recipe's file as it is now. A replay has no file of its own."""
+        rig = self._in_use(recipe) if replaying else self._on_disk(recipe)
         core = rig.core and Core(**rig.core.model_dump(include=set(Core.__struct_fields__)))
         return Setup(
             recipe=recipe or None,

@@ -124,5 +124,5 @@ def test_a_watched_replay_stores_what_the_unwatched_run_did_and_can_be_steered(t
         viewer("#seek").fill("5")
         expect(viewer("#playback-buttons .chosen")).to_have_text("Max")
         viewer.go("setup")
-        expect(viewer("#setup-rig")).to_contain_text("cannot be changed")
+        expect(viewer("#setup-notes")).to_contain_text("cannot be changed")
         viewer.close()
