@@ -209,10 +209,10 @@ class SegmentWriter:
         self._folder, self._durable, self._compress, self._segment_bytes = folder, durable, compress, segment_bytes
         self._file: io.FileIO | None = None
         self.sizes: dict[int, int] = {}
-        existing = segment_numbers(folder)
-        self._number = max([after, *existing])
-        if existing:
+        if existing := segment_numbers(folder):
             _set_tail_aside(segment_path(folder, existing[-1]))
+        # A file that a crash left with no batch is gone by now. Skipping its number would look like a loss.
+        self._number = max([after, *segment_numbers(folder)])
 
     def append(self, batch: pa.RecordBatch) -> None:
         """Raises OSError if the disk refuses; the file is then as it was."""

@@ -129,6 +129,11 @@ def test_a_header_that_claims_to_be_longer_swallows_no_batch(tmp_path):
     assert [each.kind for each in Store(path.parents[1]).damage()] == ["torn"]
 
 
+def test_a_crash_between_making_a_file_and_writing_it_is_no_loss(tmp_path):
+    (store_of(tmp_path, 2, [1]) / "parts" / "00000002.arrows").touch()
+    assert add_parts(tmp_path, 1) == [2] and Store(tmp_path).damage() == []
+
+
 def test_damage_that_comes_after_indexing_is_found_on_reading(tmp_path):
     store = Store(store_of(tmp_path, 2, [3]))
     assert store.part(2)
