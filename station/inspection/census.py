@@ -15,6 +15,7 @@ _EVERY_S = 0.2
 _SAMPLES_ALONG = 48
 _FEWEST_PICTURES = 5
 _SIGNIFICANT = 12.0  # times the swing that noise gives a line in one step
+_EVEN = 0.25  # of the pitch
 _VALLEY = 0.25
 _LIKE_A_TUBE = 0.4  # of the usual tube's swing above the background's
 _LIKE_A_FINNED_TUBE = 0.7  # A side plate warms through its fins too.
@@ -72,14 +73,20 @@ class TubeCensus:
         return () if place is None else (f"the tube at {line} {place:.0f} has no region of its own; {UNLISTED}",)
 
     def _unclaimed(self, swing: Array, usual: float) -> Iterator[float]:
-        """Stripes that no region lies on, or that share one."""
+        """Stripes that no region lies on, or that share one, and then places where an even row of them lacks both."""
         least = min(lane.end - lane.first for lane in self._lanes) / 2
         free = list(self._lanes)
-        for first, end in _stripes(swing, usual):
+        stripes = list(_stripes(swing, usual))
+        for first, end in stripes:
             own = [lane for lane in free if _overlap(lane, first, end) >= min(lane.end - lane.first, end - first) / 3]
             free = [lane for lane in free if lane not in own]
             if not own and end - first >= least and not self._may_be_fins(middle := (first + end - 1) / 2):
                 yield middle
+        steps = np.diff(middles := [(first + end - 1) / 2 for first, end in stripes])
+        for before, step in zip(middles, steps, strict=False) if len(steps) > 1 and not self._fin_px else ():
+            place = before + step / 2
+            if abs(step / steps.min() - 2) < _EVEN and not any(lane.first <= place < lane.end for lane in free):
+                yield place
 
     def _may_be_fins(self, place: float) -> bool:
         """Fins make stripes of their own. A tube between two regions would have a strip of them on either side."""

@@ -13,6 +13,7 @@ TUBE_GAIN = (0.5, 2.0)
 BANK_GAIN = (0.5, 1.5)
 """Poor paint lowers a bank's response, but nothing harmless raises it much."""
 UNLISTED = "add a region, or set all_tubes = false under [limits] if it is not to be judged"
+_WIDE = 1.5
 _EVEN = 0.2  # of the pitch
 
 
@@ -49,17 +50,28 @@ def pitch_of(lanes: list[Lane]) -> float | None:
 
 
 def region_doubts(rig: Rig) -> Iterator[str]:
-    """What the regions alone show: a tube that is measured twice, or an empty place in an even row."""
+    """What the regions alone show: a tube measured twice, two measured as one, or an empty place in an even row."""
     lanes = lanes_of(rig)
     if twice := [(a, b) for a, b in itertools.combinations(lanes, 2) if a.first < b.end and b.first < a.end]:
         a, b = twice[0]
         yield f"regions {a.name} and {b.name} overlap or lie on the same tube, so another tube may go unmeasured"
+    elif wide := _too_wide(lanes):
+        yield f"region {wide.name} is far wider than the others, and may cover two tubes; give each tube its own"
     elif rig.limits.all_tubes and (pitch := pitch_of(lanes)):
         steps = {(a, b): (b.middle - a.middle) / pitch for a, b in itertools.pairwise(lanes)}
         if all(abs(step - round(step)) <= _EVEN for step in steps.values()):
             for (a, b), step in steps.items():
                 if round(step) > 1:
                     yield f"there is room for a tube between {a.name} and {b.name}, but no region; {UNLISTED}"
+
+
+def _too_wide(lanes: list[Lane]) -> Lane | None:
+    """The tubes of a bank are alike, and none is wider than the distance between two."""
+    if len(lanes) < 2:
+        return None
+    usual = statistics.median_low(lane.end - lane.first for lane in lanes)
+    closest = min(b.middle - a.middle for a, b in itertools.pairwise(lanes))
+    return next((lane for lane in lanes if lane.end - lane.first > max(closest, _WIDE * usual)), None)
 
 
 def doubted(measurement: Measurement, doubts: tuple[str, ...]) -> Measurement:

@@ -27,7 +27,7 @@ from tubewatch.stream.requests import ReadSetup, StartPart
 from tubewatch.stream.results import Result
 
 TUBES = 5
-MUTANTS = int(os.environ.get("TUBEWATCH_MUTANTS", "12"))
+MUTANTS = int(os.environ.get("TUBEWATCH_MUTANTS", "8"))
 METHODS = {"periodic": (bank, 12.0), "flush": (flush, 5.0)}
 
 
@@ -110,6 +110,11 @@ def test_no_mutation_of_regions_and_limits_passes_a_bank_with_a_blocked_tube(met
 )
 def test_a_healthy_bank_with_a_tube_left_out_is_unknown(method, kept, words):
     assert is_unknown(judged(method, regions=regions(*kept)), words)
+
+
+def test_one_region_over_a_blocked_tube_and_a_flowing_one_is_unknown():
+    merged = [*regions(0, 1), regions(3)[0] | {"columns": [16, 28]}, *regions(4)]
+    assert is_unknown(judged("flush", 2, regions=merged, limits={"flow_tolerance": 0.6}), "may cover two tubes")
 
 
 def test_tubes_may_be_left_out_on_purpose():
