@@ -33,7 +33,7 @@ class ModelError:
     the model does not fit, both `own` and `common` are at least `misfit`, plus `per_misfit` times `Misfit.share`.
     """
 
-    own: tuple[float, float]
+    own: tuple[float, float] | Array
     common: tuple[float, float]
     laminar: tuple[float, float]
     misfit: tuple[float, float]

@@ -9,12 +9,13 @@ from ..bank.geometry import Bank
 from ..bank.hypotheses import Finding
 from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
 from ..bank.uncertainty import ModelError, Sensitivity, assess
-from ..inputs import UnusableError
+from ..inputs import Array, UnusableError
 from .curves import FlushCurves
 from .observations import Fronts, histories_of
 from .selection import select_model
 from .snapshot import FlushSettings, FlushSnapshot
-from .start import first_look, waveform_for
+from .start import FirstLook, first_look, waveform_for
+from .steps import after_settling
 
 if TYPE_CHECKING:
     from ..placing.core import Placement
@@ -28,6 +29,9 @@ _PROBE_ERROR = ModelError(
 """Probes lag by an unknown time, which looks like a lower h. If they differ in that, it also moves the flow."""
 _LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
 _WIDEST_H = 0.6
+_UNDER_WAY_ERROR, _PASSED = 0.15, 0.7
+"""Until its front has been gone for this many transit times, a slow tube and a fouled one look much alike."""
+_SURELY_BLOCKED = 0.5  # transit times
 
 
 @dataclass(frozen=True)
@@ -64,8 +68,11 @@ def analyse(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> Flus
 
 
 def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushResult:
-    profiles = snapshot.layout.profiles(snapshot.bins, snapshot.pixels)
-    histories = histories_of(profiles)
+    profiles, settling_s = snapshot.layout.profiles(snapshot.bins, snapshot.pixels), None
+    if not profiles.points:
+        bins, settling_s = after_settling(profiles.bins)
+        profiles = replace(profiles, bins=bins)
+    histories = histories_of(profiles, settling_s)
     needed = 2 if profiles.points else np.maximum(_LEAST_COVERAGE * profiles.covered.sum(axis=1), _LEAST_BINS)
     if not (enough := histories.usable.sum(axis=1) >= needed).any():
         raise UnusableError(_too_few(profiles.points))
@@ -75,12 +82,17 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
     seen = Fronts(histories, spline.courses(histories.bins, histories.basis))
     selection = select_model(bank, profiles, seen, spline, look, options.flow_model)
     errors = _PROBE_ERROR if profiles.points else _CAMERA_ERROR.placed(profiles.placement)
+    since = _since_passed(look, float(histories.bins.times_s[-1]))
+    under_way = _UNDER_WAY_ERROR * np.clip(1 - since / _PASSED, 0, 2) * ~look.silent
+    errors = replace(errors, own=np.hypot(errors.own, under_way[:, None]))
     state, known = selection.state, assess(selection, Sensitivity(selection.state), errors, options.tolerances)
     tubes, vague = [], []
     for number, name in enumerate(snapshot.layout.names):
         tube = tube_result(name, number, state, known, options.tolerances.fluid_heat_capacity)
         if not enough[number]:
             tube = TubeResult(name, problem=_too_few(profiles.points))
+        elif look.silent[number] and since.min() < _SURELY_BLOCKED:
+            tube = TubeResult(name, problem="the step has not reached it yet")
         elif tube.h and (tube.blocked or tube.h.std > _WIDEST_H * tube.h.value):
             vague += [] if tube.blocked else [name]
             tube = replace(tube, h=None, h_budget={})
@@ -101,6 +113,12 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
         findings=selection.findings,
         placement=profiles.placement,
     )
+
+
+def _since_passed(look: FirstLook, now_s: float) -> Array:
+    """How long ago a usual front would have left each tube, in transit times."""
+    entries = np.where(look.silent, look.entries[~look.silent].max(), look.entries)
+    return (now_s - entries) / look.transit_s - 1
 
 
 def _too_few(points: bool) -> str:

@@ -24,7 +24,9 @@ _CAMERA_FLOOR, _PROBE_FLOOR = 1.4e-3, 1e-2
 """The rms share of a place's signal that no model is expected to explain."""
 _NEAR_HEADER = 4.0
 """The factor on that for a camera's first and last bins, which may feel a header whose shape is unknown."""
-_GAIN_SPREAD, _LEAST_GAIN = 0.3, 0.2
+_GAIN_SPREAD = 0.3
+_OPENING, _DECAYS = 0.15, np.array([0.15, 0.4, 1.0])  # time scales
+_UNMODELLED = 0.3
 _PATCHY_ACROSS, _PATCHY_ALONG = 0.02, 0.01
 """How much of a neighbouring place's history uneven emissivity mixes in, as a standard deviation."""
 
@@ -33,7 +35,7 @@ _PATCHY_ACROSS, _PATCHY_ALONG = 0.02, 0.01
 class Histories:
     """`series[time, tube, bin]` in kelvin, without gaps, and `values[tube, bin, component]`, its projections.
 
-    `squares` are the projections of the squared change. The columns of `basis` take a history to its components.
+    The columns of `basis` take a history to its components.
     `noise[tube, bin]` is their standard deviation, infinite where a place is unusable, and `floor[bin]` the share of
     its signal that is added to that. `mixed[tube, bin]` holds, as columns, the histories of which one standard
     deviation may be mixed into a place.
@@ -43,7 +45,6 @@ class Histories:
     series: Array
     basis: Array
     values: Array
-    squares: Array
     noise: Array
     floor: Array
     mixed: Array
@@ -55,8 +56,11 @@ class Histories:
         return np.isfinite(self.noise)
 
 
-def histories_of(profiles: Profiles) -> Histories:
-    """Project each place's history on cosines of a clock that runs fast while the front passes."""
+def histories_of(profiles: Profiles, settling_s: float | None) -> Histories:
+    """Project each place's history on cosines of a clock that runs fast while the front passes.
+
+    `settling_s` is the time scale of a decay that was still going on when the record began.
+    """
     bins, shape = profiles.bins, profiles.pixels.shape
     if len(bins) < _LEAST_FRAMES:
         raise UnusableError("the step has only just begun")
@@ -81,13 +85,15 @@ def histories_of(profiles: Profiles) -> Histories:
     pooled = float(np.median(own[usable]))
     variance = np.maximum(own, pooled) / pixels * persistence(left[:, np.flatnonzero(usable)[:200]], room)
     values = (series.T @ (basis * root)).reshape(*shape, -1)
-    squares = (((series - series[:3].mean(axis=0)) ** 2).T @ (basis * root)).reshape(values.shape)
     noise = np.where(usable, np.sqrt(variance + 1e-12), np.inf).reshape(shape)
     floor = np.full(shape[1], _PROBE_FLOOR if profiles.points else _CAMERA_FLOOR)
     floor[[0, -1]] *= 1.0 if profiles.points else _NEAR_HEADER
     mixed = _mixed(values * usable.reshape(*shape, 1), profiles)
+    if settling_s:
+        decays = _decays(bins.times_s, series, settling_s)
+        mixed = np.concatenate([mixed, np.einsum("tpd,tk->pkd", decays, basis * root).reshape(*values.shape, -1)], -1)
     return Histories(
-        bins, series.reshape(-1, *shape), basis * root, values, squares, noise, floor, mixed, float(np.sqrt(pooled))
+        bins, series.reshape(-1, *shape), basis * root, values, noise, floor, mixed, float(np.sqrt(pooled))
     )
 
 
@@ -101,6 +107,14 @@ def _filled(bins: Bins) -> tuple[Array, Array]:
         known = ~missing[:, column]
         series[:, column] = np.interp(bins.times_s, bins.times_s[known], series[known, column])
     return series, usable & (np.ptp(series, axis=0) > 0)
+
+
+def _decays(times: Array, series: Array, settling_s: float) -> Array:
+    """How each place's decay may go on differently from the model's, as [time, place, shape]."""
+    opening = slice(max(int(np.searchsorted(times, times[0] + _OPENING * settling_s)), 3))
+    slopes = np.polyfit(times[opening], series[opening], 1)[0]
+    constants = _DECAYS * settling_s
+    return _UNMODELLED * np.exp(-(times - times[0])[:, None, None] / constants) * constants * slopes[:, None]
 
 
 def _mixed(values: Array, profiles: Profiles) -> Array:
@@ -130,6 +144,8 @@ class Fronts:
     bluntness: float = 1.0
     coherence: float = 0.0
     """A detector's line noise is small against the floor."""
+    squares: Array | float = 0.0
+    """The whitened components of the squared change, of which `Column.CURVATURE` times is seen too."""
 
     @property
     def values(self) -> Array:
@@ -156,6 +172,16 @@ class Fronts:
         """The same data, trusted less."""
         return replace(self, bluntness=factor)
 
+    def curved(self, rough: "FlushedWalls") -> "Fronts":
+        """The same data with `squares`: radiance is not linear in temperature, nor is a grey surface's reading.
+
+        They are those of a rough fit, since those of the data would pass their own noise off as curvature.
+        """
+        basis = self.histories.basis
+        changes = rough.plain @ (basis / self.histories.bins.counts[:, None]).T
+        changes -= changes[..., :3].mean(axis=-1, keepdims=True)
+        return replace(self, squares=self.whiten((changes**2 @ basis * rough.gains[..., None])[:, :, None]))
+
     def predict(self, x: Array, outer: Array) -> "FlushedWalls":
         """What would be seen of this field."""
         return FlushedWalls(self, x, outer)
@@ -172,11 +198,6 @@ class Fronts:
         return self.whiten(self.values[:, :, None])
 
     @cached_property
-    def whitened_squares(self) -> Array:
-        """The same of the squared change."""
-        return self.whiten(self.histories.squares[:, :, None])
-
-    @cached_property
     def _uncertain(self) -> tuple[Array, Array]:
         directions, sizes, _ = np.linalg.svd(self.histories.mixed * self.weights[..., None, None], full_matrices=False)
         return directions, (directions * (1 - 1 / np.hypot(1, sizes))[..., None, :]).swapaxes(-1, -2).copy()
@@ -188,13 +209,12 @@ class FlushedWalls:
     def __init__(self, seen: Fronts, x: Array, outer: Array) -> None:
         self._seen, self._pairs = seen, np.ascontiguousarray(outer).view(np.float64)
         self._mixing = np.tensordot(x[0, len(Column) :], seen.courses, 1)
-        plain = self._pairs @ self._mixing
+        self.plain = plain = self._pairs @ self._mixing
         self._model = model = seen.whiten(plain[:, :, None])
-        left, size = seen.whitened - model, np.sum(model**2, axis=-1, keepdims=True) + 1e-300
-        gains = 1 + np.sum(left * model, axis=-1, keepdims=True) / (size + _GAIN_SPREAD**-2)
-        # Radiance is not linear in temperature, so neither is the reading of a surface that is not black.
-        self._bent = seen.whitened_squares / np.maximum(gains, _LEAST_GAIN)
-        left = left - x[0, Column.CURVATURE] * self._bent
+        left, size = (
+            seen.whitened - model - x[0, Column.CURVATURE] * seen.squares,
+            np.sum(model**2, axis=-1, keepdims=True) + 1e-300,
+        )
         gains = 1 + np.sum(left * model, axis=-1, keepdims=True) / (size + _GAIN_SPREAD**-2)
         self._gains, self._pull = gains, model * (1 - 1 / np.sqrt(1 + _GAIN_SPREAD**2 * size)) / size
         self.gains = gains[:, :, 0, 0]
@@ -208,7 +228,7 @@ class FlushedWalls:
 
     def slope(self, column: int) -> Array:
         if column == Column.CURVATURE:
-            return self._free_of_gain(self._bent)[:, :, 0]
+            return self._free_of_gain(self._seen.squares + 0 * self._model)[:, :, 0]
         return self._by_waveform[:, :, column - len(Column)]
 
     def drive_errors(self) -> Iterator[Array]:

@@ -48,9 +48,16 @@ def _finished(rough: State, seen: Fronts, profiles: Profiles, ports_open: bool) 
     """A rough fit carried on with the data at their full weight, and with every hypothesis tried."""
     selection = consider(Selection(rough), [_AT_REST])
     state, many = selection.state, len(rough.x) > 1
-    problem = replace(state.problem, seen=seen, model=state.problem.model.fed(state.x, state.field))
-    problem, smeared = effects.with_fins_in_view(problem), problem.ties[:, Column.SMEAR] > 0
-    problem = problem.freed(Column.ASYMMETRY, smeared).freed(Column.TAIL, smeared & (profiles.pass_numbers == 0))
+    problem = replace(
+        state.problem,
+        seen=seen.curved(seen.predict(state.x, state.field.outer)),
+        model=state.problem.model.fed(state.x, state.field),
+    )
+    problem, smeared = (
+        effects.with_fins_in_view(problem),
+        (problem.ties[:, Column.SMEAR] > 0) & (profiles.pass_numbers == 0),
+    )
+    problem = problem.freed(Column.ASYMMETRY, smeared).freed(Column.TAIL, smeared)
     if not profiles.points:
         problem = problem.freed(Column.CLAMP_LAG).freed(Column.CLAMP_WIDTH)
     selection = selection.moved_to(minimise(problem, effects.layered(state), state.field))

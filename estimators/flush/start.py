@@ -30,6 +30,8 @@ _CAMERA_SHARPEST, _PROBE_SHARPEST = 0.22, 0.08
 _LATEST = 2.0  # times the latest arrival
 _ENOUGH = 0.4
 """Of χ², for each tube. The model's own errors are several times the noise's, so the optimum need not be exact."""
+_LATER_FOULING = 0.3
+"""A later pass's smeared front says so little of its fouling that the prior must keep it to what is usual."""
 _LEADER_SPREAD = 0.01  # time scales
 _FIRST_SMEAR, _FIRST_FOULING = 0.2, 0.01
 _FIRST_HEADER = 0.1  # of the wall's heat capacity
@@ -174,6 +176,7 @@ def first_problem(
         leader = np.arange(len(x)) == np.argmin(np.where(look.silent, np.inf, look.entries))
         for column in (Column.DELAY, Column.SMEAR):
             problem = problem.with_prior(column, _LEADER_SPREAD * scale_s, leader)
+    problem = problem.with_prior(Column.FOULING, _LATER_FOULING, passes > 0)
     if not profiles.points:
         problem = problem.freed(Column.CLAMP_MASS).freed(Column.AIR, model.joined & np.ones(len(x), bool))
     for _ in range(passes.max()):

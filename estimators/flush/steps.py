@@ -12,7 +12,9 @@ LEAST_STEP_K = 0.15
 _NOISES = 12
 _SHARE = 0.25
 """A swing counts as a step from this share of the record's range."""
-_BEGUN = 0.04
+_BEGUN, _SETTLED = 0.04, 0.01  # of the swing
+_REACH = 2  # rows
+_LEAD_IN = 0.3  # time scales
 _PASSED = 0.4
 """A step has passed when the level moves at under this share of its mean pace from a tenth to half of the way."""
 
@@ -70,3 +72,23 @@ def _bridged(values: Array) -> Array:
     """Each gap filled with the last value before it."""
     last = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values))[:, None], 0), axis=0)
     return np.take_along_axis(values, last, axis=0)
+
+
+def after_settling(bins: Bins) -> tuple[Bins, float | None]:
+    """A camera's record from just before its step, and the step's time scale, if the part was still settling then.
+
+    The decay of a part that arrived warm is so nearly over by the step that it is better left out than modelled.
+    """
+    times, level = bins.times_s, level_of(bins, slice(None))
+    if len(times) < 4 * _REACH:
+        return bins, None
+    pace = np.abs(level[2 * _REACH :] - level[: -2 * _REACH]) / (times[2 * _REACH :] - times[: -2 * _REACH])
+    peak = int(np.flatnonzero(pace >= pace.max() / 2)[-1])
+    rising = np.flatnonzero(pace[:peak] < pace.max() / 4)
+    if not rising.size:
+        return bins, None
+    scale_s = float(np.ptp(level) / pace.max())
+    begins_s = times[rising[-1] + _REACH] - _LEAD_IN * scale_s
+    if np.ptp(level[times <= max(begins_s, times[_REACH])]) < _SETTLED * np.ptp(level):
+        return bins, None
+    return bins[times >= begins_s], scale_s

@@ -20,7 +20,8 @@ _BINS, _BOILING_BINS = 30, 60
 _LEAST_FRAMES, _LEAST_HEATED_S, _LEAST_READINGS = 6, 0.4, 4
 _FROZEN_S, _FROZEN_FRAMES = 3.0, 10
 _LOG_AHEAD_S, _LOG_LATE_S, _LOG_SLACK = 0.25, 2.0, 1.5
-_LONGEST_LEAD_IN_S = 10.0
+_LEAST_LEAD_IN_S, _LONGEST_LEAD_IN_S = 1.0, 10.0
+_FIRST_MOMENTS_S = 0.4
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,10 @@ class HeatedWindow:
     def transient(self) -> tuple[PowerCourses, Bins]:
         """The power and the frames for a fit from rest."""
         power = courses.transient(self._log, self._onset_s, self._seen, self._last_s, self.frequency_hz)
-        return power, self._from_rest
+        # A part's first moments on the bench can be too abrupt for the inlet's spline.
+        first_s = self._from_rest.times_s[0]
+        skipped_s = min(_FIRST_MOMENTS_S, max(self._onset_s - first_s - _LEAST_LEAD_IN_S, 0.0))
+        return power, self._from_rest[self._from_rest.times_s >= first_s + skipped_s]
 
     def steady(self) -> tuple[PowerCourses, Bins]:
         """The power and the frames for a fit of the steady oscillation."""
