@@ -23,6 +23,7 @@ from ..rig.fluids import fluid_of
 from ..rig.loading import named
 from ..rig.unused import unused_settings
 from ..verdicts.doubts import doubted, region_doubts
+from ..verdicts.flow_meter import FlowMeter
 from ..verdicts.limits import Limits
 from ..verdicts.reference import GEOMETRY, geometry_of
 from ..verdicts.verdict import judge
@@ -70,7 +71,7 @@ class Window:
         self._judge_by(rig)
         if rig.fluid and rig.method.needs_fluid(rig):
             _resolve_fluid(rig)
-        self._census = TubeCensus(rig)
+        self._census, self._meter = TubeCensus(rig), FlowMeter(rig)
         self._power = np.array([rig.electrical.power_w]) if isinstance(rig.electrical, ConstantPower) else None
         self._measurer: Measurer[Any] | None = None
         self._shape: tuple[int, ...] | None = None
@@ -84,6 +85,7 @@ class Window:
         """Forget all data. The next `lead_in_s` of frames are from before a part, and count for no time limit."""
         self._lead_in_s = lead_in_s
         self._census.reset()
+        self._meter.reset()
         if self._measurer:
             self._measurer.estimator.reset()
         self._first_ns: int | None = None
@@ -164,6 +166,7 @@ class Window:
         measurement = self._measurer.measure()
         if self._limits.any:
             measurement = doubted(measurement, self.doubts or self._census.doubts())
+        measurement = self._meter.checked(measurement, self.elapsed_s, self.rig.limits)
         if self.rig.tube or self.rig.fin:
             measurement = replace(measurement, summary={**measurement.summary, GEOMETRY: geometry_of(self.rig)})
         return self._judged(measurement, deciding or overdue)
@@ -183,8 +186,9 @@ class Window:
         return (time_ns - self._first_ns) / 1e9
 
     def _give(self, measurer: Measurer[Any], samples: Samples) -> None:
-        times_s = self._seconds(samples.times_ns)
-        for channel, values in channels_of(samples).items():
+        times_s, channels = self._seconds(samples.times_ns), channels_of(samples)
+        self._meter.add(channels, times_s)
+        for channel, values in channels.items():
             measurer.estimator.add_samples(channel, times_s, values)
 
     def expect(self, shape: tuple[int, ...]) -> None:

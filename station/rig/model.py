@@ -17,6 +17,7 @@ from .alarms import AlarmsTable, DriftTable
 from .core import CoreTable
 from .dashboard import DashboardTable
 from .fin import BodyTable, FinTable
+from .flow_meter import FlowMeterTable
 from .masters import MastersTable
 from .method_table import MethodTable
 from .operation import LimitsTable, NetworkTable, PartsTable, StoreTable, SupervisionTable
@@ -39,6 +40,7 @@ class Rig(Table):
     electrical: Meter | None = None
     sensors: Annotated[tuple[Meter, ...], Field(max_length=16)] = ()
     valve: Annotated[Valve, PlainValidator(kinds.valve_table)] | None = None
+    flow_meter: FlowMeterTable | None = None
     method: Annotated[MethodTable, PlainValidator(kinds.method_table)]
     tube: TubeTable | None = None
     fins: FinsTable | None = None
@@ -162,6 +164,14 @@ class Rig(Table):
         if valve.delay_s >= self.limits.time_limit_s:
             raise InputError("valve.delay_s must be less than limits.time_limit_s, or no part would get its step")
 
+    def _check_flow_meter(self) -> None:
+        if self.method.kind not in ("flush", "periodic"):
+            raise InputError(f'[flow_meter] is for kind = "flush" or "periodic", not "{self.method.kind}"; remove it')
+        if self.fluid and self.fluid.boiling:
+            raise InputError(
+                "[flow_meter] is compared with the tubes' flows, and a boiling fluid shows none; remove it"
+            )
+
     def _check_core(self, core: CoreTable) -> None:
         if not self.has_derived_regions:
             raise InputError("[core] stands in for [[regions]]; keep one of the two")
@@ -184,6 +194,8 @@ class Rig(Table):
             self._check_core(self.core)
         if self.valve:
             self._check_valve(self.valve)
+        if self.flow_meter:
+            self._check_flow_meter()
         if self.probe_positions_mm and self.method.kind not in _PROBE_METHODS:
             raise InputError(
                 f'the {self.method.kind} method needs pictures; driver = "probes" is for {", ".join(_PROBE_METHODS)}'
