@@ -17,12 +17,13 @@ _SURELY_TURBULENT = 4000
 _LUMP_BIAS = 2.5
 """A lump's fit of a laminar tube can put its flow off by this factor, so its Reynolds number is only a rough guide."""
 _LAMINAR_PRIORS = (0.9, 0.3, 1e-9)  # laminar, transitional and turbulent
-_DECISIVE, _BEYOND_DOUBT = 40.0, 2000.0
+DECISIVE, _BEYOND_DOUBT = 40.0, 2000.0
 """The difference of two rough fits' costs past which the worse is not finished: if the better fits, and if not."""
 SUSPECT = 10.0
 """The excess of χ² from which a tube's own faults are looked for."""
 RARE, UNUSUAL, LIKELY, EVEN = 0.001, 0.03, 0.2, 0.5
 """Prior probabilities."""
+_OUTER_LAG_S = 0.015
 _STANDS_OUT = 4.0
 _LEAST_MIXING = 0.12
 _RESTING = 0.01  # of `rate_scale`
@@ -58,7 +59,7 @@ def choose_ports(lumped: State, laminar: State, finish: Callable[[State], Select
 
     rough = decided(Selection(lumped), Selection(laminar))
     first = finish(rough.state)
-    if abs(rough.findings[0].log_odds) > (_DECISIVE if np.median(first.state.excess) < SUSPECT else _BEYOND_DOUBT) / 2:
+    if abs(rough.findings[0].log_odds) > (DECISIVE if np.median(first.state.excess) < SUSPECT else _BEYOND_DOUBT) / 2:
         return replace(first, findings=rough.findings + first.findings)
     return decided(finish(lumped), first) if rough.state is laminar else decided(first, finish(laminar))
 
@@ -121,6 +122,9 @@ def with_fins_in_view(problem: Problem) -> Problem:
     """The problem with the crosstalk fitted where fins are seen, as it is never known well enough there."""
     if problem.model.fin_weights is None or not problem.model.joined:
         return problem
+    # How much of an outer tube's signal is its nose's, and so does not lag as fins do, depends on where it was placed.
+    outer = np.array([0, -1])
+    problem = problem.freed(Column.PAINT_LAG, outer).with_prior(Column.PAINT_LAG, _OUTER_LAG_S, outer)
     return problem.freed(Column.SPILL).freed(Column.SKEW).freed(Column.TWIST)
 
 
@@ -155,6 +159,7 @@ def _other_port(state: State) -> Proposal:
     """One tube may be turbulent or mixed in a laminar bank, or starved into laminar flow in a turbulent one."""
     model, laminar, prior = state.problem.model, state.x[:, Column.LAMINAR] > 0, laminar_prior(state)
     tubes = (outliers(state) & (laminar | may_be_laminar(state))) | (laminar & (prior < EVEN))
+    tubes &= tubes.sum() <= max(len(tubes) / 2, 1)  # The model of most tubes has been decided already.
     x, h = state.x.copy(), model.mean_h(state.x)
     x[tubes, Column.LAMINAR], x[tubes, Column.H] = ~laminar[tubes], np.log(h[tubes])
     x[tubes, Column.FOULING] = np.maximum(np.log(model.developed_h / h[tubes]), _FIRST_FOULING)

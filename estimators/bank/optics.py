@@ -66,8 +66,7 @@ class Optics:
         before, after = (spill - skew - twist * along) * has_before, (spill + skew + twist * along) * has_after
         sides = has_before.astype(int) + has_after
         own = 1 - 2 * self.fin_share + sides * near - before - after
-        scale = lag / (1 - (2 - sides) * self.fin_share)
-        return own * scale, (before + far * has_before) * scale, (after + far * has_after) * scale
+        return own * lag, (before + far * has_before) * lag, (after + far * has_after) * lag
 
 
 def _staggered(x: Array, values: Array) -> Array:

@@ -31,6 +31,8 @@ _LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
 _WIDEST_H = 0.6
 _UNDER_WAY_ERROR, _PASSED = 0.15, 0.7
 """Until its front has been gone for this many transit times, a slow tube and a fouled one look much alike."""
+_OUTER_ERROR = 0.015
+"""An outer tube has fins on one side only, so errors in those do not cancel."""
 _SURELY_BLOCKED = 0.5  # transit times
 
 
@@ -84,7 +86,8 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
     errors = _PROBE_ERROR if profiles.points else _CAMERA_ERROR.placed(profiles.placement)
     since = _since_passed(look, float(histories.bins.times_s[-1]))
     under_way = _UNDER_WAY_ERROR * np.clip(1 - since / _PASSED, 0, 2) * ~look.silent
-    errors = replace(errors, own=np.hypot(errors.own, under_way[:, None]))
+    outer = np.isin(np.arange(len(since)), (0, len(since) - 1)) * (profiles.fin_weights is not None)
+    errors = replace(errors, own=np.hypot(errors.own, np.hypot(under_way, _OUTER_ERROR * outer)[:, None]))
     state, known = selection.state, assess(selection, Sensitivity(selection.state), errors, options.tolerances)
     tubes, vague = [], []
     for number, name in enumerate(snapshot.layout.names):

@@ -21,7 +21,7 @@ from ..lockin.series import Bins
 from ..value import Value
 from .courses import PowerCourses, Regime
 from .curves import Curves
-from .observations import CHANGED, Projections, bank_mean, observe, rough_offset
+from .observations import CHANGED, FINS_FLOOR, MODEL_FLOOR, Projections, bank_mean, observe, rough_offset
 from .selection import select_model
 from .settings import PeriodicSettings
 from .snapshot import HeatedWindow, PeriodicSnapshot
@@ -30,13 +30,17 @@ from .start import LONGEST_LEAD_S
 if TYPE_CHECKING:
     from ..placing.core import Placement
 
-_MODEL_ERROR = ModelError(own=(0.001, 0.001), common=(0.002, 0.002), laminar=(0.008, 0.008), misfit=(0.3, 0.45))
+_MODEL_ERROR = ModelError(
+    own=(0.001, 0.001), common=(0.002, 0.002), laminar=(0.008, 0.008), misfit=(0.05, 0.45), per_misfit=(12.0, 0.0)
+)
 """The flow shows only as a slope along the tube, which a wrong model can mimic: a misfit leaves it very rough."""
 _UNSETTLED_ERROR = replace(_MODEL_ERROR, common=(0.028, 0.022))
 """A warm part's decay depends on clamps and fittings upstream of the view, of which the model has only a sketch."""
 _LEAST_SIGNAL = 8.0  # standard deviations
 _LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
 _GAIN_RANGE, _GAIN_WARNING = (0.2, 5.0), 0.1
+_RIPPLE = 0.025
+"""The scatter of the gain along a placed tube, as its axis crosses from one line of pixels to the next."""
 _SWAMPING_K = 2.0
 _WHOLE_PERIOD = 0.95
 _LEAST_TRUST, _LEAST_SWING = 0.2, 0.01
@@ -160,7 +164,10 @@ class _Fit:
         self, power: PowerCourses, profiles: Profiles, offset_s: float, unsettled: bool
     ) -> tuple[Projections, list[str | None]]:
         """The projections, less the tubes that cannot be measured, and the reason for each of those."""
-        seen = observe(power, profiles.bins, profiles.pixels, offset_s, unsettled)
+        floor = FINS_FLOOR if profiles.fin_weights is not None else MODEL_FLOOR
+        seen = observe(power, profiles.bins, profiles.pixels, offset_s, unsettled, floor)
+        if profiles.placement:
+            seen = replace(seen, texture=math.hypot(seen.texture, _RIPPLE))
         usable, components = np.count_nonzero(seen.weights, axis=1), seen.heated
         pooled = np.sum(seen.values[..., :components] * seen.weights[..., None] ** 2, axis=1)
         variance = np.sum(seen.weights**2, axis=1) * (1 + np.sum(seen.weights**2, axis=1) * seen.flicker**2)

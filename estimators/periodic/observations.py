@@ -20,8 +20,8 @@ TRANSIENT_TIME_SCALE_S = 8.0
 _MOST_COMPONENTS, _WEAKEST_COMPONENT, _LEAST_ROOM = 10, 4e-4, 6
 _WEAKEST_INLET_COMPONENT = 0.01
 _MOST_STEPS = 6
-_MODEL_FLOOR = 3e-4
-"""The model's own error in one bin, as a fraction of the signal there. It matters only for very quiet data."""
+MODEL_FLOOR, FINS_FLOOR = 3e-4, 1.3e-3
+"""The model's own error in one bin, as a fraction of the signal there: of a wall, and of one seen with its fins."""
 _UNSETTLED_FLOOR = 1e-3
 """Its further error for a part that was not at rest, which is alike in all tubes."""
 _PERIODS_A_DEGREE, _HIGHEST_DEGREE = 1.5, 8
@@ -317,7 +317,9 @@ def _stripes(left: Array, counts: Array, room: int) -> float:
     return math.sqrt(shared - white)
 
 
-def observe(power: PowerCourses, bins: Bins, pixels: Array, offset_s: float, unsettled: bool = False) -> Projections:
+def observe(
+    power: PowerCourses, bins: Bins, pixels: Array, offset_s: float, unsettled: bool = False, floor: float = MODEL_FLOOR
+) -> Projections:
     """Project profiles, in kelvin, on the courses of the power. `pixels[tube, bin]` stand behind each.
 
     With `unsettled` the part is taken to have been off the fluid's temperature, whatever the first frames show.
@@ -359,7 +361,7 @@ def observe(power: PowerCourses, bins: Bins, pixels: Array, offset_s: float, uns
     values = terms[nuisance.shape[1] :].T.reshape(*pixels.shape, -1)
     alike = coherence(left.reshape(-1, *pixels.shape), usable.reshape(pixels.shape)) * variance
     power_of_signal = np.sum(values**2, axis=-1).ravel()
-    variance += _MODEL_FLOOR**2 * power_of_signal + 1e-14
+    variance += floor**2 * power_of_signal + 1e-14
     if inlet and inlet.unsettled:
         variance, alike = (each + _UNSETTLED_FLOOR**2 * power_of_signal for each in (variance, alike))
     weights = (usable / np.sqrt(variance)).reshape(pixels.shape)

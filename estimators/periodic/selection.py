@@ -43,10 +43,16 @@ def select_model(model: BankModel, seen: Projections, options: PeriodicSettings,
     if options.laminar and not model.bank.boiling:
         return finish(rough(True))
     lumped = rough(False)
-    if not _ports_open(model, options) or not (laminar := effects.may_be_laminar(lumped)).any():
+    if model.bank.boiling or not (laminar := effects.may_be_laminar(lumped)).any():
         return finish(lumped)
     # A bank that is mostly laminar is tried as wholly so, as a lump's Reynolds numbers are rough.
-    return effects.choose_ports(lumped, rough(laminar if laminar.mean() <= 0.5 else True), finish)
+    resolved = rough(laminar if laminar.mean() <= 0.5 else True)
+    if _ports_open(model, options):
+        return effects.choose_ports(lumped, resolved, finish)
+    # A gain or the effects of a bench can make a lump fit laminar ports, with a wrong flow. Alone, its misfit shows.
+    return (
+        finish(lumped) if lumped.cost - resolved.cost < effects.DECISIVE else _in_full(seen, options, Selection(lumped))
+    )
 
 
 def _ports_open(model: BankModel, options: PeriodicSettings) -> bool:
@@ -63,14 +69,19 @@ def _blunted(seen: Projections) -> Projections:
     return replace(seen, weights=weights, basis=basis, values=values, flicker=0.0, coherence=0.0)
 
 
-def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, rough: State) -> Selection:
-    """A rough fit carried on with all the data, and with every hypothesis tried."""
-    selection = consider(Selection(rough), [_DEAD_CONTACT])
-    rough, boiling = selection.state, rough.problem.model.bank.boiling
+def _in_full(seen: Projections, options: PeriodicSettings, selection: Selection) -> Selection:
+    """A rough fit carried on with all the data at their full weight."""
+    rough = selection.state
     problem = _stated(rough, options)
     problem = replace(problem, seen=seen, anchor=_anchor(rough), ties=problem.ties.copy())
     problem.ties[:, seen.inlet_columns.stop :] = Tie.SHARED
-    selection = selection.moved_to(minimise(problem, effects.layered(rough), rough.field))
+    return selection.moved_to(minimise(problem, effects.layered(rough), rough.field))
+
+
+def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, rough: State) -> Selection:
+    """A rough fit carried on in full, with every hypothesis tried."""
+    selection = _in_full(seen, options, consider(Selection(rough), [_DEAD_CONTACT]))
+    problem, boiling = selection.state.problem, rough.problem.model.bank.boiling
     faults = [Hypothesis("dull_paint", partial(_dull_paint, seen), per_tube=True), _OWN_SHARE, effects.STEP_IN_H]
     if boiling:
         shapes, faults = [], [effects.STEP_IN_H, *faults[:-1], _TILT]

@@ -108,7 +108,7 @@ def _about(status: Status) -> Quantity:
 
 
 def _status(reading: Reading, checks: Sequence[Check], coverage: float, deciding: bool) -> tuple[Status, str | None]:
-    coverage, deciding = (FIRM_COVERAGE, False) if reading.doubt else (coverage, deciding)
+    deciding = deciding and not reading.doubt
     outcomes = [(check, check.outcome(coverage, deciding)) for check in checks]
     for broken, status in _BROKEN.items():
         for check, outcome in outcomes:
