@@ -10,7 +10,9 @@ from ...stream.errors import InputError
 from .terminal import Set, print_json, progress
 
 if TYPE_CHECKING:
-    from ..planning.plan import Plan, Setting
+    from ..planning.flush import Flush
+    from ..planning.heating import Setting
+    from ..planning.plan import Plan
 
 _RANGES = {
     "--precision": (0.001, 0.5, "a fraction, such as 0.02 for 2%,"),
@@ -19,11 +21,13 @@ _RANGES = {
     "--frame-rate": (0.1, 10_000, "frames a second"),
     "--flow": (1e-6, 10, "one tube's flow in kg/s"),
     "--htc": (5, 200_000, "W/m²K"),
+    "--emissivity": (0.01, 1, "a fraction"),
+    "--resistivity": (1e-8, 1e-3, "Ω m, such as 3.5e-8,"),
 }
 
 
 def plan(
-    rig: Annotated[Path, typer.Argument(help="A rig file of the periodic method. It needs no recording.")],
+    rig: Annotated[Path, typer.Argument(help="A rig file of the flush or periodic method. It needs no recording.")],
     precision: Annotated[
         float, typer.Option(metavar="FRACTION", help="The wanted standard uncertainty of h and of flow.")
     ] = 0.02,
@@ -34,30 +38,31 @@ def plan(
     htc: Annotated[float | None, typer.Option(metavar="W/M2K", help="The h expected.")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
     settings: Set = None,
+    emissivity: Annotated[float | None, typer.Option(metavar="FRACTION", help="The part's, if not the rig's.")] = None,
+    resistivity: Annotated[float | None, typer.Option(metavar="OHM_M", help="The wall's, in ohm metres.")] = None,
 ) -> None:
-    """Recommend frequency, power and time per part. Exits 1 if no time per part gives the precision."""
+    """Plan a flush and Joule heating, and recommend one. Exits 1 if the rig's method cannot give the precision."""
     from ..planning.expectation import expect
     from ..planning.plan import make_plan
     from ..rig import load_rig
 
-    given = precision, max_rise, noise, frame_rate, flow, htc
+    given = precision, max_rise, noise, frame_rate, flow, htc, emissivity, resistivity
     for (flag, (low, high, unit)), value in zip(_RANGES.items(), given, strict=True):
         if value is not None and not low <= value <= high:
             raise InputError(f"{flag} {value:g}: give {unit} from {low:g} to {high:g}")
     loaded = load_rig(rig, settings)
-    if loaded.method.kind == "flush":
-        raise InputError(
-            f'{rig}: plan plans Joule heating only (kind = "periodic"), and a flush has no heating to plan'
-        )
-    if loaded.method.kind != "periodic":
-        raise InputError(f'{rig}: plan is for kind = "periodic" under [method], not "{loaded.method.kind}"')
+    if loaded.method.kind not in ("periodic", "flush"):
+        raise InputError(f'{rig}: plan is for kind = "periodic" or "flush" under [method], not "{loaded.method.kind}"')
+    if loaded.probe_positions_mm:
+        raise InputError(f"{rig}: plan forecasts what a camera would see, and this rig has probes")
     with progress("Planning", None):
-        found = make_plan(loaded, expect(loaded, noise, frame_rate, flow, htc), precision, max_rise)
+        found = make_plan(loaded, expect(loaded, *given[2:]), precision, max_rise)
     if json:
         print_json(dataclasses.asdict(found))
     else:
         _print(found)
-    raise typer.Exit(0 if found.part and found.part.met else 1)
+    own = found.flush if loaded.method.kind == "flush" else found.part
+    raise typer.Exit(0 if own and own.met else 1)
 
 
 def _print(found: "Plan") -> None:
@@ -73,19 +78,26 @@ def _print(found: "Plan") -> None:
         ("h_w_m2k", expected.h_w_m2k, "W/m²K"),
         ("noise_k", expected.noise_k * 1e3, "mK of noise"),
         ("frame_rate_hz", expected.frame_rate_hz, "frames a second"),
+        ("emissivity", expected.emissivity, "emissivity"),
+        ("resistivity_ohm_m", expected.resistivity_ohm_m * 1e9, "nΩ m"),
     ):
         if value:
             console.print(f"  {float(f'{value:.3g}'):g} {unit} ({expected.sources[key]})")
     console.print(f"Power: {found.power_w:g} W for the whole bank, at the peak of a {expected.waveform} wave")
-    columns = {"Each part": found.part, "Continuous": found.continuous}
-    cells = {heading: _cells(setting) for heading, setting in columns.items() if setting}
+    console.print(f"Supply: {float(f'{found.current_a:.2g}'):g} A at {float(f'{found.voltage_v:.2g}'):g} V")
+    for obstacle in found.impractical:
+        console.print(f"Joule heating is impractical: {obstacle}")
+    heated = {"Heating, each part": found.part, "Continuous": found.continuous}
+    cells = {heading: _cells(setting) for heading, setting in heated.items() if setting}
+    cells |= {"Flush": _flush_cells(found.flush)} if found.flush else {}
     if cells:
         table = Table("", box=box.SIMPLE_HEAD)
         for heading in cells:
             table.add_column(heading, justify="right")
-        for row in next(iter(cells.values())):
-            table.add_row(row, *(column[row] for column in cells.values()))
+        for row in dict.fromkeys(row for column in cells.values() for row in column):
+            table.add_row(row, *(column.get(row, "") for column in cells.values()))
         console.print(table, soft_wrap=False)
+    console.print(f"Recommended: {found.recommended or 'none'}, as {found.reason}.")
     for warning in found.warnings:
         console.print(f"Warning: {warning}", style="yellow")
 
@@ -100,4 +112,16 @@ def _cells(setting: "Setting") -> dict[str, str]:
         **flow,
         "Wall rise": f"{setting.wall_rise_k:.2f} K",
         "Wall rise of a dry tube": f"{setting.dry_rise_k:.1f} K",
+    }
+
+
+def _flush_cells(flush: "Flush") -> dict[str, str]:
+    viscosity = {} if flush.viscosity_change is None else {"Change of viscosity": f"{flush.viscosity_change:+.0%}"}
+    return {
+        "Time": f"{flush.time_s:g} s",
+        "Uncertainty of h": f"{flush.h_precision:.1%}" if flush.h_precision < 1 else "no h",
+        "Uncertainty of flow": f"{flush.flow_precision:.1%}",
+        "Step": f"{flush.step_k:g} K",
+        "Frame rate": f"{flush.frame_rate_hz:g} Hz",
+        **viscosity,
     }

@@ -1,9 +1,10 @@
 """What a plan has to expect of a bank that has not been measured yet, and where each figure comes from."""
 
+import math
 import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,23 +12,34 @@ from ...drivers.instruments.excitation import Excitation
 from ...drivers.simulator.heating import Heating
 from ...drivers.simulator.sensor import NOISE_K
 from ...estimators import correlations
+from ...estimators.bank.geometry import Bank
 from ...estimators.bank.sections import hydraulic_diameter
 from ...estimators.inputs import Array
+from ...estimators.periodic.forecast import laminar_h
+from ..methods.bank import wiring
 from ..methods.bank.scene import WATER
-from ..methods.bank.wiring import regions_view_of
-from ..methods.periodic.method import bank_of, options_of
+from ..methods.bank.scene_views import surfaces_of
+from ..methods.flush.method import length_of
+from ..methods.periodic import method as periodic
 from ..rig import Rig
 
+MOST_TUBES = 8
+"""A slow forecast fits this many tubes, which stand for all."""
 _LAMINAR_RE = 2300
 _ENTRANCE = (1.302 / 4.364) ** 3
 """a / (Re Pr D) at even flux, so that h ∝ (1 + a/z)^(1/3) joins Lévêque's Nu = 1.302 Gz^(1/3) to Nu = 4.364."""
 _BOILING_H = 5000.0
 _FRAME_RATE_HZ = 25.0
+_LORENZ = 2.44e-8 * 293.0
+"""A metal's resistivity times its thermal conductivity at room temperature (Wiedemann and Franz), in W Ω/K."""
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """A healthy tube and its camera. A boiling fluid has no flow. `sources` says where a figure comes from."""
+    """A healthy tube and its camera. A boiling fluid has no flow. `sources` says where a figure comes from.
+
+    `laminar` ports are resolved, and their h follows from the flow.
+    """
 
     flow_kg_s: float | None
     h_w_m2k: float
@@ -36,13 +48,45 @@ class Expectation:
     frame_rate_hz: float
     waveform: str
     sources: Mapping[str, str]
+    laminar: bool
+    emissivity: float
+    resistivity_ohm_m: float
+
+    @property
+    def surface_noise_k(self) -> float:
+        """The camera's noise as a temperature of the wall."""
+        return self.noise_k / self.emissivity
+
+
+def bank_of(rig: Rig, method: Literal["periodic", "flush"]) -> Bank:
+    """The rig's tubes as either method would model them. Unless the rig places electrodes, they are at the ends."""
+    if method == "periodic" and (rig.core or rig.required.tube.heated_length_mm):
+        length = periodic.bank_of(rig).heated_length
+    else:
+        length = length_of(rig)
+    losses = (getattr(rig.method, key) for key in ("room_loss_w_m2k", "fin_loss_w_m2k"))
+    return wiring.bank_of(rig, length, *losses)
+
+
+def nose_weight(rig: Rig) -> float:
+    """The share of a finned core's sampling window that lies on a tube and not on its fins. It is 1 for other rigs."""
+    if not (rig.core and rig.fins):
+        return 1.0
+    nose = max(1 - rig.fins.height_mm / rig.core.pitch_mm, 0.0)
+    return nose + math.sin(math.pi * nose) / math.pi
 
 
 def expect(
-    rig: Rig, noise_k: float | None, frame_rate_hz: float | None, flow_kg_s: float | None, h: float | None
+    rig: Rig,
+    noise_k: float | None,
+    frame_rate_hz: float | None,
+    flow_kg_s: float | None,
+    h: float | None,
+    emissivity: float | None = None,
+    resistivity: float | None = None,
 ) -> Expectation:
     """The figures that are given, else the rig's, else a correlation's or a usual one."""
-    bank, view, limits = bank_of(rig), regions_view_of(rig), rig.limits
+    bank, view, limits = bank_of(rig, "periodic"), wiring.regions_view_of(rig), rig.limits
     fluid, diameter = bank.fluid or WATER, hydraulic_diameter(bank.section)
     # A simulator's h and entrance belong to its own flow.
     truth = rig.simulator if rig.camera.driver == "simulator" else None
@@ -65,17 +109,21 @@ def expect(
     )
     re = flow * re_per_flow
     laminar = re <= _LAMINAR_RE and not bank.boiling
+    model = getattr(rig.method, "flow_model", "auto")
+    mixed = h or model not in ("auto", "laminar") or (same and (same.flow_model == "lumped" or same.lumped_keys))
+    resolved = (laminar or model == "laminar") and not (mixed or bank.boiling)
     correlation = correlations.edwards if laminar else correlations.gnielinski
     nusselt = correlation(re, fluid.prandtl, diameter, view.starts_at + view.length / 2).nusselt or 0.0
     h = first(
         "h_w_m2k",
         (h, "--htc"),
+        (resolved and laminar_h(bank, view, flow * fluid.heat_capacity), f"laminar ports at Re {re:.0f}"),
         (same and statistics.median(same.h_w_m2k), "from [simulator]"),
         (_middle(limits.htc_min_w_m2k, limits.htc_max_w_m2k), "from [limits]"),
         (_BOILING_H * bank.boiling, "assumed, for boiling; give --htc"),
         (nusselt * fluid.conductivity / diameter, f"{correlation.__name__.title()} at Re {re:.0f}; or give --htc"),
     )
-    developing = laminar and options_of(rig).developing is not False
+    developing = laminar and not resolved and model != "developed"
     entrance_mm = same.entrance_mm if same else developing * _ENTRANCE * re * fluid.prandtl * diameter * 1e3
     noise = first(
         "noise_k", (noise_k, "--noise"), (rig.camera.noise_k, "from [camera]"), (NOISE_K, "assumed; give --noise")
@@ -86,16 +134,30 @@ def expect(
         (getattr(rig.camera, "frame_rate_hz", None), "from [camera]"),
         (_FRAME_RATE_HZ, "assumed; give --frame-rate"),
     )
+    surfaces, nose = surfaces_of(rig), nose_weight(rig)
+    usual = f"assumed, for {'paint' if nose == 1 else 'a bare finned core'}; give --emissivity"
+    emissivity = first(
+        "emissivity",
+        (emissivity, "--emissivity"),
+        (rig.camera.emissivity, "from [camera]"),
+        (max(nose * surfaces.tubes + (1 - nose) * surfaces.fins, 0.01), "from [simulator]" if truth else usual),
+    )
+    resistivity = first(
+        "resistivity_ohm_m",
+        (resistivity, "--resistivity"),
+        (_LORENZ / bank.wall.conductivity, "from the wall's conductivity; or give --resistivity"),
+    )
     if bank.boiling:
         del sources["flow_kg_s"]
-    supply = _excitation(rig)
+    supply = excitation_of(rig)
     waveform = supply.wave if supply else truth.waveform if truth else "square"
-    return Expectation(None if bank.boiling else flow, h, entrance_mm, noise, rate, waveform, sources)
+    flow = None if bank.boiling else flow
+    return Expectation(flow, h, entrance_mm, noise, rate, waveform, sources, resolved, emissivity, resistivity)
 
 
 def power_levels(rig: Rig, periods: Array) -> Array:
     """The power as a fraction of its peak, this many periods after switching on: the wave that `expect` names."""
-    if supply := _excitation(rig):
+    if supply := excitation_of(rig):
         peak = supply.max_voltage_v if supply.control == "voltage" else supply.max_current_a
         return np.array([(supply.level(turn) / peak) ** 2 for turn in periods.tolist()]) * (periods >= 0)
     wave: tuple[Any, ...] = ("square",)
@@ -104,7 +166,8 @@ def power_levels(rig: Rig, periods: Array) -> Array:
     return Heating(1.0, 1.0, 1.0, *wave).power(periods)
 
 
-def _excitation(rig: Rig) -> Excitation | None:
+def excitation_of(rig: Rig) -> Excitation | None:
+    """How the rig drives its supply, if it does."""
     return getattr(rig.electrical, "excitation", None)
 
 

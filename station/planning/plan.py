@@ -1,145 +1,69 @@
-"""Choosing power, frequency and time for the periodic method, by forecasting what its estimator would report."""
+"""A plan for both methods, Joule heating and a flush, and the choice between them."""
 
-import itertools
-import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
 
-import numpy as np
-
-from ...estimators.periodic.forecast import Healthy, forecast, greatest_rise, steady_rise
-from ..methods.bank.scene import WATER
-from ..methods.bank.wiring import regions_view_of
-from ..methods.periodic.method import bank_of, options_of
 from ..rig import Rig
-from .expectation import Expectation, power_levels
-
-FREQUENCIES_HZ = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
-PART_TIMES_S = (1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 200.0)
-WINDOWS_S = (10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
-_PART_PERIODS = (0.05, 1.4)
-"""With fewer periods a wave is a step, whatever its frequency. With more the fit no longer uses the switching on."""
-_WINDOW_PERIODS = (2.0, 20.0)
-_FRAMES_A_PERIOD = 10
-_MOST_FRAMES = 1500
-_LEAD_IN_S = 0.2
-_SETTLING_PERIODS = 2
-_WORTH_WAITING = 0.9
-"""Where the precision is out of reach, a longer time is advised only if it cuts the uncertainty to this share."""
-
-
-@dataclass(frozen=True)
-class Setting:
-    """A frequency with a time per part, or a window. Precisions are relative standard uncertainties.
-
-    The rises are those of the warmest place on the wall: of a healthy tube, and after `time_s` of one that is dry.
-    """
-
-    frequency_hz: float
-    time_s: float
-    h_precision: float
-    flow_precision: float | None
-    met: bool
-    wall_rise_k: float
-    dry_rise_k: float
+from ..rig.fluids import fluid_of
+from .expectation import Expectation
+from .flush import Flush, flush_warnings, plan_flush
+from .heating import Heater, Setting, heating_warnings
+from .supply import obstacles_to_heating, supply_for, supply_warnings
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`power_w` is the whole bank's peak. A setting is None where nothing could be measured."""
+    """`power_w`, `current_a` and `voltage_v` are the whole bank's peaks. A setting is None where none can be had.
+
+    `impractical` says what speaks against Joule heating. `warnings` are about the rig's own method.
+    """
 
     expected: Expectation
     power_w: float
+    current_a: float
+    voltage_v: float
     part: Setting | None
     continuous: Setting | None
+    impractical: tuple[str, ...]
+    flush: Flush | None
+    recommended: Literal["periodic", "flush"] | None
+    reason: str
     warnings: tuple[str, ...]
 
 
 def make_plan(rig: Rig, expected: Expectation, precision: float, max_rise_k: float) -> Plan:
-    """The shortest time per part, and the shortest window, that give this precision within this rise."""
-    trial = _Trial(rig, expected, precision, max_rise_k)
-    rate_hz = expected.frame_rate_hz
-    part = _shortest(_candidates(PART_TIMES_S, _PART_PERIODS, rate_hz), trial.part)
-    continuous = _shortest(_candidates(WINDOWS_S, _WINDOW_PERIODS, rate_hz), trial.window)
-    return Plan(expected, trial.power_w, part, continuous, tuple(_warnings(rig, part, continuous, precision)))
+    """The shortest heating within this rise, and the smallest flush, that give this precision."""
+    heated, heater = rig.method.kind == "periodic", Heater(rig, expected, precision, max_rise_k)
+    part, continuous = heater.shortest_part(), heater.shortest_window() if heated else None
+    current_a, voltage_v = supply_for(rig, expected, heater.power_w)
+    impractical = tuple(obstacles_to_heating(rig, expected, current_a, voltage_v))
+    flush = plan_flush(rig, expected, precision)
+    if heated:
+        own = (*heating_warnings(rig, part, continuous, precision), *supply_warnings(rig, current_a, voltage_v))
+    else:
+        own = tuple(flush_warnings(rig, flush, precision))
+    choice, warnings = _choice(heated, part, bool(impractical), flush), (*own, *_warnings(rig, precision))
+    return Plan(expected, heater.power_w, current_a, voltage_v, part, continuous, impractical, flush, *choice, warnings)
 
 
-class _Trial:
-    """Forecasts for one rig, at the power that would hold its warmest healthy tube at the rise allowed."""
-
-    def __init__(self, rig: Rig, expected: Expectation, precision: float, max_rise_k: float) -> None:
-        self._rig, self._expected, self._precision = rig, expected, precision
-        self._bank, self._view, self._options = bank_of(rig), regions_view_of(rig), options_of(rig)
-        rate = (expected.flow_kg_s or 0.0) * (self._bank.fluid or WATER).heat_capacity
-        self._tube = Healthy(expected.h_w_m2k, rate, expected.entrance_mm / 1e3)
-        self._share = float(self._view.shares.max())
-        watts = max_rise_k / steady_rise(self._bank, self._view, self._tube) / self._share
-        places = 1 - math.floor(math.log10(watts))
-        self.power_w = round(math.floor(watts * 10**places) / 10**places, places)
-
-    def part(self, frequency_hz: float, time_s: float) -> Setting:
-        return self._setting(frequency_hz, time_s, heated_s=time_s)
-
-    def window(self, frequency_hz: float, time_s: float) -> Setting:
-        return self._setting(frequency_hz, time_s, heated_s=time_s + _SETTLING_PERIODS / frequency_hz)
-
-    def _setting(self, frequency_hz: float, time_s: float, heated_s: float) -> Setting:
-        # Fewer frames that are each less noisy say as much, and are quicker to fit.
-        rate_hz = min(self._expected.frame_rate_hz, _MOST_FRAMES / heated_s)
-        noise_k = self._expected.noise_k * math.sqrt(rate_hz / self._expected.frame_rate_hz)
-        times_s = (np.arange(-max(round(_LEAD_IN_S * rate_hz), 2), round(heated_s * rate_hz)) + 0.5) / rate_hz
-        power_w = self.power_w * power_levels(self._rig, times_s * frequency_hz)
-        options = replace(self._options, frequency_hz=frequency_hz, window_periods=max(time_s * frequency_hz, 2.0))
-        h, flow = forecast(self._bank, self._view, options, self._tube, times_s, power_w, noise_k)
-        met = max(h, flow or 0.0) <= self._precision
-        rises = self._rise(self._tube, frequency_hz, heated_s), self._rise(None, frequency_hz, time_s)
-        return Setting(frequency_hz, time_s, h, flow, met, *rises)
-
-    def _rise(self, tube: Healthy | None, frequency_hz: float, heated_s: float) -> float:
-        times_s = (np.arange(-1, _MOST_FRAMES) + 0.5) * heated_s / _MOST_FRAMES
-        own_w = self.power_w * self._share * power_levels(self._rig, times_s * frequency_hz)
-        return greatest_rise(self._bank, self._view, tube, times_s, own_w)
+def _choice(
+    heated: bool, part: Setting | None, impractical: bool, flush: Flush | None
+) -> tuple[Literal["periodic", "flush"] | None, str]:
+    if part is None or flush is None:
+        only = "periodic" if part else "flush" if flush else None
+        return only, "only it gives a measurement" if only else "neither gives a measurement"
+    if impractical:
+        return "flush", "Joule heating is impractical" + ("" if flush.met else ", though a flush misses the precision")
+    if part.met and flush.met:
+        return "periodic" if heated else "flush", "both give the precision, and the rig is built for this one"
+    better = "periodic" if part.worst < flush.worst else "flush"
+    return better, "only it gives the precision" if part.met or flush.met else "it comes nearer to the precision"
 
 
-def _candidates(
-    times_s: Iterable[float], periods: tuple[float, float], frame_rate_hz: float
-) -> Iterator[tuple[float, float]]:
-    for time_s, frequency_hz in itertools.product(times_s, FREQUENCIES_HZ):
-        if periods[0] <= time_s * frequency_hz <= periods[1] and frequency_hz * _FRAMES_A_PERIOD <= frame_rate_hz:
-            yield frequency_hz, time_s
-
-
-def _worst(setting: Setting) -> float:
-    return max(setting.h_precision, setting.flow_precision or 0.0)
-
-
-def _shortest(candidates: Iterable[tuple[float, float]], tried: Callable[[float, float], Setting]) -> Setting | None:
-    """The best setting of the shortest time that meets the precision, or else the one that comes nearest."""
-    nearest = None
-    for _, group in itertools.groupby(candidates, key=lambda candidate: candidate[1]):
-        best = min(itertools.starmap(tried, group), key=_worst)
-        if best.met:
-            return best
-        if _worst(best) < (_WORTH_WAITING * _worst(nearest) if nearest else 1.0):
-            nearest = best
-    return nearest
-
-
-def _warnings(rig: Rig, part: Setting | None, continuous: Setting | None, precision: float) -> Iterator[str]:
-    cure = "Allow a greater --max-rise, or see more of the tubes with more pixels or less noise."
-    for setting, what in ((part, "time per part"), (continuous, "window")):
-        if setting is None:
-            yield f"No {what} gives a measurement. {cure}"
-        elif not setting.met:
-            yield f"No {what} gives {precision:.1%}; this one comes nearest. {cure}"
-    if part and rig.limits.any and part.time_s > rig.limits.time_limit_s:
-        yield f"A part needs longer than the rig gives it: raise time_limit_s under [limits] to {part.time_s:g}."
-    if part and rig.parts and rig.parts.trigger == "heating":
-        turns = np.arange(0, part.time_s, 0.01) * part.frequency_hz
-        if np.mean(power_levels(rig, turns) < 1e-3) * part.time_s >= rig.parts.gap_s:
-            yield f"The wave's pause would end a part: raise gap_s under [parts] above {0.5 / part.frequency_hz:g}."
+def _warnings(rig: Rig, precision: float) -> Iterator[str]:
     tolerances = [tolerance for tolerance in (rig.limits.flow_tolerance, rig.limits.htc_tolerance) if tolerance]
     if tolerances and precision > min(tolerances) / 4:
         yield f"Limits of {min(tolerances):.0%} need a --precision of {min(tolerances) / 4:.3g} or less to be called."
-    if rig.fluid and not rig.fluid.boiling and bank_of(rig).fluid is None:
+    if rig.fluid and not rig.fluid.boiling and fluid_of(rig.fluid) is None:
         yield "The fluid is unknown, and was taken to be like water."

@@ -2,19 +2,23 @@
 
 import json
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from support.banks import COPPER, MULTIPORT, ROUND, SLAB, STEEL, bank, bank_text
+from support.banks import COPPER, MULTIPORT, ROUND, SLAB, STEEL, bank, bank_text, flush, flush_text
+from support.simulated import simulate_part
 from tubewatch.drivers.simulator.bank import SimulatedBank
 from tubewatch.station.cli import application
 from tubewatch.station.inspection.window import Window
 from tubewatch.station.methods.bank.scene import bank_rig
 from tubewatch.station.methods.method import method_of
 from tubewatch.station.planning.expectation import expect, power_levels
+from tubewatch.station.planning.flush import plan_flush
 from tubewatch.station.planning.plan import make_plan
+from tubewatch.station.planning.supply import obstacles_to_heating, supply_for
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.messages import Frame
 
@@ -26,7 +30,9 @@ RECORDED = {
 
 
 def planned(rig, precision=0.02, max_rise_k=3.0):
-    return make_plan(rig, expect(rig, None, None, None, None), precision, max_rise_k)
+    """The plan for Joule heating alone, as a flush's forecasts are slow."""
+    with mock.patch("tubewatch.station.planning.plan.plan_flush", return_value=None):
+        return make_plan(rig, expect(rig, None, None, None, None), precision, max_rise_k)
 
 
 def run(section, tables, plan, setting, heating_starts_s):
@@ -41,7 +47,7 @@ def run(section, tables, plan, setting, heating_starts_s):
     parts = bank_rig(rig)
     solver, rise_k = SimulatedBank(parts.design, parts.production.tubes, parts.step_s), 0.0
     for time_s in np.arange(0, setting.time_s - min(heating_starts_s, 0), parts.step_s):
-        solver.step(parts.heating.mean_power(time_s, time_s + parts.step_s))
+        solver.step(parts.drive.heating.mean_power(time_s, time_s + parts.step_s))
         rise_k = max(rise_k, solver.outer().max())
     return window.measure().result.regions, rise_k
 
@@ -52,6 +58,7 @@ def run(section, tables, plan, setting, heating_starts_s):
     [
         (MULTIPORT, {"simulator": {"entrance_mm": 60.0}}, "part"),
         (MULTIPORT, {"simulator": {"waveform": "square"}, "fins": FINS}, "part"),
+        (MULTIPORT, {"simulator": {"flow_model": "laminar"}}, "part"),
         (ROUND, {"simulator": {"h_w_m2k": 4000.0, "flow_kg_s": 0.025}, "wall": COPPER}, "part"),
         (SLAB, {"simulator": {"waveform": "sine-voltage"}, "wall": STEEL}, "continuous"),
     ],
@@ -94,6 +101,57 @@ def test_a_noisier_camera_needs_longer_and_is_told_when_the_rig_cuts_it_short():
     assert "raise time_limit_s" in noisy.warnings[0]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "tables", [{"fins": FINS, "camera": {"noise_k": 0.05}}, {"core": {"passes": [4, 2]}}], ids=["bare fins", "passes"]
+)
+def test_a_simulated_flush_gives_what_was_forecast(tables):
+    rig = flush(6, **tables)
+    plan = plan_flush(rig, expect(rig, None, None, None, None), 0.03)
+    camera = tables.get("camera", {}) | {"frame_rate_hz": plan.frame_rate_hz}
+    text = flush_text(6, **tables | {"camera": camera, "simulator": {"inlet_step_k": plan.step_k}})
+    part = simulate_part(text, rig.simulator.valve_opens_s + plan.time_s)
+    window = Window(part.rig)
+    for frame in part.messages:
+        window.add_frame(frame)
+    last_pass = slice(4 if "core" in tables else 0, None)
+    regions = window.measure().result.regions[last_pass]
+    print(
+        plan,
+        [(r.h_std_w_m2k / r.h_w_m2k, r.flow_std_kg_s / r.flow_kg_s) for r in regions],
+        [r.flow_kg_s for r in regions] / part.flow[last_pass],
+    )
+    assert np.median([r.h_std_w_m2k / r.h_w_m2k for r in regions]) == pytest.approx(plan.h_precision, rel=0.3)
+    assert np.median([r.flow_std_kg_s / r.flow_kg_s for r in regions]) == pytest.approx(plan.flow_precision, rel=0.3)
+    errors = [r.flow_kg_s for r in regions] / part.flow[last_pass] - 1
+    assert math.sqrt(np.mean(errors**2)) < 2.5 * plan.flow_precision
+
+
+def test_the_supply_follows_from_ohms_law_and_a_large_one_is_impractical():
+    rig = bank(4, ROUND, wall=COPPER)
+    expected = expect(rig, None, None, None, None, resistivity=1.7e-8)
+    ohms = 1.7e-8 * 0.3 / (4 * math.pi * (0.004**2 - 0.003**2))
+    assert supply_for(rig, expected, 1000**2 * ohms) == pytest.approx((1000, 1000 * ohms))
+    assert expect(rig, None, None, None, None).resistivity_ohm_m == pytest.approx(1.7e-8, rel=0.1)
+    assert [len(list(obstacles_to_heating(rig, expected, amperes, 1.0))) for amperes in (100, 1000)] == [0, 1]
+
+
+def test_a_dull_surface_is_noisier_and_needs_paint_to_be_heated():
+    rig = bank()
+    expected = expect(rig, 0.02, None, None, None, emissivity=0.2)
+    assert expected.surface_noise_k == pytest.approx(0.1)
+    assert "painted" in next(obstacles_to_heating(rig, expected, 100.0, 1.0))
+
+
+@pytest.mark.slow
+def test_a_flush_rig_with_regions_gets_both_methods_and_a_recommendation(tmp_path):
+    regions = [{"name": f"T{i}", "rows": [0, 100], "columns": [2 + 7 * i, 7 + 7 * i]} for i in range(2)]
+    result = plan_command(tmp_path, flush_text(regions=regions, simulator={"flow_model": "lumped"}), "--json")
+    plan = json.loads(result.stdout)
+    assert (result.exit_code, plan["recommended"], plan["flush"]["met"]) == (0, "flush", True)
+    assert plan["current_a"] * plan["voltage_v"] == pytest.approx(plan["power_w"])
+
+
 def test_what_the_rig_does_not_say_comes_from_a_correlation_and_is_marked():
     rig = bank(2, ROUND, fluid={"flow_kg_s": 10_000 * 1e-3 * math.pi * 0.006 / 4}, **RECORDED)
     expected = expect(rig, None, None, None, None)
@@ -104,7 +162,8 @@ def test_what_the_rig_does_not_say_comes_from_a_correlation_and_is_marked():
     assert "assumed" in expected.sources["noise_k"]
     laminar = expect(rig, 0.05, 9.0, 0.005, None)
     assert (laminar.flow_kg_s, laminar.noise_k, laminar.frame_rate_hz) == (0.005, 0.05, 9.0)
-    assert laminar.entrance_mm > 0
+    assert laminar.laminar
+    assert expect(rig, None, None, 0.005, 900.0).entrance_mm > 0
 
 
 def test_the_wave_is_that_of_the_rigs_supply():
