@@ -123,7 +123,7 @@ def _column(bar: Bar, top: float, unit: str, href: str) -> html.A:
     )
 
 
-def bar_chart(title: str, unit: str, bars: Sequence[Bar], result: Result) -> list[object] | None:
+def bar_chart(title: str, unit: str, bars: Sequence[Bar], result: Result, note: str = "") -> list[object] | None:
     """A card's content, or None if no region has the value."""
     if all(bar.value is None for bar in bars):
         return None
@@ -139,4 +139,4 @@ def bar_chart(title: str, unit: str, bars: Sequence[Bar], result: Result) -> lis
     axis = html.Div([html.Span(f"{tick:g}") for tick in reversed(ticks)], className="axis")
     field = html.Div([*columns, *named], className="columns", style=variables(steps=len(ticks) - 1))
     chart = html.Div([axis, field], className="bars", style=variables(lanes=1 + max(one.lane for one in names)))
-    return [html.H2([title, html.Small(f" {unit}"), whose(result), *key]), chart]
+    return [html.H2([title, html.Small(f" {unit}{note}"), whose(result), *key]), chart]

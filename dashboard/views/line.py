@@ -10,6 +10,7 @@ from .. import wording
 from ..archive import Archive
 from ..bars import bar_chart, flow_bars, h_bars
 from ..lone_tube import flow_card, h_card, is_lone_tube
+from ..placed_tubes import placed_tubes
 from ..reuse import reused
 from ..selection import Selection
 from ..snapshot import Snapshot
@@ -191,7 +192,7 @@ def _regions(rig: Layout, result: Result | None, provisional: bool) -> html.Div 
     if not rig.regions:
         return None
     statuses: dict[str, Status] = {region.name: region.status for region in result.regions} if result else {}
-    marks = []
+    marks, placed = [], placed_tubes(result)
     for index, box in enumerate(rig.regions):
         status = statuses.get(box.name)
         unjudged = status == "ok" and result and result.verdict is None  # a tick would say that it met limits
@@ -200,13 +201,14 @@ def _regions(rig: Layout, result: Result | None, provisional: bool) -> html.Div 
         (top, bottom), (left, right) = box.rows, box.columns
         sign = wording.STATUS_SIGNS[status] if status else ""
         place = {"top": top + rig.shift[0], "left": left + rig.shift[1], "tall": bottom - top, "wide": right - left}
+        place, room = placed.get(box.name, place), _room(box, rig.regions)
         marks.append(
             html.A(
                 html.Div(html.Span(box.name, className="short" if len(box.name) <= 3 else "", **data(sign=sign))),
                 href=tube_link(box.name, result),
                 title=f"{box.name}: {wording.STATUS_WORDS[status]}" if status else box.name,
                 className=f"region {tone(status) if status else 'open'}",
-                style=variables(**place, room=_room(box, rig.regions), turn=index % 3 - 1),
+                style=variables(**place, room=room, turn=index % 3 - 1),
                 **data(tube=box.name, status=status or ""),
             )
         )
@@ -224,6 +226,11 @@ def _region_figures(result: Result) -> html.Table | None:
     return table(["Region", *head], rows, numbers=(1, 2, 3))
 
 
+def _against_meter(result: Result) -> str:
+    difference = result.summary.get("flow_meter_difference")
+    return f" · sum {difference:+.1%} from meter" if isinstance(difference, float) else ""
+
+
 def _gauged(snapshot: Snapshot) -> Result | None:
     """The result that the bars show: the present one, or the last part's until the next has values of its own."""
     result = snapshot.result
@@ -237,7 +244,7 @@ def _gauges(result: Result | None, rig: Layout | None) -> Panels:
         return {"line-figures": [html.H2("Measurements"), empty("Waiting for a result.")]}
     if is_lone_tube(result):
         return {"flow-bars": flow_card(result), "h-bars": h_card(result)}
-    flow = bar_chart("Flow", "% of median", flow_bars(result, rig.flow_tolerance), result)
+    flow = bar_chart("Flow", "% of median", flow_bars(result, rig.flow_tolerance), result, _against_meter(result))
     h = bar_chart("Heat transfer h", "W/m²K", h_bars(result), result)
     if flow and h:
         return {"flow-bars": flow, "h-bars": h}

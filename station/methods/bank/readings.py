@@ -84,7 +84,7 @@ def summary_of(bank: Bank, tubes: Sequence[TubeResult], findings: Sequence[Findi
 
 
 def placement_summary(placement: "Placement | None") -> dict[str, Figure]:
-    """Where a core was found, against its nominal corners."""
+    """Where a core was found, against its nominal corners. Its corners are a JSON text, as `[core]` lists them."""
     if placement is None:
         return {}
     rows, columns = placement.shift_px
@@ -93,6 +93,7 @@ def placement_summary(placement: "Placement | None") -> dict[str, Figure]:
         "shift_columns_px": columns,
         "turn_deg": placement.turn_deg,
         "lens_distortion": placement.distortion,
+        "found_corners_px": str(np.round(placement.corners, 1).tolist()),
     }
 
 
