@@ -1,7 +1,9 @@
 """The flush method: each tube's flow and h from how a step of the inlet's temperature runs along its wall."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -56,7 +58,6 @@ class FlushEstimator:
     def reset(self) -> None:
         """Forget all data."""
         self._record: _Record | None = None
-        self._fitted: tuple[FlushSnapshot, FlushResult] | None = None
 
     def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
         """Readings of other channels are of no use here."""
@@ -73,11 +74,20 @@ class FlushEstimator:
 
     def result(self) -> FlushResult:
         """The estimate from the latest step."""
-        if not (snapshot := self.snapshot()):
-            return FlushResult(tuple(TubeResult(name, problem=_NO_STEP) for name in self._names), warnings=(_NO_STEP,))
-        if not self._fitted or not _same_data(snapshot, self._fitted[0]):
-            self._fitted = snapshot, analyse(replace(snapshot, warnings=()), self._bank, self._options)
-        found = self._fitted[1]
+        return self.deferred()()
+
+    def deferred(self) -> Callable[[], FlushResult]:
+        """A function that gives the present `result`, in any thread and whatever data come meanwhile."""
+        if self._record:
+            return partial(self._fit, self._record, self._record.snapshot())
+        tubes = tuple(TubeResult(name, problem=_NO_STEP) for name in self._names)
+        return partial(FlushResult, tubes, warnings=(_NO_STEP,))
+
+    def _fit(self, record: "_Record", snapshot: FlushSnapshot) -> FlushResult:
+        fitted = record.fitted
+        if not fitted or not _same_data(snapshot, fitted[0]):
+            record.fitted = fitted = snapshot, analyse(replace(snapshot, warnings=()), self._bank, self._options)
+        found = fitted[1]
         return replace(found, warnings=(*snapshot.warnings, *found.warnings))
 
 
@@ -94,6 +104,8 @@ class _Record:
             self._source, time_bins = _Camera(Profiler(self._layout.boxes()), math.prod(shape)), _CAMERA_TIME_BINS
         self._series = BinnedSeries(self._source.size, time_bins, _KEPT * window_s)
         self._held: FlushSnapshot | None = None
+        self.fitted: tuple[FlushSnapshot, FlushResult] | None = None
+        """The last fit. It is kept here so that one which ends after a reset cannot stand for the new data."""
         self._look_s = self.last_s = -math.inf
 
     def add(self, picture: Picture) -> None:

@@ -1,5 +1,8 @@
 """The periodic Joule-heating method: each tube's h and flow from how its wall follows the heating power."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ..bank.geometry import Bank, BankView, CoreView
@@ -90,10 +93,13 @@ class PeriodicEstimator:
 
     def result(self) -> BankResult:
         """The estimate over the present window."""
-        snapshot = self.snapshot()
-        return (
-            analyse(snapshot, self._bank, self._options) if snapshot else unmeasured(self._view.names, TOO_FEW_FRAMES)
-        )
+        return self.deferred()()
+
+    def deferred(self) -> Callable[[], BankResult]:
+        """A function that gives the present `result`, in any thread and whatever data come meanwhile."""
+        if snapshot := self.snapshot():
+            return partial(analyse, snapshot, self._bank, self._options)
+        return partial(unmeasured, self._view.names, TOO_FEW_FRAMES)
 
     def _lowest_harmonic(self) -> rolling.LockInResult:
         """The lock-in's maps at the lowest harmonic that the power holds."""

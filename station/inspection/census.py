@@ -1,11 +1,11 @@
 """Finding tubes in the picture that have no region, from how much each line along the flow warms or cools."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from ...estimators.inputs import Array, Picture
 from ..rig import Rig
@@ -58,6 +58,10 @@ class TubeCensus:
             bend = np.abs(np.diff(self._recent, 2, axis=0))
             if np.isfinite(bend).any():
                 self._noise_k = min(self._noise_k, float(np.nanmedian(bend)))
+
+    def snapshot(self) -> "TubeCensus":
+        """A copy that later pictures do not change, as `add` replaces its arrays and never writes into them."""
+        return copy.copy(self)
 
     def doubts(self) -> tuple[str, ...]:
         """Why a tube may have been left out."""
@@ -126,6 +130,8 @@ class TubeCensus:
 
 def _stripes(swing: Array, usual: float) -> Iterator[tuple[int, int]]:
     """The ranges of lines that stand out between valleys, at half their height."""
+    from scipy.signal import find_peaks  # Slow to import, and the monitor starts without it.
+
     # A blocked tube may swing far more than the others, and its own ripple must not split it in two.
     clipped = np.pad(np.minimum(swing, usual), 1)
     valleys = [0, *find_peaks(-clipped, prominence=_VALLEY * usual)[0], len(clipped) - 1]

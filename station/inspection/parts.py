@@ -3,6 +3,7 @@
 import dataclasses
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Protocol
 
 import msgspec
@@ -14,6 +15,7 @@ from ..rig import Rig
 from ..rig.operation import PartsTable
 from ..verdicts.verdict import is_firm
 from .events import station_event
+from .fits import FitQueue
 from .heating import HeatingDetector
 from .placing import Placing
 from .step_placing import StepPlacing
@@ -77,7 +79,12 @@ class PartCycle:
         count: int,
         review: PartReview | None = None,
         number: Numbering | None = None,
+        fits: FitQueue | None = None,
     ) -> None:
+        self._fits = fits or FitQueue()
+        self._deciding = False
+        """The part's data are complete, and its verdict awaits their fit."""
+        self._just_finished = False
         self._table, self._main, self._review, self._number = table, main, review, number
         self._heating = HeatingDetector(table)
         self._recent: deque[Frame] = deque(maxlen=_FRAMES_AHEAD_OF_METER)
@@ -107,7 +114,8 @@ class PartCycle:
         return self.window.rig.method.kind == "flush"
 
     def start(self, window: Window, serial: str | None, recipe: str | None) -> Iterator[Event | Outcome]:
-        """Begin a part."""
+        """Begin a part. If the last one awaits only its fit, so does this."""
+        yield from self._fits.collect(wait=True) if self._deciding else ()
         yield from self.abort("another part was started")
         self.count = self._number(self._now_ns, self.count) if self._number else self.count + 1
         self.window, self.recipe = window, recipe
@@ -126,16 +134,25 @@ class PartCycle:
         yield station_event("part", f"Part {serial} started", self._now_ns, self.count, serial)
 
     def take(self, message: Frame | Samples, hurry: bool) -> Iterator[Event | Outcome]:
-        """Take a message. With `hurry` (the monitor lags), interim fits are skipped until the time limit."""
+        """Take a message. With `hurry` (the monitor lags, or is fitting), only the deciding fit is made."""
         if isinstance(message, Frame):
             self._now_ns = message.stamp.time_ns
             self._recent.append(message)
-            if self.measuring and not self._awaits_heating and self._now_ns >= self._from_ns:
+            # A replay has a verdict at once. The part stayed on the bench for as long as the monitor hurried.
+            self._just_finished &= hurry and not self.measuring
+            self._finished_ns = self._now_ns if self._just_finished else self._finished_ns
+            if self._deciding:
+                self._count_time()
+            elif self.measuring and not self._awaits_heating and self._now_ns >= self._from_ns:
                 self._pictured |= not message.stamp.flags & UNUSABLE
                 self._add(message)
                 yield from self._progress(hurry)
             return
         change = self._heating.see(message)
+        if self._deciding and change == "starts" and self._table.trigger == "heating":
+            yield from self._fits.collect(wait=True)
+        if self._deciding:
+            return
         if change == "starts" and not (self.measuring and self._is_flush):
             yield from self._heating_starts(message)
         elif self.measuring and not self._awaits_heating:
@@ -150,9 +167,10 @@ class PartCycle:
 
     def decide(self) -> Iterator[Outcome]:
         """End the present part, if there is one, with what has been seen of it."""
-        if self.measuring:
+        if self.measuring and not self._deciding:
             self._release()
-            yield self._finish(self.window.measure(deciding=True))
+            self._deciding = True
+            yield from self._fits.measure(self.window, True, partial(self._finish, time_ns=self._now_ns))
 
     def camera_broke(self, reason: str, time_ns: int) -> Iterator[Outcome]:
         """Handle a camera restart or time jump, which no fit may span.
@@ -163,6 +181,8 @@ class PartCycle:
         """
         self._recent.clear()
         self._finished_ns = None
+        if self._deciding:
+            return
         unheated = self._heating.lead_in and not self._heating.on and not self._heated
         if self.measuring and self._is_flush and not self._pictured:
             self._begin_flush(time_ns)
@@ -192,6 +212,7 @@ class PartCycle:
 
     def _begin(self, from_ns: int, with_lead_in: bool) -> None:
         assert self.part
+        self._fits.drop()
         self._from_ns, self._seen = from_ns, None
         self.part = msgspec.structs.replace(self.part, started_ns=from_ns)
         self.window.reset()
@@ -202,6 +223,7 @@ class PartCycle:
     def _begin_flush(self, from_ns: int) -> None:
         """Begin with the last second's frames, as the valve may have been opened with the request."""
         assert self.part
+        self._fits.drop()
         self._from_ns, self._seen, self._pictured = from_ns, None, False
         self.part = msgspec.structs.replace(self.part, started_ns=from_ns)
         own = [frame for frame in self._recent if self._finished_ns is None or frame.stamp.time_ns > self._finished_ns]
@@ -229,12 +251,16 @@ class PartCycle:
                 self.window.add_samples(message)
         self._placing.held.clear()
 
-    def _progress(self, hurry: bool) -> Iterator[Outcome]:
+    def _count_time(self) -> None:
         assert self.part
         started_ns = self.part.started_ns or self._now_ns  # A part may be announced before the first frame.
         self.part = msgspec.structs.replace(
             self.part, started_ns=started_ns, elapsed_s=(self._now_ns - started_ns) / 1e9
         )
+
+    def _progress(self, hurry: bool) -> Iterator[Outcome]:
+        self._count_time()
+        assert self.part
         if self._placing.refusal:
             yield self._finish(self.window.nothing(self._placing.refusal))
         elif self.window.misfit:
@@ -242,17 +268,23 @@ class PartCycle:
         elif (self.part if self._is_flush else self.window).elapsed_s >= self.part.limit_s:
             yield from self.decide()
         elif not hurry and self.window.due():
-            outcome = self.window.measure()
-            # A fit that starts badly can be sure and wrong. The next one, on more data, hardly ever repeats it.
-            before, self._seen = self._seen, (outcome.result.verdict, _flagged(outcome.result))
-            settled = before == self._seen and is_firm(outcome.result)
-            yield self._finish(outcome) if settled else self._labelled(outcome, verdict="unknown")
+            yield from self._fits.measure(self.window, False, partial(self._interim, time_ns=self._now_ns))
 
-    def _finish(self, outcome: Outcome) -> Outcome:
+    def _interim(self, outcome: Outcome, time_ns: int) -> Outcome:
+        # A fit that starts badly can be sure and wrong. The next one, on more data, hardly ever repeats it.
+        before, self._seen = self._seen, (outcome.result.verdict, _flagged(outcome.result))
+        if before == self._seen and is_firm(outcome.result):
+            return self._finish(outcome, time_ns)
+        return self._labelled(outcome, time_ns=time_ns, verdict="unknown")
+
+    def _finish(self, outcome: Outcome, time_ns: int | None = None) -> Outcome:
+        """End the part with an outcome from the data up to `time_ns`, by default the present."""
         assert self.part
+        self._fits.drop()
+        self._deciding, self._just_finished = False, True
         self._placing.held.clear()
         self._finished_ns = self._now_ns
-        outcome = self._labelled(outcome, final=True)
+        outcome = self._labelled(outcome, time_ns=self._now_ns if time_ns is None else time_ns, final=True)
         if self._review:
             outcome = dataclasses.replace(outcome, result=self._review.review(outcome.result, self.window.rig))
         finished = summary_of(outcome.result, self.part.started_ns)
@@ -268,7 +300,6 @@ class PartCycle:
             recipe=self.recipe,
             master=self.part.master,
             retest_of=self.part.retest_of,
-            time_ns=self._now_ns,
             summary=outcome.result.summary | shift,
             **changes,
         )

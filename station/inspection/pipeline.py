@@ -11,6 +11,7 @@ from ...stream.raw import Control
 from ...stream.results import Event
 from ..rig.catalog import RigCatalog
 from .events import station_event
+from .fits import FitQueue, Fitter
 from .parts import Numbering, PartCycle, PartReview
 from .window import Outcome, Window
 
@@ -47,7 +48,10 @@ class Pipeline:
         parts_done: int,
         review: PartReview | None = None,
         number: Numbering | None = None,
+        fitter: Fitter | None = None,
     ) -> None:
+        self.fits = FitQueue(fitter)
+        """With a `fitter`, outcomes are collected here. Say `hurry` while it is busy, or fits pile up."""
         self._rigs, self._review, self._number = rigs, review, number
         self._clocks: dict[str, _TimeJumpDetector] = {}
         self._hurry = False
@@ -102,7 +106,7 @@ class Pipeline:
         else:
             self._main.add_frame(message)
             if not self._hurry and self._main.due():
-                yield self._main.measure()
+                yield from self.fits.measure(self._main)
 
     def _take_control(self, control: Control) -> Iterator[Outcome | Event]:
         match control.kind:
@@ -110,7 +114,7 @@ class Pipeline:
                 self._main.rejudge(self._rigs[control.rig], control.rig)
                 self._windows = {control.rig: self._main}
                 if not self.cycle and self._main.elapsed_s:
-                    yield self._main.measure()
+                    yield from self.fits.measure(self._main)
             case "begin":
                 yield from self.cycle.abort("the monitor started afresh") if self.cycle else ()
                 self._begin(control)
@@ -125,17 +129,20 @@ class Pipeline:
             case "finish" if self.cycle:
                 yield from self.cycle.decide()
             case "finish":
-                yield self._main.measure(deciding=True).labelled(final=True)
+                yield from self.fits.measure(self._main, True, lambda outcome: outcome.labelled(final=True))
 
     def _begin(self, control: Control) -> None:
         rig = self._rigs[control.rig]
         self._parts_done = self.cycle.count if self.cycle else self._parts_done
         self._live, self._hurry = control.live, False
         self._clocks.clear()
+        self.fits.drop()
         self._main = Window(rig, control.rig)
         self._windows = {control.rig: self._main}
         self.cycle = (
-            PartCycle(rig.parts, self._main, self._parts_done, self._review, self._number) if rig.parts else None
+            PartCycle(rig.parts, self._main, self._parts_done, self._review, self._number, self.fits)
+            if rig.parts
+            else None
         )
 
     def _abort(self, reason: str) -> Iterator[Outcome]:
@@ -143,5 +150,6 @@ class Pipeline:
             yield from self.cycle.abort(reason)
             self.cycle.forget()
         else:
+            self.fits.drop()
             yield self._main.nothing(reason, aborted=True).labelled(time_ns=self.time_ns)
             self._main.reset()

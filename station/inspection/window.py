@@ -3,7 +3,8 @@
 Live runs, replays and `analyze` all use it.
 """
 
-from collections.abc import Iterator, Mapping
+import copy
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -158,18 +159,32 @@ class Window:
         self._due_ns += ((self._last_ns - self._due_ns) // step + 1) * step
         return True
 
+    @property
+    def has_snapshots(self) -> bool:
+        """Whether `deferred` leaves a fit to be made."""
+        return bool(self._measurer and self._measurer.deferred and self._picture)
+
     def measure(self, deciding: bool = False) -> Outcome:
         """Measure and judge. Past the rig's time limit, the estimates always decide."""
+        return self.deferred(deciding)()
+
+    def deferred(self, deciding: bool = False) -> Callable[[], Outcome]:
+        """A function that gives what `measure` would now, in any thread and whatever becomes of the window."""
         if self._measurer is None or self._picture is None:
-            return self.nothing(self.misfit or "no usable frame has come")
+            outcome = self.nothing(self.misfit or "no usable frame has come")
+            return lambda: outcome
         overdue = self.elapsed_s - self._lead_in_s >= self.rig.limits.time_limit_s
-        measurement = self._measurer.measure()
+        fit, then = self._measurer.measure_later(), copy.copy(self)
+        then._census, then._notes = self._census.snapshot(), dict(self._notes)
+        return lambda: then._concluded(fit(), deciding or overdue)
+
+    def _concluded(self, measurement: Measurement, deciding: bool) -> Outcome:
         if self._limits.any:
             measurement = doubted(measurement, self.doubts or self._census.doubts())
         measurement = self._meter.checked(measurement, self.elapsed_s, self.rig.limits)
         if self.rig.tube or self.rig.fin:
             measurement = replace(measurement, summary={**measurement.summary, GEOMETRY: geometry_of(self.rig)})
-        return self._judged(measurement, deciding or overdue)
+        return self._judged(measurement, deciding)
 
     def nothing(self, reason: str, aborted: bool = False) -> Outcome:
         """An empty result, with the reason why nothing was measured. An `aborted` one says nothing about the tubes."""

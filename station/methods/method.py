@@ -17,14 +17,26 @@ Found = TypeVar("Found")
 
 @dataclass(frozen=True)
 class Measurer(Generic[Found]):
-    """An estimator, and the function that converts its result to a `Measurement`."""
+    """An estimator, and the function that converts its result to a `Measurement`.
+
+    `deferred`, if there is one, takes a snapshot and gives the function that fits it, in any thread.
+    """
 
     estimator: Estimator[Found]
     describe: Callable[[Found], Measurement]
+    deferred: Callable[[], Callable[[], Found]] | None = None
 
     def measure(self) -> Measurement:
         """The measurement over the present window."""
         return self.describe(self.estimator.result())
+
+    def measure_later(self) -> Callable[[], Measurement]:
+        """A function that gives the measurement over the present window. With no snapshots, it is made now."""
+        if self.deferred is None:
+            measurement = self.measure()
+            return lambda: measurement
+        fit = self.deferred()
+        return lambda: self.describe(fit())
 
 
 class Method(MethodTable):

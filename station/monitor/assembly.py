@@ -15,6 +15,7 @@ from ..methods.method import method_of
 from ..rig import Rig
 from ..rig.catalog import RigCatalog, load_recipes
 from ..rig.unused import unused_in_recipe
+from .fit_watch import Submit
 from .interfaces import Clock, Transport
 from .monitor import Monitor
 from .publishing import ResultPublisher
@@ -36,10 +37,12 @@ def open_monitor(
     on_beat: Callable[[State, Rig], None] = lambda state, rig: None,
     processes: Callable[[], tuple[ProcessHealth, ...]] = tuple,
     began_ns: int | None = None,
+    submit_fit: Submit | None = None,
 ) -> Iterator[Monitor]:
     """A monitor that stores in `folder`, with its kernels compiled. A replay may take its `rigs_from` its store.
 
     `processes` gives the health of the others. A recording's parts that were judged since `began_ns` are passed over.
+    A live monitor hands its fits to `submit_fit`, and without one makes them in line.
     """
     recipes = {} if rigs_from else load_recipes(rig)
     quota_bytes = int(rig.store.raw_quota_gb * 1e9) if record else None
@@ -69,4 +72,5 @@ def open_monitor(
             on_beat=on_beat,
             processes=processes,
             began_ns=began_ns,
+            submit_fit=submit_fit,
         )

@@ -1,6 +1,6 @@
 """The monitor: it measures, raises alarms, answers requests, and is the only writer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
 import msgspec
@@ -35,6 +35,7 @@ from ..quality.masters import MasterChecks
 from ..rig import Rig
 from ..rig.catalog import RigCatalog
 from .feeds import ReplayFeed, RereadFeed
+from .fit_watch import FitWatch, Submit
 from .heartbeat import disk_bytes, layout_of
 from .interfaces import Clock, Feed, RequestServer
 from .part_log import PartLog, interrupted, restart_trail
@@ -54,10 +55,12 @@ _IDLE_S = 0.02
 _FLUSH_EVERY_S = 0.05
 _BEHIND_S = 1.0
 _LONGEST_HURRY_S = 1.5
+_HUNG_FIT_S = 5.0
+_LAST_FIT_S = 2.0
 
 
 class Monitor:
-    """A single-threaded event loop. `step` is one turn of it, and `serve` repeats that."""
+    """An event loop. `step` is one turn of it, and `serve` repeats that. Live, `submit_fit` takes fits off it."""
 
     def __init__(
         self,
@@ -74,6 +77,7 @@ class Monitor:
         on_beat: Callable[[State, Rig], None],
         processes: Callable[[], tuple[ProcessHealth, ...]],
         began_ns: int | None,
+        submit_fit: Submit | None = None,
     ) -> None:
         self._rigs, self._feed, self._writer = rigs, feed, writer
         self._recorder, self._publisher, self._on_beat = recorder, publisher, on_beat
@@ -98,7 +102,9 @@ class Monitor:
         self._thermometer, self._refusals = WallThermometer(rigs[begin.rig].limits_the_wall), Refusals(self._live)
         self._judged_until_ns = None if self._live else judged_until_ns(trail, self._parts.last_parts(), began_ns)
         numbering = self._replaying and self._replaying.number
-        self._pipeline = Pipeline(rigs, begin, writer.ledger.part, self._masters, numbering)
+        self._fits = FitWatch(submit_fit, clock) if submit_fit and self._live else None
+        fitter = self._fits.submit if self._fits else None
+        self._pipeline = Pipeline(rigs, begin, writer.ledger.part, self._masters, numbering, fitter)
         recorder.add(begin)
 
     def _recall(self) -> list[Event]:
@@ -138,6 +144,7 @@ class Monitor:
         """Take at most one entry, then flush, answer and beat if due. Never waits. False if the feed was empty."""
         if self._idle:
             self._drained_at = self._clock.monotonic()
+        self._collect()
         if entry := self._feed.next():
             self._admit(entry)
         self._idle, now = entry is None, self._clock.monotonic()
@@ -158,6 +165,9 @@ class Monitor:
         """Abort the present part, close the audit trail and send a last heartbeat."""
         if self._replaying:
             self._pipeline, self._publisher.stores = self._replaying.resume(self._pipeline), True
+        if self._fits:
+            self._fits.wait(_LAST_FIT_S)
+            self._collect()
         if self._measuring:
             self._take(Control("abort", reason="the station was stopped"))
         self._publisher.events(self._sources.gaps(self._pipeline.time_ns, closing=True))
@@ -182,6 +192,7 @@ class Monitor:
             self._urgent = True
         elif self._sources.admit(entry):
             behind = self._live and now - self._drained_at > _BEHIND_S and now - self._measured_at < _LONGEST_HURRY_S
+            behind |= self._pipeline.fits.busy  # Recorded like any lag, so that a replay makes the same fits.
             if behind != self._hurrying:
                 self._hurrying = behind
                 self._take(Control("hurry" if behind else "resume"))
@@ -189,10 +200,21 @@ class Monitor:
                 self._take(entry)
                 self._refusals.accept(entry, self._pipeline.frame)
             except Exception as error:  # Whatever a live sender's message brings about, the next one is served.
-                reason = self._refusals.refuse(error)
-                self._sources.strays += 1
-                if reason or self._measuring:
-                    self._take(Control("abort", reason=reason or "its data could not be used"))
+                self._refuse(error)
+
+    def _collect(self) -> None:
+        """Take up the fits that the worker has finished."""
+        try:
+            if self._pipeline.fits.busy:
+                self._hand_on(self._pipeline.fits.collect())
+        except Exception as error:  # As if the fit had been made in line.
+            self._refuse(error)
+
+    def _refuse(self, error: Exception) -> None:
+        reason = self._refusals.refuse(error)
+        self._sources.strays += 1
+        if reason or self._measuring:
+            self._take(Control("abort", reason=reason or "its data could not be used"))
 
     def _was_judged(self, entry: Message | Control) -> bool:
         """Whether a restarted monitor meets this entry of a recording for the second time."""
@@ -206,7 +228,10 @@ class Monitor:
 
     def _take(self, entry: Message | Control, user: str | None = None) -> None:
         self._recorder.add(entry)
-        for output in self._pipeline.take(entry):
+        self._hand_on(self._pipeline.take(entry), user)
+
+    def _hand_on(self, outputs: Iterator[Outcome | Event], user: str | None = None) -> None:
+        for output in outputs:
             if self._replaying and self._replaying.reviewing:
                 self._show_again(output, self._replaying)
             elif isinstance(output, Event):
@@ -268,8 +293,12 @@ class Monitor:
             versions=self._rigs.versions(),
             masters=masters,
         )
-        self._publisher.beat(state)
-        self._on_beat(state, self._rigs[self._rigs.name_of(None)])
+        # Taking frames is no progress while a fit stands still: the supervisor hears nothing, and then nobody does.
+        fitting_s = self._fits.running_s() if self._fits and not closing else 0.0
+        if fitting_s < _HUNG_FIT_S:
+            self._publisher.beat(state)
+        if fitting_s < 2 * HEARTBEAT_S:
+            self._on_beat(state, self._rigs[self._rigs.name_of(None)])
 
     def _phase(self) -> Literal["waiting", "running", "stalled", "ended"]:
         if self._feed.ended:

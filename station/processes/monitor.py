@@ -2,6 +2,8 @@
 
 import contextlib
 import gc
+import importlib
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -15,9 +17,12 @@ from ...stream.store import Store
 from ...stream.transport import Publisher, Server
 from ..monitor.assembly import open_monitor
 from ..monitor.feeds import FileFeed, LiveFeed, ReplayFeed
+from ..monitor.fit_thread import FitThread
 from ..monitor.interfaces import Feed
 from ..rig import Rig
 from .launch import Launch, StatusLine
+
+_SWITCH_S = 0.0005  # Intake gives up the GIL many times a frame, and each time waits this long for a fit to return it.
 
 
 def serve_monitor(
@@ -30,7 +35,9 @@ def serve_monitor(
 ) -> None:
     """Measure until told to stop."""
     folder = Path(launch.store)
+    sys.setswitchinterval(_SWITCH_S)
     with (
+        contextlib.closing(FitThread()) as fits,
         contextlib.ExitStack() as sockets,
         open_monitor(
             rig,
@@ -41,6 +48,7 @@ def serve_monitor(
             on_beat=_Reporter(rig, tell, progress),
             processes=others,
             began_ns=launch.began_ns,
+            submit_fit=fits.submit,
         ) as monitor,
     ):
         with contextlib.suppress(OSError):
@@ -48,6 +56,8 @@ def serve_monitor(
         gc.freeze()  # What is loaded by now lives for good, and scanning it would delay alarms.
         progress()
         tell(StatusLine("ready"))
+        if rig.camera.live and rig.parts:  # Placing needs it, and would keep the first part's frames waiting.
+            fits.submit(lambda: importlib.import_module("scipy.signal"))
         monitor.serve(stop.is_set)
 
 

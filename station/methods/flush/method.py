@@ -42,7 +42,8 @@ class FlushMethod(Method):
 
         bank = bank_of(rig, length_of(rig), self.room_loss_w_m2k, self.fin_loss_w_m2k)
         settings = FlushSettings(window_s=self.window_s, flow_model=self.flow_model, tolerances=tolerances_of(rig))
-        return Measurer(FlushEstimator(bank, view_of(rig), settings), partial(describe, bank))
+        estimator = FlushEstimator(bank, view_of(rig), settings)
+        return Measurer(estimator, partial(describe, bank), estimator.deferred)
 
     def warm_up(self) -> None:
         """Compile or load the kernels, and the libraries that the first result would wait for."""

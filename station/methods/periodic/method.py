@@ -53,7 +53,8 @@ class PeriodicMethod(Method):
         from .readings import describe
 
         bank, view, options = bank_of(rig), wiring.camera_view_of(rig), options_of(rig)
-        return Measurer(PeriodicEstimator(bank, view, options), partial(describe, bank, view, options))
+        estimator = PeriodicEstimator(bank, view, options)
+        return Measurer(estimator, partial(describe, bank, view, options), estimator.deferred)
 
     def warm_up(self) -> None:
         """Compile or load the kernels, and the libraries that the first result would wait for."""
