@@ -18,7 +18,9 @@ def bench(source="camera", frequency_hz=None, checking=False):
     return Bench(source, ExternalCamera(driver="external"), frequency_hz, checking=checking)
 
 
-def heartbeat(part=None, verdict=None, by_part=False, hottest_k=300.0, phase="running", lag_s=0.0, **camera):
+def heartbeat(
+    part=None, verdict=None, by_part=False, hottest_k=300.0, phase="running", lag_s=0.0, elapsed_s=0.0, **camera
+):
     """A monitor's state. `camera` gives the fields of that source's health."""
     return State(
         Layout("test", "periodic", by_part=by_part or part is not None),
@@ -26,7 +28,7 @@ def heartbeat(part=None, verdict=None, by_part=False, hottest_k=300.0, phase="ru
         now_ns := time.time_ns(),
         now_ns - round(lag_s * 1e9),
         health=Health((SourceHealth("camera", **camera),)),
-        part=None if part is None else PartState(part, f"S{part}", 0, 0.0, 20.0, verdict),
+        part=None if part is None else PartState(part, f"S{part}", 0, elapsed_s, 20.0, verdict),
         hottest_k=hottest_k,
     )
 

@@ -343,5 +343,9 @@ def test_a_hot_wall_must_cool_before_heating_resumes_and_ends_a_parts_heating_fo
     assert decisions([(0.1, monitor, 1.0) for monitor in steps]) == [False, False, True]
 
 
+def test_a_part_whose_verdict_is_late_is_not_heated_for_long_past_its_time_limit():
+    assert decisions([(0.1, {"part": 1, "elapsed_s": s}, 1.0) for s in (19.0, 21.0, 22.5)]) == [True, True, False]
+
+
 def test_a_reading_over_its_limit_stops_the_heating_for_good():
     assert decisions([(0.1, {}, 6.2), (0.2, {}, -6.4), (0.3, {}, 0.0)]) == [True, False, False]
