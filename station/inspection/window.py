@@ -175,7 +175,8 @@ class Window:
             return lambda: outcome
         overdue = self.elapsed_s - self._lead_in_s >= self.rig.limits.time_limit_s
         fit, then = self._measurer.measure_later(), copy.copy(self)
-        then._census, then._notes = self._census.snapshot(), dict(self._notes)
+        # Whatever `_concluded` reads, and later data change in place, must be copied here.
+        then._census, then._meter, then._notes = self._census.snapshot(), self._meter.snapshot(), dict(self._notes)
         return lambda: then._concluded(fit(), deciding or overdue)
 
     def _concluded(self, measurement: Measurement, deciding: bool) -> Outcome:

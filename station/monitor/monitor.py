@@ -56,7 +56,6 @@ _FLUSH_EVERY_S = 0.05
 _BEHIND_S = 1.0
 _LONGEST_HURRY_S = 1.5
 _HUNG_FIT_S = 5.0
-_LAST_FIT_S = 2.0
 
 
 class Monitor:
@@ -166,7 +165,7 @@ class Monitor:
         if self._replaying:
             self._pipeline, self._publisher.stores = self._replaying.resume(self._pipeline), True
         if self._fits:
-            self._fits.wait(_LAST_FIT_S)
+            self._fits.wait(_HUNG_FIT_S)
             self._collect()
         if self._measuring:
             self._take(Control("abort", reason="the station was stopped"))

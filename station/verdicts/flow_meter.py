@@ -1,5 +1,6 @@
 """The mass balance: the sum of the first pass's tube flows against a flow meter's reading."""
 
+import copy
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -43,6 +44,12 @@ class FlowMeter:
                 same = self._bins and 0 <= time_s - self._bins[-1][0] < _BIN_S
                 first_s, total, count = self._bins.pop() if same else (time_s, 0.0, 0)
                 self._bins.append((first_s, total + value, count + 1))
+
+    def snapshot(self) -> "FlowMeter":
+        """A copy that later readings do not change."""
+        meter = copy.copy(self)
+        meter._bins = self._bins.copy()
+        return meter
 
     def checked(self, measurement: Measurement, now_s: float, limits: LimitsTable) -> Measurement:
         """The measurement with the comparison in its summary, and a doubt on every tube if the two disagree."""

@@ -1,4 +1,5 @@
 import dataclasses
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -141,3 +142,16 @@ def test_requests_start_and_abort_parts_and_switch_recipes(tmp_path):
     ]
     assert station.store.rig(parts[1].rig) == (tmp_path / "strict.toml").read_text()
     assert set(station.store.picture(parts[0]).maps) == {"temperature_k", "h_w_m2k"}
+
+
+@pytest.mark.slow
+def test_a_part_keeps_its_verdict_though_the_next_is_heated_before_its_fit_is_in():
+    def only_when_waited_for(fit):
+        return SimpleNamespace(done=lambda: False, result=fit, cancel=lambda: True)
+
+    rig = line()
+    entries, rigs = [Control("hurry"), *recording(rig, 9)], RigCatalog(None, rig, {})
+    pipeline = Pipeline(rigs, Control("begin", rigs.name_of(None)), parts_done=0, fitter=only_when_waited_for)
+    late = [out.result for entry in entries for out in pipeline.take(entry) if isinstance(out, Outcome)]
+    assert late == verdicts(rig, entries) and [(part.part, part.verdict) for part in late] == [(1, "pass")]
+    assert pipeline.cycle.count == 2

@@ -9,15 +9,16 @@ import numpy as np
 import pytest
 
 from support.banks import bank_text
-from support.flush_rigs import CORE, KeptPictures, flush_text
+from support.flush_rigs import CORE, KeptPictures, flush_rig, flush_text
 from support.recorded import recorded_bank
 from support.stepping import SteppedStation
 from tubewatch.estimators.value import Value
+from tubewatch.station.inspection.window import Window
 from tubewatch.station.measurement import Measurement, Reading
 from tubewatch.station.methods.method import Measurer
 from tubewatch.station.monitor.fit_thread import FitThread
 from tubewatch.stream.calibration import Linear
-from tubewatch.stream.messages import Frame, Stamp
+from tubewatch.stream.messages import Frame, Samples, Stamp
 from tubewatch.stream.requests import AbortPart, StartPart
 from tubewatch.stream.results import Result
 from tubewatch.stream.state import State
@@ -83,6 +84,7 @@ def test_frames_are_taken_during_a_fit_and_overtaken_fits_are_skipped(tmp_path, 
         station.run(0.3)
         fits.finish()
         second = station.wait_for(Result)
+        fits.finish()
     assert first.time_ns == 0.5e9 and second.time_ns >= 3.9e9
     assert shows_its_own_time(first) and shows_its_own_time(second)
 
@@ -115,6 +117,15 @@ def test_an_aborted_parts_fit_is_not_credited_to_the_next(tmp_path, fits, aborte
     assert (first.serial, first.verdict, first.final) == ("A", "unknown", True)
     assert all(each.serial == "B" and each.time_ns > started_ns and shows_its_own_time(each) for each in others)
     assert [part.verdict for part in station.store.parts()] == ["unknown", "pass"]
+
+
+def test_a_snapshot_keeps_the_flow_meters_readings_when_the_window_is_reset(fits):
+    window = Window(flush_rig(core=CORE, limits=LIMITS, flow_meter={"channel": "flow_kg_s"}))
+    window.add_frame(Frame(Stamp("camera", 0, 0, 0), np.full((40, 60), 300.0), Linear()))
+    window.add_samples(Samples(Stamp("sensor1", 0, 0, 0), ("flow_kg_s",), np.array([0]), np.array([[0.03]])))
+    fit = window.deferred()
+    window.reset()
+    assert fit().result.summary["flow_meter_kg_s"] == pytest.approx(0.03)
 
 
 def test_a_hung_fit_is_no_progress_and_then_stops_the_heartbeat(tmp_path, fits):
