@@ -64,12 +64,21 @@ def greatest_rise(bank: Bank, view: BankView, tube: Healthy | None, times_s: Arr
 
 
 def forecast(
-    bank: Bank, view: BankView, options: PeriodicSettings, tube: Healthy, times_s: Array, power_w: Array, noise_k: float
+    bank: Bank,
+    view: BankView,
+    options: PeriodicSettings,
+    tube: Healthy,
+    times_s: Array,
+    power_w: Array,
+    noise_k: float,
+    seed: int | None = None,
 ) -> tuple[float, float | None]:
     """The relative standard uncertainties of h and flow that the estimator would report for a bank of such tubes.
 
     The camera has `noise_k` and takes frames at `times_s`. `power_w` is the whole bank's at those times, and should
     start unheated. An uncertainty that cannot be had is infinite, and a boiling fluid has none of flow.
+    Noise lends some weight to false hypotheses, which widens the uncertainty. With a `seed` one draw does so here;
+    without, the result is the least to be expected, and varies smoothly with the setting.
     """
     layout = RegionLayout(view, bins_along(bank))
     widths = [np.diff(region.columns if view.vertical else region.rows) for region in view.regions]
@@ -86,12 +95,12 @@ def forecast(
         outer = model.solve(_parameters(model, tube)).outer.view(np.float64)
         clean = bins.values @ outer.reshape(pixels.size, -1).T
         noise = noise_k / np.sqrt(bins.counts[:, None] * np.maximum(pixels.ravel(), 1))
-        noisy = clean + noise * np.random.default_rng(0).standard_normal(clean.shape)
+        noisy = clean + noise * np.random.default_rng(seed or 0).standard_normal(clean.shape)
         seen = observe(power, replace(bins, values=np.where(pixels.ravel() > 0, noisy, np.nan)), pixels, 0.0)
-        # The noise has set the weights. Left in the values, it would make some settings lucky.
-        seen = replace(seen, values=outer @ seen.mixing(0.0, 0.0))
+        if seed is None:
+            seen = replace(seen, values=outer @ seen.mixing(0.0, 0.0))
         with solvable():
-            known = uncertainty_of(select_model(model, seen, options, False), seen, options.tolerances)
+            known = uncertainty_of(select_model(model, seen, options, len(pixels) > 1), seen, options.tolerances)
     except UnusableError:
         return math.inf, None if bank.boiling else math.inf
     h, rate = np.median(known.relative, axis=0).tolist()

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,7 @@ _MOST_FRAMES = 1500
 _LEAD_IN_S = 0.2
 _SETTLING_PERIODS = 2
 _BEST_PART_PERIODS = 0.75
+_SEEDS = (0, 1, 2)
 
 
 @dataclass(frozen=True)
@@ -64,34 +66,40 @@ class Heater:
 
     def shortest_part(self) -> Setting | None:
         """The shortest time per part that gives the precision, or else the one that comes nearest."""
-        return self._shortest(PART_TIMES_S, _PART_PERIODS, _BEST_PART_PERIODS, self._part)
+        return self._shortest(PART_TIMES_S, _PART_PERIODS, _BEST_PART_PERIODS, 0.0)
 
     def shortest_window(self) -> Setting | None:
         """The same for a bank that is heated without a break."""
-        return self._shortest(WINDOWS_S, _WINDOW_PERIODS, _WINDOW_PERIODS[0], self._window)
+        return self._shortest(WINDOWS_S, _WINDOW_PERIODS, _WINDOW_PERIODS[0], _SETTLING_PERIODS)
 
     def _shortest(
         self,
-        times_s: Iterable[float],
+        times_s: Sequence[float],
         periods: tuple[float, float],
         usual_periods: float,
-        tried: Callable[[float, float], Setting],
+        settling_periods: float,
     ) -> Setting | None:
+        """Search with smooth forecasts, and go on to longer times until noisy ones confirm the find."""
+
+        def tried(pair: tuple[float, float], seeds: Iterable[int | None] = (None,)) -> Setting:
+            return self._setting(*pair, pair[1] + settling_periods / pair[0], seeds)
+
         candidates = _candidates(times_s, periods, self._expected.frame_rate_hz)
         groups = [list(group) for _, group in itertools.groupby(candidates, key=lambda pair: pair[1])]
-        if not self._expected.laminar:
-            return first_met(min(itertools.starmap(tried, group), key=lambda s: s.worst) for group in groups)
-        # Resolved ports are slow to fit, so each time gets one frequency.
-        usual = [min(group, key=lambda pair: abs(math.log(math.prod(pair) / usual_periods))) for group in groups]
-        return bisected(usual, lambda pair: tried(*pair))
+        if self._expected.laminar:  # Resolved ports are slow to fit, so each time gets one frequency.
+            usual = [min(group, key=lambda pair: abs(math.log(math.prod(pair) / usual_periods))) for group in groups]
+            found = bisected(usual, tried)
+        else:
+            found = first_met(min(map(tried, group), key=lambda setting: setting.worst) for group in groups)
+        if found is None:
+            return None
+        confirmed = tried((found.frequency_hz, found.time_s), _SEEDS)
+        if confirmed.met or not found.met:
+            return confirmed
+        longer = self._shortest([t for t in times_s if t > found.time_s], periods, usual_periods, settling_periods)
+        return first_met(filter(None, (confirmed, longer)))
 
-    def _part(self, frequency_hz: float, time_s: float) -> Setting:
-        return self._setting(frequency_hz, time_s, heated_s=time_s)
-
-    def _window(self, frequency_hz: float, time_s: float) -> Setting:
-        return self._setting(frequency_hz, time_s, heated_s=time_s + _SETTLING_PERIODS / frequency_hz)
-
-    def _setting(self, frequency_hz: float, time_s: float, heated_s: float) -> Setting:
+    def _setting(self, frequency_hz: float, time_s: float, heated_s: float, seeds: Iterable[int | None]) -> Setting:
         # Fewer frames that are each less noisy say as much, and are quicker to fit.
         rate_hz = min(self._expected.frame_rate_hz, _MOST_FRAMES / heated_s)
         noise_k = self._expected.surface_noise_k * math.sqrt(rate_hz / self._expected.frame_rate_hz)
@@ -102,7 +110,9 @@ class Heater:
         if self._expected.laminar:
             options, power_w = replace(options, laminar=True), power_w * view.shares[:MOST_TUBES].sum()
             view = replace(view, regions=view.regions[:MOST_TUBES], power_shares=view.power_shares[:MOST_TUBES])
-        h, flow = forecast(self._bank, view, options, self._tube, times_s, power_w, noise_k)
+        draws = [forecast(self._bank, view, options, self._tube, times_s, power_w, noise_k, seed) for seed in seeds]
+        h, flows = statistics.fmean(h for h, _ in draws), [flow for _, flow in draws if flow]
+        flow = statistics.fmean(flows) if flows else None
         met = max(h, flow or 0.0) <= self._precision
         rises = self._rise(self._tube, frequency_hz, heated_s), self._rise(None, frequency_hz, time_s)
         return Setting(frequency_hz, time_s, h, flow, met, *rises)

@@ -69,8 +69,9 @@ def test_a_simulated_run_gives_what_was_forecast(section, tables, kind):
     setting = getattr(plan, kind)
     regions, rise_k = run(section, tables, plan, setting, 0.21 if kind == "part" else -2 / setting.frequency_hz)
     assert setting.met
-    assert np.median([r.h_std_w_m2k / r.h_w_m2k for r in regions]) == pytest.approx(setting.h_precision, rel=0.3)
-    assert np.median([r.flow_std_kg_s / r.flow_kg_s for r in regions]) == pytest.approx(setting.flow_precision, rel=0.3)
+    # The doubt that rejected hypotheses add differs from part to part, and is mostly above the forecast's.
+    assert 0.7 < np.median([r.h_std_w_m2k / r.h_w_m2k for r in regions]) / setting.h_precision < 1.6
+    assert 0.7 < np.median([r.flow_std_kg_s / r.flow_kg_s for r in regions]) / setting.flow_precision < 1.4
     errors = [r.flow_kg_s / plan.expected.flow_kg_s - 1 for r in regions]
     assert math.sqrt(np.mean(np.square(errors))) < 2.5 * setting.flow_precision
     assert rise_k == pytest.approx(setting.wall_rise_k, rel=0.06)
