@@ -44,8 +44,8 @@ class LineScene:
             if measuring is not None and measuring != self._heated:
                 self._heat(measuring)
         # The next number is only sure once the monitor has seen all of the last heating, and is done with it.
-        # A part that a request has named waits for this very heating.
-        elif seen_s is not None and seen_s >= self._cool_since_s:
+        # A part that a request has named waits for this very heating, but no part is heated twice.
+        elif measuring != self._heated and seen_s is not None and seen_s >= self._cool_since_s:
             tally = state.tally
             self._heat(measuring or max(part.number if part else 0, tally.passed + tally.failed + tally.unknown) + 1)
 

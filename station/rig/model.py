@@ -156,7 +156,9 @@ class Rig(Table):
 
     def _check_valve(self, valve: Valve) -> None:
         if self.method.kind not in ("flush", "periodic"):
-            raise InputError(f'[valve] is for kind = "flush"; the {self.method.kind} method has no use for one')
+            raise InputError(
+                f'[valve] is for kind = "flush" or "periodic"; the {self.method.kind} method has no use for one'
+            )
         if not self.parts:
             raise InputError("[valve] is worked once for each part, so it needs [parts]")
         if not (valve.actuates or self.outputs.modbus or self.outputs.opcua):

@@ -1,5 +1,6 @@
 """Other people's code as a source: the frame publisher, and drivers that come as plug-ins."""
 
+import os
 import re
 import time
 
@@ -47,7 +48,8 @@ def test_a_station_runs_on_drivers_from_another_package(package, tmp_path):
         sensors=[{"driver": "thermometer", "path": str(tmp_path / "probe")}],
     )
     (tmp_path / "rig.toml").write_text(text)
-    with Station(tmp_path, "run", "rig.toml", "--no-dashboard", env={"PYTHONPATH": str(package)}) as station:
+    path = os.pathsep.join(filter(None, [str(package), os.environ.get("PYTHONPATH")]))
+    with Station(tmp_path, "run", "rig.toml", "--no-dashboard", env={"PYTHONPATH": path}) as station:
         state = station.wait_for(State, lambda state: state.hottest_k)
         assert state.hottest_k == 311.0
         (tmp_path / "probe").write_text("20500")

@@ -103,7 +103,8 @@ def test_a_valve_needs_a_flush_parts_and_someone_to_work_it():
     coil = {"driver": "modbus", "host": "127.0.0.1", "coil": 0}
     assert "valve" in flush(valve=coil, parts={"trigger": "request"}).drivers()
     for build, tables, text in (
-        (bank, {"valve": coil}, "no use for one"),
+        (bank, {"valve": coil, "method": {"kind": "lock-in"}}, "no use for one"),
+        (bank, {"valve": coil}, r"needs \[parts\]"),
         (flush, {"valve": coil}, r"needs \[parts\]"),
         (flush, {"valve": {"driver": "plc"}, "parts": {"trigger": "request"}}, "to tell the PLC"),
     ):

@@ -91,7 +91,7 @@ def test_commands_start_parts_and_bad_or_retained_ones_do_not(monitor, broker):
     assert [refusal["ok"] for refusal in refusals] == [False] * 5
     assert "unknown key serail" in refusals[-1]["text"]
     assert reply == {"id": 7, "ok": True, "text": "", "part": 1}
-    assert monitor.requests == [StartPart("A1")]
+    assert monitor.requests == [StartPart("A1", user="mqtt")]
     topics = [message.topic for message in plant.messages]
     last_reply = max(i for i, topic in enumerate(topics) if topic == "tubewatch/replies")
     assert plant.on("tubewatch/state")[topics[:last_reply].count("tubewatch/state") - 1]["part"] == 1

@@ -61,7 +61,7 @@ def test_a_corner_may_lie_a_little_outside_the_picture_but_not_far():
         ({"core": CORE | {"passes": [1, 1]}}, "passes add up to 2 tubes, but tubes = 3"),
         ({"core": CORE | {"tubes": 201}}, "core.tubes"),
         ({"core": CORE, "regions": REGIONS}, "[core] stands in for [[regions]]"),
-        ({"core": CORE, "method": {"kind": "periodic"}}, '[core] is for kind = "flush"'),
+        ({"core": CORE, "method": {"kind": "cooling"}}, '[core] is for kind = "flush" or "periodic"'),
         ({"core": CORE, "tube": {"flow_towards": "left"}}, "moves to the right, not the left"),
         ({"core": CORE, "camera": PROBES}, "remove [core]"),
         ({"core": CORE, "fluid": {"boiling": True}}, "boiling"),
@@ -72,7 +72,7 @@ def test_a_corner_may_lie_a_little_outside_the_picture_but_not_far():
         (DRAWN | {"method": {"kind": "inverse"}}, "inverse method needs heated_length_mm under [tube]"),
         ({"camera": PROBES | {"columns": ["in_c"], "positions_mm": [0]}}, "needs two or more"),
         ({"camera": PROBES, "regions": REGIONS}, "remove [[regions]]"),
-        ({"camera": PROBES, "method": {"kind": "cooling"}}, "the cooling method needs pictures"),
+        ({"camera": PROBES, "method": {"kind": "periodic"}}, "the periodic method needs pictures"),
     ],
 )
 def test_a_rig_that_cannot_be_flushed_is_refused_with_the_cause(tables, words):
