@@ -35,7 +35,7 @@ def struck_together(result: Result, table: AlarmsTable) -> list[RegionResult]:
 class TubeConditions:
     """The alarm conditions that follow from one result.
 
-    `active` holds the alarms now active, and `measured` the regions that have had a value since the start.
+    `active` holds the alarms now active, and `measured` the regions that have had a decided status since the start.
     `shaken` says that the window still holds a time when most tubes were struck together.
     `drift` is None where it is not watched.
     """

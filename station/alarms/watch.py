@@ -56,7 +56,8 @@ class Watch:
         if not result.regions or _awaits_step(result):
             return []
         drift, events = self._baselines.see(result)
-        self._measured.update(region.name for region in result.regions if region.status != "no_data")
+        # The first rough fits after a start may come and go, so only a decided one ends the time that a start gets.
+        self._measured.update(r.name for r in result.regions if r.status not in ("no_data", "undecided"))
         if self._measured and struck_together(result, self._table):
             self._shaken_ns = range(result.time_ns, result.time_ns + round(result.window_s * 1e9))
         shaken = not result.final and result.time_ns in self._shaken_ns

@@ -31,7 +31,9 @@ def test_a_six_minute_log_at_ten_kilohertz_gives_the_verdict_of_the_short_one():
         samples(own, np.column_stack([np.interp(own, times_ns, column) for column in values.T]), log[0].channels)
         for own in np.arange(0, 360 * 10**9, 10**5).reshape(-1, 2500)
     ]
-    short, long = measured(rig, frames + log), measured(rig, frames + long_log)
+    # Interpolation turns the switch-on into a ramp, so the short log is cut from the long one.
+    short_log = [each for each in long_log if each.stamp.time_ns <= times_ns[-1]]
+    short, long = measured(rig, frames + short_log), measured(rig, frames + long_log)
     assert long.verdict == "fail" and [r.status for r in long.regions] == [r.status for r in short.regions]
     assert long.regions[0].h_w_m2k == pytest.approx(short.regions[0].h_w_m2k, rel=0.01)
 
