@@ -18,9 +18,10 @@ def users(
     role: Annotated[str | None, typer.Option("--role", metavar="ROLE", help="viewer, operator or engineer.")] = None,
 ) -> None:
     """List or change the dashboard's users, also while it runs. Passwords are asked for, or read from a pipe."""
-    from ...dashboard.users import ROLES, Users
+    from ...dashboard.users import ROLES, Role, Users
 
-    book, known = Users(file), next((one for one in ROLES if one == (role or "").lower()), None)
+    book, roles = Users(file), dict[str, Role](zip(ROLES, ROLES, strict=True))
+    known = roles.get((role or "").lower())
     if sum(name is not None for name in (add, change, password, remove)) > 1:
         raise InputError("give only one of --add, --change, --password and --remove")
     if add is None and change is None and role:

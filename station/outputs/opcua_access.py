@@ -12,6 +12,7 @@ from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
+from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from ...stream.errors import InputError
 from ..rig.outputs import OpcUaTable
@@ -58,7 +59,7 @@ def missing_usages(certificate: x509.Certificate) -> list[str]:
     found = {type(extension.value): extension.value for extension in certificate.extensions}
     wanted = (*_KEY_USAGES, *(["key_cert_sign"] if certificate.issuer == certificate.subject else []))
     missing = [name for name in wanted if not getattr(found.get(x509.KeyUsage), name, False)]
-    serves = x509.ExtendedKeyUsageOID.SERVER_AUTH in found.get(x509.ExtendedKeyUsage, ())
+    serves = ExtendedKeyUsageOID.SERVER_AUTH in found.get(x509.ExtendedKeyUsage, ())
     return missing if serves else [*missing, "server_auth"]
 
 
