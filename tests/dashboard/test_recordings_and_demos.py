@@ -84,7 +84,8 @@ def test_the_other_methods_fill_the_views(tmp_path, method, map_key, words):
 
 
 def test_a_recording_s_final_verdict_stays_on_show(tmp_path, visit):
-    with Station(tmp_path, "run", reference("cases/bank/rig.toml"), "--speed", "max") as station:
+    rig = reference("cases/bank/rig.toml")
+    with Station(tmp_path, "run", rig, "--speed", "max", "--set", "method.update_s=60") as station:
         station.wait_for(State, lambda state: state.phase == "ended", timeout=240)
         viewer = visit(station.url)
         expect(viewer("#verdict")).to_contain_text(
@@ -101,7 +102,7 @@ def test_a_recording_s_final_verdict_stays_on_show(tmp_path, visit):
 
 
 def test_a_watched_replay_stores_what_the_unwatched_run_did_and_can_be_steered(tmp_path, visit):
-    with SteppedStation(tmp_path, bank_text(), record=True, store="live") as live:
+    with SteppedStation(tmp_path, bank_text(method={"update_s": 4.0}), record=True, store="live") as live:
         live.wait_for(Result, lambda result: result.window_s >= 20)
     with Station(tmp_path, "replay", live.folder, "--speed", "0.5") as station:
         viewer = visit(station.url, "maps", size=TABLET)  # which makes the monitor compute maps and plots

@@ -91,11 +91,13 @@ class SteppedStation:
 
     The camera is the rig's simulator or recording, or else the live `messages` given (`()` with `send` for single
     ones). `replay` is a recorded store to run instead, with its own rigs if `rig` is None. `details` adds a viewer of
-    maps. Further keywords, such as `record`, go to `open_monitor`. Leaving the `with` stops the station cleanly;
-    `kill` does not. A second station on the same folder is a restart.
+    maps, and `settings` are those of `--set`. Further keywords, such as `record`, go to `open_monitor`. Leaving the
+    `with` stops the station cleanly; `kill` does not. A second station on the same folder is a restart.
     """
 
-    def __init__(self, folder, rig, *, messages=None, replay=None, details=False, store="store", **options):
+    def __init__(
+        self, folder, rig, *, messages=None, replay=None, details=False, store="store", settings=(), **options
+    ):
         self.folder, self.clock = Path(folder) / store, FakeClock()
         self.reports, self.state = [], None
         """All that was published, in order, and the latest heartbeat."""
@@ -106,7 +108,7 @@ class SteppedStation:
         if rig is None:
             options["rigs_from"] = recorded = Store(replay)
             rig = recorded.rig_path(recorded.last_result().rig)
-        self.rig = load_rig(rig)
+        self.rig = load_rig(rig, settings)
         self.feed = self._feed(messages, replay)
         transport = SimpleNamespace(
             requests=lambda: SimpleNamespace(answer=self._answer),

@@ -97,7 +97,7 @@ def test_a_saved_set_up_reaches_the_file_and_the_measurement_and_outlasts_a_cras
 
 def test_the_quick_reference_case_gets_its_statuses(tmp_path):
     case = reference("cases/bank-quick")
-    with SteppedStation(tmp_path, case / "rig.toml") as station:
+    with SteppedStation(tmp_path, case / "rig.toml", settings=["method.update_s=4"]) as station:
         station.run_to_end()
     truth = json.loads((case / "truth.json").read_text())
     assert statuses(station.store.last_result()) == [tube["status"] for tube in truth["regions"]]

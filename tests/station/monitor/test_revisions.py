@@ -116,6 +116,7 @@ def test_new_limits_keep_a_continuous_measurement_and_new_regions_raise_no_alarm
 def test_a_recording_is_analysed_again_at_once_and_a_moved_upstream_edge_leaves_the_flow_alone(tmp_path):
     path = shutil.copytree(ROOT / "replay_data" / "bank", tmp_path / "bank") / "rig.toml"
     assert tomllib.loads(path.read_text())["tube"]["flow_towards"] == "bottom"
+    path.write_text(path.read_text().replace("[method]\n", "[method]\nupdate_s = 4.0\n"))
     with SteppedStation(tmp_path, path) as station:
         before = station.wait_for(Result, lambda result: result.final)
         setup = station.ask(ReadSetup()).setup

@@ -64,7 +64,7 @@ def test_a_cluster_that_loses_a_worker_gives_what_analyze_does(tmp_path):
 
 
 def test_a_local_batch_resumes_and_redoes_what_a_new_rig_outdates(tmp_path):
-    rig = recorded_bank(tmp_path / "bank")
+    rig = recorded_bank(tmp_path / "bank", method={"update_s": 4.0})
     with SteppedStation(tmp_path, rig, record=True, store="run") as station:
         station.run_to_end()
     inputs = [tmp_path / "run", rig.parent / "frames.npy"]

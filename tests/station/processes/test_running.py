@@ -18,7 +18,7 @@ LOCK_IN = bank_text(method={"kind": "lock-in", "frequency_hz": 1.0})
 
 
 def test_a_recording_streams_whole_and_ends_as_analyze_does(tmp_path):
-    rig = recorded_bank(tmp_path / "bank")
+    rig = recorded_bank(tmp_path / "bank", method={"update_s": 2.0})
     run = tubewatch("run", rig, *AT_ONCE, "--store", tmp_path / "run", "--record")
     assert run.returncode == 0 and "Verdict: FAIL" in run.stdout
     store = Store(tmp_path / "run")
