@@ -18,7 +18,8 @@ _LUMP_BIAS = 2.5
 """A lump's fit of a laminar tube can put its flow off by this factor, so its Reynolds number is only a rough guide."""
 _LAMINAR_PRIORS = (0.9, 0.3, 1e-9)  # laminar, transitional and turbulent
 DECISIVE, _BEYOND_DOUBT = 40.0, 2000.0
-"""The difference of two rough fits' costs past which the worse is not finished: if the better fits, and if not."""
+"""Differences of two rough fits' costs. Past the second, the worse is not carried on."""
+_FAR_WORSE = 3.0  # in χ²
 SUSPECT = 10.0
 """The excess of χ² from which a tube's own faults are looked for."""
 RARE, UNUSUAL, LIKELY, EVEN = 0.001, 0.03, 0.2, 0.5
@@ -50,18 +51,28 @@ def laminar_prior(state: State) -> Array:
     return np.array(_LAMINAR_PRIORS)[np.searchsorted([LAMINAR_REYNOLDS, _SURELY_TURBULENT], reynolds)]
 
 
-def choose_ports(lumped: State, laminar: State, finish: Callable[[State], Selection]) -> Selection:
-    """Decide between rough fits with lumps and with laminar ports. `finish` fits one in full, with its hypotheses."""
+def choose_ports(
+    lumped: State, laminar: State, begin: Callable[[State], Selection], finish: Callable[[Selection], Selection]
+) -> Selection:
+    """Decide between rough fits with lumps and with laminar ports.
+
+    `begin` fits one in full, with few hypotheses, and `finish` tries the rest. Those can make either model fit the
+    other's data, so they are tried on both only if neither fits without them.
+    """
     tubes = laminar.x[:, Column.LAMINAR] > 0
 
     def decided(one: Selection, other: Selection) -> Selection:
         return decide("laminar_ports", one, other, float(np.median(laminar_prior(other.state)[tubes])), tubes)
 
-    rough = decided(Selection(lumped), Selection(laminar))
-    first = finish(rough.state)
-    if abs(rough.findings[0].log_odds) > (DECISIVE if np.median(first.state.excess) < SUSPECT else _BEYOND_DOUBT) / 2:
-        return replace(first, findings=rough.findings + first.findings)
-    return decided(finish(lumped), first) if rough.state is laminar else decided(first, finish(laminar))
+    if abs(lumped.cost - laminar.cost) > _BEYOND_DOUBT:
+        rough = decided(Selection(lumped), Selection(laminar))
+        return finish(replace(first := begin(rough.state), findings=rough.findings + first.findings))
+    pair = begin(lumped), begin(laminar)
+    better, worse = sorted(float(np.median(each.state.squares / each.state.problem.freedom)) for each in pair)
+    excess = decided(*pair).state.excess
+    if excess.max() < SUSPECT or (worse > _FAR_WORSE * better and np.median(excess) > SUSPECT):
+        return finish(decided(*pair))
+    return decided(*map(finish, pair))
 
 
 def layered(state: State) -> Array:

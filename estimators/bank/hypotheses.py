@@ -31,6 +31,7 @@ class Proposal:
 
     `prior` is its probability before the data speak, for the bank or for each tube. `added` names its new parameters.
     If none of those reaches `least`, they only mend the model's own small errors, and the data count for nothing.
+    Nor does the first `allowance` of the fall.
     """
 
     problem: Problem
@@ -39,6 +40,7 @@ class Proposal:
     x: Array | None = None
     added: tuple[int, ...] = ()
     least: float = -np.inf
+    allowance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,11 @@ class Selection:
     findings: tuple[Finding, ...] = ()
     doubt: Array | float = 0.0
 
+    @property
+    def price(self) -> float:
+        """The log prior odds and Occam factors of the hypotheses that were kept."""
+        return sum(min(each.log_odds - each.fall / 2, 0.0) for each in self.findings if each.kept)
+
     def moved_to(self, state: State) -> "Selection":
         """The same choices, fitted again."""
         return replace(self, state=state)
@@ -95,15 +102,20 @@ def consider(selection: Selection, hypotheses: Iterable[Hypothesis]) -> Selectio
     return selection
 
 
-def consider_best_first(selection: Selection, hypotheses: Iterable[Hypothesis]) -> Selection:
+def consider_best_first(selection: Selection, hypotheses: Iterable[Hypothesis], allowance: float) -> Selection:
     """Forward selection among hypotheses that add parameters for the bank, and can stand in for each other.
 
-    The one that promises most in the linearised problem is tried, and the rest are then ranked anew.
+    The one that promises most in the linearised problem is tried, and the rest are then ranked anew. The first
+    `allowance` of the fall of χ² is put down to the model's own errors, until one of them has been kept.
     """
     left = list(hypotheses)
     while True:
         offers = ((each, each.propose(selection.state)) for each in left)
-        screened = [_Screened(selection.state, each, offer) for each, offer in offers if offer and offer.tubes.any()]
+        screened = [
+            _Screened(selection.state, each, replace(offer, allowance=allowance))
+            for each, offer in offers
+            if offer and offer.tubes.any()
+        ]
         best = max(screened, key=lambda each: each.promise, default=None)
         if best is None or best.promise <= 0:
             for each in screened:
@@ -111,12 +123,13 @@ def consider_best_first(selection: Selection, hypotheses: Iterable[Hypothesis]) 
             return selection
         left.remove(best.hypothesis)
         selection = _fitted(selection, best.hypothesis, best.evidence.proposal, best.trial)
+        allowance *= not selection.findings[-1].kept
 
 
 def decide(name: str, plain: Selection, rival: Selection, prior: float, tubes: Array) -> Selection:
     """The more probable of two finished fits, where `rival` has the hypothesis for `tubes`."""
     fall = np.full(len(tubes), plain.state.cost - rival.state.cost)
-    log_odds = _logit(prior) + fall / 2
+    log_odds = _logit(prior) + fall / 2 + rival.price - plain.price
     winner = rival if log_odds[0] > 0 else plain
     doubt = _losing_weight(log_odds)[:, None] * (rival.state.reported - plain.state.reported) ** 2
     finding = _finding(name, tubes, fall, log_odds)
@@ -191,7 +204,9 @@ class _Evidence:
 
     def log_odds(self, fall: Array) -> Array:
         """The rule."""
-        return _logit(self.proposal.prior) + self._counts * fall / (2 * self.blur) - self.occam
+        return (
+            _logit(self.proposal.prior) + self._counts * (fall - self.proposal.allowance) / (2 * self.blur) - self.occam
+        )
 
 
 def _recorded(

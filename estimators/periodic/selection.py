@@ -15,7 +15,7 @@ from ..bank.problem import Problem
 from ..inputs import Array
 from .observations import Projections
 from .settings import PeriodicSettings
-from .start import first_problem, repainted, with_inlet
+from .start import first_problem, relative_sizes, repainted, with_inlet
 
 _ROUGH_SIGNAL = 500.0  # standard deviations, of a whole tube
 _ROUGH_COMPONENTS, _ROUGH_STEPS, _ROUGH_ENOUGH = 4, 12, 0.2
@@ -27,13 +27,14 @@ _DEAD_CONTACT_SPREAD, _DEAD_CONTACT_SHARE = 3.0, 1.5
 _COMMON_GAIN_PRIOR = 0.01
 _PAINT_BATCH_SPREAD = 0.1
 _ENOUGH = 0.05  # of χ², for each tube
+_ALLOWANCE = 0.05  # of the degrees of freedom
 _WORN_SPREAD, _USUAL_SHARE_SPREAD = 0.15, 0.04
 _TYPICAL_RATE = 0.75  # quantile
 
 
 def select_model(model: BankModel, seen: Projections, options: PeriodicSettings, adjacent: bool) -> Selection:
     """Fit the plainest model, and add to it what the data ask for. `adjacent` tubes may blur into each other."""
-    finish, blunt = partial(_finished, seen, options, adjacent), _blunted(seen)
+    begin, finish, blunt = partial(_begun, seen, options), partial(_finished, seen, options, adjacent), _blunted(seen)
 
     def rough(laminar: Array | bool) -> State:
         problem, x = first_problem(model, seen, options, laminar)
@@ -41,17 +42,19 @@ def select_model(model: BankModel, seen: Projections, options: PeriodicSettings,
         return minimise(problem, x, most=_ROUGH_STEPS, enough=_ROUGH_ENOUGH * len(x))
 
     if options.laminar and not model.bank.boiling:
-        return finish(rough(True))
+        return finish(begin(rough(True)))
     lumped = rough(False)
     if model.bank.boiling or not (laminar := effects.may_be_laminar(lumped)).any():
-        return finish(lumped)
+        return finish(begin(lumped))
     # A bank that is mostly laminar is tried as wholly so, as a lump's Reynolds numbers are rough.
     resolved = rough(laminar if laminar.mean() <= 0.5 else True)
     if _ports_open(model, options):
-        return effects.choose_ports(lumped, resolved, finish)
+        return effects.choose_ports(lumped, resolved, begin, finish)
     # A gain or the effects of a bench can make a lump fit laminar ports, with a wrong flow. Alone, its misfit shows.
     return (
-        finish(lumped) if lumped.cost - resolved.cost < effects.DECISIVE else _in_full(seen, options, Selection(lumped))
+        finish(begin(lumped))
+        if lumped.cost - resolved.cost < effects.DECISIVE
+        else _in_full(seen, options, Selection(lumped))
     )
 
 
@@ -78,23 +81,31 @@ def _in_full(seen: Projections, options: PeriodicSettings, selection: Selection)
     return selection.moved_to(minimise(problem, effects.layered(rough), rough.field))
 
 
-def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, rough: State) -> Selection:
-    """A rough fit carried on in full, with every hypothesis tried."""
+def _begun(seen: Projections, options: PeriodicSettings, rough: State) -> Selection:
+    """A rough fit carried on in full, with the hypotheses on the tubes' own build."""
     selection = _in_full(seen, options, consider(Selection(rough), [_DEAD_CONTACT]))
-    problem, boiling = selection.state.problem, rough.problem.model.bank.boiling
+    shapes = (
+        [] if rough.problem.model.bank.boiling else [effects.AT_REST, *[_ENTRANCE] * (options.developing is not False)]
+    )
+    selection = consider(selection, [*[effects.WALL_CELL] * (options.two_dimensional is None), *shapes])
+    return consider(selection.moved_to(_anchored(selection.state)), [_CURRENT])
+
+
+def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, selection: Selection) -> Selection:
+    """That fit with the effects of a bench and the faults of single tubes tried."""
+    problem, boiling = selection.state.problem, selection.state.problem.model.bank.boiling
     faults = [Hypothesis("dull_paint", partial(_dull_paint, seen), per_tube=True), _OWN_SHARE, effects.STEP_IN_H]
     if boiling:
-        shapes, faults = [], [effects.STEP_IN_H, *faults[:-1], _TILT]
+        faults = [effects.STEP_IN_H, *faults[:-1], _TILT]
     else:
-        entrances = options.developing is not False
-        shapes = [effects.AT_REST, *[_ENTRANCE] * entrances]
-        faults += (
-            [_WORN_PAINT] + [_OWN_ENTRANCE] * entrances + [effects.OTHER_PORT] * _ports_open(problem.model, options)
-        )
-    selection = consider(selection, [*[effects.WALL_CELL] * (options.two_dimensional is None), *shapes])
-    selection = consider_best_first(selection, _bench_effects(seen, options, rough, adjacent))
+        faults += [_WORN_PAINT, *[_OWN_ENTRANCE] * (options.developing is not False)]
+        faults += [effects.OTHER_PORT] * _ports_open(problem.model, options)
+    bench = _bench_effects(seen, options, selection.state, adjacent)
+    if seen.power.regime == "steady":  # One frequency cannot rule them out, so they are the rig's to exclude.
+        bench = [replace(each, budgeted=True) for each in bench]
+    selection = consider_best_first(selection, bench, _ALLOWANCE * float(problem.freedom @ selection.state.weights))
     selection = selection.moved_to(_anchored(selection.state))
-    selection = consider(selection, [*[effects.MIXING] * (not boiling), _CURRENT, _COMMON_GAIN, *faults])
+    selection = consider(selection, [*[effects.MIXING] * (not boiling), _COMMON_GAIN, *faults])
     selection = selection.moved_to(_anchored(selection.state))
     if any(finding.kept for finding in selection.findings if finding.name in {fault.name for fault in faults}):
         selection = consider(selection, [_COMMON_GAIN])
@@ -149,6 +160,9 @@ def _dead_contact(state: State) -> Proposal:
     """The tubes that start out dull, as lacking current and not paint. Between fins, their neighbours warm them."""
     dull = (state.problem.anchor == 0) & state.problem.visible & (state.x[:, Column.GAIN] < 0)
     problem, x = _as_current(state, dull, _DEAD_CONTACT_SHARE)
+    if dull.any() and not dull.all():  # The fit has bent their h and flow to explain what their paint cannot.
+        x[dull, : Column.LAYER] = np.median(x[~dull, : Column.LAYER], axis=0)
+        x[dull, Column.SHARE] = _DEAD_CONTACT_SHARE * np.log(relative_sizes(state.problem.seen)[dull])
     return Proposal(problem.with_prior(Column.SHARE, _DEAD_CONTACT_SPREAD, dull), dull, RARE, x)
 
 

@@ -9,7 +9,7 @@ from ..bank.drives import BankDrive
 from ..bank.fit import State
 from ..bank.model import BankModel
 from ..bank.parameters import PARAMETERS, Column, Parameter, Tie, blank
-from ..bank.problem import Problem, plain_problem
+from ..bank.problem import Observations, Problem, plain_problem
 from ..inputs import Array
 from .inlet import Inlet
 from .observations import TRANSIENT_TIME_SCALE_S, Projections
@@ -100,12 +100,17 @@ def _with_best_inlet(problem: Problem, x: Array) -> Array:
     return x + state.linearised(np.ones(len(x))).step
 
 
-def repainted(seen: Projections, x: Array, tubes: Array) -> tuple[Array, Array]:
-    """Parameters in which the weakly responding among `tubes` are ordinary but for their paint, and which they are."""
+def relative_sizes(seen: Observations) -> Array:
+    """Each tube's response against the median tube's, or 0 where it was not seen."""
     usable = np.count_nonzero(seen.weights, axis=1)
     sizes = np.sum(np.linalg.norm(seen.values, axis=-1) * (seen.weights > 0), axis=1) / np.maximum(usable, 1)
-    sizes /= np.median(sizes[usable > 0])
-    dull, x = tubes & (usable > 0) & (sizes < _DULL), x.copy()
+    return sizes / np.median(sizes[usable > 0])
+
+
+def repainted(seen: Projections, x: Array, tubes: Array) -> tuple[Array, Array]:
+    """Parameters in which the weakly responding among `tubes` are ordinary but for their paint, and which they are."""
+    sizes, x = relative_sizes(seen), x.copy()
+    dull = tubes & (sizes > 0) & (sizes < _DULL)
     x[np.ix_(dull, _TUBE_COLUMNS)] = np.median(x[np.ix_(~dull, _TUBE_COLUMNS)], axis=0)
     x[dull, Column.GAIN], x[dull, Column.SHARE] = np.log(sizes[dull]), 0.0
     return x, dull

@@ -120,11 +120,17 @@ def test_the_frequency_is_found_where_the_rig_is_a_little_off():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", [{"paint": 0.3}, {"current": 0.75}])
+@pytest.mark.parametrize("fault", [{"paint": 0.55}, {"current": 0.75}])
 @pytest.mark.parametrize("tables", [{}, {"fins": FINS}], ids=["bare", "fins"])
 def test_no_good_part_fails_for_its_paint_or_its_contacts(fault, tables):
     found = quick(simulator={"faults": [{"tubes": "T03"} | fault]}, **tables)
     assert (found.result.verdict, found.statuses) == ("pass", {"T03": "surface"})
+
+
+@pytest.mark.slow
+def test_a_tube_with_hardly_any_paint_is_not_failed_but_cannot_pass():
+    found = quick(simulator={"faults": [{"tubes": "T03", "paint": 0.3}]})
+    assert (found.result.verdict, found.statuses) == ("unknown", {"T03": "undecided"})
 
 
 @pytest.mark.slow
