@@ -163,6 +163,7 @@ def _dead_contact(state: State) -> Proposal:
     if dull.any() and not dull.all():  # The fit has bent their h and flow to explain what their paint cannot.
         x[dull, : Column.LAYER] = np.median(x[~dull, : Column.LAYER], axis=0)
         x[dull, Column.SHARE] = _DEAD_CONTACT_SHARE * np.log(relative_sizes(state.problem.seen)[dull])
+    problem = problem.freed(Column.COMMON)  # The other tubes take the current that these do not.
     return Proposal(problem.with_prior(Column.SHARE, _DEAD_CONTACT_SPREAD, dull), dull, RARE, x)
 
 
