@@ -12,7 +12,7 @@ from .core_view import CoreCameraView
 from .design import Design, Tube
 from .faults import Production
 from .grid import Grid
-from .history import Drive, Snapshot, history
+from .history import BankTemperatures, Drive, history
 from .pose import Fixture, Pose
 from .surface import Lag, Surfaces
 
@@ -38,7 +38,7 @@ class BankRig:
         """Where a part lies in the picture."""
         return self.fixture.pose(self.view.shape, part, self.production.shift(part))
 
-    def history(self, starts_s: float, part: int = 1, arrives_s: float = 0.0) -> Iterator[Snapshot]:
+    def history(self, starts_s: float, part: int = 1, arrives_s: float = 0.0) -> Iterator[BankTemperatures]:
         """A part's temperatures, which depend neither on its surfaces nor on the camera."""
         return history(self.production, self.drive, self.step_s, part, arrives_s, starts_s)
 
@@ -51,7 +51,7 @@ class BankScene:
     """
 
     def __init__(
-        self, rig: BankRig, starts_s: float, part: int = 1, snapshots: Iterator[Snapshot] | None = None
+        self, rig: BankRig, starts_s: float, part: int = 1, snapshots: Iterator[BankTemperatures] | None = None
     ) -> None:
         self.rig, self.part, self.starts_s = rig, part, starts_s
         self._snapshots, self._time_s = snapshots or rig.history(starts_s, part), 0.0
@@ -72,7 +72,7 @@ class BankScene:
         while self._later.time_s < time_s:
             true = next(self._snapshots)
             seen = of_tubes.step(self._paint.step(true.outer)), of_fins.step(true.fins)
-            self._earlier, self._later = self._later, Snapshot(true.time_s, true.tubes, *seen)
+            self._earlier, self._later = self._later, BankTemperatures(true.time_s, true.tubes, *seen)
 
     def picture(self) -> Array:
         """The apparent temperatures in kelvin. A dull surface shows less of itself and more of the reflected room."""

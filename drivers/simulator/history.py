@@ -38,7 +38,7 @@ class Drive:
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class BankTemperatures:
     """The tubes at one time, and the rises over the fluid's nominal temperature of their surfaces and of the fins."""
 
     time_s: float
@@ -49,7 +49,7 @@ class Snapshot:
 
 def history(
     production: Production, drive: Drive, step_s: float, part: int, arrives_s: float, starts_s: float
-) -> Iterator[Snapshot]:
+) -> Iterator[BankTemperatures]:
     """A part whose fluid flows from `arrives_s`, and which is driven from `starts_s`, where a step begins.
 
     Until the first snapshot nothing changes. With an infinite `starts_s` that is the only one.
@@ -63,7 +63,7 @@ def history(
     first = -math.ceil((starts_s - arrives_s) / step_s - 1e-9) if waits else 0
     warm_k, cells = drive.warm_k + drive.swing(min(arrives_s, starts_s)), len(Grid(design).z)
     shapes = (len(tubes), cells), (len(tubes) - 1 if design.fins else 0, cells, FIN_CELLS)
-    yield Snapshot(starts_s + first * step_s, tubes, *(np.full(shape, base_k + warm_k) for shape in shapes))
+    yield BankTemperatures(starts_s + first * step_s, tubes, *(np.full(shape, base_k + warm_k) for shape in shapes))
 
     bank, inlets = SimulatedBank(design, tubes, step_s, warm_k), np.zeros(len(tubes))
     fed = sum(tube.in_pass == 0 for tube in tubes)
@@ -77,4 +77,4 @@ def history(
         heating = drive.heating if step >= 0 and any(tube.current for tube in bank.tubes) else None
         inlets[:fed] = drive.swing(middle_s) + (header.step() if header and step >= 0 else 0.0)
         bank.step(heating.mean_power(since_s, since_s + step_s) if heating else 0.0, inlets)
-        yield Snapshot(starts_s + (step + 1) * step_s, bank.tubes, bank.outer() + base_k, bank.fins() + base_k)
+        yield BankTemperatures(starts_s + (step + 1) * step_s, bank.tubes, bank.outer() + base_k, bank.fins() + base_k)

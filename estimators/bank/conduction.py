@@ -21,9 +21,9 @@ _kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"
 class Fluids(NamedTuple):
     """Each tube's fluid, per metre of tube and in SI units.
 
-    `counts` is its number of modes, 1 for a lump. `rates` and `couplings` are λ and b of `Port.modes`, as
-    [tube, mode, node]; a lump's only rate is its sC. `rim` is that of `Port`. `resistance`, as [tube, cell], lies
-    between the wall and the fluid: a lump's film, or a laminar port's fouling.
+    `counts` is its number of modes, 1 for a lump. `rates` and `couplings` are λ and b of `ReducedPort.modes`, as
+    [tube, mode, node]; a lump's only rate is its sC. `rim` is that of `ReducedPort`. `resistance`, as [tube, cell],
+    lies between the wall and the fluid: a lump's film, or a laminar port's fouling.
     """
 
     counts: Array

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..correlations import LAMINAR_REYNOLDS
 from ..inputs import Array
-from .fit import State, refit
-from .hypotheses import Hypothesis, Proposal, Selection, decide
+from .fit import FitState, refit
+from .hypotheses import Candidate, Hypothesis, ModelChoice, decide
 from .parameters import Column, Tie, rate_scale
 from .problem import Problem
 
@@ -37,13 +37,13 @@ _LAYER_STEP = 0.04
 _LAST_STEPS = 8
 
 
-def may_be_laminar(state: State) -> Array:
+def may_be_laminar(state: FitState) -> Array:
     """The tubes whose Reynolds number, as a lump's fit has it, does not rule laminar flow out."""
     reynolds = state.problem.model.bank.reynolds(np.exp(state.x[:, Column.RATE]))
     return np.ones(len(state.x), bool) if reynolds is None else reynolds < _LUMP_BIAS * LAMINAR_REYNOLDS
 
 
-def laminar_prior(state: State) -> Array:
+def laminar_prior(state: FitState) -> Array:
     """The probability that each tube is laminar at its present flow."""
     reynolds = state.problem.model.bank.reynolds(np.exp(state.x[:, Column.RATE]))
     if reynolds is None:
@@ -52,8 +52,11 @@ def laminar_prior(state: State) -> Array:
 
 
 def choose_ports(
-    lumped: State, laminar: State, begin: Callable[[State], Selection], finish: Callable[[Selection], Selection]
-) -> Selection:
+    lumped: FitState,
+    laminar: FitState,
+    begin: Callable[[FitState], ModelChoice],
+    finish: Callable[[ModelChoice], ModelChoice],
+) -> ModelChoice:
     """Decide between rough fits with lumps and with laminar ports.
 
     `begin` fits one in full, with few hypotheses, and `finish` tries the rest. Those can make either model fit the
@@ -61,11 +64,11 @@ def choose_ports(
     """
     tubes = laminar.x[:, Column.LAMINAR] > 0
 
-    def decided(one: Selection, other: Selection) -> Selection:
+    def decided(one: ModelChoice, other: ModelChoice) -> ModelChoice:
         return decide("laminar_ports", one, other, float(np.median(laminar_prior(other.state)[tubes])), tubes)
 
     if abs(lumped.cost - laminar.cost) > _BEYOND_DOUBT:
-        rough = decided(Selection(lumped), Selection(laminar))
+        rough = decided(ModelChoice(lumped), ModelChoice(laminar))
         return finish(replace(first := begin(rough.state), findings=rough.findings + first.findings))
     pair = begin(lumped), begin(laminar)
     better, worse = sorted(float(np.median(each.state.squares / each.state.problem.freedom)) for each in pair)
@@ -75,7 +78,7 @@ def choose_ports(
     return decided(*map(finish, pair))
 
 
-def layered(state: State) -> Array:
+def layered(state: FitState) -> Array:
     """Parameters in which each evenly fouled port's streams are those behind its deposit, to within a small step."""
     x, model = state.x.copy(), state.problem.model
     if model.bank.section.port_aspect:  # Round bores and plates have one temperature all round their rim anyway.
@@ -85,7 +88,7 @@ def layered(state: State) -> Array:
     return x
 
 
-def settled(selection: Selection) -> Selection:
+def settled(selection: ModelChoice) -> ModelChoice:
     """The fit carried on, if its deposits or what feeds its later passes have moved, or it has not converged."""
     state, x = selection.state, layered(selection.state)
     model = state.problem.model.fed(state.x, state.field)
@@ -94,37 +97,37 @@ def settled(selection: Selection) -> Selection:
     return selection if state.converged else selection.moved_to(refit(state, state.problem, most=_LAST_STEPS))
 
 
-def suspects(state: State) -> Array:
+def suspects(state: FitState) -> Array:
     """The tubes that do not fit."""
     return state.excess > SUSPECT
 
 
-def outliers(state: State) -> Array:
+def outliers(state: FitState) -> Array:
     """The tubes that do not fit, unless they only share what most of the bank has."""
     usual = np.median(state.excess[state.problem.visible]) if state.problem.visible.sum() > 2 else 0.0
     return state.excess > max(SUSPECT, _STANDS_OUT * usual)
 
 
-def everywhere(state: State) -> Array:
+def everywhere(state: FitState) -> Array:
     """All tubes."""
     return np.ones(len(state.x), bool)
 
 
 def freeing(
-    which: Callable[[State], Array], prior: float, *columns: Column, least: float = -math.inf
-) -> Callable[[State], Proposal]:
+    which: Callable[[FitState], Array], prior: float, *columns: Column, least: float = -math.inf
+) -> Callable[[FitState], Candidate]:
     """A proposal to fit more columns, as the table of parameters says, for the tubes that `which` picks."""
 
-    def propose(state: State) -> Proposal:
+    def propose(state: FitState) -> Candidate:
         problem, tubes = state.problem, which(state) & (state.problem.ties[:, columns[0]] == Tie.FIXED)
         for column in columns:
             problem = problem.freed(column, tubes)
-        return Proposal(problem, tubes, prior, added=columns, least=least)
+        return Candidate(problem, tubes, prior, added=columns, least=least)
 
     return propose
 
 
-def finned(state: State) -> Array:
+def finned(state: FitState) -> Array:
     """All tubes if fins join them, and else none."""
     return everywhere(state) & state.problem.model.joined
 
@@ -139,7 +142,7 @@ def with_fins_in_view(problem: Problem) -> Problem:
     return problem.freed(Column.SPILL).freed(Column.SKEW).freed(Column.TWIST)
 
 
-def resting(state: State, tubes: Array) -> Array:
+def resting(state: FitState, tubes: Array) -> Array:
     """Parameters in which these tubes are like the others, but for their fluid, which is at rest."""
     x = state.x.copy()
     for column in (Column.H, Column.FOULING, Column.GAIN, Column.DELAY, Column.SMEAR):
@@ -148,25 +151,25 @@ def resting(state: State, tubes: Array) -> Array:
     return x
 
 
-def _at_rest(state: State) -> Proposal:
+def _at_rest(state: FitState) -> Candidate:
     """Fluid at rest has false twins: a torrent, and a slow flow whose front has just reached the view."""
     h, rate = state.reported.T
     slow = h - rate > math.log(_SLOW_TRANSFER_UNITS / state.problem.model.bank.wetted_area)
     tubes = (slow | outliers(state)) & state.problem.visible
-    return Proposal(state.problem, tubes, UNUSUAL, resting(state, tubes))
+    return Candidate(state.problem, tubes, UNUSUAL, resting(state, tubes))
 
 
-def _wall_cell(state: State) -> Proposal | None:
+def _wall_cell(state: FitState) -> Candidate | None:
     if not (model := state.problem.model.in_two_dimensions(state.x)):
         return None
     problem, slab = replace(state.problem, model=model), state.prediction.fitted
-    change = State(problem, state.x, state.field).prediction.fitted - slab
+    change = FitState(problem, state.x, state.field).prediction.fitted - slab
     if np.linalg.norm(change) < _LIKE_A_SLAB * np.linalg.norm(slab) and np.median(state.excess) < SUSPECT:
         return None
-    return Proposal(problem, np.ones(len(state.x), bool), _CELL_PRIOR)
+    return Candidate(problem, np.ones(len(state.x), bool), _CELL_PRIOR)
 
 
-def _other_port(state: State) -> Proposal:
+def _other_port(state: FitState) -> Candidate:
     """One tube may be turbulent or mixed in a laminar bank, or starved into laminar flow in a turbulent one."""
     model, laminar, prior = state.problem.model, state.x[:, Column.LAMINAR] > 0, laminar_prior(state)
     tubes = (outliers(state) & (laminar | may_be_laminar(state))) | (laminar & (prior < EVEN))
@@ -179,10 +182,10 @@ def _other_port(state: State) -> Proposal:
     for column in (Column.MIXING, Column.ENTRANCE):  # A tube that joins a shared parameter takes its value.
         if (sharing := state.problem.ties[:, column] == Tie.SHARED).any():
             x[:, column] = state.x[sharing, column][0]
-    return Proposal(problem, tubes, np.where(unlike < 1 - UNUSUAL, UNUSUAL * unlike, unlike), x)
+    return Candidate(problem, tubes, np.where(unlike < 1 - UNUSUAL, UNUSUAL * unlike, unlike), x)
 
 
-def _step_in_h(state: State) -> Proposal:
+def _step_in_h(state: FitState) -> Candidate:
     """Start a step where one, beside a straight line, best explains how warm each bin is against the fit."""
     seen, fitted, model = state.problem.seen, state.prediction.fitted, state.problem.model
     warmth = np.sum(seen.values * fitted, axis=-1) / (np.sum(fitted**2, axis=-1) + 1e-300)
@@ -202,10 +205,10 @@ def _step_in_h(state: State) -> Proposal:
             x[tube, Column.PLACE], x[tube, Column.DROP], stepped[tube] = place, -heights[best], True
             x[tube, Column.FOULING] = max(x[tube, Column.FOULING], x[tube, Column.DROP])
     problem = state.problem.freed(Column.DROP, stepped).freed(Column.PLACE, stepped)
-    return Proposal(problem, stepped, RARE, x, (Column.DROP, Column.PLACE))
+    return Candidate(problem, stepped, RARE, x, (Column.DROP, Column.PLACE))
 
 
-def laminar_tubes(state: State) -> Array:
+def laminar_tubes(state: FitState) -> Array:
     """The tubes whose ports are resolved."""
     return state.x[:, Column.LAMINAR] > 0
 

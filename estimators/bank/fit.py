@@ -37,7 +37,7 @@ class Linearisation:
     fall: float
 
 
-class State:
+class FitState:
     """A problem at one set of parameters `x`. `converged` says that `minimise` found no more to gain here.
 
     Per tube, `squares` is χ², `excess` what of it lies beyond chance, and `costs` its part of the `cost`.
@@ -65,9 +65,9 @@ class State:
         self.cost = float(self.costs.sum())
         self._slopes: dict[tuple[int, bool], Array] = {}
 
-    def under(self, problem: Problem) -> "State":
+    def under(self, problem: Problem) -> "FitState":
         """The same parameters in a problem that differs only in its ties, prior or anchor."""
-        state = State(problem, self.x, field=self.field)
+        state = FitState(problem, self.x, field=self.field)
         state._slopes = self._slopes
         return state
 
@@ -177,13 +177,17 @@ class State:
 
 
 def minimise(
-    problem: Problem, start: Array | State, near: Field | None = None, most: int = _MOST_STEPS, enough: float = _ENOUGH
-) -> State:
+    problem: Problem,
+    start: Array | FitState,
+    near: Field | None = None,
+    most: int = _MOST_STEPS,
+    enough: float = _ENOUGH,
+) -> FitState:
     """Descend from `start`. Each tube has its own damping, so that one hard tube does not hold up the rest.
 
     Raises `LinAlgError` if the system is singular.
     """
-    state = start if isinstance(start, State) else State(problem, _feasible(problem, start), near)
+    state = start if isinstance(start, FitState) else FitState(problem, _feasible(problem, start), near)
     damping, overall = np.zeros(len(state.x)), 0.0
     own, enough = problem.ties == Tie.OWN, max(enough, problem.enough * len(state.x))
     for _ in range(most):
@@ -195,7 +199,7 @@ def minimise(
             if 0 <= step @ right < enough:
                 state.converged = not attempt
                 return state
-            trial = State(problem, _feasible(problem, state.x + problem.scattered(step)), state.field)
+            trial = FitState(problem, _feasible(problem, state.x + problem.scattered(step)), state.field)
             if trial.cost < state.cost:
                 break
             rise = trial.costs - state.costs
@@ -212,7 +216,7 @@ def minimise(
     return state
 
 
-def refit(state: State, problem: Problem, x: Array | None = None, most: int = _MOST_STEPS) -> State:
+def refit(state: FitState, problem: Problem, x: Array | None = None, most: int = _MOST_STEPS) -> FitState:
     """Descend on another problem, from `x` or from where `state` is."""
     same = x is None and problem.model is state.problem.model and problem.seen is state.problem.seen
     if same and problem.anchor is state.problem.anchor:
@@ -226,7 +230,7 @@ def _feasible(problem: Problem, x: Array) -> Array:
     return x
 
 
-def _bounded_step(state: State, matrix: Array, right: Array, stride: Array | float = math.inf) -> Array:
+def _bounded_step(state: FitState, matrix: Array, right: Array, stride: Array | float = math.inf) -> Array:
     """The step in which parameters stop at their bounds or after one stride, and the rest make the best of that."""
     problem = state.problem
     limits = np.empty((2, problem.size + 1))

@@ -14,19 +14,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..inputs import Array
-from .fit import State, minimise, refit
+from .fit import FitState, minimise, refit
 from .parameters import Tie
 from .problem import Problem
 
 _HOPELESS = -3.0
 """Log odds, from the linearised problem, below which a full fit is not tried."""
 _TRIAL_STEPS = 12
-_LARGEST_LOG_ODDS = 200.0
+_LARGEST_LOG_ODDS, _TEMPERING = 200.0, 0.6
 _SHARPEST = 1e-14  # posterior variance over prior variance
 
 
 @dataclass(frozen=True)
-class Proposal:
+class Candidate:
     """Another problem to fit for some `tubes`, from `x` if not from the present parameters.
 
     `prior` is its probability before the data speak, for the bank or for each tube. `added` names its new parameters.
@@ -47,12 +47,12 @@ class Proposal:
 class Hypothesis:
     """An effect that a bank may or may not have. `propose` gives None where there is no reason to try it.
 
-    With `per_tube` it is decided for each tube on its own. With `budgeted`, the doubt that it leaves belongs to the
-    rig's tolerances and not to the fit's uncertainty.
+    With `per_tube` it is decided for each tube on its own. With `budgeted`, the doubt that it leaves is counted
+    elsewhere, such as in the rig's tolerances, and not here.
     """
 
     name: str
-    propose: Callable[[State], Proposal | None]
+    propose: Callable[[FitState], Candidate | None]
     per_tube: bool = False
     budgeted: bool = False
 
@@ -72,10 +72,10 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Selection:
-    """The fit so far, what was tried on the way, and the variance that those choices add to `State.reported`."""
+class ModelChoice:
+    """The fit so far, what was tried on the way, and the variance that those choices add to `FitState.reported`."""
 
-    state: State
+    state: FitState
     findings: tuple[Finding, ...] = ()
     doubt: Array | float = 0.0
 
@@ -84,12 +84,12 @@ class Selection:
         """The log prior odds and Occam factors of the hypotheses that were kept."""
         return sum(min(each.log_odds - each.fall / 2, 0.0) for each in self.findings if each.kept)
 
-    def moved_to(self, state: State) -> "Selection":
+    def moved_to(self, state: FitState) -> "ModelChoice":
         """The same choices, fitted again."""
         return replace(self, state=state)
 
 
-def consider(selection: Selection, hypotheses: Iterable[Hypothesis]) -> Selection:
+def consider(selection: ModelChoice, hypotheses: Iterable[Hypothesis]) -> ModelChoice:
     """Try each hypothesis in turn on the fit that the earlier ones left."""
     for hypothesis in hypotheses:
         if (proposal := hypothesis.propose(selection.state)) is not None and proposal.tubes.any():
@@ -102,7 +102,7 @@ def consider(selection: Selection, hypotheses: Iterable[Hypothesis]) -> Selectio
     return selection
 
 
-def consider_best_first(selection: Selection, hypotheses: Iterable[Hypothesis], allowance: float) -> Selection:
+def consider_best_first(selection: ModelChoice, hypotheses: Iterable[Hypothesis], allowance: float) -> ModelChoice:
     """Forward selection among hypotheses that add parameters for the bank, and can stand in for each other.
 
     The one that promises most in the linearised problem is tried, and the rest are then ranked anew. The first
@@ -126,32 +126,32 @@ def consider_best_first(selection: Selection, hypotheses: Iterable[Hypothesis], 
         allowance *= not selection.findings[-1].kept
 
 
-def decide(name: str, plain: Selection, rival: Selection, prior: float, tubes: Array) -> Selection:
+def decide(name: str, plain: ModelChoice, rival: ModelChoice, prior: float, tubes: Array) -> ModelChoice:
     """The more probable of two finished fits, where `rival` has the hypothesis for `tubes`."""
     fall = np.full(len(tubes), plain.state.cost - rival.state.cost)
     log_odds = _logit(prior) + fall / 2 + rival.price - plain.price
     winner = rival if log_odds[0] > 0 else plain
     doubt = _losing_weight(log_odds)[:, None] * (rival.state.reported - plain.state.reported) ** 2
     finding = _finding(name, tubes, fall, log_odds)
-    return Selection(winner.state, (finding, *winner.findings), winner.doubt + doubt)
+    return ModelChoice(winner.state, (finding, *winner.findings), winner.doubt + doubt)
 
 
 class _Screened:
     """A proposal judged in the linearised problem. `promise` is the best of its log odds."""
 
-    def __init__(self, state: State, hypothesis: Hypothesis, proposal: Proposal) -> None:
+    def __init__(self, state: FitState, hypothesis: Hypothesis, proposal: Candidate) -> None:
         self.hypothesis = hypothesis
         same = proposal.problem.model is state.problem.model
-        self.trial = state.under(proposal.problem) if same else State(proposal.problem, state.x)
+        self.trial = state.under(proposal.problem) if same else FitState(proposal.problem, state.x)
         self.evidence = _Evidence(self.trial, proposal, hypothesis.per_tube)
         self.promise = float(np.max(self.evidence.log_odds(self.evidence.promised_fall)[proposal.tubes]))
 
-    def passed_over(self, selection: Selection) -> Selection:
+    def passed_over(self, selection: ModelChoice) -> ModelChoice:
         shift = self.trial.reported_change(self.evidence.linear.step)
         return _recorded(selection, self.hypothesis, self.evidence, self.evidence.promised_fall, shift)
 
 
-def _fitted(selection: Selection, hypothesis: Hypothesis, proposal: Proposal, start: State | None) -> Selection:
+def _fitted(selection: ModelChoice, hypothesis: Hypothesis, proposal: Candidate, start: FitState | None) -> ModelChoice:
     """Fit a proposal, and keep it where the rule says so."""
     state = selection.state
     if start:
@@ -174,7 +174,7 @@ def _fitted(selection: Selection, hypothesis: Hypothesis, proposal: Proposal, st
 class _Evidence:
     """What the data say of the parameters that a proposal adds, for each tube."""
 
-    def __init__(self, trial: State, proposal: Proposal, per_tube: bool) -> None:
+    def __init__(self, trial: FitState, proposal: Candidate, per_tube: bool) -> None:
         self.proposal, tubes, problem = proposal, len(trial.x), trial.problem
         self.occam, self.blur, self.variance = np.zeros(tubes), np.ones(tubes), np.zeros((tubes, 2))
         self._counts, self.promised_fall = True, np.zeros(tubes)
@@ -210,8 +210,8 @@ class _Evidence:
 
 
 def _recorded(
-    selection: Selection, hypothesis: Hypothesis, evidence: _Evidence, fall: Array, shift: Array
-) -> Selection:
+    selection: ModelChoice, hypothesis: Hypothesis, evidence: _Evidence, fall: Array, shift: Array
+) -> ModelChoice:
     tubes, log_odds = evidence.proposal.tubes, evidence.log_odds(fall)
     if hypothesis.per_tube:  # A tube's neighbours move with it.
         log_odds = log_odds[_nearest(tubes)]
@@ -219,7 +219,7 @@ def _recorded(
     squares = shift**2 + evidence.variance * (log_odds <= 0)[:, None]
     doubt = 0.0 if hypothesis.budgeted else _losing_weight(log_odds)[:, None] * squares
     finding = _finding(hypothesis.name, tubes, fall, log_odds)
-    return Selection(selection.state, (*selection.findings, finding), selection.doubt + doubt)
+    return ModelChoice(selection.state, (*selection.findings, finding), selection.doubt + doubt)
 
 
 def _finding(name: str, tubes: Array, fall: Array, log_odds: Array) -> Finding:
@@ -229,7 +229,7 @@ def _finding(name: str, tubes: Array, fall: Array, log_odds: Array) -> Finding:
     return Finding(name, tuple(tried.tolist()), tuple(kept.tolist()), float(fall[best]), float(log_odds[best]))
 
 
-def _merged(state: State, trial: State, kept: Array) -> tuple[Problem, Array]:
+def _merged(state: FitState, trial: FitState, kept: Array) -> tuple[Problem, Array]:
     """The trial's rows for the tubes that keep a hypothesis, and the earlier rows for the rest."""
     rows, before, after = kept[:, None], state.problem, trial.problem
     ties, spread = np.where(rows, after.ties, before.ties), np.where(rows, after.spread, before.spread)
@@ -253,5 +253,5 @@ def _logit(probability: Array | float) -> Array:
 
 
 def _losing_weight(log_odds: Array) -> Array:
-    """The probability of the losing side at half the log odds, as real residuals are never quite white noise."""
-    return 1 / (1 + np.exp(np.minimum(np.abs(log_odds), _LARGEST_LOG_ODDS) / 2))
+    """The probability of the losing side at tempered log odds, as real residuals are never quite white noise."""
+    return 1 / (1 + np.exp(np.minimum(np.abs(log_odds), _LARGEST_LOG_ODDS) * _TEMPERING))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..inputs import Array
-from .fit import State
+from .fit import FitState
 
 _SMOOTH_ORDERS = 6
 _CHANCE = 3.0
@@ -31,7 +31,7 @@ class Misfit:
     fails: Array
 
 
-def misfit_of(state: State) -> Misfit:
+def misfit_of(state: FitState) -> Misfit:
     """Judge a fit's residuals.
 
     A component is one shape in time, so structure in time shows as a residual that is alike all along a tube.

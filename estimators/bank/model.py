@@ -20,7 +20,7 @@ from .drives import BankDrive, joule_heating
 from .geometry import Bank, Fins
 from .optics import Optics
 from .parameters import HEAT_COLUMNS, INLET_COLUMNS, OPTICAL_COLUMNS, PARAMETERS, WATER_CAPACITY, Column, blank
-from .ports import STREAMS, Port, laminar_port
+from .ports import STREAMS, ReducedPort, laminar_port
 from .sections import Multiport, MultiportInTwoDimensions, hydraulic_diameter
 
 NUDGE = 1e-5
@@ -43,7 +43,7 @@ _CLEANEST = math.exp(PARAMETERS[Column.FOULING].low - NUDGE)
 class _Ports:
     """A tube's laminar ports: `conductance` is k P / D in W/m K, and `layer` the deposit in `port`, in m²K/W."""
 
-    port: Port
+    port: ReducedPort
     conductance: float
     layer: float
     storage: Array

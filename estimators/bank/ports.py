@@ -23,7 +23,7 @@ _SHIFTS = {0.0: 1.0, 20.0: 1.0, 60.0: 1.0, 200.0: 1.0, 600.0: 1.0, 2000.0: 0.5, 
 
 
 @dataclass(frozen=True)
-class Port:
+class ReducedPort:
     """The reduced equations of a port, in a basis in which the flow-weighted mass matrix is the identity.
 
     `capacity` is the mass matrix, of sum 1. `conduction` includes the rim, and is scaled to Nusselt numbers: times
@@ -66,7 +66,7 @@ class Port:
 
 
 @functools.lru_cache(maxsize=256)
-def laminar_port(aspect: float | None, layer: float = 0.0, streams: int = STREAMS) -> Port:
+def laminar_port(aspect: float | None, layer: float = 0.0, streams: int = STREAMS) -> ReducedPort:
     """A rectangular port whose sides are in the ratio `aspect` (0 for plates), or with None a round one.
 
     `layer` is the resistance R k / D of an even deposit on the rim. Behind one, a rectangle's rim is not at one
@@ -86,7 +86,7 @@ def laminar_port(aspect: float | None, layer: float = 0.0, streams: int = STREAM
     leading = np.linalg.eigh(solutions.T @ (conduction @ solutions))[1][:, :-streams:-1]
     basis = np.linalg.qr(np.column_stack([np.ones(len(areas)), solutions @ leading]))[0]
     basis = linalg.solve_triangular(linalg.cholesky(basis.T * flow @ basis), basis.T, trans=1).T
-    return Port(basis.T * capacity @ basis, basis.T @ (conduction @ basis), flow @ basis)
+    return ReducedPort(basis.T * capacity @ basis, basis.T @ (conduction @ basis), flow @ basis)
 
 
 def _mesh(aspect: float | None, layer: float) -> tuple[Array, sparse.csc_matrix]:

@@ -14,7 +14,7 @@ from .parameters import PARAMETERS, Column, Parameter, Tie
 _UNSEEN_SPREAD = 0.5
 
 
-class Prediction(Protocol):
+class WallPrediction(Protocol):
     """What the sensors would show of one field. Arrays are [tube, bin, component]; whitened ones are in units of σ."""
 
     @property
@@ -57,7 +57,7 @@ class Observations(Protocol):
         """The share of the whitened noise's variance that the same bin of all tubes has in common."""
         ...
 
-    def predict(self, x: Array, outer: Array) -> Prediction:
+    def predict(self, x: Array, outer: Array) -> WallPrediction:
         """What would be seen of the outer walls' field under the parameters `x`."""
         ...
 

@@ -72,7 +72,7 @@ class Profiles:
         )
 
 
-class Layout(Protocol):
+class FrameLayout(Protocol):
     """What is kept of each frame, and how the tubes' profiles are had from that."""
 
     @property

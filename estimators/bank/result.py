@@ -9,7 +9,7 @@ import numpy as np
 
 from ..inputs import Array, UnusableError
 from ..value import Value
-from .fit import State
+from .fit import FitState
 from .parameters import Column, Tie
 from .uncertainty import Uncertainty
 
@@ -82,7 +82,7 @@ def uniformity(values: Array) -> float:
     return float(1 - np.mean(np.abs(values - np.mean(values))) / (2 * np.mean(values)))
 
 
-def tube_result(name: str, tube: int, state: State, known: Uncertainty, fluid_tolerance: float) -> TubeResult:
+def tube_result(name: str, tube: int, state: FitState, known: Uncertainty, fluid_tolerance: float) -> TubeResult:
     """One row of a fit, in the units of its result."""
     if known.unsettled[tube]:
         return TubeResult(name, problem=UNSETTLED)

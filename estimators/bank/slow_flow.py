@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..inputs import Array
-from .fit import State
+from .fit import FitState
 from .parameters import Column, Tie
 
 _NONLINEAR = 0.2
@@ -24,11 +24,11 @@ _LEEWAY = math.log(3)
 """How far another parameter may move, at most, as the standard deviation of a prior round its fitted value."""
 
 
-def rate_uncertainty(state: State, relative: Array, inflation: Array) -> tuple[Array, Array]:
+def rate_uncertainty(state: FitState, relative: Array, inflation: Array) -> tuple[Array, Array]:
     """Each ṁc's standard uncertainty in W/K, given its linearised `relative` one, and whether the fluid is at rest."""
     problem, (h, rates) = state.problem, np.exp(state.reported.T)
     exchange, std = h * problem.model.bank.wetted_area, rates * relative
-    doubtful = problem.visible & (relative > _NONLINEAR) & (rates < exchange)
+    doubtful = problem.visible & (((relative > _NONLINEAR) & (rates < exchange)) | (rates < _AT_REST * exchange))
     if not (doubtful := doubtful & (problem.ties[:, Column.RATE] != Tie.FIXED)).any():
         return std, doubtful
     sure = _SIGMAS**2 * inflation
@@ -45,7 +45,7 @@ def rate_uncertainty(state: State, relative: Array, inflation: Array) -> tuple[A
     return std, bounded & still & (reach < _AT_REST * exchange)
 
 
-def _rise(state: State, tubes: Array, log_rates: Array) -> Array:
+def _rise(state: FitState, tubes: Array, log_rates: Array) -> Array:
     """The rise of these tubes' χ² at other rates, with their own parameters free and their neighbours held."""
     problem, x = state.problem, state.x.copy()
     x[tubes, Column.RATE] = log_rates[tubes]
@@ -54,7 +54,7 @@ def _rise(state: State, tubes: Array, log_rates: Array) -> Array:
     columns, squares = np.flatnonzero(free.any(axis=0)), state.squares
     precision = 1 / np.minimum(problem.spread[:, columns], _LEEWAY) ** 2
     for _ in range(_REFITS):
-        trial = State(problem, x, field=problem.model.solve_held(x, state.field))
+        trial = FitState(problem, x, field=problem.model.solve_held(x, state.field))
         if not columns.size:
             return trial.squares - state.squares
         slopes = trial.own_slopes(columns.tolist(), far=False)

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..inputs import Array
-from .fit import State
+from .fit import FitState
 from .geometry import Tolerances
-from .hypotheses import Selection
+from .hypotheses import ModelChoice
 from .misfit import Misfit, misfit_of
 from .model import BankModel
 from .parameters import Column, Tie
@@ -69,7 +69,7 @@ class Uncertainty:
 class Sensitivity:
     """How a fit's results follow small changes of its model or its data."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: FitState) -> None:
         self.state, self.misfit = state, misfit_of(state)
         self.weights = 1 / self.misfit.inflation
         self.covariance = state.linearised(self.weights).covariance
@@ -82,7 +82,7 @@ class Sensitivity:
     def to_model(self, model: BankModel) -> Array:
         """The change of the results under another model."""
         state = self.state
-        other = State(replace(state.problem, model=model), state.x, state.field)
+        other = FitState(replace(state.problem, model=model), state.x, state.field)
         return self.to_residual(other.residual) + other.reported - state.reported
 
     def to_gain(self) -> Array:
@@ -90,7 +90,7 @@ class Sensitivity:
         return self.state.reported_change(self.state.gain_response(self.covariance))
 
 
-def assess(selection: Selection, sensitivity: Sensitivity, errors: ModelError, tolerances: Tolerances) -> Uncertainty:
+def assess(selection: ModelChoice, sensitivity: Sensitivity, errors: ModelError, tolerances: Tolerances) -> Uncertainty:
     """The uncertainties of the chosen fit."""
     state, misfit, covariance = selection.state, sensitivity.misfit, sensitivity.covariance
     problem, model = state.problem, state.problem.model
@@ -127,7 +127,7 @@ def assess(selection: Selection, sensitivity: Sensitivity, errors: ModelError, t
     return Uncertainty(relative, np.sqrt(common), rate_std, at_rest, parameters, misfit, unreliable, unsettled, budget)
 
 
-def _through_shared(state: State, covariance: Array) -> Array:
+def _through_shared(state: FitState, covariance: Array) -> Array:
     """The variance of the results that comes from the bank's shared parameters."""
     shared = np.unique(state.problem.slots[state.problem.ties == Tie.SHARED])
     scale = np.sqrt(np.diag(covariance)[shared])

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..bank.fit import State
+from ..bank.fit import FitState
 from ..bank.parameters import Column
 from ..bank.profiles import Profiles
 from ..bank.waveform import Waveform
@@ -18,7 +18,7 @@ class FlushCurves:
 
     def __init__(
         self,
-        state: State,
+        state: FitState,
         seen: Fronts,
         spline: Waveform,
         profiles: Profiles,

@@ -97,7 +97,7 @@ def _histories(bank: Bank, tubes: Flushed, profiles: Profiles, time_s: float) ->
 
 @dataclass(frozen=True)
 class _Planned:
-    """The `Layout` of tubes that lie in no picture."""
+    """The `FrameLayout` of tubes that lie in no picture."""
 
     tubes: Flushed
 

@@ -204,7 +204,7 @@ class Fronts:
 
 
 class FlushedWalls:
-    """The `Prediction` of the flush method: the field driven by the fitted waveform, times each place's best gain."""
+    """The `WallPrediction` of a flush: the field driven by the fitted waveform, times each place's best gain."""
 
     def __init__(self, seen: Fronts, x: Array, outer: Array) -> None:
         self._seen, self._pairs = seen, np.ascontiguousarray(outer).view(np.float64)

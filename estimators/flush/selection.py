@@ -6,9 +6,9 @@ import numpy as np
 
 from ..bank import effects
 from ..bank.effects import EVEN, SUSPECT, UNUSUAL, everywhere, freeing
-from ..bank.fit import State, minimise
+from ..bank.fit import FitState, minimise
 from ..bank.geometry import Bank
-from ..bank.hypotheses import Hypothesis, Proposal, Selection, consider, decide
+from ..bank.hypotheses import Candidate, Hypothesis, ModelChoice, consider, decide
 from ..bank.parameters import Column
 from ..bank.profiles import Profiles
 from ..bank.waveform import Waveform
@@ -24,10 +24,10 @@ _LATE = 0.15  # time scales
 
 def select_model(
     bank: Bank, profiles: Profiles, seen: Fronts, spline: Waveform, look: FirstLook, flow_model: str
-) -> Selection:
+) -> ModelChoice:
     """Fit the likelier model of the ports, the other too if there is doubt, and add what the data ask for."""
 
-    def fitted(laminar: bool) -> Selection:
+    def fitted(laminar: bool) -> ModelChoice:
         problem, x = first_problem(bank, profiles, seen.blunted(_BLUNTNESS), spline, look, np.array(laminar))
         rough = minimise(problem, x, most=_ROUGH_STEPS, enough=_ROUGH_ENOUGH * len(x))
         return _finished(rough, seen, profiles, flow_model == "auto")
@@ -44,9 +44,9 @@ def select_model(
     return decide("laminar_ports", fitted(False), laminar, prior, everywhere(laminar.state))
 
 
-def _finished(rough: State, seen: Fronts, profiles: Profiles, ports_open: bool) -> Selection:
+def _finished(rough: FitState, seen: Fronts, profiles: Profiles, ports_open: bool) -> ModelChoice:
     """A rough fit carried on with the data at their full weight, and with every hypothesis tried."""
-    selection = consider(Selection(rough), [_AT_REST])
+    selection = consider(ModelChoice(rough), [_AT_REST])
     state, many = selection.state, len(rough.x) > 1
     problem = replace(
         state.problem,
@@ -70,7 +70,7 @@ def _finished(rough: State, seen: Fronts, profiles: Profiles, ports_open: bool) 
     return effects.settled(consider(selection, [*common, *[effects.OTHER_PORT] * (ports_open and many)]))
 
 
-def _at_rest(state: State) -> Proposal:
+def _at_rest(state: FitState) -> Candidate:
     """Between fins a blocked tube warms late and all along at once, as a fast and wholly fouled one would."""
     x, scale_s = state.x, state.problem.model.drive.time_scale_s
     late = x[:, Column.DELAY] + x[:, Column.SMEAR]
@@ -78,7 +78,7 @@ def _at_rest(state: State) -> Proposal:
     odd = (late - np.minimum(beside[:-2], beside[2:])) / scale_s > 3 * _LATE
     odd |= (x[:, Column.FOULING] > 1) | (x[:, Column.RATE] < np.median(x[:, Column.RATE]) - 1)
     tubes = odd & state.problem.visible & state.problem.model.joined
-    return Proposal(state.problem, tubes, UNUSUAL, effects.resting(state, tubes))
+    return Candidate(state.problem, tubes, UNUSUAL, effects.resting(state, tubes))
 
 
 _CURVATURE = Hypothesis("radiance_curvature", freeing(everywhere, EVEN, Column.CURVATURE))

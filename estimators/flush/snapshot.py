@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ..bank.geometry import Tolerances
-from ..bank.profiles import Layout
+from ..bank.profiles import FrameLayout
 from ..inputs import Array
 from ..lockin.series import Bins
 
@@ -35,7 +35,7 @@ class FlushSnapshot:
     With a `problem` there is nothing to fit.
     """
 
-    layout: Layout
+    layout: FrameLayout
     bins: Bins
     pixels: Array
     shape: tuple[int, ...]

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..bank.drives import joule_heating
-from ..bank.fit import State
+from ..bank.fit import FitState
 from ..bank.geometry import Bank, Tolerances
-from ..bank.hypotheses import Finding, Selection
+from ..bank.hypotheses import Finding, ModelChoice
 from ..bank.parameters import Column, Tie
 from ..bank.profiles import Profiles
 from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
@@ -102,7 +102,7 @@ def _mostly_fits(found: BankResult) -> bool:
 
 
 def uncertainty_of(
-    selection: Selection, seen: Projections, tolerances: Tolerances, placement: "Placement | None" = None
+    selection: ModelChoice, seen: Projections, tolerances: Tolerances, placement: "Placement | None" = None
 ) -> Uncertainty:
     """A fit's uncertainty, with the tolerances of the gain, the meter and the clocks in its budget."""
     state, sensitivity = selection.state, Sensitivity(selection.state)
@@ -112,7 +112,7 @@ def uncertainty_of(
     if tolerances.clock_offset and state.problem.ties[0, Column.OFFSET] == Tie.FIXED:
         x = state.x.copy()
         x[:, Column.OFFSET] += tolerances.clock_offset
-        budget["clock_offset"] = sensitivity.to_residual(State(state.problem, x, field=state.field).residual)
+        budget["clock_offset"] = sensitivity.to_residual(FitState(state.problem, x, field=state.field).residual)
     return replace(known, budget={name: np.abs(part) for name, part in budget.items() if part.any()} | {**known.budget})
 
 
@@ -222,7 +222,7 @@ class _Fit:
         return warnings
 
 
-def _check_start(selection: Selection, power: PowerCourses) -> None:
+def _check_start(selection: ModelChoice, power: PowerCourses) -> None:
     """Refuse a fit from rest of a bank whose heating began well before the data."""
     state = selection.state
     if power.began_unseen and (state.x[0, Column.LEAD] > LONGEST_LEAD_S or np.median(state.trust) < _LEAST_TRUST):
@@ -233,7 +233,7 @@ def _check_start(selection: Selection, power: PowerCourses) -> None:
         raise UnusableError(f"the heating was already on when the data began, so the fit needs {wait} of it")
 
 
-def _common_gain(selection: Selection, known: Uncertainty) -> Value | None:
+def _common_gain(selection: ModelChoice, known: Uncertainty) -> Value | None:
     if selection.state.problem.ties[0, Column.COMMON] == Tie.FIXED:
         return None
     gain = math.exp(selection.state.x[0, Column.COMMON])

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..bank.fit import State
+from ..bank.fit import FitState
 from ..bank.parameters import Column
 from ..bank.profiles import Canvas
 from ..bank.regions import RegionLayout
@@ -19,7 +19,7 @@ _CORRECTION = (-4.0, 0.8)
 class Curves:
     """Worked out on demand. Arrays are [tube, bin] or [tube, time], NaN where nothing was seen."""
 
-    def __init__(self, state: State, seen: Projections, canvas: Canvas, lock_in: LockInResult) -> None:
+    def __init__(self, state: FitState, seen: Projections, canvas: Canvas, lock_in: LockInResult) -> None:
         self._state, self._seen, self._canvas, self._lock_in = state, seen, canvas, lock_in
         self._walls, self._shape = seen.predict(state.x, state.field.outer), lock_in.amplitude_k.shape
         self._blank = np.where(self._seen.weights > 0, 1.0, np.nan)

@@ -112,7 +112,7 @@ class Projections:
 
 
 class HeatedWalls:
-    """The `Prediction` of the periodic method: the field driven by the measured power, times each tube's gain."""
+    """The `WallPrediction` of the periodic method: the field driven by the measured power, times each tube's gain."""
 
     def __init__(self, seen: Projections, x: Array, outer: Array) -> None:
         self._seen, self._outer, self._times = seen, outer, x[0, Column.OFFSET : Column.LEAD + 1]

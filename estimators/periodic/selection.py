@@ -7,8 +7,8 @@ import numpy as np
 
 from ..bank import effects
 from ..bank.effects import EVEN, LIKELY, RARE, UNUSUAL, everywhere, freeing, suspects
-from ..bank.fit import State, minimise, refit
-from ..bank.hypotheses import Hypothesis, Proposal, Selection, consider, consider_best_first
+from ..bank.fit import FitState, minimise, refit
+from ..bank.hypotheses import Candidate, Hypothesis, ModelChoice, consider, consider_best_first
 from ..bank.model import BankModel
 from ..bank.parameters import Column, Tie
 from ..bank.problem import Problem
@@ -32,11 +32,11 @@ _WORN_SPREAD, _USUAL_SHARE_SPREAD = 0.15, 0.04
 _TYPICAL_RATE = 0.75  # quantile
 
 
-def select_model(model: BankModel, seen: Projections, options: PeriodicSettings, adjacent: bool) -> Selection:
+def select_model(model: BankModel, seen: Projections, options: PeriodicSettings, adjacent: bool) -> ModelChoice:
     """Fit the plainest model, and add to it what the data ask for. `adjacent` tubes may blur into each other."""
     begin, finish, blunt = partial(_begun, seen, options), partial(_finished, seen, options, adjacent), _blunted(seen)
 
-    def rough(laminar: Array | bool) -> State:
+    def rough(laminar: Array | bool) -> FitState:
         problem, x = first_problem(model, seen, options, laminar)
         problem = replace(problem, seen=blunt, ties=problem.ties * (np.arange(x.shape[1]) < seen.inlet_columns.stop))
         return minimise(problem, x, most=_ROUGH_STEPS, enough=_ROUGH_ENOUGH * len(x))
@@ -54,7 +54,7 @@ def select_model(model: BankModel, seen: Projections, options: PeriodicSettings,
     return (
         finish(begin(lumped))
         if lumped.cost - resolved.cost < effects.DECISIVE
-        else _in_full(seen, options, Selection(lumped))
+        else _in_full(seen, options, ModelChoice(lumped))
     )
 
 
@@ -72,7 +72,7 @@ def _blunted(seen: Projections) -> Projections:
     return replace(seen, weights=weights, basis=basis, values=values, flicker=0.0, coherence=0.0)
 
 
-def _in_full(seen: Projections, options: PeriodicSettings, selection: Selection) -> Selection:
+def _in_full(seen: Projections, options: PeriodicSettings, selection: ModelChoice) -> ModelChoice:
     """A rough fit carried on with all the data at their full weight."""
     rough = selection.state
     problem = _stated(rough, options)
@@ -81,9 +81,9 @@ def _in_full(seen: Projections, options: PeriodicSettings, selection: Selection)
     return selection.moved_to(minimise(problem, effects.layered(rough), rough.field))
 
 
-def _begun(seen: Projections, options: PeriodicSettings, rough: State) -> Selection:
+def _begun(seen: Projections, options: PeriodicSettings, rough: FitState) -> ModelChoice:
     """A rough fit carried on in full, with the hypotheses on the tubes' own build."""
-    selection = _in_full(seen, options, consider(Selection(rough), [_DEAD_CONTACT]))
+    selection = _in_full(seen, options, consider(ModelChoice(rough), [_DEAD_CONTACT]))
     shapes = (
         [] if rough.problem.model.bank.boiling else [effects.AT_REST, *[_ENTRANCE] * (options.developing is not False)]
     )
@@ -91,7 +91,7 @@ def _begun(seen: Projections, options: PeriodicSettings, rough: State) -> Select
     return consider(selection.moved_to(_anchored(selection.state)), [_CURRENT])
 
 
-def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, selection: Selection) -> Selection:
+def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, selection: ModelChoice) -> ModelChoice:
     """That fit with the effects of a bench and the faults of single tubes tried."""
     problem, boiling = selection.state.problem, selection.state.problem.model.bank.boiling
     faults = [Hypothesis("dull_paint", partial(_dull_paint, seen), per_tube=True), _OWN_SHARE, effects.STEP_IN_H]
@@ -103,7 +103,9 @@ def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, sele
     bench = _bench_effects(seen, options, selection.state, adjacent)
     if seen.power.regime == "steady":  # One frequency cannot rule them out, so they are the rig's to exclude.
         bench = [replace(each, budgeted=True) for each in bench]
-    selection = consider_best_first(selection, bench, _ALLOWANCE * float(problem.freedom @ selection.state.weights))
+    selection = consider_best_first(
+        selection, [_COMMON_GAIN, *bench], _ALLOWANCE * float(problem.freedom @ selection.state.weights)
+    )
     selection = selection.moved_to(_anchored(selection.state))
     selection = consider(selection, [*[effects.MIXING] * (not boiling), _COMMON_GAIN, *faults])
     selection = selection.moved_to(_anchored(selection.state))
@@ -112,7 +114,7 @@ def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, sele
     return effects.settled(selection)
 
 
-def _stated(rough: State, options: PeriodicSettings) -> Problem:
+def _stated(rough: FitState, options: PeriodicSettings) -> Problem:
     """The problem with what the rig states in place of hypotheses, and with what unseen tubes need."""
     problem, rates = rough.problem, np.exp(rough.x[:, Column.RATE])
     model = replace(problem.model, reference_rate=float(np.quantile(rates, _TYPICAL_RATE)))
@@ -127,7 +129,7 @@ def _stated(rough: State, options: PeriodicSettings) -> Problem:
     return problem.freed(Column.SHARE, ~problem.visible & model.joined)
 
 
-def _anchored(state: State) -> State:
+def _anchored(state: FitState) -> FitState:
     """The fit again, if other tubes should now stand for the bank's gain."""
     anchor = _anchor(state)
     if np.array_equal(anchor, state.problem.anchor):
@@ -137,7 +139,7 @@ def _anchored(state: State) -> State:
     return refit(state, moved.problem, state.x + np.clip(shift, -state.problem.stride, state.problem.stride))
 
 
-def _anchor(state: State) -> Array:
+def _anchor(state: FitState) -> Array:
     """Weights on the tubes whose gain is near the median, leaving out those with odd paint or a poor fit."""
     problem, gains = state.problem, state.x[:, Column.GAIN] + state.x[:, Column.SHARE]
     sound = problem.visible & (problem.ties[:, Column.GAIN] == Tie.OWN)
@@ -149,14 +151,14 @@ def _anchor(state: State) -> Array:
     return usual / usual.sum()
 
 
-def _as_current(state: State, tubes: Array, factor: float = 1.0) -> tuple[Problem, Array]:
+def _as_current(state: FitState, tubes: Array, factor: float = 1.0) -> tuple[Problem, Array]:
     """The problem and parameters in which these tubes' gains are put down to their current."""
     x = state.x.copy()
     x[tubes, Column.SHARE], x[tubes, Column.GAIN] = factor * x[tubes, Column.GAIN], 0.0
     return state.problem.freed(Column.SHARE, tubes).tied(Column.GAIN, Tie.FIXED, tubes), x
 
 
-def _dead_contact(state: State) -> Proposal:
+def _dead_contact(state: FitState) -> Candidate:
     """The tubes that start out dull, as lacking current and not paint. Between fins, their neighbours warm them."""
     dull = (state.problem.anchor == 0) & state.problem.visible & (state.x[:, Column.GAIN] < 0)
     problem, x = _as_current(state, dull, _DEAD_CONTACT_SHARE)
@@ -164,68 +166,68 @@ def _dead_contact(state: State) -> Proposal:
         x[dull, : Column.LAYER] = np.median(x[~dull, : Column.LAYER], axis=0)
         x[dull, Column.SHARE] = _DEAD_CONTACT_SHARE * np.log(relative_sizes(state.problem.seen)[dull])
     problem = problem.freed(Column.COMMON)  # The other tubes take the current that these do not.
-    return Proposal(problem.with_prior(Column.SHARE, _DEAD_CONTACT_SPREAD, dull), dull, RARE, x)
+    return Candidate(problem.with_prior(Column.SHARE, _DEAD_CONTACT_SPREAD, dull), dull, RARE, x)
 
 
-def _current(state: State) -> Proposal:
+def _current(state: FitState) -> Candidate:
     """An odd gain as the tube's share of the current. With fins it matters, as only current warms the neighbours."""
     problem, gains = state.problem, state.x[:, Column.GAIN]
     odd = (np.abs(gains) > _ODD_GAIN) & (problem.anchor == 0) & problem.visible & problem.model.joined
     problem, x = _as_current(state, odd)
-    return Proposal(problem, odd, np.where(gains > 0, *_CURRENT_PRIORS[::-1]), x)
+    return Candidate(problem, odd, np.where(gains > 0, *_CURRENT_PRIORS[::-1]), x)
 
 
-def _own_share(state: State) -> Proposal:
+def _own_share(state: FitState) -> Candidate:
     """Both the paint and the current of a tube are off."""
     ties = state.problem.ties
     tubes = suspects(state) & state.problem.model.joined & ~(ties[:, Column.GAIN] & ties[:, Column.SHARE]).astype(bool)
     problem = state.problem.freed(Column.GAIN, tubes).freed(Column.SHARE, tubes)
-    return Proposal(problem, tubes, RARE, added=(Column.SHARE,))
+    return Candidate(problem, tubes, RARE, added=(Column.SHARE,))
 
 
-def _dull_paint(seen: Projections, state: State) -> Proposal:
+def _dull_paint(seen: Projections, state: FitState) -> Candidate:
     """Very poor paint looks at first like a very well cooled tube. Start again from a tube like the others."""
     x, dull = repainted(seen, state.x, suspects(state) & (state.problem.ties[:, Column.GAIN] == Tie.OWN))
-    return Proposal(state.problem, dull, UNUSUAL, x)
+    return Candidate(state.problem, dull, UNUSUAL, x)
 
 
-def _slow_lumps(state: State) -> Array:
+def _slow_lumps(state: FitState) -> Array:
     return ~effects.laminar_tubes(state) & (effects.laminar_prior(state) >= EVEN)
 
 
-def _own_entrance(state: State) -> Proposal:
+def _own_entrance(state: FitState) -> Candidate:
     tubes = suspects(state) & ~effects.laminar_tubes(state)
-    return Proposal(state.problem.tied(Column.ENTRANCE, Tie.OWN, tubes), tubes, RARE, added=(Column.ENTRANCE,))
+    return Candidate(state.problem.tied(Column.ENTRANCE, Tie.OWN, tubes), tubes, RARE, added=(Column.ENTRANCE,))
 
 
-def _unsteady_inlet(seen: Projections, state: State) -> Proposal | None:
+def _unsteady_inlet(seen: Projections, state: FitState) -> Candidate | None:
     if not seen.inlet or state.problem.ties[0, seen.inlet_columns].any():
         return None
     problem = replace(state.problem, model=with_inlet(state.problem.model, seen)).tied(seen.inlet_columns, Tie.SHARED)
-    return Proposal(
+    return Candidate(
         problem, everywhere(state), LIKELY, added=tuple(range(seen.inlet_columns.start, seen.inlet_columns.stop))
     )
 
 
-def _shares(state: State) -> Proposal:
+def _shares(state: FitState) -> Candidate:
     """Paint scales a warm part's decay and the current does not, so here the two can be told apart in every tube."""
     tubes = state.problem.ties[:, Column.SHARE] == Tie.FIXED
     problem = state.problem.freed(Column.SHARE, tubes).with_prior(Column.SHARE, _USUAL_SHARE_SPREAD, tubes)
-    return Proposal(problem, tubes, EVEN, added=(Column.SHARE,))
+    return Candidate(problem, tubes, EVEN, added=(Column.SHARE,))
 
 
-def _heavily_clamped(state: State) -> Array:
+def _heavily_clamped(state: FitState) -> Array:
     return state.x[:, Column.CLAMP_MASS] > 0
 
 
-def _worn_paint(state: State) -> Proposal:
+def _worn_paint(state: FitState) -> Candidate:
     """One tube's paint fades far more along it than paint usually does."""
     tubes = suspects(state)
     problem = state.problem.freed(Column.FADE, tubes).with_prior(Column.FADE, _WORN_SPREAD, tubes)
-    return Proposal(problem, tubes, UNUSUAL, added=(Column.FADE,))
+    return Candidate(problem, tubes, UNUSUAL, added=(Column.FADE,))
 
 
-def _bench_effects(seen: Projections, options: PeriodicSettings, state: State, adjacent: bool) -> list[Hypothesis]:
+def _bench_effects(seen: Projections, options: PeriodicSettings, state: FitState, adjacent: bool) -> list[Hypothesis]:
     """What a real bench does to all of its tubes."""
     known_offset, unsettled = options.clock_offset_s is not None, bool(seen.inlet and seen.inlet.unsettled)
     if state.problem.model.bank.boiling:  # A change of h along a boiling tube is what is looked for.
@@ -254,7 +256,8 @@ _STAGGER = Hypothesis("turned_regions", freeing(everywhere, LIKELY, Column.STAGG
 _CLAMPS = Hypothesis("clamps", freeing(everywhere, LIKELY, Column.CLAMP_MASS, Column.CLAMP_HEAT))
 _CLAMP_CONTACT = Hypothesis("clamp_contact", freeing(_heavily_clamped, EVEN, Column.CLAMP_LAG, Column.CLAMP_WIDTH))
 _WORN_PAINT = Hypothesis("worn_paint", _worn_paint, per_tube=True)
-_DEAD_CONTACT = Hypothesis("dead_contact", _dead_contact)
+_DEAD_CONTACT = Hypothesis("dead_contact", _dead_contact, budgeted=True)
+"""It is judged on a rough fit, and only finds a better start. `_CURRENT` weighs the doubt."""
 _ENTRANCE = Hypothesis("entrance", freeing(_slow_lumps, EVEN, Column.ENTRANCE))
 _CURRENT = Hypothesis("uneven_current", _current, per_tube=True)
 _COMMON_GAIN = Hypothesis("common_gain", freeing(everywhere, _COMMON_GAIN_PRIOR, Column.COMMON), budgeted=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..bank.geometry import Bank
-from ..bank.profiles import Layout
+from ..bank.profiles import FrameLayout
 from ..inputs import Array, UnusableError
 from ..lockin.power import covering
 from ..lockin.rolling import LockInResult
@@ -32,7 +32,7 @@ class PeriodicSnapshot:
     `last_s` is the time of the last frame, and `last_usable_s` that of the last one in the profiles.
     """
 
-    layout: Layout
+    layout: FrameLayout
     profiles: Bins
     pixels: Array
     power: Bins

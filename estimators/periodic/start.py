@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..bank.drives import BankDrive
-from ..bank.fit import State
+from ..bank.fit import FitState
 from ..bank.model import BankModel
 from ..bank.parameters import PARAMETERS, Column, Parameter, Tie, blank
 from ..bank.problem import Observations, Problem, plain_problem
@@ -96,7 +96,7 @@ def with_inlet(model: BankModel, seen: Projections) -> BankModel:
 
 def _with_best_inlet(problem: Problem, x: Array) -> Array:
     """The parameters with the inlet's waveform that suits the others best. It enters linearly."""
-    state = State(replace(problem, ties=problem.ties * (np.arange(x.shape[1]) >= len(Column))), x)
+    state = FitState(replace(problem, ties=problem.ties * (np.arange(x.shape[1]) >= len(Column))), x)
     return x + state.linearised(np.ones(len(x))).step
 
 

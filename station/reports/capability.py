@@ -18,7 +18,7 @@ from .indices import CAPABLE, Indices, gauge_indices, process_indices, within_si
 from .period import Span
 from .quantities import QUANTITIES, Quantity
 from .reference_values import read_references
-from .setups import Setup, read_setup
+from .setups import RecordedSetup, read_setup
 
 MOST_PARTS = 2000
 FEWEST_RATED = 25
@@ -83,7 +83,7 @@ class CapabilityStudy:
     """The `parts` used, oldest first, against the limits of `setup`, the version that judged the last."""
 
     parts: Sequence[Result]
-    setup: Setup
+    setup: RecordedSetup
     findings: Sequence[QuantityCapability]
 
 
@@ -129,7 +129,7 @@ def _measured(store: Store, query: PartQuery) -> list[Result]:
     return [part for part in store.find_parts(query, MOST_PARTS) if not part.summary.get("aborted")]
 
 
-def _of_one_kind(store: Store, parts: list[Result], subject: str) -> tuple[list[Result], Setup]:
+def _of_one_kind(store: Store, parts: list[Result], subject: str) -> tuple[list[Result], RecordedSetup]:
     """The parts with the recipe and the tubes of the last, and its rig."""
     kinds = [(part.recipe, {region.name for region in part.regions}) for part in parts]
     parts = [part for part, kind in zip(parts, kinds, strict=True) if kind == kinds[-1]]
@@ -139,7 +139,9 @@ def _of_one_kind(store: Store, parts: list[Result], subject: str) -> tuple[list[
     return parts, read_setup(store, parts[-1].rig)
 
 
-def _study(store: Store, parts: list[Result], setup: Setup, findings: list[QuantityCapability]) -> CapabilityStudy:
+def _study(
+    store: Store, parts: list[Result], setup: RecordedSetup, findings: list[QuantityCapability]
+) -> CapabilityStudy:
     if not findings:
         raise InputError(
             f"{store.folder}: {setup.problem or 'no measured quantity has limits to set its scatter against'}"
@@ -178,7 +180,7 @@ def _index_text(index: float | None) -> str:
     return wording.NOTHING if index is None else f"{np.floor(100 * index + 1e-9) / 100:.2f}"
 
 
-def _process_row(quantity: Quantity, name: str, values: Array, setup: Setup) -> TubeCapability:
+def _process_row(quantity: Quantity, name: str, values: Array, setup: RecordedSetup) -> TubeCapability:
     (mean, overall), (low, high) = _moments(values), setup.bounds(quantity, name)
     within = within_sigma(values) if len(values) > 1 else 0.0
     short, long = process_indices(mean, within, low, high), process_indices(mean, overall, low, high)

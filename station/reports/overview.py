@@ -14,7 +14,7 @@ from ...stream.results import FAILING, Event, Status
 from .charts import Mark, trend_chart, tube_chart, verdict_chart
 from .period import Period, Span
 from .quantities import FLOW, FLOW_SHARE, H_SHARE, H
-from .setups import Setup
+from .setups import RecordedSetup
 
 _MOST_FAULTS = 10
 _Z_95 = 1.959964
@@ -34,7 +34,7 @@ class FaultCount:
 class PositionTable:
     """The tube positions of one rig. `columns` has a cell for each of `tubes`."""
 
-    setup: Setup
+    setup: RecordedSetup
     tubes: Sequence[str]
     columns: Mapping[str, Sequence[str]]
     spreads: Mapping[str, Markup]
@@ -76,7 +76,7 @@ def score_interval(passed: int, total: int) -> tuple[float, float]:
     return max(0.0, middle - half), min(1.0, middle + half)
 
 
-def overview_of(period: Period, setups: Sequence[Setup], events: Sequence[Event], span: Span) -> Overview:
+def overview_of(period: Period, setups: Sequence[RecordedSetup], events: Sequence[Event], span: Span) -> Overview:
     """Summarise a period. Rigs are kept apart, as their tubes share nothing but a name."""
     verdicts, weights = period.verdicts, period.weights
     kinds: Counter[Status] = Counter()
@@ -104,7 +104,7 @@ def _alarms(events: Sequence[Event], span: Span) -> list[tuple[Event, int]]:
     return [(last[alarm], count) for alarm, count in Counter(event.alarm for event in raised).most_common()]
 
 
-def _bank(period: Period, setup: Setup) -> PositionTable:
+def _bank(period: Period, setup: RecordedSetup) -> PositionTable:
     rig = setup.fingerprint
     tubes = list(dict.fromkeys(tube for name, tube, _ in period.statuses if name == rig))
     rows = period.sample.filter(period.sample["rig"].to_numpy() == rig)

@@ -22,7 +22,7 @@ from .control_charts import control_charts
 from .indices import CAPABLE
 from .overview import overview_of
 from .period import MOST_LISTED_PARTS, Span, read_period
-from .setups import Setup, read_setup
+from .setups import RecordedSetup, read_setup
 from .sheet import causes, look_of, sheet_of
 from .study import SPREAD, study_of
 
@@ -183,7 +183,7 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def _page(name: str, stores: Sequence[Store], setups: Sequence[Setup], **content: object) -> str:
+def _page(name: str, stores: Sequence[Store], setups: Sequence[RecordedSetup], **content: object) -> str:
     now = datetime.datetime.now().astimezone()
     made = {"made": now.strftime("%Y-%m-%d %H:%M (UTC%z)"), "version": importlib.metadata.version("tubewatch")}
     damage = [each for store in stores for each in store.damage()]

@@ -17,7 +17,7 @@ _TABLES = ("method", "core", "tube", "fins", "fin", "wall", "fluid", "limits", "
 
 
 @dataclass(frozen=True)
-class Setup:
+class RecordedSetup:
     """A stored rig. `tables` has a line of keys and values for each table; `problem` says why it has none."""
 
     fingerprint: str
@@ -64,12 +64,12 @@ def _passes(rig: Rig) -> tuple[tuple[str, ...], ...]:
     return tuple(tuple(itertools.islice(names, size)) for size in (rig.core and rig.core.passes) or [len(rig.regions)])
 
 
-def read_setup(store: Store, fingerprint: str) -> Setup:
+def read_setup(store: Store, fingerprint: str) -> RecordedSetup:
     """A rig that cannot be read here, as for lack of a plug-in driver, does not hold up the report."""
     try:
         rig = stored_rig(store, fingerprint)
     except InputError as error:
-        return Setup(fingerprint, problem=str(error))
+        return RecordedSetup(fingerprint, problem=str(error))
     tables = {
         name: [f"{key} = {_written(value)}" for key, value in keys.items() if _is_shown(name, value)]
         for name in _TABLES
@@ -81,6 +81,6 @@ def read_setup(store: Store, fingerprint: str) -> Setup:
         probes = zip(getattr(rig.camera, "columns", ()), rig.probe_positions_mm, strict=True)
         tables["probes"] = [f"{column} at {position:g} mm" for column, position in probes]
     regions = () if rig.views else tuple(Box(region.name, region.rows, region.columns) for region in rig.regions)
-    return Setup(
+    return RecordedSetup(
         fingerprint, rig.name, rig.camera.driver == "simulator", regions, rig.limits, tables, passes=_passes(rig)
     )

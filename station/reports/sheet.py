@@ -15,7 +15,7 @@ from ..verdicts.verdict import COVERAGE
 from .charts import Mark, profile_chart, tube_chart
 from .pictures import map_picture
 from .quantities import FLOW, FLOW_SHARE, QUANTITIES, H, Quantity
-from .setups import Setup
+from .setups import RecordedSetup
 
 _BUDGETS = {"flow_budget_": "Flow", "h_budget_": "h"}
 _MOST_DETAIL_COLUMNS = 5
@@ -26,7 +26,7 @@ class ResultSheet:
     """What is shown of a result. `columns` has a cell for each region, `budget` a share for each source."""
 
     result: Result
-    setup: Setup
+    setup: RecordedSetup
     pictures: Mapping[str, Markup]
     pictured_ns: int
     charts: Mapping[str, Markup]
@@ -56,7 +56,7 @@ def look_of(status: Status) -> str:
     return "bad" if status in FAILING else "good" if status == "ok" else "doubt"
 
 
-def sheet_of(store: Store, result: Result, setup: Setup) -> ResultSheet:
+def sheet_of(store: Store, result: Result, setup: RecordedSetup) -> ResultSheet:
     """Build the sheet of a stored result."""
     regions = result.regions
     budget = {
@@ -110,7 +110,7 @@ def _limits(region: RegionResult, quantity: Quantity) -> tuple[float | None, flo
     return (region.h_min_w_m2k, region.h_max_w_m2k) if quantity is H else (region.flow_min_kg_s, region.flow_max_kg_s)
 
 
-def _charts(regions: Sequence[RegionResult], setup: Setup) -> dict[str, Markup]:
+def _charts(regions: Sequence[RegionResult], setup: RecordedSetup) -> dict[str, Markup]:
     charts = {}
     for quantity in (FLOW.suited_to(r.flow_kg_s for r in regions) if _has(regions, FLOW) else FLOW_SHARE, H):
         marks = []

@@ -16,7 +16,7 @@ from .charts import Mark, tube_chart
 from .gauge_rr import Variation, variation
 from .period import Span, rows_within
 from .quantities import QUANTITIES, Quantity
-from .setups import Setup, read_setup
+from .setups import RecordedSetup, read_setup
 
 SPREAD = 6
 """The width of a gauge's scatter, in standard deviations."""
@@ -67,7 +67,7 @@ class GaugeStudy:
     """`verdicts` counts those of each serial number."""
 
     stores: Sequence[Store]
-    setups: Sequence[Setup]
+    setups: Sequence[RecordedSetup]
     times_ns: tuple[int, int]
     verdicts: Mapping[str, Counter[str | None]]
     findings: Sequence[QuantityStudy]
@@ -111,7 +111,7 @@ def _trials(stores: Sequence[Store], span: Span) -> Trials:
     return trials
 
 
-def _finding(quantity: Quantity, trials: Trials, setups: Sequence[Setup]) -> QuantityStudy | None:
+def _finding(quantity: Quantity, trials: Trials, setups: Sequence[RecordedSetup]) -> QuantityStudy | None:
     """Each tube of each part is one "part" of the analysis, which needs as many trials of each."""
     items: dict[tuple[str, str], list[list[RegionResult]]] = {}
     unmeasured = 0
