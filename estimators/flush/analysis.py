@@ -10,11 +10,12 @@ from ..bank.hypotheses import Finding
 from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
 from ..bank.uncertainty import ModelError, Sensitivity, assess
 from ..inputs import Array, UnusableError
+from ..value import Value
 from .curves import FlushCurves
 from .observations import Fronts, histories_of
 from .selection import select_model
 from .snapshot import FlushSettings, FlushSnapshot
-from .start import FirstLook, first_look, waveform_for
+from .start import SILENT_LENGTH, FirstLook, first_look, waveform_for
 from .steps import after_settling
 
 if TYPE_CHECKING:
@@ -90,12 +91,15 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
     errors = replace(errors, own=np.hypot(errors.own, np.hypot(under_way, _OUTER_ERROR * outer)[:, None]))
     state, known = selection.state, assess(selection, Sensitivity(selection.state), errors, options.tolerances)
     tubes, vague = [], []
+    slowest_seen = float(np.median(np.exp(state.reported[~look.silent, 1]))) * SILENT_LENGTH / (1 + since.min())
     for number, name in enumerate(snapshot.layout.names):
         tube = tube_result(name, number, state, known, options.tolerances.fluid_heat_capacity)
         if not enough[number]:
             tube = TubeResult(name, problem=_too_few(profiles.points))
         elif look.silent[number] and since.min() < _SURELY_BLOCKED:
             tube = TubeResult(name, problem="the step has not reached it yet")
+        elif look.silent[number]:
+            tube = _blocked(tube, bank, slowest_seen)
         elif tube.h and (tube.blocked or tube.h.std > _WIDEST_H * tube.h.value):
             vague += [] if tube.blocked else [name]
             tube = replace(tube, h=None, h_budget={})
@@ -116,6 +120,13 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
         findings=selection.findings,
         placement=profiles.placement,
     )
+
+
+def _blocked(tube: TubeResult, bank: Bank, bound: float) -> TubeResult:
+    """A tube that the step never ran along. With a ṁc of `bound` it would have."""
+    rate = Value(min(tube.capacity_rate.value, bound / 3) if tube.capacity_rate else 0.0, bound / 3)
+    flow = bank.fluid and Value(rate.value / bank.fluid.heat_capacity, rate.std / bank.fluid.heat_capacity)
+    return replace(tube, h=None, h_budget={}, flow=flow, capacity_rate=rate, blocked=True, problem=None)
 
 
 def _since_passed(look: FirstLook, now_s: float) -> Array:

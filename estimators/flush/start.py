@@ -16,6 +16,8 @@ from ..bank.waveform import Waveform, warped, waveform
 from ..inputs import Array, UnusableError
 from .observations import Fronts, Histories
 
+SILENT_LENGTH = 1 / 3
+"""A tube is silent if less than this share of it has been reached."""
 _SILENT = 0.08
 """A place whose signal is under this share of the usual one has not been reached."""
 _LEAST_SIGNAL = 30.0  # standard deviations
@@ -96,7 +98,7 @@ def first_look(seen: Histories, profiles: Profiles, length: float) -> FirstLook:
     sizes = np.linalg.norm(seen.values, axis=-1) * seen.usable
     reached = (sizes > _SILENT * np.quantile(sizes[seen.usable], 0.75)) & (sizes > _LEAST_SIGNAL * seen.noise)
     arrivals = np.where(reached, arrival_times(times, seen.series), np.nan)
-    silent = np.isfinite(arrivals).sum(axis=1) < max(len(places) / 3, 2)
+    silent = np.isfinite(arrivals).sum(axis=1) < max(SILENT_LENGTH * len(places), 2)
     if silent.all():
         raise UnusableError("the step has not run along any tube yet")
     slopes, entries = np.zeros((2, len(arrivals)))

@@ -26,9 +26,9 @@ _STILL_COMPONENTS, _SETTLING_COMPONENTS = 5, 12
 class Inlet:
     """The `spline` of the waveform, and the prior's standard deviation for each of its coefficients, in K.
 
-    It is `unsettled` if the walls were seen to change before the heating began. `shapes[time, any]` span the histories
-    that it can cause. A coefficient has the sign in `signs`, where that is not 0: a part that is cooling was only
-    ever cooled.
+    It is `unsettled` if the walls were seen to change fast before the heating began, and it `drifts` if slowly.
+    `shapes[time, any]` span the histories that it can cause. A coefficient has the sign in `signs`, where that is
+    not 0: a part that is cooling was only ever cooled.
     """
 
     spline: Waveform
@@ -36,6 +36,7 @@ class Inlet:
     unsettled: bool
     shapes: Array
     signs: Array
+    drifts: bool
 
 
 def inlet_for(bins: Bins, level: Array, unheated: Array, suspected: bool) -> Inlet:
@@ -54,7 +55,14 @@ def inlet_for(bins: Bins, level: Array, unheated: Array, suspected: bool) -> Inl
     orders = np.arange(1, (_SETTLING_COMPONENTS if settling else _STILL_COMPONENTS) + 1)
     spline = waveform(knots, float(times[-1]), _RISE * span_s, _LATEST * span_s, _SHARPEST)
     signs = np.sign(pace) * settling * (knots[1:-1] < times[0])
-    return Inlet(spline, spreads, settling, np.cos(np.outer(np.arccos(2 * clock - 1), orders)), signs)
+    return Inlet(
+        spline,
+        spreads,
+        settling,
+        np.cos(np.outer(np.arccos(2 * clock - 1), orders)),
+        signs,
+        bool(pace) and not settling,
+    )
 
 
 def _pace(times: Array, level: Array) -> float:

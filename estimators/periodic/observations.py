@@ -173,7 +173,7 @@ def _gain_shapes(bins: int) -> Array:
     return np.polynomial.legendre.legvander((2 * np.arange(bins) + 1) / bins - 1, 3).T[[0, 0, 1, 2, 1, 2, 3]]
 
 
-def _nuisance(power: PowerCourses, bins: Bins, steps: list[float], offset_s: float) -> Array:
+def _nuisance(power: PowerCourses, bins: Bins, steps: list[float], offset_s: float, drifts: bool) -> Array:
     """What the model does not try to explain: offsets, drift, and in the steady state a start long past."""
     times = bins.times_s
     span_s = times[-1] - times[0]
@@ -184,7 +184,7 @@ def _nuisance(power: PowerCourses, bins: Bins, steps: list[float], offset_s: flo
         rates = rates[rates * (times[0] + offset_s - power.onset_s) < _SETTLED]
         columns.append(np.exp(-rates * (times[:, None] - times[0])))
     else:
-        degree = int(span_s > _DRIFTS_AFTER_S)
+        degree = int(span_s > _DRIFTS_AFTER_S or drifts)
     columns.append(np.polynomial.legendre.legvander(2 * (times - times[0]) / span_s - 1, degree)[:, 1:])
     return span(np.column_stack(columns) * np.sqrt(bins.counts)[:, None], 1e-6)
 
@@ -214,9 +214,9 @@ def rough_offset(power: PowerCourses, bins: Bins) -> float:
     reach = (power.period_s or TRANSIENT_TIME_SCALE_S) / 4
     offsets = reach * np.array([0, *(sign * size for size in np.geomspace(0.015, 1, 12) for sign in (1, -1))])
     root = np.sqrt(bins.counts)
-    nuisance = _nuisance(power, bins, [], 0.0)
     if (inlet := _inlet(power, bins, level, 0.0, False)) and inlet.unsettled:
         return 0.0  # No one lag explains such a bank.
+    nuisance = _nuisance(power, bins, [], 0.0, bool(inlet and inlet.drifts))
     level = without(nuisance, level * root)
     left = np.empty(len(offsets))
     for number, offset in enumerate(offsets):
@@ -234,7 +234,7 @@ def _bases(
     root, steps = np.sqrt(bins.counts), []
     lags = power.lags_at(bins, offset_s) * root[:, None]
     while True:
-        nuisance = _nuisance(power, bins, steps, offset_s)
+        nuisance = _nuisance(power, bins, steps, offset_s, bool(inlet and inlet.drifts))
         room = len(bins) - nuisance.shape[1]
         if room < _LEAST_ROOM:
             raise UnusableError("too few usable frames have come")
