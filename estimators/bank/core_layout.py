@@ -1,4 +1,8 @@
-"""Tubes that are given as a core: frames are kept as a grid of blocks, and each fit places the core in those anew."""
+"""Temperature profiles along the tubes of a heat-exchanger core, resampled from frames after image registration.
+
+Frames are kept as the means of a fixed grid of pixel blocks. Each fit locates the core in that grid anew, so a part may
+sit off its nominal corners. Pixel coordinates are (row, column), and a pitch is the distance between tubes' axes.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,19 +18,23 @@ from .profiler import Boxes
 from .profiles import Profiles
 
 _BLOCKS_ALONG, _BLOCKS_A_PITCH = 64, 6
-_TURN = math.radians(4)
+_TURN = math.radians(4)  # the part's rotation that the blocks' length allows for
 _SMEAR = 0.25
 """The share of a pitch that a tube may cross within one block."""
-_MARGIN_PITCHES, _MARGIN_SHARE = 2.0, 0.06
+_MARGIN_PITCHES, _MARGIN_SHARE = 2.0, 0.06  # the grid's margin is the larger: pitches, or a share of the core
 _END_BLOCKS = 0.75
 """Blocks left out at each end of the tubes, where blur mixes in what lies beyond."""
-_MOST_MISSING = 0.3
+_MOST_MISSING = 0.3  # a time bin is dropped if this share of its blocks has no reading
 _FIN_STEPS = 12
 _BARE_WIDTH = 0.45  # of the tube's visible width, to either side of its axis
 
 
 class CoreLayout:
-    """A grid over the nominal core and its surroundings, in frames of this `shape`, and `bins` along each tube."""
+    """A grid of pixel blocks over the nominal core and a margin, in frames of this `shape`.
+
+    Each tube is cut into `bins` stretches, or fewer if the grid is too coarse. Raises `ValueError` if the grid lies
+    outside the frame.
+    """
 
     def __init__(self, bank: Bank, view: CoreView, shape: tuple[int, ...], bins: int) -> None:
         self.view, self._bank, self._shape = view, bank, (shape[0], shape[1])
@@ -64,7 +72,11 @@ class CoreLayout:
         )
 
     def profiles(self, bins: Bins, pixels: Array) -> Profiles:
-        """Place the core by how strongly each block responded, and sample along each tube's axis."""
+        """Locate the core by each block's standard deviation over time, and average the blocks along each tube's axis.
+
+        Here `bins` are bins of time, with values in K as [time, block]. A block with a gap in any time bin that is kept
+        gets no weight. `pixels` is not used. Raises `UnusableError` if fewer than two time bins are usable.
+        """
         view, fins = self.view, self._bank.fins
         missing = np.isnan(bins.values)
         bins = bins[whole] if not (whole := missing.mean(axis=1) < _MOST_MISSING).all() else bins
@@ -96,7 +108,7 @@ class CoreLayout:
         )
 
     def _sampling(self, placed: "PlacedCore", usable: Array, finned: bool) -> sparse.csr_matrix:
-        """The weight of each block in each bin of each tube."""
+        """The resampling matrix [tube x bin, block], not normalised: a Hann window across a tube, overlap along it."""
         rows, columns = (
             self._origin[:, None] + (np.indices(self._grid).reshape(2, -1) + 0.5) * self._block[:, None] - 0.5
         )
@@ -123,7 +135,7 @@ class PlacedCore:
     edges: Array
 
     def painted(self, values: Array, shape: tuple[int, ...]) -> Array:
-        """A picture of values given as [tube, bin], NaN off the core and where a value is."""
+        """An image of this `shape` that shows values given as [tube, bin] on their tubes, and is NaN elsewhere."""
         along, across = self.placement.coordinates(*np.indices(shape).astype(float))
         tubes = np.clip(np.rint(across), 0, self.view.tubes - 1).astype(int)
         inside = (np.abs(across - tubes) <= _PAINTED) & (along >= 0) & (along <= 1)

@@ -1,11 +1,12 @@
-"""Model selection: every optional effect is a named hypothesis, and one rule decides on all of them.
+"""Bayesian model selection for the bank's fit: each optional effect is a named hypothesis, judged by posterior odds.
 
 A hypothesis is kept if it is more probable than not, given the data. In the Laplace approximation,
 
     log odds = log prior odds + (fall of the cost) / 2 - log(prior volume / posterior volume),
 
 where the cost is χ² with the prior, and the last term (Occam's factor) is over the parameters that it adds.
-Whichever side loses, its weight times the square of the shift that it would cause goes into the uncertainty.
+Whichever side loses, its tempered probability times the square of the shift that it would cause is added to the
+variance of each tube's log h and log ṁc. That added variance is called `doubt`.
 """
 
 from collections.abc import Callable, Iterable
@@ -27,11 +28,13 @@ _SHARPEST = 1e-14  # posterior variance over prior variance
 
 @dataclass(frozen=True)
 class Candidate:
-    """Another problem to fit for some `tubes`, from `x` if not from the present parameters.
+    """An alternative model: the `problem` to fit, and the boolean mask of the `tubes` that it concerns.
 
-    `prior` is its probability before the data speak, for the bank or for each tube. `added` names its new parameters.
-    If none of those reaches `least`, they only mend the model's own small errors, and the data count for nothing.
-    Nor does the first `allowance` of the fall.
+    `x` is its starting point as [tube, column], by default the present parameters. `prior` is its prior probability,
+    for the bank or for each tube. `added` holds the `Column`s that it frees.
+
+    If none of those reaches `least`, in the column's own unit, they only mend the model's own small errors, and the
+    fall of χ² counts for nothing. `allowance` is subtracted from that fall.
     """
 
     problem: Problem
@@ -61,7 +64,8 @@ class Hypothesis:
 class Finding:
     """How a hypothesis fared: the indices of the tubes that it was `tried` on and `kept` for, and the evidence.
 
-    `fall` is that of the cost, and `log_odds` are natural. For a hypothesis per tube they are those of its best tube.
+    `fall` is the decrease of χ² with the prior, predicted by the linearised problem if no full fit was made.
+    `log_odds` is a natural logarithm. For a hypothesis per tube, both are those of its best tube.
     """
 
     name: str
@@ -73,7 +77,10 @@ class Finding:
 
 @dataclass(frozen=True)
 class ModelChoice:
-    """The fit so far, what was tried on the way, and the variance that those choices add to `FitState.reported`."""
+    """The state of model selection: the fit so far, and the findings on the hypotheses that were tried.
+
+    `doubt` is the variance that those choices add to `FitState.reported`, as [tube, 2]: of log h and of log ṁc.
+    """
 
     state: FitState
     findings: tuple[Finding, ...] = ()
@@ -81,7 +88,7 @@ class ModelChoice:
 
     @property
     def price(self) -> float:
-        """The log prior odds and Occam factors of the hypotheses that were kept."""
+        """The complexity penalty of the kept hypotheses, 0 or less: their log odds less half their fall of χ²."""
         return sum(min(each.log_odds - each.fall / 2, 0.0) for each in self.findings if each.kept)
 
     def moved_to(self, state: FitState) -> "ModelChoice":
@@ -127,7 +134,7 @@ def consider_best_first(selection: ModelChoice, hypotheses: Iterable[Hypothesis]
 
 
 def decide(name: str, plain: ModelChoice, rival: ModelChoice, prior: float, tubes: Array) -> ModelChoice:
-    """The more probable of two finished fits, where `rival` has the hypothesis for `tubes`."""
+    """The more probable of two finished fits. `rival` has the hypothesis, of probability `prior`, for mask `tubes`."""
     fall = np.full(len(tubes), plain.state.cost - rival.state.cost)
     log_odds = _logit(prior) + fall / 2 + rival.price - plain.price
     winner = rival if log_odds[0] > 0 else plain
@@ -172,7 +179,11 @@ def _fitted(selection: ModelChoice, hypothesis: Hypothesis, proposal: Candidate,
 
 
 class _Evidence:
-    """What the data say of the parameters that a proposal adds, for each tube."""
+    """The terms of the Laplace approximation for the parameters that a proposal adds, for each tube.
+
+    `occam` is log(prior volume / posterior volume). `blur`, 1 or more, is the variance inflation from errors of the
+    measured drive, and not optical blur. `variance[tube, 2]` is what the new parameters add to log h and log ṁc.
+    """
 
     def __init__(self, trial: FitState, proposal: Candidate, per_tube: bool) -> None:
         self.proposal, tubes, problem = proposal, len(trial.x), trial.problem
@@ -203,7 +214,7 @@ class _Evidence:
             self.variance += np.sum((trial.reported_slopes @ covariance[:, slots] @ whitening) ** 2, axis=-1)
 
     def log_odds(self, fall: Array) -> Array:
-        """The rule."""
+        """Each tube's log posterior odds of the proposal, for this fall of the cost."""
         return (
             _logit(self.proposal.prior) + self._counts * (fall - self.proposal.allowance) / (2 * self.blur) - self.occam
         )

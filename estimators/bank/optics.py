@@ -1,6 +1,8 @@
-"""From the walls' temperatures to what the camera sees of each tube: its fins, blur, and lagging paint.
+"""Observation model from wall temperature to each tube's camera signal: fins, crosstalk, and detector and paint lag.
 
-Fields are [tube, bin, node], with each tube's bins in the order of its own flow.
+It is linear and works in the Laplace domain. Fields are complex, as [tube, bin, node]. A bin is a stretch of a tube,
+counted in the order of its own flow, and a node is a value of the Laplace variable s. `x` is the bank's parameters as
+[tube, `Column`]. Gain and emissivity are not applied here.
 """
 
 from dataclasses import dataclass
@@ -13,10 +15,12 @@ from .parameters import Column
 
 @dataclass(frozen=True)
 class Optics:
-    """`turned` marks the tubes that flow against the first.
+    """Mixes each tube's wall temperature with its two neighbours', and applies a first-order lag.
+
+    `nodes` are values of s, in 1/s. `turned` is a mask of the tubes that flow against the first.
 
     `fins` is what one strip of fins adds to a tube's signal, per kelvin of its own wall and of the wall beyond, as
-    [2, node]; `fin_share` is that strip's share of the signal. With no `fins` only the wall is seen.
+    [2, node]; `fin_share` is that strip's share of the signal. With no `fins` only walls are seen.
     """
 
     nodes: Array
@@ -25,7 +29,7 @@ class Optics:
     fin_share: float = 0.0
 
     def seen(self, x: Array, walls: Array) -> Array:
-        """The field as it is seen."""
+        """The camera's signal for the outer wall temperatures `walls`, in the same shape and unit."""
         walls, (own, before, after) = _staggered(x, walls), self._weights(x, walls.shape[1])
         if before is None or after is None:
             return walls * own
@@ -35,7 +39,11 @@ class Optics:
         return seen
 
     def seen_slopes(self, x: Array, slopes: Array) -> Array:
-        """The same for derivatives given as [tube, neighbour, bin, node], which come to span three tubes or more."""
+        """`seen` for a banded Jacobian, as [tube, neighbour, bin, node].
+
+        The neighbour axis is centred on the tube itself. Where tubes mix, a band of one is widened to three, and a
+        wider one is truncated to its width.
+        """
         slopes, (own, before, after) = _staggered(x, slopes), self._weights(x, slopes.shape[2])
         if before is None or after is None:
             return slopes * own[:, None]
@@ -70,7 +78,10 @@ class Optics:
 
 
 def _staggered(x: Array, values: Array) -> Array:
-    """Values as [tube, ..., bin, node], where a turn of the part has moved each tube along its region."""
+    """First-order shift of values [tube, ..., bin, node] along each tube, for a part that is rotated in the picture.
+
+    The shift, in bins, runs linearly from -`STAGGER` at the first tube to +`STAGGER` at the last.
+    """
     if not x[0, Column.STAGGER] or values.shape[-2] < 3:
         return values
     shifts = x[:, Column.STAGGER] * np.linspace(-1, 1, len(x))

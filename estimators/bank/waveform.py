@@ -1,8 +1,8 @@
-"""An unknown waveform of the inlet's temperature, and the time courses of the walls that follow it.
+"""Quadratic spline of the unknown inlet temperature, and the walls' response to it by numerical Laplace inversion.
 
-The waveform is a quadratic spline. A wall's history is its transfer function times the spline's Laplace transform,
-inverted as a damped Fourier series. That needs hundreds of frequencies, but the transfer functions of tubes are so
-alike that a dozen of those, the nodes, fix the rest (empirical interpolation: Barrault, Maday, Nguyen and Patera).
+A wall's temperature history is its transfer function times the spline's Laplace transform, inverted as a damped
+Fourier series. That needs hundreds of frequencies, but the transfer functions of tubes are so alike that a dozen of
+those, the nodes, fix the rest (empirical interpolation: Barrault, Maday, Nguyen and Patera).
 """
 
 from dataclasses import dataclass
@@ -12,14 +12,14 @@ import numpy as np
 from ..inputs import Array
 from ..lockin.series import Bins
 
-_FREQUENCIES = 256
+_FREQUENCIES = 256  # the series has from half to four times as many terms
 _PERIOD, _DAMPING = 1.5, 6.0
 """The series' period over the record's length, and its damping over one period, as a logarithm."""
-_MEMBERS = 28
+_MEMBERS = 28  # mean delays in the training set of transfer functions
 _WIDTHS = (1.0, 2.5, 6.0)  # multiples of the sharpest
-_TOLERANCE = 3e-4
+_TOLERANCE = 3e-4  # relative rms residual of that set, at which no more nodes are picked
 _MOST_NODES = 40
-_RIDGE = 1e-6
+_RIDGE = 1e-6  # the pseudo-inverse's relative cut-off for singular values
 _BUSY_POWER = 0.7
 _EVEN_SHARE = 0.2
 """The share of knots that are spread evenly, and do not follow the activity."""
@@ -27,10 +27,14 @@ _EVEN_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Waveform:
-    """A spline whose slope is linear between `knots`, in seconds. Its coefficients are the rises about each knot.
+    """Spline basis for the inlet temperature, with the linear maps from transfer functions to wall temperatures.
 
-    `courses[coefficient, :, component]` is the matrix from a transfer function at the `nodes`, as pairs of real
-    numbers, to the components of the wall's history.
+    The spline starts from 0, and its slope is linear between `knots`, in s. It has one coefficient for each inner
+    knot: the rise about that knot, in K. `spectra[coefficient, frequency]` are the Laplace transforms of unit rises.
+
+    `frequencies` are the series' Laplace variables s, in 1/s, and `nodes` those at which the bank model is solved.
+    `interpolation[2 * node, frequency]` extends a transfer function from the nodes to all frequencies. It takes real
+    and imaginary parts interleaved, as `.view(np.float64)` gives them.
     """
 
     knots: Array
@@ -40,13 +44,16 @@ class Waveform:
     spectra: Array
 
     def courses(self, bins: Bins, basis: Array) -> Array:
-        """The courses for components that are the columns of `basis`, over the times of `bins`."""
+        """Each coefficient's unit response, projected on `basis[time, component]` over the time bins `bins`.
+
+        The result is [coefficient, 2 * node, component]. Contract its middle axis with a wall's transfer function.
+        """
         inverse = self._inverse(bins) @ basis
         terms = (self.spectra[:, None] * self.interpolation).reshape(-1, len(inverse))
         return np.real(terms @ inverse).reshape(len(self.spectra), len(self.interpolation), -1)
 
     def histories(self, bins: Bins, rises: Array) -> Array:
-        """The matrix from a transfer function at the nodes to the wall's history, for these coefficients."""
+        """The matrix [2 * node, time] from a transfer function to the wall's rise in K, for coefficients `rises`."""
         return np.real(rises @ self.spectra * self.interpolation @ self._inverse(bins))
 
     def _inverse(self, bins: Bins) -> Array:
@@ -58,10 +65,10 @@ class Waveform:
 
 
 def waveform(knots: Array, end_s: float, rise_s: float, latest_s: float, sharpest: float) -> Waveform:
-    """The spline on these knots, for a record that ends at `end_s`.
+    """Build the spline basis on `knots`, in s, and choose its interpolation nodes, for a record that ends at `end_s`.
 
-    The inlet changes in no less than about `rise_s`. The walls follow it after up to `latest_s`, and their fronts are
-    at least `sharpest` times as wide as they are late.
+    The nodes hold for an inlet that changes in no less than about `rise_s`, and for impulse responses of the walls
+    whose mean delay is up to `latest_s` and whose standard deviation is at least `sharpest` times that delay.
     """
     period_s = _PERIOD * (end_s - knots[0])
     count = int(np.clip(2 * period_s / np.diff(knots).min(), _FREQUENCIES / 2, 4 * _FREQUENCIES))
@@ -79,7 +86,7 @@ def waveform(knots: Array, end_s: float, rise_s: float, latest_s: float, sharpes
 
 
 def _pivots(family: Array) -> list[int]:
-    """The columns from which real multiples of their real and imaginary parts give all the others, picked greedily."""
+    """Interpolation nodes, as indices of `family`'s columns, by pivoted Gram-Schmidt on real and imaginary parts."""
     left, chosen = np.ascontiguousarray(family).view(np.float64).copy(), []
     enough = _TOLERANCE**2 * np.sum(left**2)
     while len(chosen) < _MOST_NODES and (sizes := np.sum(left**2, axis=0)).sum() > enough:
@@ -91,7 +98,7 @@ def _pivots(family: Array) -> list[int]:
 
 
 def warped(times_s: Array, signals: Array) -> Array:
-    """A clock from 0 to 1 that runs fast where the `signals`, given as [time, any], change fast."""
+    """Monotonic time warp from 0 to 1, steep where `signals[time, any]` change fast. Knots are spaced evenly in it."""
     steps, reach = np.diff(times_s), min(3, (len(times_s) - 1) // 2)
     padded = np.pad(signals, ((reach, reach), (0, 0)), "edge")
     spans = np.pad(times_s, reach, "edge")

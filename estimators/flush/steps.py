@@ -1,4 +1,7 @@
-"""Finding the steps of the inlet's temperature in the history of one level, such as the picture's mean."""
+"""Step detection: when the inlet turned warm or cold, from one time series of wall temperature.
+
+That series is the `level`, in K, such as the mean over all tubes. Times are in seconds.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,19 +12,23 @@ from ..inputs import Array
 from ..lockin.series import Bins
 
 LEAST_STEP_K = 0.15
-_NOISES = 12
+_NOISES = 12  # the smallest step, in standard deviations of the noise
 _SHARE = 0.25
 """A swing counts as a step from this share of the record's range."""
 _BEGUN, _SETTLED = 0.04, 0.01  # of the swing
-_REACH = 2  # rows
+_REACH = 2  # time bins to either side, in a central difference
 _LEAD_IN = 0.3  # time scales
 _PASSED = 0.4
-"""A step has passed when the level moves at under this share of its mean pace from a tenth to half of the way."""
+"""A step has passed when the level moves at under this share of its mean slope from the onset to half of the way."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """A swing of the level by `size_k`. `rise_s` runs from its onset until it is half done."""
+    """A step of the level by `size_k`, which is negative for cooling.
+
+    `onset_s` is the last time at which at most 4% of it was done, and `rise_s` runs from then until it is half done.
+    It has `passed` if another step follows, or if the level has flattened by the end of the record.
+    """
 
     onset_s: float
     rise_s: float
@@ -30,7 +37,7 @@ class Step:
 
 
 def level_of(bins: Bins, columns: slice) -> Array:
-    """The mean of some columns, from 0, free of what gaps and the jumps between segments would add."""
+    """The mean of some columns in K, relative to its first value, without jumps at NaN gaps or between segments."""
     values = bins.values[:, columns]
     if not np.isfinite(level := values.mean(axis=1)).all():
         changes = np.diff(_bridged(values), axis=0)
@@ -39,7 +46,10 @@ def level_of(bins: Bins, columns: slice) -> Array:
 
 
 def find_steps(times_s: Array, level: Array) -> list[Step]:
-    """The warm and cold steps, in order."""
+    """The warm and cold steps, in order, by peak detection with hysteresis. Under four samples give none.
+
+    A step is at least `LEAST_STEP_K`, 12 standard deviations of the noise, and a quarter of the level's range.
+    """
     if len(level) < 4:
         return []
     noise = 1.4826 * float(np.median(np.abs(np.diff(level, 2)))) / np.sqrt(6)
@@ -75,7 +85,10 @@ def _bridged(values: Array) -> Array:
 
 
 def after_settling(bins: Bins) -> tuple[Bins, float | None]:
-    """A camera's record from just before its step, and the step's time scale, if the part was still settling then.
+    """Trim the start of a camera's record, if the part's temperature was still settling before the step.
+
+    Gives the record from just before the step, and the step's time scale in s: the level's range over its steepest
+    slope. If there is nothing to trim, it gives the whole record and None.
 
     The decay of a part that arrived warm is so nearly over by the step that it is better left out than modelled.
     """

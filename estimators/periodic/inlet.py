@@ -1,4 +1,4 @@
-"""An inlet whose temperature is not steady, or a part that was not at the fluid's when the data began.
+"""Spline prior for inlet temperature drift and for a part's initial transient, under periodic heating.
 
 Both are one unknown waveform at the inlet: a part that arrived warm is one whose inlet was warm until just before.
 """
@@ -16,19 +16,20 @@ _DURING = np.array([0.0, 0.04, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2])
 """Knots before and after the first frame, as shares of the record's length."""
 _WANDER_K = 0.1
 """How far a bench's inlet may be expected to move from one knot to the next."""
-_LEAST_FRAMES, _SLOPE_F_TEST = 4, 25
+_LEAST_FRAMES, _SLOPE_F_TEST = 4, 25  # time bins, and the F statistic, that a significant slope needs
 _SETTLING_SHARE, _RECENT = 0.3, 0.12  # of the record's length
-_SHARPEST, _RISE, _LATEST = 0.25, 0.02, 0.8
+_SHARPEST, _RISE, _LATEST = 0.25, 0.02, 0.8  # see `waveform`; the last two are shares of the record's length
 _STILL_COMPONENTS, _SETTLING_COMPONENTS = 5, 12
 
 
 @dataclass(frozen=True)
 class Inlet:
-    """The `spline` of the waveform, and the prior's standard deviation for each of its coefficients, in K.
+    """The inlet temperature's `spline`, and in `spreads` the prior standard deviation of each coefficient, in K.
 
-    It is `unsettled` if the walls were seen to change fast before the heating began, and it `drifts` if slowly.
-    `shapes[time, any]` span the histories that it can cause. A coefficient has the sign in `signs`, where that is
-    not 0: a part that is cooling was only ever cooled.
+    It is `unsettled` if the walls changed fast before the heating began, or are suspected to have. It `drifts` if
+    they changed significantly but slowly. `shapes[time, order]` are Chebyshev polynomials that span the wall histories
+    that it can cause. `signs` bounds each coefficient: 1 for 0 or more, -1 for 0 or less, and 0 for free. A part that
+    is cooling was only ever cooled.
     """
 
     spline: Waveform
@@ -40,9 +41,10 @@ class Inlet:
 
 
 def inlet_for(bins: Bins, level: Array, unheated: Array, suspected: bool) -> Inlet:
-    """The inlet's possible waveforms, given the bank's mean `level` and which of its times are `unheated`.
+    """Build the inlet's prior from the bank's mean temperature `level`, in K for each time bin.
 
-    If it is `suspected`, the part is taken to be unsettled even where too few of those show it.
+    `unheated` is a mask of the bins before the heating began, whose slope gives the size of the initial transient.
+    If one is `suspected`, it is taken to be at least the range of `level`. Above 0.2 K the part is unsettled.
     """
     times, span_s = bins.times_s, float(np.ptp(bins.times_s))
     knots = times[0] + span_s * np.concatenate([-_BEFORE, _DURING])

@@ -1,4 +1,7 @@
-"""The queue of fits whose results are still to come. Without a `Fitter`, each is made at once and in line."""
+"""FIFO queue of futures for model fits that run in the background while frames keep coming.
+
+Without a `Fitter`, each fit runs synchronously in the caller's thread.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -8,7 +11,7 @@ from .window import Outcome, Window
 
 
 class PendingFit(Protocol):
-    """A fit that is made elsewhere. A `concurrent.futures.Future` is one."""
+    """The future of a background fit. A `concurrent.futures.Future` is one."""
 
     def done(self) -> bool:
         """Whether `result` would return at once."""
@@ -24,11 +27,11 @@ class PendingFit(Protocol):
 
 
 Fitter = Callable[[Callable[[], Outcome]], PendingFit]
-"""Has a fit made elsewhere."""
+"""Submits a fit to run in the background and returns its future, as `Executor.submit` does."""
 
 
 class FitQueue:
-    """Gives outcomes in the order of their snapshots."""
+    """Gives the outcomes of fits in the order in which they were submitted. It has no bound: callers check `busy`."""
 
     def __init__(self, fitter: Fitter | None = None) -> None:
         self._fitter = fitter
@@ -42,7 +45,12 @@ class FitQueue:
     def measure(
         self, window: Window, deciding: bool = False, conclude: Callable[[Outcome], Outcome] = lambda outcome: outcome
     ) -> Iterator[Outcome]:
-        """Measure the window as it is now. What `conclude` makes of the outcome comes here, or from `collect`."""
+        """Fit and judge a snapshot of the window's data. This is a generator: nothing happens until it is iterated.
+
+        With a fitter and a window that has snapshots, it yields nothing, and `collect` gives the outcome later.
+        Otherwise it drops the pending fits and yields the outcome at once. `deciding` judges with no guard band.
+        `conclude` is applied to the outcome as it is yielded, in the caller's thread.
+        """
         if self._fitter and window.has_snapshots:
             self._pending.append((self._fitter(window.deferred(deciding)), conclude))
         else:
@@ -50,7 +58,7 @@ class FitQueue:
             yield conclude(window.measure(deciding))
 
     def collect(self, wait: bool = False) -> Iterator[Outcome]:
-        """The outcomes that are ready, or with `wait` all of them."""
+        """The outcomes up to the first unfinished fit, or with `wait` all of them. Raises what a fit raised."""
         while self._pending and (wait or self._pending[0][0].done()):
             fit, conclude = self._pending.popleft()
             yield conclude(fit.result())

@@ -1,4 +1,4 @@
-"""Health of the sources: received and lost messages, rates, and a time-out for silence."""
+"""Watchdog and message statistics for the data sources, such as camera and power meter: losses, rates and silence."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -41,6 +41,10 @@ class SourceTracker:
     Its clock runs only while the monitor listens, so a long fit makes no source look silent.
 
     `slow` sources, such as probes, may send seconds apart or in bursts. They are given time to show their pace.
+
+    Only `live` sources time out: after 30 s with no first data, and then after three of their own intervals or
+    `SILENT_S`, whichever is longer. Notices and unusable frames do not count as data. `strays` counts messages from
+    sources beyond the first 32, and the monitor adds the data that it refuses.
     """
 
     def __init__(self, sources: Iterable[str], live: bool, slow: Iterable[str] = ()) -> None:
@@ -51,7 +55,10 @@ class SourceTracker:
         self.strays = 0
 
     def admit(self, message: Message) -> bool:
-        """Count a message. False for one to drop, such as a duplicate from a restarted recording."""
+        """Count a message, and any gap in its segment's sequence numbers as lost. False if it is to be dropped.
+
+        That is one from a source beyond the first 32 or, unless `live`, one whose sequence number does not advance.
+        """
         stamp = message.stamp
         if stamp.source not in self._counters and len(self._counters) >= _MOST_SOURCES:
             self.strays += 1
@@ -98,18 +105,18 @@ class SourceTracker:
             counters.last, counters.ended = None, False
 
     def tick(self, listened_s: float) -> None:
-        """Move the clock on."""
+        """Advance the time-outs' clock by the seconds spent listening since the last call."""
         self._now_s += listened_s
 
     def rate(self, wall_s: float) -> None:
-        """Bring the rates up to this monotonic time."""
+        """Update the rates, in usable frames or sample rows a second, over 2 s or more. `wall_s` is monotonic time."""
         if (span_s := wall_s - self._rated_s) >= _RATE_OVER_S:
             for counters in self._counters.values():
                 counters.rate_hz, counters.counted = counters.counted / span_s if self._rated_s else 0.0, 0
             self._rated_s = wall_s
 
     def gaps(self, time_ns: int, closing: bool = False) -> Iterator[Event]:
-        """Audit-trail events for newly lost messages, a few seconds apart at the least."""
+        """Audit-trail events, stamped `time_ns`, for newly lost messages. Unless `closing`, at most every 5 s."""
         if closing or self._now_s >= self._reported_s:
             for source, counters in self._counters.items():
                 if lost := counters.lost - counters.lost_in_events:

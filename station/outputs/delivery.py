@@ -1,4 +1,4 @@
-"""The delivery thread of one output, with reconnection and retries."""
+"""Worker thread for one plant output: at-least-once delivery of verdicts and alarms, with exponential backoff."""
 
 import logging
 import math
@@ -15,9 +15,11 @@ _LOOK_ANYWAY_S = 2.0
 
 
 class DeliveryThread(threading.Thread):
-    """Opens one output, shows it the state and delivers its outbox, retrying after failures.
+    """Connects one output, has it publish the station's live state, and sends it the messages in its `Outbox`.
 
-    `tried` is set after the first attempt to open. A daemon, so that a hung peer cannot hold up the exit.
+    After any error the output is closed and opened again. The pause doubles within the bounds of `Output.retry_s`, and
+    attempts go on until `finish`. `tried` is set after the first attempt to open, whether or not it worked. The thread
+    is a daemon, so that a hung peer cannot hold up the exit.
     """
 
     def __init__(self, output: Output, station: Station) -> None:
@@ -33,7 +35,7 @@ class DeliveryThread(threading.Thread):
 
     @property
     def stuck(self) -> bool:
-        """Whether the thread has not come round for longer than its output may take."""
+        """Watchdog: whether the output has blocked for over its `patience_s`. One that fails and retries has not."""
         return time.monotonic() > self._due_s
 
     def _check_in(self, pause_s: float = 0.0) -> None:
@@ -44,7 +46,7 @@ class DeliveryThread(threading.Thread):
         self._news.set()
 
     def finish(self) -> None:
-        """Make one more attempt at what is pending, and end."""
+        """Ask the thread to drain the outbox and end, with at most one more attempt to connect. Does not wait."""
         self._finishing.set()
         self._news.set()
 

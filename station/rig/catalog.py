@@ -1,4 +1,8 @@
-"""The rigs in use, content-addressed: each is named by a hash of its files, and stored under that name."""
+"""Content-addressed versions of rig files, the TOML configuration of a station.
+
+A rig's "name" here is its `fingerprint`, a hash of its files, under which the store keeps it. It is not `Rig.name`.
+A recipe is a further rig file, which the main one lists under `[recipes]`.
+"""
 
 import contextlib
 import hashlib
@@ -44,13 +48,13 @@ def files_of(rig: Rig) -> dict[str, bytes]:
 
 
 def stored_files(store: Store, name: str) -> dict[str, bytes]:
-    """The same of a stored version."""
+    """The files of the stored version `name`, keyed as in `files_of`."""
     text, folder = store.rig(name), store.rig_path(name).parent
     return {"rig.toml": text.encode()} | {key: _content(folder / key) for key in _ATTACHED if (folder / key).exists()}
 
 
 def fingerprint(rig: Rig) -> str:
-    """A SHA-256 prefix of the rig's text and its attachments."""
+    """The first 12 hex digits of the SHA-256 of the rig's text and its attachments. Comments in the text count."""
     return _hashed(files_of(rig))
 
 
@@ -104,7 +108,11 @@ def _probes(rig: Rig) -> tuple[str, ...]:
 
 
 class RigCatalog:
-    """The main rig, which is the recipe None, and its recipes. A `replayed` store brings its own."""
+    """Maps each recipe to the fingerprint of its current version, and each fingerprint to its rig.
+
+    The main rig is the recipe None. With no `writer`, versions are only held in memory. `replayed` is the store of a
+    recording that is to be run with the rigs that it was made with.
+    """
 
     def __init__(
         self, writer: StoreWriter | None, main: Rig, recipes: dict[str, Rig], replayed: Store | None = None
@@ -116,7 +124,7 @@ class RigCatalog:
         self.recipes = tuple(recipes)
 
     def add(self, rig: Rig) -> str:
-        """Store a rig, and return its name."""
+        """Store a rig, and return its fingerprint."""
         name = fingerprint(rig)
         self._files[name] = files_of(rig)
         if self._writer:
@@ -128,14 +136,18 @@ class RigCatalog:
         return self._rigs[name]
 
     def name_of(self, recipe: str | None) -> str:
-        """The name of a recipe's rig."""
+        """The fingerprint of a recipe's current version. Raises `InputError` for an unknown recipe."""
         if recipe not in self._names:
             cure = suggestion(recipe or "", self.recipes) if self.recipes else "the rig has no [recipes]"
             raise InputError(f'there is no recipe "{recipe}"; {cure}')
         return self._names[recipe]
 
     def adopt(self, control: Control) -> Control:
-        """A recorded control with its rig resolved in this catalog: the recorded rig, or else its counterpart here."""
+        """A recorded pipeline command, with a rig that this catalog holds.
+
+        With a `replayed` store, that is the recorded version, loaded from there. Otherwise it is the current version of
+        the command's recipe, or the main rig if there is no such recipe.
+        """
         if control.rig and self._replayed and control.rig not in self._rigs:
             return msgspec.structs.replace(control, rig=self.add(stored_rig(self._replayed, control.rig)))
         if control.rig and not self._replayed:
