@@ -52,6 +52,7 @@ def sign_in(url, password):
 
 
 @pytest.mark.parametrize("access", [Access(password="sesame"), Access(token="sesame")])
+@pytest.mark.slow
 def test_without_credentials_every_route_but_healthz_is_refused(access):
     with served(access) as (url, asked):
         assert {path: fetch(url + path)[0] for path in GETS} == dict.fromkeys(GETS, 401)

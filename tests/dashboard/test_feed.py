@@ -147,6 +147,7 @@ def _bank(tubes, value):
 
 
 @pytest.mark.parametrize("view", VIEWS)
+@pytest.mark.slow
 def test_every_view_has_something_to_show_in_every_state(view):
     slots = slots_of(page())
     banks = [_bank(tubes, value) for tubes in (0, 1, 100) for value in (None, 0.0, -1.0, float("nan"), 1e-30, 2e3)]

@@ -62,6 +62,7 @@ def test_the_inverse_demo_draws_its_heat_flux_and_polar_plot(tmp_path, visit):
         ("exchanger", "temperature_k", ["Wilson plot"]),
     ],
 )
+@pytest.mark.slow
 def test_the_other_methods_fill_the_views(tmp_path, method, map_key, words):
     """With no browser: their charts are of the kinds that the tests above draw."""
     with SteppedStation(tmp_path, ROOT / "replay_data" / "demo" / f"{method}.toml", details=True) as station:

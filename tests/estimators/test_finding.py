@@ -48,6 +48,7 @@ SCENES = {
 
 
 @pytest.mark.parametrize("scene", SCENES.values(), ids=SCENES)
+@pytest.mark.slow
 def test_tubes_are_found_in_one_picture_either_way_round(scene):
     picture, regions = bank(**scene)
     assert find_tubes(picture) == regions

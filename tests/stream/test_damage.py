@@ -77,6 +77,7 @@ def test_a_file_cut_at_any_byte_gives_its_whole_batches_and_says_so(tmp_path):
             assert [each.kind for each in store.damage(["events"])][-1] == "short"
 
 
+@pytest.mark.slow
 def test_a_damaged_verdict_is_told_by_every_command_and_its_number_is_not_used_again(tmp_path, version, caplog):
     folder = store_of(tmp_path / "run", version, [10])
     assert in_process("verify", folder).returncode == 0
@@ -101,6 +102,7 @@ def test_a_damaged_verdict_is_told_by_every_command_and_its_number_is_not_used_a
 
 
 @pytest.mark.parametrize("lost", ["parts", "results", "parts/00000002.arrows", "parts/00000003.arrows"])
+@pytest.mark.slow
 def test_a_missing_segment_or_folder_is_noticed_for_good(tmp_path, version, lost):
     path = store_of(tmp_path, version, [1, 1, 1]) / lost
     shutil.rmtree(path) if path.is_dir() else path.unlink()

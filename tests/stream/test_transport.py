@@ -148,6 +148,7 @@ def test_a_request_that_was_given_up_is_not_carried_out_later():
     assert handled == []
 
 
+@pytest.mark.slow
 def test_a_request_that_comes_at_the_end_of_long_work_is_carried_out():
     with Server(ANY) as server, ThreadPoolExecutor() as pool:
         time.sleep(2.5)

@@ -121,6 +121,7 @@ def test_a_serial_number_that_comes_early_names_the_next_part_to_be_heated():
     assert [(part.serial, part.verdict) for part in parts] == [("A", "pass"), ("B", "fail")]
 
 
+@pytest.mark.slow
 def test_requests_start_and_abort_parts_and_switch_recipes(tmp_path):
     common = {"parts": {"trigger": "request"}}
     (tmp_path / "strict.toml").write_text(bank_text(**common, limits={"flow_min_kg_s": 0.02}))

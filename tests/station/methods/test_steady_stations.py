@@ -9,6 +9,7 @@ from tubewatch.stream.store import Store
 
 
 @pytest.mark.parametrize("method", ["inverse", "exchanger"])
+@pytest.mark.slow
 def test_a_run_and_its_replay_store_what_analyze_gives(tmp_path, method):
     rig = ROOT / "replay_data" / method / "rig.toml"
     with SteppedStation(tmp_path, rig, record=True, store="run") as station:

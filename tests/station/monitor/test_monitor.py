@@ -95,6 +95,7 @@ def test_a_saved_set_up_reaches_the_file_and_the_measurement_and_outlasts_a_cras
     assert len({result.rig for result in results_of(station.store.results())}) == 2
 
 
+@pytest.mark.slow
 def test_the_quick_reference_case_gets_its_statuses(tmp_path):
     case = reference("cases/bank-quick")
     with SteppedStation(tmp_path, case / "rig.toml", settings=["method.update_s=4"]) as station:

@@ -99,6 +99,7 @@ def test_a_save_never_leaves_a_rig_that_cannot_start(tmp_path):
     assert load_rig(tmp_path / "rig.toml").simulator.faults[0].tubes == ("Bent",)
 
 
+@pytest.mark.slow
 def test_new_limits_keep_a_continuous_measurement_and_new_regions_raise_no_alarm(tmp_path):
     text = bank_text(method={"frequency_hz": 0.25, "window_periods": 2}, alarms={"on_delay_s": 0.0})
     with SteppedStation(tmp_path, text) as station:
@@ -113,6 +114,7 @@ def test_new_limits_keep_a_continuous_measurement_and_new_regions_raise_no_alarm
         ] == []
 
 
+@pytest.mark.slow
 def test_a_recording_is_analysed_again_at_once_and_a_moved_upstream_edge_leaves_the_flow_alone(tmp_path):
     path = shutil.copytree(ROOT / "replay_data" / "bank", tmp_path / "bank") / "rig.toml"
     assert tomllib.loads(path.read_text())["tube"]["flow_towards"] == "bottom"

@@ -76,6 +76,7 @@ def test_a_process_that_makes_no_progress_raises_an_alarm(tmp_path):
         ]
 
 
+@pytest.mark.slow
 def test_a_request_just_after_a_verdict_is_heated_and_a_restarted_replay_judges_each_part_once(tmp_path):
     def final(result):
         return result.final

@@ -130,6 +130,7 @@ def test_functions_that_have_no_data_here_are_refused_as_illegal(plc):
     assert plc.status()["ready"]
 
 
+@pytest.mark.slow
 def test_a_plc_is_told_to_open_the_valve_only_while_a_part_is_seen(monitor):
     port = free_port()
     with monitor.outputs(f"modbus.port = {port}", PlcValve(driver="plc", delay_s=0.0)), Plc(port) as plc:

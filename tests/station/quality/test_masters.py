@@ -30,6 +30,7 @@ def raised(station):
     return {alarm.id for alarm in station.state.alarms if alarm.active and alarm.id != "disk"}
 
 
+@pytest.mark.slow
 def test_a_shift_with_masters_and_retests(tmp_path):
     faults = [{"tubes": "T03", "flow": 0.5, "parts": [3, 4, 5]}]
     with SteppedStation(tmp_path, bank_text(**LINE, masters=MASTERS, simulator={"faults": faults})) as station:

@@ -59,6 +59,7 @@ def test_only_enough_good_parts_of_the_recipe_teach(store, more, words):
         teaching.propose(store, bank(), None, [*range(1, 10), *more], 0.05)
 
 
+@pytest.mark.slow
 def test_the_command_saves_a_version_that_catches_what_the_median_missed(tmp_path):
     flows = [0.012 * share for share in NORMAL_SHARES.values()]
     simulator = {"flow_kg_s": flows, "faults": [{"tubes": "T01", "flow": 0.8, "parts": [37]}]}

@@ -32,6 +32,7 @@ def cache(tmp_path, monkeypatch):
         ({"name": "our oil"} | OIL, tuple(OIL.values())),
     ],
 )
+@pytest.mark.slow
 def test_properties_match_the_tables(keys, expected):
     assert astuple(fluid_of(FluidTable(**keys))) == pytest.approx(expected, rel=0.005)
 

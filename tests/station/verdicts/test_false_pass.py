@@ -89,6 +89,7 @@ def mutated(chance, blocked):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_no_mutation_of_regions_and_limits_passes_a_bank_with_a_blocked_tube(method):
     chance, judged_rigs = random.Random(15), 0
     assert good(method).verdict == "pass"
@@ -108,6 +109,7 @@ def test_no_mutation_of_regions_and_limits_passes_a_bank_with_a_blocked_tube(met
 @pytest.mark.parametrize(
     ("kept", "words"), [((0, 1, 2, 3), "column 32"), ((0, 2, 4), "column 11"), ((0, 1, 3, 4), "T02 and T04")]
 )
+@pytest.mark.slow
 def test_a_healthy_bank_with_a_tube_left_out_is_unknown(method, kept, words):
     assert is_unknown(judged(method, regions=regions(*kept)), words)
 

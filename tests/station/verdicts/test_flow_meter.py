@@ -77,6 +77,7 @@ def test_an_unclear_meter_is_refused(table):
 
 
 @pytest.mark.parametrize(("gain", "verdict"), [(1.0, "pass"), (1.25, "unknown")])
+@pytest.mark.slow
 def test_a_simulated_meter(gain, verdict):
     part = simulate_part(flush_text(simulator={"flow_meter_gain": gain}), 6.0)
     window = Window(part.rig)
