@@ -34,6 +34,8 @@ _UNDER_WAY_ERROR, _PASSED = 0.15, 0.7
 """Until its front has been gone for this many transit times, a slow tube and a fouled one look much alike."""
 _OUTER_ERROR = 0.015
 """An outer tube has fins on one side only, so errors in those do not cancel."""
+_SETTLING_ERROR = 0.035
+"""Of all flows alike, where the part had not settled before the step."""
 _SURELY_BLOCKED = 0.5  # transit times
 
 
@@ -85,6 +87,8 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
     seen = Fronts(histories, spline.courses(histories.bins, histories.basis))
     selection = select_model(bank, profiles, seen, spline, look, options.flow_model)
     errors = _PROBE_ERROR if profiles.points else _CAMERA_ERROR.placed(profiles.placement)
+    if settling_s:
+        errors = replace(errors, common=(errors.common[0], float(np.hypot(errors.common[1], _SETTLING_ERROR))))
     since = _since_passed(look, float(histories.bins.times_s[-1]))
     under_way = _UNDER_WAY_ERROR * np.clip(1 - since / _PASSED, 0, 2) * ~look.silent
     outer = np.isin(np.arange(len(since)), (0, len(since) - 1)) * (profiles.fin_weights is not None)

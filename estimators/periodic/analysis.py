@@ -34,8 +34,8 @@ _MODEL_ERROR = ModelError(
     own=(0.001, 0.001), common=(0.002, 0.002), laminar=(0.008, 0.008), misfit=(0.05, 0.45), per_misfit=(12.0, 0.0)
 )
 """The flow shows only as a slope along the tube, which a wrong model can mimic: a misfit leaves it very rough."""
-_UNSETTLED_ERROR = replace(_MODEL_ERROR, common=(0.028, 0.022))
-"""A warm part's decay depends on clamps and fittings upstream of the view, of which the model has only a sketch."""
+_UPSTREAM_ERROR = replace(_MODEL_ERROR, common=(0.028, 0.028))
+"""Where clamps or the inlet's temperature are fitted: the model has only a sketch of what lies upstream."""
 _LEAST_SIGNAL = 8.0  # standard deviations
 _LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
 _GAIN_RANGE, _GAIN_WARNING = (0.2, 5.0), 0.1
@@ -106,7 +106,8 @@ def uncertainty_of(
 ) -> Uncertainty:
     """A fit's uncertainty, with the tolerances of the gain, the meter and the clocks in its budget."""
     state, sensitivity = selection.state, Sensitivity(selection.state)
-    errors = _UNSETTLED_ERROR if seen.inlet and seen.inlet.unsettled else _MODEL_ERROR
+    upstream = state.problem.ties[:, seen.inlet_columns].any() or state.problem.ties[:, Column.CLAMP_HEAT].any()
+    errors = _UPSTREAM_ERROR if upstream else _MODEL_ERROR
     known = assess(selection, sensitivity, errors.placed(placement), tolerances)
     budget = {"gain": tolerances.gain * sensitivity.to_gain(), "power": tolerances.power * sensitivity.to_gain()}
     if tolerances.clock_offset and state.problem.ties[0, Column.OFFSET] == Tie.FIXED:
