@@ -10,11 +10,11 @@ from ....drivers.simulator.surface import Surfaces
 from ....stream.calibration import ZERO_CELSIUS_K
 from ....stream.errors import InputError
 from ....stream.state import Box
+from ...rig.core import MOST_TUBES
 
 if TYPE_CHECKING:
     from ...rig import Rig
 
-_MOST_TUBES = 200
 _MOST_PIXELS = 4096
 _MOST_OF_PITCH = 0.8
 """Bare flat tubes show their broad side, but leave the rest of the pitch between them."""
@@ -59,8 +59,8 @@ def fixture_of(rig: "Rig") -> Fixture:
 
 def _regions_view(rig: "Rig") -> CameraView:
     """The view of one tube for each of `[[regions]]`."""
-    if not 1 <= len(rig.regions) <= _MOST_TUBES:
-        raise InputError(f"a simulated bank has one tube for each of [[regions]]: give from 1 to {_MOST_TUBES}")
+    if not 1 <= len(rig.regions) <= MOST_TUBES:
+        raise InputError(f"a simulated bank has one tube for each of [[regions]]: give from 1 to {MOST_TUBES}")
     boxes = tuple(Box(region.name, region.rows, region.columns) for region in rig.regions)
     # With no shape, the picture leaves as much room after the regions as before them.
     spans = [box.rows for box in boxes], [box.columns for box in boxes]

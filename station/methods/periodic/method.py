@@ -9,6 +9,7 @@ from ....drivers.settings import Fraction, NotNegative, Positive
 from ....estimators.bank.geometry import Bank
 from ....estimators.periodic.settings import PeriodicSettings
 from ....stream.errors import InputError
+from ...rig.core import MOST_TUBES
 from ..bank import wiring
 from ..method import Measurer, Method
 
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
     from ....drivers.simulator.scene import Scene
     from ....estimators.periodic.analysis import BankResult
     from ...rig import Rig
-
-_MOST_TUBES = 200
 
 
 class PeriodicMethod(Method):
@@ -38,9 +37,9 @@ class PeriodicMethod(Method):
         rig.required.check("tube", "wall_material", "fluid", "electrical")
         if not rig.core:
             rig.required.check("pixel_size_mm", "view_starts_at_mm", "heated_length_mm", "flow_towards")
-        if not 1 <= len(rig.regions) <= _MOST_TUBES:
+        if not 1 <= len(rig.regions) <= MOST_TUBES:
             raise InputError(
-                f"the periodic method needs [core], or one of [[regions]] for each tube, from 1 to {_MOST_TUBES}"
+                f"the periodic method needs [core], or one of [[regions]] for each tube, from 1 to {MOST_TUBES}"
             )
         tube = rig.required.tube
         if self.wall_model == "cell" and tube.shape != "multiport":
