@@ -26,3 +26,4 @@ class ConstantPower(Driver):
     """The heating is steady and known."""
 
     power_w: Positive
+    """Steady and known heating."""

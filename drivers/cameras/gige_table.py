@@ -18,26 +18,47 @@ class GigeTable(Camera):
     """`[camera]` with `driver = "gige"`: address, camera profile, time stamps and shutter."""
 
     address: str
+    """The camera's IPv4 address."""
     backend: Literal["viva", "aravis"] = "viva"
+    """`"viva"` needs only pip, and finds the camera by broadcast. `"aravis"` addresses it directly, and needs the
+    system's Aravis 0.8."""
     profile: Literal["auto", "flir-a", "flir-ax5", "custom"] = "auto"
+    """`"auto"` tells the two FLIR families apart."""
     features: dict[str, Setting] = Field(default_factory=dict)
+    """GenICam features to set, in order. Each is read back."""
     packet_size: Annotated[int, Field(ge=576, le=16384, strict=True)] | None = None
+    """In bytes. It must fit the network's MTU."""
     timeout_s: Annotated[float, Field(ge=0.2, strict=True)] = 3.0
+    """With no frame for this long, the camera is opened again."""
     timestamps: Literal["camera", "host"] = "camera"
+    """`"host"` times frames by their arrival."""
     tick_rate_hz: Annotated[float, Field(ge=1, strict=True)] | None = None
+    """The true rate of a clock that declares a wrong one."""
     latency_ms: Annotated[NotNegative, Field(le=1000)] = 0.0
+    """The known delay from exposure to arrival."""
     telemetry_rows: Annotated[int, Field(ge=0, strict=True)] = 0
+    """Rows that are not picture, and where they lie."""
     telemetry_at: Literal["top", "bottom"] = "bottom"
+    """Rows that are not picture, and where they lie."""
     shutter: Literal["between-parts", "camera"] = "between-parts"
+    """Who times shutter corrections."""
     shutter_s: Positive = 1.5
+    """How long frames are left out for one. From 2 s, each raises an alarm."""
     shutter_interval_s: Positive = 900.0
+    """The longest time between two, except during a part."""
 
     offset_k: Annotated[float, Field(strict=True)] = 0.0
+    """For a custom profile: the temperature at count 0, and how many low bits hold the value."""
     bits: Annotated[int, Field(ge=8, le=16, strict=True)] = 16
+    """For a custom profile: the temperature at count 0, and how many low bits hold the value."""
     scale_feature: str | None = None
+    """Its feature that selects the scale, and each value's kelvin per count, as `{ Fine = 0.01 }`."""
     scales: dict[str, Positive] = Field(default_factory=dict)
+    """Its feature that selects the scale, and each value's kelvin per count, as `{ Fine = 0.01 }`."""
     shutter_hold: dict[str, Setting] = Field(default_factory=dict)
+    """Its features that stop automatic corrections, and the command that runs one."""
     shutter_command: str | None = None
+    """Its features that stop automatic corrections, and the command that runs one."""
 
     @field_validator("address")
     @classmethod

@@ -40,24 +40,43 @@ class FileCamera(Camera):
     """`[camera] driver = "file"`. A rig with `[[views]]` gives each view's `path` there."""
 
     path: RigPath | None = None
+    """The recording or folder."""
     times: RigPath | None = None
+    """A table with one time for each frame."""
     times_column: str | None = None
+    """That table's column, unit and sheet, where they cannot be found."""
     times_unit: TimeUnit | None = None
+    """That table's column, unit and sheet, where they cannot be found."""
     sheet: str | None = None
+    """That table's column, unit and sheet, where they cannot be found."""
     frame_rate_hz: Annotated[float, Field(ge=1e-6, le=1e6, strict=True)] | None = None
+    """For frames that have no usable times."""
     started_at: Annotated[str, BeforeValidator(_clock_text)] | None = None
+    """The clock at the first frame, as `"2026-01-29 10:39:02.5"`."""
     unit: Literal["C", "K", "F"] | None = None
+    """For values that are temperatures."""
     counts_table: RigPath | None = None
+    """A table of counts against temperature."""
     dataset: str | None = None
+    """The array of frames in an HDF5, `.mat` or `.npz` file."""
     frame_axis: Literal["first", "last"] | None = None
+    """Where its frames lie: first, but last in `.mat`."""
     byte_order: Literal["little", "big"] | None = None
+    """For a FLIR file whose pixels do not show it."""
     channel: Annotated[int, Field(ge=1, strict=True)] | None = None
+    """Of a TIFF with several, from 1."""
     window_transmission: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
+    """In place of a FLIR file's stored settings. Humidity is a fraction."""
     window_temperature_c: Celsius | None = None
+    """In place of a FLIR file's stored settings. Humidity is a fraction."""
     air_temperature_c: Celsius | None = None
+    """In place of a FLIR file's stored settings. Humidity is a fraction."""
     air_transmission: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
+    """In place of a FLIR file's stored settings. Humidity is a fraction."""
     distance_m: NotNegative | None = None
+    """In place of a FLIR file's stored settings. Humidity is a fraction."""
     relative_humidity: Annotated[float, Field(ge=0, le=1, strict=True)] | None = None
+    """In place of a FLIR file's stored settings. Humidity is a fraction."""
 
     live: ClassVar[bool] = False
 

@@ -46,12 +46,19 @@ class FileLog(Driver):
     """`driver = "file"` in `[electrical]` or `[[sensors]]`. `channels` gives the column for each channel's name."""
 
     path: RigPath
+    """The table."""
     channels: dict[str, str] = Field(default_factory=dict)
+    """Each channel's column, as `{ voltage_v = "CH1" }`; by default found."""
     sheet: str | None = None
+    """A workbook's sheet, or a TDMS file's group."""
     time_column: str | None = None
+    """Where the file does not tell."""
     time_unit: TimeUnit | None = None
+    """Where the file does not tell."""
     shunt_ohm: Positive | None = None
+    """The current is logged as the voltage across this."""
     offset_s: Annotated[float, Field(gt=-1e9, lt=1e9, strict=True)] | None = None
+    """Added to the log's times to put them on the frames'."""
 
     live: ClassVar[bool] = False
 

@@ -37,13 +37,21 @@ class SwitchCommands(Table):
     """An instrument's dialect for switching one output."""
 
     on: Command = "OUTP ON"
+    """They switch the output, and read it back."""
     off: Command = "OUTP OFF"
+    """They switch the output, and read it back."""
     is_on: Query = "OUTP?"
+    """They switch the output, and read it back."""
     on_bit: Annotated[int, Field(ge=0, le=31, strict=True)] | None = None
+    """The bit that means on, where `is_on` gives a status word."""
     next_error: Query | Literal[""] = "SYST:ERR?"
+    """Reads the error queue."""
     clear_protection: OptionalCommand = "OUTP:PROT:CLE"
+    """Sent before switching on."""
     watchdog_on: Template | Literal[""] | None = None
+    """By default Keysight's and TDK-Lambda's are tried. Your own takes `{value}` in seconds, and is not read back."""
     watchdog_off: OptionalCommand = ""
+    """By default Keysight's and TDK-Lambda's are tried. Your own takes `{value}` in seconds, and is not read back."""
 
 
 def filled(template: str, value: float) -> str:

@@ -13,22 +13,34 @@ class SupplyCommands(SwitchCommands):
     """A supply's dialect. `*OPC?` makes a setting wait until it has taken effect."""
 
     set_voltage: Template = "SOUR:VOLT {value};*OPC?"
+    """`*OPC?` waits for the setting to take effect."""
     set_current: Template = "SOUR:CURR {value};*OPC?"
+    """`*OPC?` waits for the setting to take effect."""
 
 
 class Excitation(Table):
     """The supply is driven only where this table is given. The `control` quantity peaks at its maximum."""
 
     max_voltage_v: Positive
+    """The controlled one peaks at its maximum, and the other is the supply's limit."""
     max_current_a: Positive
+    """The controlled one peaks at its maximum, and the other is the supply's limit."""
     max_wall_temperature_c: Celsius
+    """The heating stops here."""
     control: Literal["voltage", "current"] = "voltage"
+    """What the supply regulates."""
     wave: Literal["sine", "square"] = "sine"
+    """Of the power, starting at its peak."""
     depth: Annotated[float, Field(gt=0, le=1, strict=True)] = 1.0
+    """The swing, as a fraction of the peak."""
     frequency_hz: Positive | None = None
+    """By default the method's. `rate_hz` must be ten times this or more."""
     watchdog_s: WatchdogSeconds = 5
+    """The supply switches off after this much silence."""
     require_watchdog: Annotated[bool, Field(strict=True)] = False
+    """Refuse a supply that has none."""
     commands: SupplyCommands = SupplyCommands()
+    """The supply's dialect. `""` leaves a command out."""
 
     @model_validator(mode="after")
     def _can_have_its_watchdog(self) -> Self:

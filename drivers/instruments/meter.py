@@ -36,8 +36,11 @@ class ChannelTable(Table):
     """One quantity of a meter: value = what it reports x `scale` + `offset`, valid within `range`."""
 
     scale: Number = 1.0
+    """value = reading × `scale` + `offset`."""
     offset: Number = 0.0
+    """value = reading × `scale` + `offset`."""
     range: tuple[Number, Number] | None = None
+    """After scaling. Anything outside is no reading."""
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
@@ -59,7 +62,9 @@ class Meter(Driver):
     """The keys of every instrument that is asked for its readings."""
 
     rate_hz: Annotated[float, Field(ge=0.5, le=1000, strict=True)] = 10.0
+    """Readings a second."""
     timeout_s: Timeout = 0.5
+    """The wait for one reply."""
 
 
 class Instrument(Protocol):

@@ -27,6 +27,7 @@ class ModbusMeter(Meter, ModbusKeys):
     """A Modbus meter, or several on one line. It is only ever read."""
 
     channels: Annotated[dict[ChannelName, ModbusChannel], Field(min_length=1)]
+    """Put all devices of one serial line in one meter's table."""
 
     @model_validator(mode="after")
     def _has_ids_that_fit_its_line(self) -> Self:

@@ -28,12 +28,19 @@ class ModbusKeys(Table):
     """A host, or a serial port and its settings."""
 
     host: Annotated[str, Field(min_length=1)] | None = None
+    """For Modbus TCP."""
     port: Port = 502
+    """For Modbus TCP."""
     serial_port: Annotated[str, Field(min_length=1)] | None = None
+    """For Modbus RTU."""
     baud_rate: Annotated[int, Field(gt=0, strict=True)] = 19200
+    """For Modbus RTU."""
     parity: Literal["even", "odd", "none"] = "even"
+    """For Modbus RTU."""
     stop_bits: Literal[1, 2] = 1
+    """For Modbus RTU."""
     device_id: DeviceId = 1
+    """The unit's address."""
 
     @model_validator(mode="after")
     def _has_one_transport(self) -> Self:

@@ -25,16 +25,22 @@ class RegisterValue(Table):
     """A value for a holding register."""
 
     register_address: Annotated[Word, Field(alias="register")]
+    """A holding register, and its value."""
     value: Word
+    """A holding register, and its value."""
 
 
 class ModbusValve(Valve, ModbusKeys):
     """`watchdog` is what the module's manual says to write so that it drops its outputs after `watchdog_s`."""
 
     coil: Word
+    """Counted from 0."""
     timeout_s: Timeout = 0.5
+    """The wait for one reply."""
     watchdog: tuple[RegisterValue, ...] = ()
+    """Written at each connection, so that the module drops its outputs in silence."""
     watchdog_s: WatchdogSeconds | None = None
+    """The time that `watchdog` sets."""
 
     @model_validator(mode="after")
     def _knows_its_watchdogs_time(self) -> Self:

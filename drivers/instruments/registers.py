@@ -31,11 +31,17 @@ class ModbusChannel(ChannelTable):
     """
 
     register_address: Annotated[int, Field(ge=0, le=0xFFFF - 3, strict=True, alias="register")]
+    """Counted from 0: a manual's 40001 is holding register 0."""
     table: Literal["holding", "input"] = "holding"
+    """Where the number lies, and its kind."""
     type: Literal["int16", "uint16", "int32", "uint32", "float32", "float64"] = "float32"
+    """Where the number lies, and its kind."""
     order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = "ABCD"
+    """How the bytes arrive, A being the most significant."""
     device_id: DeviceId | None = None
+    """By default the meter's."""
     range: tuple[Number, Number]  # pyright: ignore[reportIncompatibleVariableOverride, reportGeneralTypeIssues]
+    """A wrong register or order gives a number and no error, so make it tight."""
 
     @property
     def count(self) -> int:

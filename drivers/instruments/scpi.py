@@ -34,7 +34,9 @@ class ScpiChannel(ChannelTable):
     """A query, and which of the comma-separated values in its reply is meant."""
 
     query: Query
+    """Channels with the same query share one reply."""
     field: Annotated[int, Field(ge=0, strict=True)] | Literal["mean"] | None = None
+    """Which of its values, counted from 0."""
 
     def parse(self, reply: str, time_ns: int) -> ChannelReading:
         """The reading in a reply."""
@@ -84,7 +86,9 @@ class ScpiMeter(Meter, ScpiKeys):
     """A SCPI instrument. Without `excitation`, it is sent only `identify`, `setup` and the channels' queries."""
 
     channels: Annotated[dict[ChannelName, ScpiChannel], Field(min_length=1, default_factory=_supply_channels)]
+    """Each name ends in its unit. By default `MEAS:VOLT?` and `MEAS:CURR?` are read."""
     excitation: Excitation | None = None
+    """With this table the station drives the supply."""
 
     @model_validator(mode="after")
     def _can_heat_safely(self) -> Self:

@@ -13,11 +13,17 @@ class ScpiKeys(Table):
     """A VISA resource and its line's settings."""
 
     resource: Annotated[str, Field(min_length=1)]
+    """The VISA name."""
     library: str = "@py"
+    """PyVISA's back end. `"@ivi"` is a maker's VISA."""
     termination: Literal["\n", "\r\n", "\r"] = "\n"
+    """The end of a line."""
     baud_rate: Annotated[int, Field(gt=0, strict=True)] | None = None
+    """With 8 data bits, no parity and 1 stop bit."""
     identify: Query = "*IDN?"
+    """A query whose answer never changes and does not begin with a number."""
     setup: tuple[Command, ...] = ()
+    """Commands sent at each connection."""
 
     @model_validator(mode="after")
     def _fits_its_line(self) -> Self:

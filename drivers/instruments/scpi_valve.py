@@ -22,9 +22,13 @@ class ScpiValve(Valve, ScpiKeys):
     """`commands.on` opens the valve."""
 
     timeout_s: Timeout = 0.5
+    """The wait for one reply."""
     watchdog_s: WatchdogSeconds = 5
+    """As for a supply."""
     require_watchdog: Annotated[bool, Field(strict=True)] = False
+    """As for a supply."""
     commands: SwitchCommands = SwitchCommands()
+    """As for a supply, with nothing to set."""
 
     def messages(self, bench: Bench, link: Link) -> Iterator[Message]:
         """The valve's state, as it is worked."""

@@ -19,9 +19,14 @@ class Valve(Driver):
     """A valve that lets the other fluid in while it is energised, and falls closed by itself."""
 
     alternate: Annotated[bool, Field(strict=True)] = False
+    """The valve stays open after the verdict, and closing it is the next part's step. The other fluid then flows
+    between parts."""
     delay_s: Annotated[float, Field(ge=0, le=60, strict=True)] = 0.3
+    """From a part's first usable frame to its step."""
     hold_s: Annotated[float, Field(gt=0, le=3600, strict=True)] = 60.0
+    """With `alternate`, the longest wait with the valve open."""
     max_wall_temperature_c: Celsius | None = None
+    """The valve closes if the wall is hotter, or cannot be read."""
 
     @property
     def actuates(self) -> bool:

@@ -14,40 +14,68 @@ class Priorities(Table):
     """`[alarms.priorities]`: one key for each kind of alarm."""
 
     limit: Priority = "high"
+    """The priority of the alarm of that name."""
     no_data: Priority = "medium"
+    """The priority of the alarm of that name."""
     drift: Priority = "medium"
+    """The priority of the alarm of that name."""
     bank: Priority = "high"
+    """The priority of the alarm of that name."""
     source: Priority = "high"
+    """The priority of the alarm of that name."""
     lost: Priority = "medium"
+    """The priority of the alarm of that name."""
     malformed: Priority = "low"
+    """The priority of the alarm of that name."""
     disk: Priority = "medium"
+    """The priority of the alarm of that name."""
     store: Priority = "high"
+    """The priority of the alarm of that name."""
     master: Priority = "high"
+    """The priority of the alarm of that name."""
     process: Priority = "high"
+    """The priority of the alarm of that name."""
 
 
 class AlarmsTable(Table):
     """`[alarms]`. Delays are in acquisition time, and `deadband` is a fraction of the limit's reference."""
 
     on_delay_s: NotNegative = 10.0
+    """How long an uncertain condition must last, and how long it must be gone."""
     off_delay_s: NotNegative = 5.0
+    """How long an uncertain condition must last, and how long it must be gone."""
     start_delay_s: NotNegative = 45.0
+    """How long a tube may take to give its first value; at least two heating periods."""
     deadband: Annotated[float, Field(ge=0, lt=1, strict=True)] = 0.01
+    """The margin inside a limit at which its alarm clears."""
     common_fraction: Fraction = 0.5
+    """Above this share of the tubes, they have one cause."""
     lost_fraction: Fraction = 0.01
+    """Of a source's messages in a minute."""
     disk_free_gb: NotNegative = 1.0
+    """The least room for the store."""
     disk_days: NotNegative = 14.0
+    """The least room for the store."""
     longest_shelving_s: Annotated[float, Field(gt=0, le=366 * 86_400, strict=True)] = 86_400.0
+    """Up to 366 days."""
     priorities: Priorities = Field(default_factory=Priorities)
+    """Each is `"low"`, `"medium"` or `"high"`."""
 
 
 class DriftTable(Table):
     """`[drift]`. Baselines are kept under the label `baseline`, so a new label has them learnt again."""
 
     enabled: Annotated[bool, Field(strict=True)] = True
+    """Turn it off where flows change on purpose."""
     htc_change: Fraction = 0.05
+    """The least changes that alarm, in h and in the median flow."""
     bank_flow_change: Fraction = 0.2
+    """The least changes that alarm, in h and in the median flow."""
     sigmas: Positive = 5.0
+    """A change must also exceed this many times the chart's noise."""
     baseline_windows: Count = 5
+    """How many make a baseline."""
     baseline_parts: Count = 20
+    """How many make a baseline."""
     baseline: Annotated[str, Field(max_length=64)] = ""
+    """A new label has the baselines learnt afresh; an old one brings its own back."""

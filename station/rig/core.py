@@ -31,10 +31,16 @@ class CoreTable(Table):
     """`[core]`. The corners are (row, column) points on the axes of the first and the last tube."""
 
     tubes: Count
+    """From 1 to 200."""
     pitch_mm: Positive
+    """From one tube's axis to the next."""
     length_mm: Positive
+    """Of a tube, between its corners."""
     corners_px: Annotated[tuple[Point, Point, Point, Point], BeforeValidator(_four_points)]
+    """Four nominal points on the tubes' axes: the first tube's inlet end, its other end, then the same two ends of the
+    last tube."""
     passes: tuple[Count, ...] = ()
+    """The tubes in each pass, as `[9, 7]`. Passes alternate in direction."""
 
     @model_validator(mode="after")
     def _passes_hold_every_tube(self) -> Self:

@@ -13,14 +13,23 @@ class DashboardTable(Table):
     """`[dashboard]`. `host_names` are the DNS names, besides this machine's own, by which browsers reach it."""
 
     host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
+    """Where to listen."""
     port: Port = 8050
+    """Where to listen."""
     password: Secret | None = None
+    """One shared password for the sign-in page."""
     token: Secret | None = None
+    """For programs, as a bearer token or the password of Basic authentication."""
     allow_unauthenticated: Annotated[bool, Field(strict=True)] = False
+    """Lets anyone who can reach `host` start parts, silence alarms and change limits."""
     host_names: tuple[str, ...] = ()
+    """Further DNS names by which the station is reached."""
     users: RigPath | None = None
+    """The file that `tubewatch users` keeps."""
     certificate: RigPath | None = None
+    """PEM files, with no passphrase. With them the server speaks HTTPS only."""
     private_key: RigPath | None = None
+    """PEM files, with no passphrase. With them the server speaks HTTPS only."""
 
     @model_validator(mode="after")
     def _key_has_its_certificate(self) -> Self:

@@ -36,21 +36,37 @@ class FinTable(Table):
     """`[fin]`. With no `shape` the fin fills the picture."""
 
     thickness_mm: Length | None = None
+    """The whole thickness."""
     shape: Literal["annular", "rectangular", "pin", "straight"] | None = None
+    """With none, the fin fills the picture."""
     diameter_mm: Length | None = None
+    """Of a pin."""
     length_mm: Length | None = None
+    """Of a pin or straight fin."""
     base_px: tuple[Coordinate, Coordinate] | None = None
+    """The ends of its axis, which also give the scale."""
     tip_px: tuple[Coordinate, Coordinate] | None = None
+    """The ends of its axis, which also give the scale."""
     outer_diameter_mm: Length | None = None
+    """Of an annular fin."""
     width_mm: Length | None = None
+    """Of a rectangular fin. A straight one has only a width."""
     height_mm: Length | None = None
+    """Of a rectangular fin. A straight one has only a width."""
     centre_px: tuple[Coordinate, Coordinate] | None = None
+    """Of a rectangular fin; by default the tube's."""
     rotation_deg: Annotated[float, Field(ge=-360, le=360, strict=True)] = 0.0
+    """Of a rectangular fin, anticlockwise."""
     tube_centre_px: tuple[Coordinate, Coordinate] | None = None
+    """Of the tube through the fin."""
     tube_diameter_mm: Length | None = None
+    """Of the tube through the fin."""
     flow_towards: Literal["top", "bottom", "left", "right"] | None = None
+    """For a cooling's centre line; by default away from the highest h."""
     emissivity: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
+    """With both known, radiation is subtracted from h. By default they are the camera's."""
     surroundings_temperature_c: Celsius | None = None
+    """With both known, radiation is subtracted from h. By default they are the camera's."""
 
     @model_validator(mode="after")
     def _fits_its_shape(self) -> Self:
@@ -78,7 +94,9 @@ class BodyTable(Table):
     """`[body]`: a solid of any shape that cools or warms as one lump. `area_mm2` is the surface that the fluid wets."""
 
     volume_mm3: Positive
+    """Its volume and its wetted surface."""
     area_mm2: Positive
+    """Its volume and its wetted surface."""
 
     @model_validator(mode="after")
     def _is_a_solid(self) -> Self:

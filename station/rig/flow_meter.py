@@ -11,8 +11,11 @@ class FlowMeterTable(Table):
     """`[flow_meter]`: a sensor's `channel`, or a steady `flow_kg_s`. `tolerance` is a relative standard uncertainty."""
 
     channel: str = "flow_kg_s"
+    """A sensor's channel, averaged over the fitted data."""
     flow_kg_s: Positive | None = None
+    """A known steady flow in its place."""
     tolerance: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.02
+    """The reading's relative standard uncertainty."""
 
     @model_validator(mode="after")
     def _has_one_mass_flow(self) -> Self:

@@ -13,11 +13,17 @@ class MastersTable(Table):
     """`[masters]`. `good` and `bad` are serial numbers. The bad part must fail in exactly `bad_tubes`, if given."""
 
     good: Serial | None = None
+    """Serial numbers; one or both."""
     bad: Serial | None = None
+    """Serial numbers; one or both."""
     bad_tubes: tuple[str, ...] = ()
+    """The bad part must fail in exactly these."""
     every_hours: Annotated[Positive, Field(le=100_000)] | None = None
+    """How long a check holds, whichever ends first."""
     every_parts: Annotated[int, Field(ge=1, strict=True)] | None = None
+    """How long a check holds, whichever ends first."""
     block_pass: Annotated[bool, Field(strict=True)] = False
+    """While a check does not hold, a part that would pass is `unknown`."""
 
     @model_validator(mode="after")
     def _can_be_kept(self) -> Self:

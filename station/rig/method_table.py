@@ -9,7 +9,9 @@ class MethodTable(Table):
     """`[method]`. `update_s` is the acquisition time between results."""
 
     kind: str
+    """One of those below."""
     update_s: Positive = 1.0
+    """The acquisition time between results."""
 
     sharpens: ClassVar[bool] = True
     """Whether frames are deconvolved where the rig states a blur."""

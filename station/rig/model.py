@@ -36,34 +36,63 @@ class Rig(Table):
     """A station as its rig file describes it."""
 
     name: str = "tubewatch"
+    """The title on the dashboard and in reports."""
     camera: Annotated[Camera, PlainValidator(kinds.camera_table)]
+    """The source of frames. The corrections apply in the order of their keys."""
     electrical: Meter | None = None
+    """The whole bank's heating, as `voltage_v` with `current_a`, or as `power_w`."""
     sensors: Annotated[tuple[Meter, ...], Field(max_length=16)] = ()
+    """Up to 16 further meters, for temperatures and flows, with the same drivers."""
     valve: Annotated[Valve, PlainValidator(kinds.valve_table)] | None = None
+    """The valve that gives each part its step. It needs `[parts]`."""
     flow_meter: FlowMeterTable | None = None
+    """The whole part's flow, as a check on the sum of the tubes' flows."""
     method: Annotated[MethodTable, PlainValidator(kinds.method_table)]
+    """What is measured, and how."""
     tube: TubeTable | None = None
+    """One tube of the bank."""
     fins: FinsTable | None = None
+    """Strips of the wall's metal, brazed between the tubes in their listed order."""
     fin: FinTable | None = None
+    """A single fin, for the `fin` and `cooling` methods."""
     body: BodyTable | None = None
+    """A solid that cools as one lump."""
     wall: WallTable | None = None
+    """The material of the tubes or the fin."""
     fluid: FluidTable | None = None
+    """The fluid in the tubes, or the air round a fin."""
     core: CoreTable | None = None
+    """Equally spaced tubes, named `T01` onwards. It stands in for `[[regions]]`, `pixel_size_mm` and `flow_towards`."""
     regions: Annotated[tuple[RegionTable, ...], Field(max_length=MOST_REGIONS)] = ()
+    """Up to 500 boxes in the picture, or 200 tubes of a bank. List every heated tube, as they share the power."""
     views: tuple[ViewTable, ...] = ()
+    """Recordings of a horizontal tube from several sides, for the `inverse` method."""
     limits: LimitsTable = Field(default_factory=LimitsTable)
+    """All the limits that are given apply together."""
     tolerances: TolerancesTable = Field(default_factory=TolerancesTable)
+    """Standard uncertainties of the rig's own figures, as fractions unless the key names a unit."""
     simulator: SimulatorTable = Field(default_factory=SimulatorTable)
+    """The truth about a simulated bank, which the monitor never reads."""
     parts: PartsTable | None = None
+    """With this table each part gets one verdict. Without it a station judges a rolling window."""
     masters: MastersTable | None = None
+    """Known parts that prove that the station still tells good from bad."""
     recipes: dict[str, RigPath] = Field(default_factory=dict)
+    """Other rig files by name, from which a request may choose."""
     alarms: AlarmsTable = Field(default_factory=AlarmsTable)
+    """Delays run in acquisition time."""
     drift: DriftTable = Field(default_factory=DriftTable)
+    """Charts that compare each tube with its own past."""
     outputs: OutputsTable = Field(default_factory=OutputsTable)
+    """Each output is off until it is named."""
     store: StoreTable = Field(default_factory=StoreTable)
+    """Where results go."""
     supervision: SupervisionTable = Field(default_factory=SupervisionTable)
+    """The watch over the station's processes."""
     network: NetworkTable = Field(default_factory=NetworkTable)
+    """Where each process listens, as `"tcp://HOST:PORT"`. An address left out is a free loopback port."""
     dashboard: DashboardTable = Field(default_factory=DashboardTable)
+    """Where the pages are served, and to whom."""
 
     _path: Path = PrivateAttr(Path("rig.toml"))
     _text: str = PrivateAttr("")

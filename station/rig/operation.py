@@ -17,9 +17,13 @@ class TaughtTube(Table):
     """One of `[limits.tubes]`: a tube's normal shares of the median, and its own tolerances as fractions of those."""
 
     flow_share: Annotated[Positive, Field(le=100)] = 1.0
+    """Its normal shares of the median."""
     flow_tolerance: Fraction | None = None
+    """Fractions of those shares."""
     h_share: Annotated[Positive, Field(le=100)] = 1.0
+    """Its normal shares of the median."""
     htc_tolerance: Fraction | None = None
+    """Fractions of those shares."""
 
     def limit(self, quantity: str) -> tuple[float, float | None]:
         """The share and the tolerance of "flow" or of "h"."""
@@ -30,17 +34,29 @@ class LimitsTable(TableWithFiles):
     """`[limits]`. Tolerances are fractions of the bank's median, or of the reference part's same tube."""
 
     flow_tolerance: Fraction | None = None
+    """Fractions of the median of the bank, or of a tube's own pass."""
     htc_tolerance: Fraction | None = None
+    """Fractions of the median of the bank, or of a tube's own pass."""
     flow_min_kg_s: Positive | None = None
+    """Absolute limits."""
     flow_max_kg_s: Positive | None = None
+    """Absolute limits."""
     htc_min_w_m2k: Positive | None = None
+    """Absolute limits."""
     htc_max_w_m2k: Positive | None = None
+    """Absolute limits."""
     reference: RigPath | None = None
+    """A part of the same geometry that passed, saved by `analyze --json`. Each tube is held against its namesake."""
     reference_flow_tolerance: Fraction | None = None
+    """Fractions of the reference. With neither, the first two keys serve."""
     reference_htc_tolerance: Fraction | None = None
+    """Fractions of the reference. With neither, the first two keys serve."""
     time_limit_s: Positive = 20.0
+    """The longest wait for a decision."""
     all_tubes: Annotated[bool, Field(strict=True)] = True
+    """A tube with no region makes the part `unknown`."""
     tubes: dict[str, TaughtTube] = Field(default_factory=dict)
+    """A tube's own limits, from a teach-in."""
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
@@ -67,15 +83,20 @@ class PartsTable(Table):
     """`[parts]`, which turns continuous monitoring into a part cycle."""
 
     trigger: Literal["request", "heating"] = "request"
+    """What starts a part. With `"heating"`, a request only names the next one."""
     heating_above_w: Positive = 1.0
+    """The power that counts as heating."""
     gap_s: Positive = 0.5
+    """Heating is over after this long without it. For a real meter, state more than the waveform's own off time."""
     search_px: Annotated[int, Field(ge=0, le=50, strict=True)] = 4
+    """How far a part may sit from its `[[regions]]`. 0 turns the search off."""
 
 
 class SupervisionTable(Table):
     """`[supervision]`."""
 
     hung_after_s: Annotated[float, Field(ge=2, le=86_400, strict=True)] = 30.0
+    """A process that makes no progress is replaced after this, and after twice as long each time."""
 
 
 Days = Annotated[float, Field(gt=0, le=36_500, strict=True)]
@@ -85,9 +106,13 @@ class RetentionTable(Table):
     """`[store.retention]`. What has no key is kept for good."""
 
     results_days: Days | None = None
+    """Continuous results are thinned to summaries, and parts keep only their verdicts."""
     maps_days: Days | None = None
+    """The pictures go, and the raw files."""
     raw_days: Days | None = None
+    """The pictures go, and the raw files."""
     failed_days: Days | None = None
+    """The same for parts that did not pass. Without it, theirs stay."""
 
     @model_validator(mode="after")
     def _has_something_to_prolong(self) -> Self:
@@ -106,9 +131,13 @@ class StoreTable(Table):
     """`[store]`."""
 
     folder: RigPath | None = None
+    """By default one under `runs/`."""
     record: bool = False
+    """Store the raw stream too."""
     raw_quota_gb: Annotated[NotNegative, Field(ge=0.001)] = 20.0
+    """Beyond this the oldest raw data makes way."""
     retention: RetentionTable = Field(default_factory=RetentionTable)
+    """After how many days data goes. What has no key is kept for good."""
 
 
 def _address(address: str) -> str:
@@ -125,16 +154,27 @@ class NetworkTable(Table):
     """`[network]`: where each process listens, which is also where the others look for it."""
 
     camera: Address | None = None
+    """Where the drivers listen."""
     preview: Address | None = None
+    """Where the drivers listen."""
     electrical: Address | None = None
+    """Where the drivers listen."""
     sensors: tuple[Address, ...] = ()
+    """Where the drivers listen."""
     valve: Address | None = None
+    """Where the drivers listen."""
     results: Address | None = None
+    """Where the monitor listens."""
     details: Address | None = None
+    """Where the monitor listens."""
     requests: Address | None = None
+    """Where the monitor listens."""
     curve_secret_key: Secret | None = None
+    """The key that the station's hosts share."""
     curve_clients: tuple[Annotated[str, Field(min_length=40, max_length=40)], ...] = ()
+    """Public keys of other programs that may subscribe and make requests."""
     allow_unencrypted: bool = False
+    """Listen beyond loopback with no key."""
 
     @model_validator(mode="after")
     def _is_closed_to_strangers(self) -> Self:

@@ -33,13 +33,21 @@ class ProbesCamera(Camera):
     """The `[camera]` table of probes. They are columns of the table at `path`, or channels of a live `sensor`."""
 
     columns: tuple[Annotated[str, Field(min_length=1)], ...]
+    """The table's columns or the sensor's channels."""
     positions_mm: tuple[NotNegative, ...] = ()
+    """Each one's distance from the tube's inlet or the fin's base. `cooling` needs none."""
     unit: Literal["C", "K", "F"] | None = None
+    """For columns that state none."""
     path: RigPath | None = None
+    """A table with a time column. Give this or `sensor`."""
     sheet: str | None = None
+    """As for a log."""
     time_column: str | None = None
+    """As for a log."""
     time_unit: TimeUnit | None = None
+    """As for a log."""
     sensor: Annotated[Driver, PlainValidator(meter_table)] | None = None
+    """A live meter's table, with no `excitation`."""
 
     @model_validator(mode="after")
     def _places_each_probe(self) -> Self:

@@ -16,7 +16,9 @@ class Secret(Table):
     """Where to find a password, token, key or private address."""
 
     env: str | None = None
+    """The environment variable that holds it."""
     file: RigPath | None = None
+    """The file that holds it."""
 
     @model_validator(mode="before")
     @classmethod

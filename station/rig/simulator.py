@@ -27,19 +27,33 @@ class FaultTable(Table):
     """One of `[[simulator.faults]]`. Factors multiply the healthy values of `tubes`, or with none named of all."""
 
     tubes: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    """Regions by name; by default all."""
     flow: Factor = 1.0
+    """Factors on the healthy values. `flow = 0` blocks a tube."""
     h: Factor = 1.0
+    """Factors on the healthy values. `flow = 0` blocks a tube."""
     paint: Factor = 1.0
+    """Factors on the healthy values. `flow = 0` blocks a tube."""
     current: Factor = 1.0
+    """Factors on the healthy values. `flow = 0` blocks a tube."""
     dry_out_mm: NotNegative | None = None
+    """Where along the tube h falls by `dry_h`."""
     from_s: NotNegative = 0.0
+    """When it comes and goes, how slowly it drifts in, and its period."""
     until_s: Positive | None = None
+    """When it comes and goes, how slowly it drifts in, and its period."""
     ramp_s: NotNegative = 0.0
+    """When it comes and goes, how slowly it drifts in, and its period."""
     repeat_s: Positive | None = None
+    """When it comes and goes, how slowly it drifts in, and its period."""
     parts: Annotated[tuple[Count, ...], BeforeValidator(_listed)] = ()
+    """`[3]` with 5 means parts 3, 8, 13 and so on; by default all."""
     repeat_parts: Count | None = None
+    """`[3]` with 5 means parts 3, 8, 13 and so on; by default all."""
     extra_tubes: Annotated[int, Field(ge=-20, le=20, strict=True)] = 0
+    """The part has more or fewer tubes, or lies further off."""
     shift_px: tuple[Offset, Offset] = (0.0, 0.0)
+    """The part has more or fewer tubes, or lies further off."""
 
     @model_validator(mode="after")
     def _can_happen(self) -> Self:
@@ -59,65 +73,119 @@ class SimulatorTable(Table):
     """`[simulator]`. The camera's and the meter's own troubles are keys of `[camera]`."""
 
     flow_model: Literal["auto", "laminar", "lumped"] = "auto"
+    """`"auto"` is laminar under Re 2300, unless the fluid boils or `h_w_m2k` or `entrance_mm` is given."""
     mixing: Annotated[float, Field(ge=1, le=1e4, strict=True)] = 1.0
+    """A factor on the fluid's conductivity across a laminar port."""
     h_w_m2k: PerTube = (2400.0,)
+    """Of lumped ports, for all tubes or each; 2400 by default."""
     flow_kg_s: PerTube = (0.012,)
+    """In one tube, for all or each. Later passes divide the first one's total in proportion."""
     spread: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.0
+    """The scatter, as ± a fraction, of each part's flows and lumped h, and of its currents."""
     current_spread: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.0
+    """The scatter, as ± a fraction, of each part's flows and lumped h, and of its currents."""
     seed: Annotated[int, Field(ge=0, strict=True)] | None = None
+    """Of that scatter; by default the camera's."""
     h_flow_exponent: Level = 0.2
+    """A fault's factor on a lumped flow, to this power, multiplies h. About 0.8 suits turbulence."""
     entrance_mm: NotNegative = 0.0
+    """a in h ∝ (1 + a/z)^(1/3)."""
     dry_h: Level = 0.2
+    """The factor on h past a dry-out."""
     room_c: Celsius = 20.0
+    """The background, which surfaces also reflect."""
     room_loss_w_m2k: NotNegative = 10.0
+    """From the tubes' faces, and from the fins'."""
     fin_loss_w_m2k: NotNegative = 0.0
+    """From the tubes' faces, and from the fins'."""
     turn_lag_s: Seconds = 0.1
+    """Of the mixing between two passes."""
     clamp_heat: Level = 0.0
+    """At each end of each tube. The heat is an unmetered fraction of its power."""
     clamp_capacity_j_k: NotNegative = 0.0
+    """At each end of each tube. The heat is an unmetered fraction of its power."""
     arrives_warm_k: Offset = 0.0
+    """Each part starts this much warmer."""
     inlet_cycle_k: Factor = 0.0
+    """Amplitude and period of a sine at the inlet."""
     inlet_cycle_s: Annotated[float, Field(ge=0.1, strict=True)] = 10.0
+    """Amplitude and period of a sine at the inlet."""
     flow_meter_gain: Factor | None = None
+    """A simulated meter reads this times the whole flow."""
 
     power_w: Annotated[float, Field(ge=0, le=1e8, strict=True)] | None = None
+    """The bank's peak power; by default for a rise of about 3 K."""
     resistance_ohm: Positive = 0.0005
+    """Turns power into voltage and current."""
     frequency_hz: Annotated[float, Field(gt=0, le=50, strict=True)] | None = None
+    """By default the method's, or 0.05."""
     waveform: Literal["sine", "sine-voltage", "square", "levels"] = "sine"
+    """Of the power. A sine voltage also heats at twice the frequency."""
     levels: Annotated[tuple[Level, ...], Field(max_length=10_000)] = ()
+    """Fractions of the peak, evenly spaced over a period."""
     heating_starts_s: Annotated[float, Field(ge=-3600, strict=True)] = 1.0
+    """A negative time gives a bank that has settled."""
 
     inlet_step_k: Annotated[float, Field(ge=-200, le=200, strict=True)] = 10.0
+    """A flush's step. A negative one is cold."""
     valve_opens_s: Annotated[float, Field(ge=-3600, strict=True)] = 1.0
+    """Counted from the first frame, or from a part's start."""
     valve_closes_s: Positive | None = None
+    """Counted from the first frame, or from a part's start."""
     valve_repeat_s: Positive | None = None
+    """Counted from the first frame, or from a part's start."""
     valve_lag_s: NotNegative = 0.1
+    """First-order lags, common to all tubes."""
     hose_lag_s: NotNegative = 0.2
+    """First-order lags, common to all tubes."""
     header_delay_s: NotNegative = 0.3
+    """At the last tube, growing evenly from 0 at the first."""
     header_lag_s: NotNegative = 0.1
+    """At the last tube, growing evenly from 0 at the first."""
     alternate_steps: bool = False
+    """Every even part gets the opposite step."""
 
     tube_emissivity: Level | None = None
+    """0.18 and 0.75 for a finned core, which is bare; otherwise 1."""
     fin_emissivity: Level | None = None
+    """0.18 and 0.75 for a finned core, which is bare; otherwise 1."""
     patchy_paint: Level | None = None
+    """Patches are duller by up to this: 0.35 and 0.15 if bare, otherwise 0."""
     patchy_fins: Level | None = None
+    """Patches are duller by up to this: 0.35 and 0.15 if bare, otherwise 0."""
     paint_patch_mm: Annotated[float, Field(ge=1, strict=True)] = 30.0
+    """The length of a patch."""
     emissivity_slope: Level = 0.0
+    """Up to ± this fraction from a tube's middle to its ends."""
     paint_lag_s: Annotated[tuple[Seconds, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)] = (0.0,)
+    """First-order lags. A pair draws each tube's paint from that range."""
     detector_lag_s: Seconds = 0.0
+    """First-order lags. A pair draws each tube's paint from that range."""
     radiance_exponent: Annotated[float, Field(ge=1, le=20, strict=True)] = 1.0
+    """About 4.7 suits 8 to 14 µm at room temperature."""
 
     faults: tuple[FaultTable, ...] = ()
+    """Faults on one tube combine."""
 
     gap_s: Annotated[float, Field(ge=0.2, strict=True)] = 1.5
+    """The least pause between two heatings."""
     heating_limit_s: Positive | None = None
+    """Heating or flushing ends even with no verdict; by default at `time_limit_s` + 2."""
     misplace_px: Annotated[float, Field(ge=0, le=100, strict=True)] = 0.0
+    """Each part draws its shift, turn and change of scale across the picture within these."""
     misplace_deg: Annotated[float, Field(ge=0, le=30, strict=True)] = 0.0
+    """Each part draws its shift, turn and change of scale across the picture within these."""
     perspective: Annotated[float, Field(ge=0, le=0.2, strict=True)] = 0.0
+    """Each part draws its shift, turn and change of scale across the picture within these."""
     distortion: Annotated[float, Field(ge=-0.2, le=0.2, strict=True)] = 0.0
+    """Radial displacement at the picture's corner, over the radius. Barrel is negative."""
 
     cells: Annotated[int, Field(ge=20, le=600, strict=True)] = 120
+    """Along a tube."""
     margin_px: Pixels = 0
+    """A tube is this much wider than its region on each side."""
     step_s: Annotated[float, Field(ge=1e-4, le=10, strict=True)] | None = None
+    """The solver's time step; 0.02 at 25 frames a second."""
 
     @model_validator(mode="after")
     def _has_its_levels(self) -> Self:

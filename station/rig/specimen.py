@@ -41,18 +41,31 @@ class TubeTable(Table):
     """`[tube]`. A slab is a flat channel `width_mm` by `gap_mm` between two walls."""
 
     shape: Literal["round", "slab", "multiport"]
+    """A slab is one flat channel between two walls."""
     heated_length_mm: Positive | None = None
+    """Between the electrodes, for `periodic` and `inverse`. By default a core's length."""
     view_starts_at_mm: NotNegative | None = None
+    """From the upstream electrode, or a flushed tube's inlet, to the regions."""
     flow_towards: Literal["top", "bottom", "left", "right"] | None = None
+    """The side of the picture that the fluid moves to."""
     inner_diameter_mm: Positive | None = None
+    """Of a round tube."""
     outer_diameter_mm: Positive | None = None
+    """Of a round tube."""
     width_mm: Positive | None = None
+    """Of a slab's channel."""
     gap_mm: Positive | None = None
+    """Of a slab's channel."""
     ports: Annotated[int, Field(ge=1, le=1000, strict=True)] | None = None
+    """In a multiport tube."""
     port_width_mm: Positive | None = None
+    """Of one port."""
     port_height_mm: Positive | None = None
+    """Of one port."""
     wall_mm: Positive | None = None
+    """The thickness of a flat wall, and of the webs between ports."""
     web_mm: Positive | None = None
+    """The thickness of a flat wall, and of the webs between ports."""
 
     @model_validator(mode="after")
     def _fits_its_shape(self) -> Self:
@@ -75,9 +88,13 @@ class FinsTable(Table):
     """`[fins]`: the strips brazed between neighbouring tubes."""
 
     height_mm: Positive
+    """From tube to tube."""
     thickness_mm: Positive
+    """Of the strips."""
     pitch_mm: Positive
+    """Of the strips."""
     depth_mm: Positive
+    """In the direction of the air."""
 
     @model_validator(mode="after")
     def _leaves_a_gap(self) -> Self:
@@ -90,31 +107,47 @@ class WallTable(Table):
     """`[wall]`. Steady methods need the conductivity alone."""
 
     conductivity_w_mk: Positive
+    """All that steady methods need."""
     density_kg_m3: Annotated[Positive, _at_least(25, "g/cm³")] | None = None
+    """For the other methods."""
     heat_capacity_j_kgk: HeatCapacity | None = None
+    """For the other methods."""
 
 
 class FluidTable(Table):
     """`[fluid]`: a CoolProp name, or `unknown`. Properties given here replace CoolProp's."""
 
     name: str
+    """A CoolProp name, such as `"water"`. With `"unknown"`, flows are given as ṁc and as shares."""
     temperature_c: Celsius | None = None
+    """At the inlet. For `inverse`, the bulk in the middle of the view."""
     pressure_kpa: Positive = 101.325
+    """Absolute. Required for a refrigerant that would otherwise be a gas."""
     boiling: bool = False
+    """Two-phase flow. No flow is fitted, so tubes are judged on h."""
     flow_kg_s: Positive | None = None
+    """A known flow, for methods that do not measure it."""
     density_kg_m3: Positive | None = None
+    """In place of CoolProp's values."""
     heat_capacity_j_kgk: HeatCapacity | None = None
+    """In place of CoolProp's values."""
     conductivity_w_mk: Positive | None = None
+    """In place of CoolProp's values."""
     viscosity_pa_s: Positive | None = None
+    """In place of CoolProp's values."""
 
 
 class RegionTable(Table):
     """One of `[[regions]]`. `power_share` weighs its part of the current against the other regions'."""
 
     name: Annotated[str, Field(min_length=1, max_length=64)]
+    """Different for each."""
     rows: tuple[Index, Index]
+    """The box. Keep it inside the tube's edges."""
     columns: tuple[Index, Index]
+    """The box. Keep it inside the tube's edges."""
     power_share: Positive = 1.0
+    """Its weight in the sharing of the power."""
 
     @model_validator(mode="after")
     def _has_pixels(self) -> Self:
@@ -131,5 +164,8 @@ class ViewTable(Table):
     """One of `[[views]]`: a recording of a horizontal tube from one side."""
 
     path: RigPath
+    """The recording."""
     angle_deg: float
+    """Such that (row − `axis_row`) × pixel size = outer radius × sin(angle − `angle_deg`)."""
     axis_row: float
+    """Such that (row − `axis_row`) × pixel size = outer radius × sin(angle − `angle_deg`)."""

@@ -17,13 +17,24 @@ class TolerancesTable(Table):
     """
 
     power: Share = 0.0
+    """Of the meter."""
     gain: Share = 0.01
+    """Of emissivity and the camera's scale, under Joule heating."""
     clock_offset_s: NotNegative = 0.0
+    """Of the offset under `[method]`, and of `view_starts_at_mm`."""
     heated_length: Share = 0.0
+    """Of the sizes. The channel is the bore, gap or ports."""
     pixel_size: Share = 0.0
+    """Of the sizes. The channel is the bore, gap or ports."""
     view_start_mm: NotNegative = 0.0
+    """Of the offset under `[method]`, and of `view_starts_at_mm`."""
     channel_size: Share = 0.0
+    """Of the sizes. The channel is the bore, gap or ports."""
     wall_thickness: Share = 0.0
+    """Of the sizes. The channel is the bore, gap or ports."""
     wall_conductivity: Share = 0.0
+    """Of the properties. The wall's capacity is ρc."""
     wall_heat_capacity: Share = 0.0
+    """Of the properties. The wall's capacity is ρc."""
     fluid_heat_capacity: Share = 0.0
+    """Of the properties. The wall's capacity is ρc."""

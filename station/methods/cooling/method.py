@@ -49,11 +49,17 @@ class CoolingMethod(Method):
 
     kind: str = "cooling"
     formula: Literal["corrected", "plain"] = "corrected"
+    """`"plain"` is the paper's two-instant formula."""
     min_fall_k: Positive = 1.0
+    """A smooth fall by this much is a cooling."""
     min_difference_k: Positive = 2.0
+    """Data closer than this to the air's temperature are not fitted."""
     settle_s: NotNegative = 0.0
+    """Time after the start that is not fitted, such as a blower's run-up."""
     hold_s: Positive = 600.0
+    """How long a result stands after its last fitted frame."""
     scene_keys: CoolingSceneTable = Field(default_factory=CoolingSceneTable, alias="scene")
+    """A lamp warms the fin and air cools it, over and over."""
 
     def check(self, rig: "Rig") -> None:
         """Coolings can be found with nothing but frames; only an outline needs the pixel's size."""

@@ -17,9 +17,13 @@ class CoolingSceneTable(Table):
     """`[method.scene]`: the truth about the simulated fin, which the monitor never reads."""
 
     h_w_m2k: Annotated[float, Field(ge=1, le=2000, strict=True)] = 30.0
+    """The usual h, to which two vortex ridges and a wake are added."""
     excess_k: Annotated[float, Field(gt=0, le=300, strict=True)] = 25.0
+    """The fin's rise above the air."""
     heating_s: Seconds = 3.0
+    """The two parts of a cycle."""
     cooling_s: Seconds = 9.0
+    """The two parts of a cycle."""
 
 
 def cooling_scene(rig: "Rig", keys: CoolingSceneTable) -> "CoolingScene":

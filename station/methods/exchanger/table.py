@@ -23,25 +23,40 @@ class NusseltTable(Table):
     """Nu = c Re^n Pr^m. The defaults are those of Boras et al. for the channel between two plates."""
 
     c: Positive = TURBULENT_CHANNEL[0]
+    """Nu = c Re^n Pr^m."""
     n: Positive = TURBULENT_CHANNEL[1]
+    """Nu = c Re^n Pr^m."""
     m: Positive = TURBULENT_CHANNEL[2]
+    """Nu = c Re^n Pr^m."""
 
 
 class SideTable(Table):
     """`[method.hot]` and `[method.cold]`. Each temperature is a region's, a sensor channel's or a constant."""
 
     fluid: FluidTable = Field(default_factory=lambda: FluidTable(name="water"))
+    """By default water."""
     inlet_region: str | None = None
+    """A region's mean, a sensor's channel ending in `_c`, or a constant."""
     inlet_channel: str | None = None
+    """A region's mean, a sensor's channel ending in `_c`, or a constant."""
     inlet_c: Celsius | None = None
+    """A region's mean, a sensor's channel ending in `_c`, or a constant."""
     outlet_region: str | None = None
+    """A region's mean, a sensor's channel ending in `_c`, or a constant."""
     outlet_channel: str | None = None
+    """A region's mean, a sensor's channel ending in `_c`, or a constant."""
     flow_channel: str | None = None
+    """A channel ending in `_kg_s` or `_m3_s`, or a constant."""
     flow_kg_s: Positive | None = None
+    """A channel ending in `_kg_s` or `_m3_s`, or a constant."""
     hydraulic_diameter_mm: Positive | None = None
+    """For Re and Nu."""
     flow_area_mm2: Positive | None = None
+    """For Re and Nu."""
     h_w_m2k: Positive | None = None
+    """The known side's h."""
     nusselt: NusseltTable = Field(default_factory=NusseltTable)
+    """Or the known side's law. The default is for turbulent flow."""
 
     @model_validator(mode="after")
     def _has_one_source_each(self) -> Self:
@@ -96,40 +111,66 @@ class SpellTable(Table):
     """One simulated operating point, of `[[method.simulated.points]]`. Fouling lies on the unknown side."""
 
     hot_flow_kg_s: Positive = 0.2
+    """The two flows."""
     cold_flow_kg_s: Positive = 0.2
+    """The two flows."""
     fouling_m2k_w: NotNegative = 0.0
+    """On the unknown side."""
     seconds: Positive = 60.0
+    """How long the point is held."""
 
 
 class ExchangerSceneTable(Table):
     """`[method.simulated]`. The unknown side follows Nu = c Re^n Pr^(1/3), by default as Boras et al. found."""
 
     hot_inlet_c: Celsius = 40.0
+    """The two inlets."""
     cold_inlet_c: Celsius = 13.0
+    """The two inlets."""
     c: Positive = 0.524
+    """The unknown side's Nu = c Re^n Pr^(1/3)."""
     n: Positive = 0.74
+    """The unknown side's Nu = c Re^n Pr^(1/3)."""
     points: Annotated[tuple[SpellTable, ...], Field(min_length=1, max_length=64)] = Field(
         default_factory=lambda: tuple(SpellTable(hot_flow_kg_s=flow) for flow in (0.1, 0.2, 0.3, 0.4))
     )
+    """Operating points, which repeat. With none, the hot flow steps from 0.1 to 0.4 kg/s."""
 
 
 class ExchangerTable(Method):
     """The `[method]` table. `unknown` names the side whose h is measured, and `exponent` fixes that of its Re."""
 
     hot: SideTable
+    """Each needs one inlet, one outlet and one flow."""
     cold: SideTable
+    """Each needs one inlet, one outlet and one flow."""
     area_m2: Positive
+    """The area that passes heat."""
     wall_mm: NotNegative
+    """With 0, no `[wall]` is needed."""
     arrangement: Literal["counter", "parallel"] = "counter"
+    """Of the two streams."""
     unknown: Literal["hot", "cold"] = "hot"
+    """The side whose h is measured."""
     heat_from: Literal["mean", "hot", "cold"] = "mean"
+    """The heat flow behind U."""
     exponent: Annotated[float, Field(ge=0.1, le=2, strict=True)] | None = None
+    """Fixes n in the Wilson plot."""
     window_s: Positive = 20.0
+    """The rolling window."""
     steady_k: Positive = 0.1
+    """The most that a temperature, or a flow as a fraction, may move in a window."""
     steady_flow: Fraction = 0.02
+    """The most that a temperature, or a flow as a fraction, may move in a window."""
     min_difference_k: Positive = 0.5
+    """The least change of each stream, and difference between them."""
     max_imbalance: Annotated[float, Field(gt=0, le=2, strict=True)] = 0.25
+    """The most that the two heat flows may differ."""
     temperature_tolerance_k: NotNegative = 0.1
+    """For the budget."""
     flow_meter_tolerance: Share = 0.01
+    """For the budget."""
     known_h_tolerance: Share = 0.1
+    """For the budget."""
     simulated: ExchangerSceneTable = Field(default_factory=ExchangerSceneTable)
+    """An open plate, with the unknown side's film running from left to right."""

@@ -33,11 +33,17 @@ class FinMethod(Method):
 
     kind: str = "fin"
     window_s: Annotated[float, Field(ge=0.01, le=3600, strict=True)] = 20.0
+    """Frames are averaged over this time."""
     min_difference_k: Positive = 1.0
+    """Metal closer than this to the air's temperature gets no h."""
     root_temperature_c: Celsius | None = None
+    """For the efficiency, where no whole ring round the tube is in view. It also fixes a pin's base."""
     subtract_radiation: bool = True
+    """`false` keeps radiation in h."""
     single_h: bool = False
+    """Fit one h to an annular fin, in place of the map."""
     scene_keys: FinSceneTable = Field(default_factory=FinSceneTable, alias="scene")
+    """A settled fin on a hot tube in a cross flow."""
 
     sharpens: ClassVar[bool] = False
     """Deconvolution rings at the rim, and ringing swamps a Laplacian. The estimator keeps out of the blur instead."""

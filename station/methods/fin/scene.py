@@ -15,7 +15,9 @@ class FinSceneTable(Table):
     """`[method.scene]`: the truth about the simulated fin, which the monitor never reads."""
 
     h_w_m2k: Annotated[float, Field(ge=1, le=2000, strict=True)] = 40.0
+    """The usual h: higher upstream, lower behind the tube."""
     excess_k: Annotated[float, Field(ge=-100, le=300, strict=True)] = 50.0
+    """The tube's rise above the air."""
 
 
 def fin_scene(rig: "Rig", keys: FinSceneTable) -> "FinScene":

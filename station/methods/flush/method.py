@@ -19,10 +19,15 @@ class FlushMethod(Method):
     """The `[method]` table of a flush. `window_s` is the longest time after the step that is fitted."""
 
     update_s: Positive = 0.5
+    """The acquisition time between results."""
     window_s: Positive | None = None
+    """The longest time after a step that is fitted: 20 s, or for probes 12 hours."""
     flow_model: Literal["auto", "laminar", "lumped"] = "auto"
+    """Choose a lump only if you know that the fluid is mixed."""
     room_loss_w_m2k: NotNegative = 10.0
+    """From the tubes' outer faces, and the least from the fins'."""
     fin_loss_w_m2k: NotNegative = 0.0
+    """From the tubes' outer faces, and the least from the fins'."""
 
     def check(self, rig: "Rig") -> None:
         """The tube, its wall and fluid must be given, and a core, regions or probes must say where it is seen."""

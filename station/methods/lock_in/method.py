@@ -24,8 +24,11 @@ class LockInMethod(Method):
     """The `[method]` table of the lock-in. With no `frequency_hz` it is found from the power."""
 
     frequency_hz: Positive | None = None
+    """By default found from two periods of the power."""
     window_periods: Annotated[float, Field(ge=1, le=10_000, strict=True)] = 10.0
+    """The longest window."""
     harmonics: Annotated[int, Field(ge=1, le=9, strict=True)] = 3
+    """How many are fitted, the fundamental included."""
 
     def check(self, rig: "Rig") -> None:
         """The frequency must come from somewhere."""

@@ -23,14 +23,23 @@ class PeriodicMethod(Method):
     """The `[method]` table of periodic Joule heating. `clock_offset_s` is the meter's clock less the camera's."""
 
     update_s: Positive = 0.5
+    """The acquisition time between results."""
     frequency_hz: Positive | None = None
+    """By default found from the power, which must be within 10% of it."""
     window_periods: Annotated[float, Field(ge=1, le=100, strict=True)] = 10.0
+    """The longest window."""
     clock_offset_s: Annotated[float, Field(ge=-5, le=5, strict=True)] | None = None
+    """The meter's clock less the camera's; by default estimated. Set 0 for a shared clock."""
     flow_model: Literal["auto", "laminar", "lumped", "developed", "developing"] = "auto"
+    """Choose a lump only if you know that the fluid is mixed."""
     wall_model: Literal["auto", "slab", "cell"] = "auto"
+    """A multiport wall's `"cell"` is solved in two dimensions."""
     room_loss_w_m2k: NotNegative = 10.0
+    """From the tubes' outer faces, and from the fins'."""
     fin_loss_w_m2k: NotNegative = 0.0
+    """From the tubes' outer faces, and from the fins'."""
     gain_spread: Fraction = 0.1
+    """How far one tube's paint is expected to differ from the others'."""
 
     def check(self, rig: "Rig") -> None:
         """The tube, its wall and fluid, the power and the regions must all be given, and agree."""
