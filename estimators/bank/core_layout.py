@@ -84,7 +84,7 @@ class CoreLayout:
             raise UnusableError("too few of the picture's pixels are usable: they are dead, saturated or stuck")
         response = np.std(bins.values, axis=0)
         nose = max(1 - fins.height / view.pitch, 0.0) if fins else None
-        pattern = CorePattern(view.tubes, view.corners, bool(fins), nose, self._pitch_px)
+        pattern = CorePattern(view.tubes, view.corners, bool(fins), nose, self._pitch_px, view.most_shift_px)
         block, origin = tuple(self._block.tolist()), tuple(self._origin.tolist())
         placement = place_core(response.reshape(self._grid), pattern, self._shape, block, origin)
         end = _END_BLOCKS * self._block_along + 2 * placement.blur * view.pitch / view.length

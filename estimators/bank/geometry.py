@@ -115,7 +115,7 @@ class CoreView:
 
     `corners` are (row, column) on the tubes' axes: the first tube's inlet end, its other end, then the same two ends
     of the last tube. `passes` gives the number of tubes in each pass. `starts_at` runs from the upstream electrode to
-    the core.
+    the core. `most_shift_px` is how far across its tubes a core may lie from its corners, if not the usual half pitch.
     """
 
     tubes: int
@@ -124,6 +124,7 @@ class CoreView:
     corners: tuple[tuple[float, float], ...]
     passes: tuple[int, ...] = ()
     starts_at: float = 0.0
+    most_shift_px: float | None = None
 
     def __post_init__(self) -> None:
         if self.tubes < 1 or np.shape(self.corners) != (4, 2) or not min(self.pitch, self.length) > 0:

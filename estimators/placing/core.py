@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..inputs import Array, UnusableError
-from .counting import TOO_FAR, first_tube, in_frame
+from .counting import OR_SIDE_FINS, TOO_FAR, first_tube, in_frame
 from .ends import TubeEnd, find_ends
 from .lattice import band_width, fit_outline, lock_to_stripes, noses_are_bright
 from .pattern import CorePattern
@@ -31,6 +31,7 @@ _MOST_MISFIT, _MOST_MISFIT_UNCOUNTED = 0.12, 0.04
 _MOST_LOST = 0.05  # of an outer tube's length, beyond what the nominal place leaves out of the picture
 _MOST_ZOOM, _MOST_STRETCH, _MOST_DISTORTION = 0.1, 0.05, 0.15
 _MOST_WIDENING = 0.4  # pitches
+_FEW_PIXELS, _NEARLY_A_PITCH = 3.0, 0.75
 _NOT_AS_WIDE = "the part's tubes cannot be counted, and what responds is not as wide as the rig's {} tubes"
 
 
@@ -111,13 +112,16 @@ def place_core(
     `response` is the rms of each place's change in time, NaN where unusable. Its element [i, j] is the mean of the
     frame's pixels from origin + (i, j) * block up to the next block.
     """
-    return place_near(response, pattern, Prior(pattern, frame_shape), block, origin)
+    prior = Prior(pattern, frame_shape)
+    placement = place_near(response, pattern, prior, block, origin)
+    _check_seat(placement.projection, prior.nominal, pattern)
+    return placement
 
 
 def place_near(
     response: Array, pattern: CorePattern, prior: Prior, block: tuple[int, int], origin: tuple[int, int]
 ) -> Placement:
-    """`place_core` under a given prior."""
+    """`place_core` under a given prior, however far from its nominal corners the core is found."""
     rows, columns = np.abs(np.subtract(pattern.corners[1], pattern.corners[0]))
     picture = Response.of(response, block, origin, is_upright=bool(rows > columns))
     projection, section, is_counted = _roughly(picture, pattern, prior)
@@ -128,11 +132,11 @@ def place_near(
     # With no stripes, each line tells only its two sides, so more are taken.
     fit = ProfileFit(picture, projection, pattern.tubes, _MANY_LINES * (1 if is_counted else 2))
     projection, section, covariance = _settle(fit, projection, section, expected, prior, ends)
-    misfit = fit.misfit()
+    misfit, or_else = fit.misfit(), OR_SIDE_FINS if pattern.has_fins and not is_counted else ""
     if misfit > _MOST_MISFIT or (not is_counted and (misfit > _MOST_MISFIT_UNCOUNTED or fit.has_other_stripes())):
-        raise UnusableError(f"the part does not look like the rig's core of {pattern.tubes} tubes")
-    if not is_counted:
-        _check_width(projection, prior, pattern.tubes, has_length=len(ends) == 2)
+        raise UnusableError(f"the part does not look like the rig's core of {pattern.tubes} tubes{or_else}")
+    if not is_counted and not _is_as_wide(projection, prior, pattern.tubes, has_length=len(ends) == 2):
+        raise UnusableError(_NOT_AS_WIDE.format(pattern.tubes) + or_else)
     if pattern.has_fins and section.contrast > _FAINT_NOSES:
         # Faint stripes make a rough lattice, on which the glow beside a core can pass for one more fin.
         grid = picture.rectified(projection, pattern.tubes)
@@ -173,7 +177,7 @@ def _roughly(picture: Response, pattern: CorePattern, prior: Prior) -> tuple[Pro
     if striped is None:
         section = replace(section, contrast=1.0, share=section.share if pattern.has_fins else 0.95)
     lattice = striped or fit_outline(picture, pattern, prior, section.share)
-    _check_size(lattice, prior, pattern.tubes)
+    _check_size(lattice, prior, pattern.tubes, OR_SIDE_FINS if pattern.has_fins and not striped else "")
     grid = picture.rectified(lattice, pattern.tubes)
     if striped and not pattern.has_fins:
         section = replace(section, share=band_width(grid, picture))
@@ -193,7 +197,7 @@ def _usual_section(pattern: CorePattern, nominal: Projection, block: int) -> Cro
     return CrossSection(pattern, min(max(blur, 0.04), 0.3), share, _BARE_METAL if pattern.has_fins else 1.0)
 
 
-def _check_size(projection: Projection, prior: Prior, tubes: int) -> None:
+def _check_size(projection: Projection, prior: Prior, tubes: int, or_else: str = "") -> None:
     """Refuse a core of another size or other proportions."""
     expected = prior.nominal.scales(tubes)
     length, pitch = np.divide(projection.scales(tubes), expected)
@@ -203,14 +207,29 @@ def _check_size(projection: Projection, prior: Prior, tubes: int) -> None:
         and abs(length / pitch - 1) < _MOST_STRETCH * prior.slack + slack
         and abs(projection.distortion) < _MOST_DISTORTION
     ):
-        raise UnusableError(f"the part has another size or pitch than the rig's core of {tubes} tubes")
+        raise UnusableError(f"the part has another size or pitch than the rig's core of {tubes} tubes{or_else}")
 
 
-def _check_width(projection: Projection, prior: Prior, tubes: int, has_length: bool) -> None:
+def _is_as_wide(projection: Projection, prior: Prior, tubes: int, has_length: bool) -> bool:
     """Where tubes cannot be counted the width must vouch for their number. A length that was seen gives the scale."""
     length, pitch = np.divide(projection.scales(tubes), prior.nominal.scales(tubes))
-    if abs(pitch / (length if has_length else 1) - 1) * (tubes - 1) > _MOST_WIDENING * prior.slack:
-        raise UnusableError(_NOT_AS_WIDE.format(tubes))
+    return bool(abs(pitch / (length if has_length else 1) - 1) * (tubes - 1) <= _MOST_WIDENING * prior.slack)
+
+
+def _check_seat(projection: Projection, nominal: Projection, pattern: CorePattern) -> None:
+    """Refuse a core whose middle lies too far across from its place: by default, nearer to the next tube's.
+
+    Fine pitches are allowed a few pixels all the same. A lone tube has no neighbour to be taken for.
+    """
+    pitch_px, middle = nominal.scales(pattern.tubes)[1], (pattern.tubes - 1) / 2
+    usual_px = max(pitch_px / 2, min(_FEW_PIXELS, _NEARLY_A_PITCH * pitch_px)) if pattern.tubes > 1 else math.inf
+    pitches = abs(float(nominal.coordinates(*projection.pixels(0.5, middle))[1]) - middle)
+    if pitches * pitch_px > (pattern.most_shift_px or usual_px):
+        how_far = "one tube off" if round(pitches) == 1 else "too far from its place"
+        raise UnusableError(
+            f"the part lies {how_far}, by {pitches * pitch_px:.1f} pixels across its tubes; seat it in the fixture, "
+            "or correct corners_px or most_shift_px under [core]"
+        )
 
 
 def _check_view(picture: Response, projection: Projection, nominal: Projection, tubes: int) -> None:

@@ -9,6 +9,10 @@ from .projection import Projection
 from .response import BEYOND, NOTHING_SEEN, PER_PITCH, Rectified, Response, finite_mean
 
 TOO_FAR = "the part lies too far from its place; seat it in the fixture, or correct the core's corners"
+OR_SIDE_FINS = (
+    "; or it has fins outside its outer tubes, as under a side plate, and such a core cannot be measured: "
+    "their heat capacity is not modelled"
+)
 _SURE_SHIFT = 0.3  # pitches within which the nominal place alone says which tube is which
 _STRETCHES = 8
 # The most that blur and reflections put beside the core, over the brightest neighbour. A fin would lie nearer.
@@ -35,7 +39,8 @@ def first_tube(
     start, stop = int(lit[0]), int(lit[-1]) + 1
     found = stop - start + pattern.has_fins
     if found > pattern.tubes:
-        raise UnusableError(f"the part has {found} tubes or more, but the rig describes {pattern.tubes}")
+        or_else = OR_SIDE_FINS if pattern.has_fins and found <= pattern.tubes + 2 else ""
+        raise UnusableError(f"the part has {found} tubes or more, but the rig describes {pattern.tubes}{or_else}")
     is_open = [not (0 <= cell < len(seen) and seen[cell]) for cell in (start - 1, stop)]
     for is_unseen, across in zip(is_open, (start - 1, stop + pattern.has_fins), strict=True):
         if (

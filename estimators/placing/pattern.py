@@ -17,6 +17,7 @@ class CorePattern:
     `corners` are (row, column) points on the axes: the first tube's inlet end, its other end, then the same two ends
     of the last tube. `tube_share` is a nose's width over the pitch, or None for bare tubes, whose width is found.
     A lone tube's corners give no pitch, so `pitch_px` does; without it, a twentieth of the tube's length is taken.
+    `most_shift_px` is how far across its tubes a core may lie from its place, if not the usual half pitch.
     """
 
     tubes: int
@@ -24,6 +25,7 @@ class CorePattern:
     finned: bool
     tube_share: float | None
     pitch_px: float | None = None
+    most_shift_px: float | None = None
 
     @property
     def has_fins(self) -> bool:

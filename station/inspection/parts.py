@@ -17,8 +17,8 @@ from ..verdicts.verdict import is_firm
 from .events import station_event
 from .fits import FitQueue
 from .heating import HeatingDetector
-from .placing import Placing
-from .step_placing import StepPlacing
+from .placing import HeatingSearch, Placing
+from .step_placing import StepSearch
 from .window import Outcome, Window
 
 _FRAMES_AHEAD_OF_METER = 64
@@ -88,7 +88,7 @@ class PartCycle:
         self._table, self._main, self._review, self._number = table, main, review, number
         self._heating = HeatingDetector(table)
         self._recent: deque[Frame] = deque(maxlen=_FRAMES_AHEAD_OF_METER)
-        self._placing: Placing | StepPlacing = Placing(main, 0)
+        self._placing = Placing(main, 0, HeatingSearch(main.rig, 0))
         self._finished_ns: int | None = None
         self._pictured = False
         self._from_ns = self._now_ns = 0
@@ -216,7 +216,8 @@ class PartCycle:
         self._from_ns, self._seen = from_ns, None
         self.part = msgspec.structs.replace(self.part, started_ns=from_ns)
         self.window.reset()
-        self._placing = Placing(self.window, self._table.search_px, with_lead_in and bool(self._heating.lead_in))
+        reach_px, from_cold = self._table.search_px, with_lead_in and bool(self._heating.lead_in)
+        self._placing = Placing(self.window, reach_px, HeatingSearch(self.window.rig, reach_px, from_cold))
         for samples in self._heating.lead_in if with_lead_in else ():
             self.window.add_samples(samples)
 
@@ -230,16 +231,14 @@ class PartCycle:
         last_second = sum(from_ns - frame.stamp.time_ns <= _FLUSH_LEAD_IN_NS for frame in own)
         lead_in = own[-max(last_second, _FEWEST_LEAD_IN_FRAMES) :]  # Probes may be read seconds apart.
         self.window.reset((from_ns - lead_in[0].stamp.time_ns) / 1e9 if lead_in else 0.0)
-        self._placing = StepPlacing(self.window, self._table.search_px)
+        reach_px = self._table.search_px
+        self._placing = Placing(self.window, reach_px, StepSearch(self.window.rig, reach_px))
         for frame in lead_in:
             self._add(frame)
 
     def _add(self, message: Frame | Samples) -> None:
         self._heated |= self._heating.on
-        if isinstance(self._placing, StepPlacing):
-            self._placing.hold(message)
-        else:
-            self._placing.hold(message, heated=self._heating.on or not self._heating.lead_in)
+        self._placing.hold(message, heated=self._heated or not self._heating.lead_in)
         if self._placing.shift is not None:
             self._release()
 

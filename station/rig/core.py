@@ -41,6 +41,8 @@ class CoreTable(Table):
     last tube."""
     passes: tuple[Count, ...] = ()
     """The tubes in each pass, as `[9, 7]`. Passes alternate in direction."""
+    most_shift_px: Positive | None = None
+    """How far a part may lie across its tubes from the corners. By default half a pitch, and more at fine pitches."""
 
     @model_validator(mode="after")
     def _passes_hold_every_tube(self) -> Self:

@@ -73,11 +73,12 @@ class Core:
     def corners(self):
         return self.pixels(np.array([0, 1, 0, 1]), np.repeat([0, self.tubes - 1], 2)).T
 
-    def pattern(self):
+    def pattern(self, most_shift_px=math.inf):
+        """By default the part may lie anywhere, so that it is placed for as long as it can be."""
         nominal = replace(self, shift=(0, 0), turn_deg=0, tilt_deg=(0, 0), distortion=0)
         corners = tuple(map(tuple, nominal.corners().tolist()))
         pitch = self.pitch if self.tubes == 1 else None
-        return CorePattern(self.tubes, corners, self.finned, self.share if self.finned else None, pitch)
+        return CorePattern(self.tubes, corners, self.finned, self.share if self.finned else None, pitch, most_shift_px)
 
     def _cast(self, rows, columns):
         first, second, middle, focal = self._camera()

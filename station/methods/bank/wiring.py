@@ -27,7 +27,7 @@ def camera_view_of(rig: "Rig") -> BankView | CoreView:
     """Where the rig's tubes lie in the picture."""
     if core := rig.core:
         pitch, length = core.pitch_mm / 1e3, core.length_mm / 1e3
-        return CoreView(core.tubes, pitch, length, core.corners_px, core.passes, _starts_at(rig))
+        return CoreView(core.tubes, pitch, length, core.corners_px, core.passes, _starts_at(rig), core.most_shift_px)
     return regions_view_of(rig)
 
 

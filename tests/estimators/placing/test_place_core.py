@@ -157,6 +157,27 @@ def test_a_part_that_cannot_be_placed_is_refused_with_the_reason(core, reason):
         place(core)
 
 
+@pytest.mark.parametrize("core", [FINNED, BARE, PAINTED])
+def test_a_core_a_few_pixels_off_is_placed_and_one_that_is_a_tube_off_is_refused(core):
+    core = replace(core, turn_deg=3, distortion=-0.03)
+    near, off = replace(core, shift=(4, -2.8)), replace(core, shift=(0, core.pitch - 2))
+    assert max(errors_px(near, place(near, core.pattern(None)))) < 0.8
+    with pytest.raises(UnusableError, match="one tube off"):
+        place(off, core.pattern(None))
+
+
+def test_a_tight_fixture_may_allow_less_than_half_a_pitch():
+    with pytest.raises(UnusableError, match=r"too far from its place, by 2\.0 pixels"):
+        place(replace(FINNED, shift=(0, 2)), FINNED.pattern(most_shift_px=1.5))
+
+
+@pytest.mark.parametrize("core", [FINNED, PAINTED])
+def test_fins_under_side_plates_are_refused_by_name(core):
+    plated = replace(core, tubes=core.tubes + 2, blocked=(0, core.tubes + 1)).at_random(1, reach=0.3)
+    with pytest.raises(UnusableError, match="side plate"):
+        place(plated, core.pattern())
+
+
 def test_a_shorter_core_is_refused():
     with pytest.raises(UnusableError, match="another size"):
         place(replace(FINNED, length=200), FINNED.pattern())

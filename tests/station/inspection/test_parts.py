@@ -7,8 +7,9 @@ import pytest
 from support.banks import bank, bank_text
 from support.recorded import statuses
 from support.stepping import SteppedStation
+from tubewatch.station.inspection.parts import PartCycle
 from tubewatch.station.inspection.pipeline import Pipeline
-from tubewatch.station.inspection.window import Outcome
+from tubewatch.station.inspection.window import Outcome, Window
 from tubewatch.station.methods.method import method_of
 from tubewatch.station.rig.catalog import RigCatalog, fingerprint
 from tubewatch.station.sources.streams import merge_key
@@ -76,6 +77,17 @@ def test_a_part_a_few_pixels_off_is_located():
     [part] = verdicts(rig, changed_frames(recording(rig, 6), lambda frame: np.roll(frame.counts, 3, axis=1)))
     assert (part.verdict, part.summary["shift_columns_px"]) == ("pass", 3)
     assert part.regions[0].h_w_m2k == pytest.approx(2400, rel=0.03)
+
+
+def test_a_part_that_is_requested_while_it_still_cools_is_located_once_it_is_heated():
+    regions = [{"name": f"T0{i + 1}", "rows": [0, 60], "columns": [12 + 7 * i, 17 + 7 * i]} for i in range(4)]
+    simulator = {"arrives_warm_k": 6.0, "misplace_deg": 2.0, "faults": [{"shift_px": [0, 2]}]}
+    rig = bank(parts={"trigger": "request"}, simulator=simulator, regions=regions)
+    window = Window(rig)
+    cycle = PartCycle(rig.parts, window, count=0)
+    list(cycle.start(window, None, None))
+    outcomes = [outcome for message in recording(rig, 5.5) for outcome in cycle.take(message, hurry=True)]
+    assert not outcomes and cycle.shift == (0, 2)
 
 
 def test_a_part_too_far_off_is_refused():
