@@ -10,6 +10,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _WARNED = "TUBEWATCH_UNCACHED"
+_LEAN = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True, "_nrt": False}
 
 
 def njit(*, cache: bool, **options: Any) -> Callable[[Function], Function]:
@@ -23,6 +24,16 @@ def njit(*, cache: bool, **options: Any) -> Callable[[Function], Function]:
             return cast(Function, numba.njit(**options)(function))
 
     return compiled
+
+
+def kernel(function: Function) -> Function:
+    """A cached kernel that releases the GIL and makes no arrays. It counts no references, so it compiles sooner."""
+    return njit(cache=True, nogil=True, **_LEAN)(function)
+
+
+def inner_kernel(function: Function) -> Function:
+    """The same for a function that only kernels call. It is cached as part of them."""
+    return njit(cache=False, no_cpython_wrapper=True, **_LEAN)(function)
 
 
 def _warn_once() -> None:

@@ -31,11 +31,14 @@ class BankDrive:
 
     def inlet(self, x: Array, nodes: Array) -> Array:
         """The temperature of the fluid that enters each tube."""
-        delay, smear, skew, tail = (x[:, column, None] for column in INLET_COLUMNS)
+        if not np.count_nonzero(columns := x.take(INLET_COLUMNS, axis=1)):
+            return self.kelvins + np.zeros((len(x), len(nodes)), complex)
+        delay, smear, skew, tail = columns.T[..., None]
         # A shifted gamma density: the residence times of stirred tanks in series, as a header is.
         spread, skew = np.sqrt(np.maximum(smear, 0.0) * self.time_scale_s) * nodes, skew + _USUAL_SKEW
-        tanks = np.exp((skew * spread - np.log1p(skew * spread)) / skew**2 - delay * nodes)
-        return self.kelvins * tanks * (1 + tail * (spread / (_TAIL_WIDTH + spread)) ** 4)
+        lagged, fraction = skew * spread, np.square(spread / (_TAIL_WIDTH + spread))
+        tanks = np.exp((lagged - np.log1p(lagged)) / skew**2 - delay * nodes)
+        return self.kelvins * tanks * (1 + tail * fraction * fraction)
 
 
 def joule_heating(shares: Array) -> BankDrive:

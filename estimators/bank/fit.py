@@ -1,5 +1,6 @@
 """Levenberg-Marquardt fit of the whole bank at once, with a cost that is robust to tubes that do not fit."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ..inputs import Array
-from .model import NUDGE, Field, neighbours
-from .parameters import MODEL_COLUMNS, Column, Tie
+from .jacobian import Jacobian, Selection
+from .model import Field
+from .parameters import MODEL_COLUMNS, NUDGE, Column, Tie
 from .problem import Problem
 
 _KNEE = 2.5
@@ -24,6 +26,8 @@ _MOST_STEPS, _MOST_DAMPINGS, _MOST_STRIDES = 25, 6, 8
 _DAMPING_UP, _DAMPING_DOWN, _LEAST_OWN_DAMPING, _LEAST_DAMPING = 10, 5, 1e-3, 1e-5
 _BLAMED = 0.1
 """A tube is damped if its cost rose by this share of the greatest rise."""
+_OF_THE_POINT = {"x", "field", "prediction", "residual", "squares", "reported", "_jacobian", "_drive_pulls"}
+"""What a state has whatever its problem's ties, prior and anchor."""
 _H_COLUMNS = (Column.RATE, Column.FOULING, Column.MIXING, Column.DROP, Column.PLACE, Column.TILT)
 """What a laminar tube's mean h depends on."""
 
@@ -44,11 +48,16 @@ class FitState:
     """
 
     def __init__(self, problem: Problem, x: Array, near: Field | None = None, field: Field | None = None) -> None:
-        self.problem, self.x, self.converged = problem, x, False
-        self.field = problem.model.solve(x, near) if field is None else field
+        self.x, self.field = x, problem.model.solve(x, near) if field is None else field
         self.prediction = problem.seen.predict(x, self.field.outer)
         self.residual = problem.decorrelated(self.prediction.residual)
         self.squares = np.einsum("tbk,tbk->t", self.residual, self.residual)
+        self._jacobian, self._drive_pulls = Jacobian(len(x)), dict[bytes, Array]()
+        self._weigh(problem)
+
+    def _weigh(self, problem: Problem) -> None:
+        """Set all that depends on the ties, the prior and the anchor."""
+        self.problem, self.converged, x = problem, False, self.x
         self.excess = np.maximum(self.squares - problem.freedom - _KNEE * np.sqrt(2 * problem.freedom), 0)
         self.trust = 1 / (1 + self.excess / _TAIL)
         # The anchor tubes are judged as one. Otherwise it would pay to give one of them up, to free the others' gains.
@@ -63,12 +72,12 @@ class FitState:
         self.own_costs = within + _TAIL * np.log1p(self.excess / _TAIL)
         """The tubes' costs if each is judged alone."""
         self.cost = float(self.costs.sum())
-        self._slopes: dict[tuple[int, bool], Array] = {}
 
     def under(self, problem: Problem) -> "FitState":
         """The same parameters in a problem that differs only in its ties, prior or anchor."""
-        state = FitState(problem, self.x, field=self.field)
-        state._slopes = self._slopes
+        state = object.__new__(FitState)
+        vars(state).update({name: value for name, value in vars(self).items() if name in _OF_THE_POINT})
+        state._weigh(problem)
         return state
 
     @cached_property
@@ -102,34 +111,38 @@ class FitState:
 
     def own_slopes(self, columns: list[int], far: bool) -> dict[int, Array]:
         """The whitened derivatives by some columns, as [tube, neighbour, bin x component]."""
+        return {column: each.reshape(*each.shape[:2], -1) for column, each in self._slopes(columns, far).items()}
+
+    def _slopes(self, columns: list[int], far: bool) -> dict[int, Array]:
         found = {column: self.prediction.slope(column)[:, None] for column in columns if column not in MODEL_COLUMNS}
         if physical := [Column(column) for column in columns if column in MODEL_COLUMNS]:
             slopes = self.problem.model.slopes(self.x, self.field, physical, far, self.problem.shared)
-            found |= {
-                int(column): self.prediction.response(each) for column, each in zip(physical, slopes, strict=True)
-            }
-        return {column: each.reshape(*each.shape[:2], -1) for column, each in found.items()}
+            together = self.prediction.response(np.concatenate(slopes, axis=1))
+            ends = itertools.accumulate(each.shape[1] for each in slopes)
+            for column, each, end in zip(physical, slopes, ends, strict=True):
+                found[int(column)] = together[:, end - each.shape[1] : end]
+        return found
 
     @cached_property
-    def _jacobian(self) -> tuple[Array, Array]:
-        """For each tube, the derivatives of its data, and the places of the parameters that they are by."""
-        problem, tubes = self.problem, len(self.x)
+    def _selection(self) -> Selection:
+        problem = self.problem
         keys = [(column, column in problem.shared) for column in np.flatnonzero(problem.ties.any(axis=0)).tolist()]
-        fresh = self.own_slopes([key[0] for key in keys if key not in self._slopes], far=True)
-        self._slopes |= {(column, column in problem.shared): slopes for column, slopes in fresh.items()}
-        places = [problem.slots[neighbours(tubes, self._slopes[key].shape[1]), key[0]] for key in keys]
-        return np.concatenate([self._slopes[key] for key in keys], axis=1), np.hstack(places)
+        if fresh := self._slopes([key[0] for key in keys if key not in self._jacobian], far=True):
+            self._jacobian.add({(column, column in problem.shared): slopes for column, slopes in fresh.items()})
+        return self._jacobian.select(problem.slots, keys)
 
     def gradient(self, residual: Array, weights: Array) -> Array:
         """Jᵀ W r of whitened residuals, with a weight for each tube."""
-        jacobian, places = self._jacobian
         weighted = self.problem.decorrelated(residual * weights[:, None, None])
-        return self.problem.gathered((jacobian @ weighted.reshape(len(weights), -1, 1))[..., 0], places)
+        return self._jacobian.times(self._selection, weighted.reshape(1, len(weights), -1), self.problem.size)[0]
 
     def drive_covariance(self, covariance: Array, weights: Array) -> Array:
         """The parameters' covariance from errors in the measured drive. No residual shows those."""
-        pulls = [self.gradient(self.problem.decorrelated(change), weights) for change in self.prediction.drive_errors()]
-        moved = covariance @ np.reshape(pulls, (len(pulls), len(covariance))).T
+        if (key := weights.tobytes()) not in self._drive_pulls:
+            changes = np.reshape(list(self.prediction.drive_errors()), (-1, *self.residual.shape))
+            weighted = self.problem.decorrelated(self.problem.decorrelated(changes) * weights[:, None, None])
+            self._drive_pulls[key] = weighted.reshape(-1, len(weights), self.residual[0].size)
+        moved = covariance @ self._jacobian.times(self._selection, self._drive_pulls[key], self.problem.size).T
         return moved @ moved.T
 
     @cached_property
@@ -139,20 +152,15 @@ class FitState:
 
     def normal(self, weights: Array) -> tuple[Array, Array]:
         """The normal matrix and right-hand side, with the prior, for these weights of the tubes."""
-        problem, size = self.problem, self.problem.size + 1
-        jacobian, places = self._jacobian
-        blocks = jacobian @ jacobian.transpose(0, 2, 1) * weights[:, None, None]
-        pairs = places[:, :, None] * size + places[:, None, :]
-        matrix = np.bincount(pairs.ravel(), blocks.ravel(), size**2).reshape(size, size)[:-1, :-1]
+        problem = self.problem
+        matrix = self._jacobian.normal(self._selection, weights, problem.size)
         if coherence := problem.seen.coherence:
             seen, share = problem.common_share
-            summed = np.zeros((size, jacobian.shape[-1]))
-            for tube, weight in enumerate(weights):
-                distinct, which = np.unique(places[tube], return_inverse=True)
-                summed[distinct] += (which == np.arange(len(distinct))[:, None]) * math.sqrt(weight) @ jacobian[tube]
-            twice = np.repeat(share * (2 - share * seen.sum(axis=0)), summed.shape[1] // len(share))
-            matrix = (matrix - summed[:-1] * twice @ summed[:-1].T) / (1 - coherence)
-        matrix = matrix + np.diag(problem.gathered(self._prior_weights))
+            summed = self._jacobian.summed(self._selection, np.sqrt(weights), problem.size)
+            summed *= np.repeat(np.sqrt(share * (2 - share * seen.sum(axis=0))), self.residual.shape[-1])
+            matrix -= summed @ summed.T
+            matrix *= 1 / (1 - coherence)
+        matrix.flat[:: problem.size + 1] += problem.gathered(self._prior_weights)
         prior = problem.gathered(self._prior_weights * (self.x - problem.centre))
         if not np.isfinite(matrix).all():
             raise np.linalg.LinAlgError("the normal matrix is not finite")

@@ -7,14 +7,15 @@ once on a few dozen of its own solutions. After that a response costs one small 
 import functools
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy import linalg
 
 from ..inputs import Array
 from ..materials import Wall
 
 _ELEMENTS = 14
 """Along each of the four stretches of the mesh. Twice as many change a steel cell's G and R by under 0.02% at 1 Hz."""
+_BAND = 2 * _ELEMENTS + 2
+"""How far apart, at most, the numbers of two nodes of one element are."""
 _SNAPSHOT_RATES = (0.1j, 2j, 10j, 50j, 300j, 2e3j, 2e4j)
 _SNAPSHOT_BIOTS = (0.0, 3.0)
 _LEAST_BIOT = 1e-7
@@ -54,31 +55,42 @@ class MultiportCell:
 @functools.lru_cache(maxsize=32)
 def _reduced(half_width: float, half_height: float, wall: float, half_web: float) -> tuple[Array, Array, Array]:
     """The conduction and film matrices, and the means over metal, wetted and outer faces, in a basis of unit mass."""
-    mass, conduction, film, top = _assemble(half_width, half_height, wall, half_web)
-    means = np.array([np.asarray(matrix.sum(axis=0)).ravel() / matrix.sum() for matrix in (mass, film, top)])
-    snapshots = [np.ones(means.shape[1])]
+    mass, conduction, film, top = matrices = _assemble(half_width, half_height, wall, half_web)
+    means = np.array([matrix.sum(axis=0) / matrix.sum() for matrix in (mass, film, top)])
+    bands, snapshots = np.zeros((3, 2 * _BAND + 1, len(mass))), [np.ones(len(mass))]
+    for offset in range(-_BAND, _BAND + 1):
+        diagonals = [matrix.diagonal(offset) for matrix in matrices[:3]]
+        bands[:, _BAND - offset, max(offset, 0) : len(mass) + min(offset, 0)] = diagonals
     for rate in _SNAPSHOT_RATES:
         for biot in _SNAPSHOT_BIOTS:
-            solution = splu((rate * mass + conduction + biot * film).tocsc()).solve(means[1] + 0j)
+            solution = linalg.solve_banded((_BAND, _BAND), rate * bands[0] + bands[1] + biot * bands[2], means[1] + 0j)
             snapshots += [part / np.abs(part).max() for part in (solution.real, solution.imag)]
     basis = linalg.orth(np.transpose(snapshots), rcond=1e-9)
     basis = linalg.solve_triangular(linalg.cholesky(basis.T @ (mass @ basis)), basis.T, trans=1).T
     return basis.T @ (conduction @ basis), basis.T @ (film @ basis), means @ basis
 
 
-def _assemble(half_width: float, half_height: float, wall: float, half_web: float) -> list[sparse.csr_matrix]:
+def _assemble(half_width: float, half_height: float, wall: float, half_web: float) -> list[Array]:
     """Mass, conduction, wetted-face and outer-face matrices, as sums of products of one-dimensional ones."""
     port_x, web_x = _stretches(half_width, half_web)
     port_y, wall_y = _stretches(half_height, wall)
     blocks = (port_x, wall_y), (web_x, wall_y), (web_x, port_y)
-    mass = sum(sparse.kron(x[0], y[0]) for x, y in blocks)
-    conduction = sum(sparse.kron(x[1], y[0]) + sparse.kron(x[0], y[1]) for x, y in blocks)
-    corner, last = (sparse.diags(np.eye(2 * _ELEMENTS + 1)[node]) for node in (_ELEMENTS, -1))
-    film = sparse.kron(port_x[0], corner) + sparse.kron(corner, port_y[0])
-    top = sparse.kron(port_x[0] + web_x[0], last)
-    matrices = [sparse.csr_matrix(matrix) for matrix in (mass, conduction, film, top)]
-    metal = matrices[0].diagonal() > 0
-    return [matrix[metal][:, metal] for matrix in matrices]
+    across, up = np.nonzero(np.sum([np.outer(x[0].diagonal(), y[0].diagonal()) for x, y in blocks], axis=0))
+    rows, columns = np.nonzero((np.abs(across[:, None] - across) <= 1) & (np.abs(up[:, None] - up) <= 1))
+
+    def matrix(*factors: tuple[Array, Array]) -> Array:
+        """The sum of Kronecker products, over the nodes in the metal."""
+        whole = np.zeros((len(up), len(up)))
+        whole[rows, columns] = sum(x[across[rows], across[columns]] * y[up[rows], up[columns]] for x, y in factors)
+        return whole
+
+    corner, last = (np.diag(np.eye(2 * _ELEMENTS + 1)[node]) for node in (_ELEMENTS, -1))
+    return [
+        matrix(*((x[0], y[0]) for x, y in blocks)),
+        matrix(*((x[1], y[0]) for x, y in blocks), *((x[0], y[1]) for x, y in blocks)),
+        matrix((port_x[0], corner), (corner, port_y[0])),
+        matrix((port_x[0] + web_x[0], last)),
+    ]
 
 
 def _stretches(port: float, metal: float) -> tuple[tuple[Array, Array], tuple[Array, Array]]:

@@ -6,11 +6,16 @@ counted in the order of its own flow, and a node is a value of the Laplace varia
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from ..inputs import Array
+from ..kernel_cache import kernel
+from .lanes import WIDTH, inverse, read, write, zero
 from .parameters import Column
+
+_CROSSTALK = np.array([Column.SPILL, Column.SKEW, Column.TWIST])
 
 
 @dataclass(frozen=True)
@@ -30,13 +35,7 @@ class Optics:
 
     def seen(self, x: Array, walls: Array) -> Array:
         """The camera's signal for the outer wall temperatures `walls`, in the same shape and unit."""
-        walls, (own, before, after) = _staggered(x, walls), self._weights(x, walls.shape[1])
-        if before is None or after is None:
-            return walls * own
-        seen = walls * own
-        seen[1:] += before[1:] * self._aligned(walls[:-1])
-        seen[:-1] += after[:-1] * self._aligned(walls[1:])
-        return seen
+        return self._observed(x, walls.reshape(len(walls), 1, *walls.shape[1:]), banded=False).reshape(walls.shape)
 
     def seen_slopes(self, x: Array, slopes: Array) -> Array:
         """`seen` for a banded Jacobian, as [tube, neighbour, bin, node].
@@ -44,45 +43,71 @@ class Optics:
         The neighbour axis is centred on the tube itself. Where tubes mix, a band of one is widened to three, and a
         wider one is truncated to its width.
         """
-        slopes, (own, before, after) = _staggered(x, slopes), self._weights(x, slopes.shape[2])
-        if before is None or after is None:
-            return slopes * own[:, None]
-        if slopes.shape[1] == 1:
-            slopes = np.pad(slopes, ((0, 0), (1, 1), (0, 0), (0, 0)))
-        seen = slopes * own[:, None]
-        seen[1:, :-1] += before[1:, None] * self._aligned(slopes[:-1, 1:])
-        seen[:-1, 1:] += after[:-1, None] * self._aligned(slopes[1:, :-1])
+        return self._observed(x, slopes, banded=True)
+
+    def _observed(self, x: Array, values: Array, banded: bool) -> Array:
+        values, (tubes, band, bins, nodes) = _staggered(x, values), values.shape
+        lags, crosstalk = x[:, Column.LAG] + x[:, Column.PAINT_LAG], x.take(_CROSSTALK, axis=1)
+        mixes = tubes > 1 and (self.fins is not None or np.count_nonzero(crosstalk))
+        if not mixes and not np.count_nonzero(lags):
+            return values
+        seen = np.empty((tubes, max(band, 3) if mixes and banded else band, bins, nodes), complex)
+        fins = np.zeros((2, nodes), complex) if self.fins is None else self.fins
+        _observe(values, self.nodes, lags, crosstalk, self.turned, fins, self.fin_share, int(banded), seen)
         return seen
 
-    def _aligned(self, values: Array) -> Array:
-        """Values of one tube of each neighbouring pair, with their bins in the other's order."""
-        if not (opposed := self.turned[1:] != self.turned[:-1]).any():
-            return values
-        values = values.copy()
-        values[opposed] = values[opposed][..., ::-1, :]
-        return values
 
-    def _weights(self, x: Array, bins: int) -> tuple[Array, Array | None, Array | None]:
-        """The weights of a tube's own wall, and of the walls before and after it if those are seen at all."""
-        lag = 1 / (1 + (x[:, Column.LAG] + x[:, Column.PAINT_LAG])[:, None, None] * self.nodes)
-        spill, skew, twist = (x[:, column, None, None] for column in (Column.SPILL, Column.SKEW, Column.TWIST))
-        if len(x) == 1 or (self.fins is None and not (spill.any() or skew.any() or twist.any())):
-            return lag, None, None
-        along = np.linspace(-1, 1, bins)[:, None] * np.where(self.turned, -1, 1)[:, None, None]
-        has_before, has_after = ((np.arange(len(x)) != end)[:, None, None] for end in (0, len(x) - 1))
-        near, far = (0.0, 0.0) if self.fins is None else self.fins
-        before, after = (spill - skew - twist * along) * has_before, (spill + skew + twist * along) * has_after
-        sides = has_before.astype(int) + has_after
-        own = 1 - 2 * self.fin_share + sides * near - before - after
-        return own * lag, (before + far * has_before) * lag, (after + far * has_after) * lag
+@kernel
+def _observe(
+    walls: Array,
+    nodes: Array,
+    lags: Array,
+    crosstalk: Array,
+    turned: Array,
+    fins: Array,
+    fin_share: float,
+    step: int,
+    seen: Array,
+) -> None:
+    """`step` is how far along the second axis the same thing lies in the tube before."""
+    tubes, band, bins = walls.shape[0], walls.shape[1], walls.shape[2]
+    widened = (seen.shape[1] - band) // 2
+    for i in range(tubes):
+        for batch in range((nodes.shape[0] + WIDTH - 1) // WIDTH):
+            lag = inverse(1.0 + read(nodes, (batch,)) * lags[i])
+            near, far = read(fins, (0, batch)) * lag, read(fins, (1, batch)) * lag
+            for b in range(bins):
+                along = (2 * b / (bins - 1) - 1 if bins > 1 else -1.0) * (-1.0 if turned[i] else 1.0)
+                tilt = crosstalk[i, 1] + crosstalk[i, 2] * along
+                to_before, to_after = lag * (crosstalk[i, 0] - tilt), lag * (crosstalk[i, 0] + tilt)
+                own, has_before, has_after = lag * (1 - 2 * fin_share), i > 0, i < tubes - 1
+                own = own + near - to_before if has_before else own
+                own = own + near - to_after if has_after else own
+                before = bins - 1 - b if has_before and turned[i - 1] != turned[i] else b
+                after = bins - 1 - b if has_after and turned[i + 1] != turned[i] else b
+                for row in range(seen.shape[1]):
+                    k = row - widened
+                    value = own * read(walls, (i, k, b, batch)) if 0 <= k < band else zero()
+                    if has_before and 0 <= k + step < band:
+                        value = value + (to_before + far) * read(walls, (i - 1, k + step, before, batch))
+                    if has_after and 0 <= k - step < band:
+                        value = value + (to_after + far) * read(walls, (i + 1, k - step, after, batch))
+                    write(seen, (i, row, b, batch), value)
 
 
 def _staggered(x: Array, values: Array) -> Array:
-    """First-order shift of values [tube, ..., bin, node] along each tube, for a part that is rotated in the picture.
+    """First-order shift of values [tube, any, bin, node] along each tube, for a part that is rotated in the picture.
 
     The shift, in bins, runs linearly from -`STAGGER` at the first tube to +`STAGGER` at the last.
     """
     if not x[0, Column.STAGGER] or values.shape[-2] < 3:
         return values
     shifts = x[:, Column.STAGGER] * np.linspace(-1, 1, len(x))
-    return values + shifts.reshape(-1, *[1] * (values.ndim - 1)) * np.gradient(values, axis=-2, edge_order=2)
+    bins = values.shape[-2]
+    moves = np.eye(bins) + shifts[:, None, None, None] * _gradient(bins)
+    return (moves @ values.view(np.float64)).view(np.complex128)
+
+
+@cache
+def _gradient(bins: int) -> Array:
+    return np.asarray(np.gradient(np.eye(bins), axis=0, edge_order=2))

@@ -14,6 +14,8 @@ WATER_CAPACITY = 4.18e6
 """J/m³K. The fluid's ρc is fitted as a fraction of this, which no common fluid exceeds."""
 BOILING_RATE = 1e9
 """W/K: so much that the fluid does not warm."""
+NUDGE = 1e-5
+"""The step of finite differences."""
 _UNKNOWN_FILL = 0.7
 _USUAL_CLAMP_LAG_S = 2.0
 

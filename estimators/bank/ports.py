@@ -9,8 +9,6 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from ..inputs import Array
 
@@ -72,38 +70,50 @@ def laminar_port(aspect: float | None, layer: float = 0.0, streams: int = STREAM
     `layer` is the resistance R k / D of an even deposit on the rim. Behind one, a rectangle's rim is not at one
     temperature, so it is not the same as that resistance in series with the whole port.
     """
-    areas, conduction = _mesh(aspect, layer)
-    speeds = splu(_mesh(aspect, 0.0)[1]).solve(areas)
+    from scipy.linalg import solveh_banded
+
+    areas, bands = _mesh(aspect, layer)
+    speeds = solveh_banded(_mesh(aspect, 0.0)[1], areas, lower=True)
     capacity, flow = areas / areas.sum(), areas * speeds / (areas @ speeds)
-    conduction = conduction / (4 * areas.sum())  # The perimeter is 4 A / D.
+    bands = bands / (4 * areas.sum())  # The perimeter is 4 A / D.
     snapshots = []
     for shift, weight in _SHIFTS.items():
         for mass in (capacity, flow)[: 2 if shift else 1]:
-            solver = splu((conduction + sparse.diags(shift / 4 * mass)).tocsc(), "MMD_AT_PLUS_A")
-            for solution in (solver.solve(capacity), solver.solve(flow)):
-                snapshots.append(weight * solution / np.sqrt(solution @ (conduction @ solution)))
-    solutions = np.array(snapshots).T
-    leading = np.linalg.eigh(solutions.T @ (conduction @ solutions))[1][:, :-streams:-1]
+            shifted = np.vstack([bands[0] + shift / 4 * mass, bands[1:]])
+            pair = solveh_banded(shifted, np.column_stack([capacity, flow]), lower=True)
+            snapshots.append(weight * pair / np.sqrt(np.sum(pair * _times(bands, pair), axis=0)))
+    solutions = np.hstack(snapshots)
+    leading = np.linalg.eigh(solutions.T @ _times(bands, solutions))[1][:, :-streams:-1]
     basis = np.linalg.qr(np.column_stack([np.ones(len(areas)), solutions @ leading]))[0]
-    basis = linalg.solve_triangular(linalg.cholesky(basis.T * flow @ basis), basis.T, trans=1).T
-    return ReducedPort(basis.T * capacity @ basis, basis.T @ (conduction @ basis), flow @ basis)
+    basis = np.linalg.solve(np.linalg.cholesky(basis.T * flow @ basis), basis.T).T
+    return ReducedPort(basis.T * capacity @ basis, basis.T @ _times(bands, basis), flow @ basis)
 
 
-def _mesh(aspect: float | None, layer: float) -> tuple[Array, sparse.csc_matrix]:
-    """Cell areas and conduction matrix of the part of a port that symmetry leaves, with the wall at 0."""
+def _times(bands: Array, columns: Array) -> Array:
+    """The product of a symmetric matrix, given as its diagonal and those below that, with some columns."""
+    product = bands[0, :, None] * columns
+    for offset in np.flatnonzero(bands[1:].any(axis=1)) + 1:
+        product[offset:] += bands[offset, :-offset, None] * columns[:-offset]
+        product[:-offset] += bands[offset, :-offset, None] * columns[offset:]
+    return product
+
+
+def _mesh(aspect: float | None, layer: float) -> tuple[Array, Array]:
+    """Cell areas and the conduction matrix's bands, of the part of a port that symmetry leaves, with the wall at 0."""
     if not aspect:
         return _line(0.5 if aspect is None else 0.25, _CELLS_1D, layer, radial=aspect is None)
     half_short = (1 + aspect) / 4
     (dx, along_x), (dy, along_y) = (_line(half, _CELLS_2D, layer) for half in (half_short, half_short / aspect))
-    conduction = sparse.kron(along_x, sparse.diags(dy)) + sparse.kron(sparse.diags(dx), along_y)
-    return np.kron(dx, dy), sparse.csc_matrix(conduction)
+    bands = np.zeros((_CELLS_2D + 1, _CELLS_2D**2))
+    bands[:2] = np.kron(dx, along_y)
+    bands[[0, _CELLS_2D]] += np.kron(along_x, dy)
+    return np.kron(dx, dy), bands
 
 
-def _line(half_width: float, cells: int, layer: float, radial: bool = False) -> tuple[Array, sparse.csc_matrix]:
+def _line(half_width: float, cells: int, layer: float, radial: bool = False) -> tuple[Array, Array]:
     """Finite volumes from a port's middle to its rim."""
     faces = half_width * (1 - np.linspace(1, 0, cells + 1) ** _GRADING)
     centres = (faces[1:] + faces[:-1]) / 2
     links = (faces[1:] if radial else 1.0) / np.diff(centres, append=half_width + layer)
-    difference = sparse.eye(cells) - sparse.eye(cells, k=1)
-    conduction = difference.T @ sparse.diags(links) @ difference
-    return np.diff(faces) * (centres if radial else 1.0), sparse.csc_matrix(conduction)
+    bands = np.array([links + np.append(0.0, links[:-1]), np.append(-links[:-1], 0.0)])
+    return np.diff(faces) * (centres if radial else 1.0), bands

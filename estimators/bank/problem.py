@@ -148,11 +148,11 @@ class Problem:
         return seen, (1 - 1 / np.sqrt(1 + tubes * coherence / (1 - coherence))) / tubes
 
     def decorrelated(self, residual: Array) -> Array:
-        """Whitened values, as [tube, bin, component], freed of the noise that the tubes have in common."""
+        """Whitened values, as [..., tube, bin, component], freed of the noise that the tubes have in common."""
         if not self.seen.coherence:
             return residual
-        seen, share = self.common_share
-        return (residual - (seen * share)[..., None] * residual.sum(axis=0)) / np.sqrt(1 - self.seen.coherence)
+        (seen, share), kept = self.common_share, np.sqrt(1 - self.seen.coherence)
+        return (residual - (seen * share)[..., None] * residual.sum(axis=-3, keepdims=True)) / kept
 
     def gathered(self, values: Array, slots: Array | None = None) -> Array:
         """Values summed into the places of the fitted parameters."""

@@ -28,6 +28,7 @@ def test_no_kernel_insists_on_a_cache():
         path: path.read_text(encoding="utf-8")
         for name in ("estimators", "drivers")
         for path in (ROOT / name).rglob("*.py")
+        if path.name != "kernel_cache.py"
     }
     assert [
         path for path, text in sources.items() if "cache=True" in text and "kernel_cache import njit" not in text
