@@ -37,13 +37,8 @@ def band_noise(bins: Sequence[WatchedBin], frequency_hz: float, harmonics: int, 
     """The white noise of a frame that would leave as much in the residuals near the fundamental, or else `white`."""
     first_s, frames, ages, squares = np.array([(b.time_s, b.frames, b.ages, b.squared_ages) for b in bins]).T
     times, variances = first_s - first_s[0] + ages / frames, squares / frames - (ages / frames) ** 2
-    means = np.array([each.total for each in bins]) / frames[:, None]
-    means = means[:, np.isfinite(means).all(axis=0)]
-    segments, span_s, weights = (
-        np.array([each.segment for each in bins]),
-        float(np.ptp(times)),
-        np.sqrt(frames)[:, None],
-    )
+    totals, segments = finite_columns(np.array([each.total for each in bins])), np.array([b.segment for b in bins])
+    span_s, weights = float(times[-1] - times[0]), np.sqrt(frames)[:, None]
     # Averaging over a bin shrinks a wave by the variance of the bin's phases.
     fundamental = waves(times, frequency_hz, 1) * np.exp(-((2 * math.pi * frequency_hz) ** 2) * variances / 2)[:, None]
     drift = np.polynomial.legendre.legvander(2 * times / span_s - 1, degree)[:, 1:]
@@ -54,12 +49,35 @@ def band_noise(bins: Sequence[WatchedBin], frequency_hz: float, harmonics: int, 
         segments[:, None] == np.unique(segments),
     ]
     design = np.column_stack(fitted) * weights
-    phases = 2 * math.pi * np.outer(times, np.arange(_BAND[0] * frequency_hz, _BAND[1] * frequency_hz, 1 / span_s))
-    band = np.column_stack([np.cos(phases), np.sin(phases)]) * weights / math.sqrt(frames.sum() / 2)
-    directions, sizes, _ = np.linalg.svd(band - design @ np.linalg.lstsq(design, band)[0], full_matrices=False)
-    free = directions[:, sizes > 0.3]
-    if not free.size or not means.size:
+    lines = max(math.ceil((_BAND[1] - _BAND[0]) * frequency_hz * span_s), 1)
+    turns = np.exp(2j * math.pi * (_BAND[0] * frequency_hz - 1 / span_s) * times)[:, None]
+    band = (turns * waves(times, 1 / span_s, lines).view(complex)).view(float) * (weights / math.sqrt(frames.sum() / 2))
+    band -= design @ (pseudo_inverse(design) @ band)
+    squares, directions = np.linalg.eigh(band.T @ band)
+    free = band @ (directions[:, (kept := squares > 0.3**2)] / np.sqrt(squares[kept]))
+    if not free.size or not totals.size:
         return white
-    powers, freedom = np.mean((free.T @ ((means - means[0]) * weights)) ** 2, axis=0), free.shape[1]
-    found = math.sqrt(float(np.median(powers)) / (1 - 2 / (9 * freedom)) ** 3)  # the median of a chi-square
+    # The totals' level would swamp their noise in what rounding leaves of it.
+    parts, freedom = (free / weights).T @ (totals - frames[:, None] * (totals[0] / frames[0])), free.shape[1]
+    powers = np.einsum("ij,ij->j", parts, parts) / freedom
+    found = math.sqrt(median(powers) / (1 - 2 / (9 * freedom)) ** 3)  # the median of a chi-square
     return found if found > white * (1 + _LEAST_EXCESS + 2 / math.sqrt(freedom * powers.size)) else white
+
+
+def finite_columns(values: Array) -> Array:
+    """The columns that have no gap; `values` itself if that is all of them."""
+    whole = np.isfinite(np.ones(len(values)) @ values)
+    return values if whole.all() else values[:, whole]
+
+
+def pseudo_inverse(design: Array) -> Array:
+    """Of a tall matrix, from its normal matrix: several times quicker than by its singular values."""
+    squares, directions = np.linalg.eigh(design.T @ design)
+    directions = directions[:, kept := squares > 1e-10 * squares[-1]]
+    return directions / squares[kept] @ (design @ directions).T
+
+
+def median(values: Array) -> float:
+    """As numpy's, whose checks take longer than sorting a few hundred values."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2

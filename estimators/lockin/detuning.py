@@ -33,14 +33,26 @@ def find_detuning(times_s: Array, samples: Array, trends: Array, frequency_hz: f
     steps = round(min(max(0.06 * periods, 1.0), 8.0, 0.2 * periods) / _STEP)
     trials_hz = frequency_hz + np.arange(-steps, steps + 1) * _STEP / span_s
     basis = np.linalg.qr(trends)[0]
-    phases = 2 * np.pi * trials_hz[:, None] * (times_s - times_s[0])
-    waves = np.stack([np.cos(phases), np.sin(phases)], axis=-1)
-    waves = np.linalg.qr(waves - basis @ (basis.T @ waves))[0]
-    samples = samples - basis @ (basis.T @ samples)
-    powers = np.sum((waves.transpose(0, 2, 1) @ samples) ** 2, axis=(1, 2))
+    ages_s = times_s - times_s[0]
+    turns = np.empty((len(trials_hz), len(times_s)), complex)
+    turns[0], turns[1:] = np.exp(2j * np.pi * trials_hz[0] * ages_s), np.exp(2j * np.pi * _STEP / span_s * ages_s)
+    turns = np.cumprod(turns, axis=0)
+    waves = np.stack([turns.real, turns.imag])
+    cosines, sines = waves = waves - waves @ basis @ basis.T
+    _normalise(cosines)
+    sines -= cosines * np.einsum("ij,ij->i", cosines, sines)[:, None]
+    _normalise(sines)
+    parts, trend = waves.reshape(-1, len(times_s)) @ samples, basis.T @ samples
+    powers = np.einsum("ij,ij->i", parts, parts).reshape(2, -1).sum(axis=0)
     best, pixels = int(np.argmax(powers)), samples.shape[1]
-    noise = (np.sum(samples**2) - powers[best]) / (pixels * max(len(times_s) - trends.shape[1] - 2, 1))
+    whole = float(np.vdot(samples, samples))
+    left = max(whole - np.vdot(trend, trend) - powers[best], 1e-14 * whole)  # or what rounding leaves
+    noise = left / (pixels * max(len(times_s) - trends.shape[1] - 2, 1))
     if not powers[best] - powers[steps] > noise * (_SIGNIFICANT + 15 * math.sqrt(pixels)) or best in (0, 2 * steps):
         return None
     loss = 1 - math.sqrt(max(powers[steps] - 2 * pixels * noise, 0) / (powers[best] - 2 * pixels * noise))
     return Detuning(float(trials_hz[best]), loss) if loss > TOLERATED_LOSS else None
+
+
+def _normalise(rows: Array) -> None:
+    rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows) + 1e-12)[:, None]

@@ -8,9 +8,7 @@ from ..inputs import Array, Picture
 from ..kernel_cache import njit
 
 FRAME_TYPES = (np.uint16, np.float32, np.float64)
-MOST_FRAMES_IN_A_BIN = 32_000
-"""Sums of 16-bit counts stay below 2³¹, which leaves the sign bit to mark a pixel that was unusable."""
-_TILE = 512  # pixels; a tile of all planes fits a core's first cache
+_TILE = 4096  # pixels; a tile of all planes fits a core's second cache, and is long enough for prefetching
 _ARCTAN = (
     0.0028662257,
     -0.0161657367,
@@ -42,20 +40,31 @@ def usable_range(values: Array, saturation: float) -> tuple[float, float]:
 
 
 @njit(cache=True, nogil=True)
-def add_counts(total: Array, values: Array, high: float, first: bool) -> None:
-    """Add counts to int32 sums, or with `first` start them. An unusable count turns its sum negative for good."""
-    limit, mark, one = np.uint16(max(math.ceil(high) - 1, 0)), np.int32(-(2**31)), np.uint16(1)
-    if first:
+def add_counts(total: Array, values: Array, high: float, first: bool, spoilt: Array) -> tuple[int, int]:
+    """Add counts to uint16 sums, which wrap round, or with `first` start them. Unusable pixels are marked `spoilt`.
+
+    Returns the least and the greatest usable count.
+    """
+    top, zero = np.uint16(65535), np.uint16(0)
+    least, most, kept = top, zero, zero if first else top
+    for i in range(values.size):
+        value = values[i]
+        total[i] = np.uint16((total[i] & kept) + value)
+        least, most = value if value < least else least, value if value > most else most
+    if least == zero or most >= high:
+        end, least, most = np.uint16(math.ceil(high) if high > 0 else 0), top, zero
         for i in range(values.size):
-            total[i] = np.int32(values[i]) if np.uint16(values[i] - one) < limit else mark
-    else:
-        for i in range(values.size):
-            total[i] = np.int32(total[i] + values[i]) if np.uint16(values[i] - one) < limit else mark
+            value = values[i]
+            usable = (value != zero) & (value < end)
+            spoilt[i] |= np.uint8(not usable)
+            low, up = value if usable else top, value if usable else zero
+            least, most = low if low < least else least, up if up > most else most
+    return int(least if least < most else most), int(most)
 
 
 @njit(cache=True, nogil=True)
 def add_floats(total: Array, values: Array, high: float, first: bool) -> None:
-    """The same for float64 sums, which an unusable value turns to NaN."""
+    """Add values to float64 sums, or with `first` start them. An unusable value turns its sum to NaN."""
     for i in range(values.size):
         value = np.float64(values[i])
         total[i] = (0.0 if first else total[i]) + (value if (value > -np.inf) & (value < high) else np.nan)
@@ -67,31 +76,50 @@ def add_terms(row: Array, age: float, phase: float) -> None:
     row[0] += 1.0
     row[1] += age
     row[2] += age * age
-    turn = complex(math.cos(phase), math.sin(phase))
-    wave = turn
-    for k in range(3, row.size, 2):
-        row[k] += wave.real
-        row[k + 1] += wave.imag
-        wave *= turn
+    for k in range(1, row.size // 2):
+        row[2 * k + 1] += math.cos(k * phase)
+        row[2 * k + 2] += math.sin(k * phase)
+
+
+def project(
+    out: Array, weights: Array, sums: Array, floors: Array, frames: Array, reference: Array, spoilt: Array, add: bool
+) -> None:
+    """Set `out` to `weights @ (sums - frames x reference)`, or `add` that to it. It is NaN where a pixel is `spoilt`.
+
+    A sum of counts is known modulo 2¹⁶, and to lie less than 2¹⁶ above its bin's floor. float32 can hold what the
+    reference leaves.
+    """
+    padded = np.zeros((len(out), -(-len(frames) // 4) * 4), np.float32)
+    padded[:, : len(frames)] = weights  # Compiling a slice's assignment would take seconds.
+    wide, centred = np.int32 if sums.dtype.kind == "u" else np.float64, np.zeros((padded.shape[1], _TILE), np.float32)
+    _project(out, padded, sums, floors.astype(wide), frames.astype(wide), reference, spoilt, add, centred)
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
-def project(out: Array, weights: Array, sums: Array, frames: Array, reference: Array, signed: bool) -> None:
-    """Add `weights @ (sums - frames x reference)` to `out`. float32 can hold what the reference leaves."""
-    centred = np.zeros((len(frames) + 3, _TILE), np.float32)
-    padded = np.zeros((len(out), len(centred)), np.float32)
-    padded[:, : len(frames)] = weights
+def _project(
+    out: Array,
+    weights: Array,
+    sums: Array,
+    floors: Array,
+    frames: Array,
+    reference: Array,
+    spoilt: Array,
+    add: bool,
+    centred: Array,
+) -> None:
+    wide, narrow, zero, blank = floors.dtype.type, sums.dtype.type, np.float32(0), np.float32(np.nan)
     for start in range(0, reference.size, _TILE):
-        base = reference[start : start + _TILE]
+        base, bad = reference[start : start + _TILE], spoilt[start : start + _TILE]
         for b in range(len(frames)):
-            source, target, count = sums[b, start : start + _TILE], centred[b], frames[b]
+            source, target, floor, count = sums[b, start : start + _TILE], centred[b], floors[b], frames[b]
             for i in range(base.size):
-                value = np.float32(sums.dtype.type(source[i] - count * base[i]))
-                target[i] = value if signed | (source[i] >= 0) else np.float32(np.nan)
+                target[i] = np.float32(wide(narrow(source[i] - floor) + floor - count * base[i]))
         for row in range(len(out)):
-            target = out[row, start : start + _TILE]
+            target, w = out[row, start : start + _TILE], weights[row]
+            for i in range(base.size):
+                target[i] = blank if bad[i] else (target[i] if add else zero)
             for b in range(0, len(frames), 4):  # Four at a time, so that the stores do not set the pace.
-                w0, w1, w2, w3 = padded[row, b], padded[row, b + 1], padded[row, b + 2], padded[row, b + 3]
+                w0, w1, w2, w3 = w[b], w[b + 1], w[b + 2], w[b + 3]
                 c0, c1, c2, c3 = centred[b], centred[b + 1], centred[b + 2], centred[b + 3]
                 for i in range(base.size):
                     target[i] += w0 * c0[i] + w1 * c1[i] + w2 * c2[i] + w3 * c3[i]
@@ -100,31 +128,32 @@ def project(out: Array, weights: Array, sums: Array, frames: Array, reference: A
 @njit(cache=True, nogil=True, fastmath={"contract"})
 def combine(out: Array, weights: Array, planes: Array) -> None:
     """Add `weights @ planes` to `out`, passing over the weights that are 0."""
-    for start in range(0, out.shape[1], 8 * _TILE):
+    for start in range(0, out.shape[1], _TILE):
         for row in range(len(out)):
-            target = out[row, start : start + 8 * _TILE]
+            target = out[row, start : start + _TILE]
             for plane in range(len(planes)):
-                weight, source = weights[row, plane], planes[plane, start : start + 8 * _TILE]
+                weight, source = weights[row, plane], planes[plane, start : start + _TILE]
                 if weight != 0:
                     for i in range(target.size):
                         target[i] += weight * source[i]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def polar(cosine: Array, sine: Array, scale: complex) -> tuple[Array, Array]:
-    """The size and angle of `scale (cosine + j sine)`. numpy's arctan2 takes ten times as long without AVX-512."""
-    sizes, angles = np.empty_like(cosine), np.empty_like(cosine)
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def to_polar(first: Array, second: Array, scale: complex) -> None:
+    """Replace two arrays by the size and angle of `scale (first + j second)`.
+
+    numpy's arctan2 takes ten times as long without AVX-512.
+    """
     real, imag, zero, right = np.float32(scale.real), np.float32(scale.imag), np.float32(0), np.float32(np.pi / 2)
-    for i in range(cosine.size):
-        x, y = cosine[i] * real - sine[i] * imag, sine[i] * real + cosine[i] * imag
+    for i in range(first.size):
+        x, y = first[i] * real - second[i] * imag, second[i] * real + first[i] * imag
         steep = abs(y) > abs(x)
         long, short = (abs(y), abs(x)) if steep else (abs(x), abs(y))
         ratio, angle = short / long if long != zero else short, zero
         for term in _ARCTAN:
             angle = angle * (ratio * ratio) + np.float32(term)
         angle = right - angle * ratio if steep else angle * ratio
-        sizes[i], angles[i] = math.sqrt(x * x + y * y), math.copysign(right + right - angle if x < zero else angle, y)
-    return sizes, angles
+        first[i], second[i] = math.sqrt(x * x + y * y), math.copysign(right + right - angle if x < zero else angle, y)
 
 
 @njit(cache=True, nogil=True)

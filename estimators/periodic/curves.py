@@ -9,7 +9,7 @@ from ..bank.parameters import Column
 from ..bank.profiles import Canvas
 from ..bank.regions import RegionLayout
 from ..inputs import Array
-from ..lockin.rolling import LockInResult
+from ..lockin.maps import LockInWindow
 from .observations import Projections
 
 _CORRECTION = (-4.0, 0.8)
@@ -19,9 +19,9 @@ _CORRECTION = (-4.0, 0.8)
 class Curves:
     """Worked out on demand. Arrays are [tube, bin] or [tube, time], NaN where nothing was seen."""
 
-    def __init__(self, state: FitState, seen: Projections, canvas: Canvas, lock_in: LockInResult) -> None:
+    def __init__(self, state: FitState, seen: Projections, canvas: Canvas, lock_in: LockInWindow) -> None:
         self._state, self._seen, self._canvas, self._lock_in = state, seen, canvas, lock_in
-        self._walls, self._shape = seen.predict(state.x, state.field.outer), lock_in.amplitude_k.shape
+        self._walls, self._shape = seen.predict(state.x, state.field.outer), lock_in.shape
         self._blank = np.where(self._seen.weights > 0, 1.0, np.nan)
         edges = state.problem.model.edges
         self.positions = (edges[1:] + edges[:-1]) / 2
@@ -94,7 +94,7 @@ class Curves:
             return {"h_w_m2k": h, "q_w_m2": q, "amplitude_k": amplitude, "phase_lag_rad": lag}
         node = 1  # the lowest harmonic that the power holds
         omega = power.nodes[node].imag
-        found = self._lock_in
+        found = self._lock_in.lowest_harmonic()
         q = self._painted(np.abs(flux[..., node]) * power.amplitude_w * self._blank)
         if found.problem is None and found.power_amplitude_w:
             # The lag is against the power as it truly was, not as the meter's clock had it.

@@ -21,7 +21,6 @@ from .snapshot import TIME_BINS, TOO_FEW_FRAMES, PeriodicSnapshot, bins_along
 
 MOST_PERIODS = 100
 _BINS_A_PERIOD = 40
-_MAPPED_HARMONICS = 3
 
 
 class PeriodicEstimator:
@@ -87,7 +86,7 @@ class PeriodicEstimator:
             frequency_hz=self._lock_in.power.frequency_hz,
             last_usable_s=self._series.last_s,
             last_s=self._last_s,
-            lock_in=self._lowest_harmonic(),
+            lock_in=self._lock_in.snapshot(),
             warnings=screen.warnings(float(profiles.times_s[0])) if screen and len(profiles) else (),
         )
 
@@ -100,14 +99,6 @@ class PeriodicEstimator:
         if snapshot := self.snapshot():
             return partial(analyse, snapshot, self._bank, self._options)
         return partial(unmeasured, self._view.names, TOO_FEW_FRAMES)
-
-    def _lowest_harmonic(self) -> rolling.LockInResult:
-        """The lock-in's maps at the lowest harmonic that the power holds."""
-        first = self._lock_in.result()
-        if first.power_amplitude_w or not first.frames:
-            return first
-        higher = (self._lock_in.result(harmonic) for harmonic in range(2, _MAPPED_HARMONICS + 1))
-        return next((found for found in higher if found.power_amplitude_w), first)
 
 
 def warm_up() -> None:

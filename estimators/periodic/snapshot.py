@@ -7,8 +7,8 @@ import numpy as np
 from ..bank.geometry import Bank
 from ..bank.profiles import FrameLayout
 from ..inputs import Array, UnusableError
+from ..lockin.maps import LockInWindow
 from ..lockin.power import covering
-from ..lockin.rolling import LockInResult
 from ..lockin.series import Bins
 from . import courses
 from .courses import PowerCourses
@@ -39,7 +39,7 @@ class PeriodicSnapshot:
     frequency_hz: float | None
     last_usable_s: float
     last_s: float
-    lock_in: LockInResult
+    lock_in: LockInWindow
     warnings: tuple[str, ...]
 
 

@@ -1,5 +1,6 @@
 """`kind = "lock-in"`: amplitude and phase maps, with no model of what is in the picture."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ....drivers.settings import Positive
-from ....estimators.inputs import Array, Region
+from ....estimators.inputs import Array, Picture, Region
 from ....stream.errors import InputError
 from ....stream.results import Figure, Plot
 from ...measurement import Measurement, Reading
@@ -16,7 +17,8 @@ from ..method import Measurer, Method
 
 if TYPE_CHECKING:
     from ....drivers.simulator.scene import Scene
-    from ....estimators.lockin.rolling import LockIn, LockInResult
+    from ....estimators.lockin.maps import LockInResult, LockInWindow
+    from ....estimators.lockin.rolling import LockIn
     from ...rig import Rig
 
 
@@ -35,13 +37,14 @@ class LockInMethod(Method):
         if self.frequency_hz is None and rig.electrical is None:
             raise InputError("the lock-in needs method.frequency_hz, or an [electrical] table to find it from")
 
-    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["LockInResult"]:
+    def measurer(self, rig: "Rig", shape: tuple[int, int]) -> Measurer["LockInWindow"]:
         """A rolling lock-in, with a reading for each region."""
         from ....estimators.lockin.rolling import LockIn
 
         lock_in = LockIn(self.frequency_hz, self.window_periods, self.harmonics, rig.electrical is not None)
         regions = tuple(table.region() for table in rig.regions)
-        return Measurer(lock_in, partial(_describe, lock_in, self.harmonics, regions))
+        windows = _Windows(lock_in)
+        return Measurer(windows, partial(_describe, regions), windows.deferred)
 
     def warm_up(self) -> None:
         """Compile or load the kernels."""
@@ -56,7 +59,31 @@ class LockInMethod(Method):
         return bank_scene(rig)
 
 
-def _describe(lock_in: "LockIn", harmonics: int, regions: tuple[Region, ...], found: "LockInResult") -> Measurement:
+class _Windows:
+    """A lock-in whose result is a snapshot of its window, from which every harmonic's maps can be made later."""
+
+    def __init__(self, lock_in: "LockIn") -> None:
+        self._lock_in = lock_in
+
+    def add_frame(self, picture: Picture) -> None:
+        self._lock_in.add_frame(picture)
+
+    def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
+        self._lock_in.add_samples(channel, times_s, values)
+
+    def reset(self) -> None:
+        self._lock_in.reset()
+
+    def result(self) -> "LockInWindow":
+        return self._lock_in.snapshot()
+
+    def deferred(self) -> Callable[[], "LockInWindow"]:
+        window = self.result()
+        return lambda: window
+
+
+def _describe(regions: tuple[Region, ...], window: "LockInWindow") -> Measurement:
+    found = window.result()
     usable = found.problem is None
     summary: dict[str, Figure] = {
         "frequency_hz": found.frequency_hz,
@@ -70,8 +97,8 @@ def _describe(lock_in: "LockIn", harmonics: int, regions: tuple[Region, ...], fo
 
     def maps() -> dict[str, Array]:
         named = {"amplitude_k": found.amplitude_k, "phase_lag_rad": found.phase_lag_rad}
-        for harmonic in range(2, harmonics + 1):
-            higher = lock_in.result(harmonic)
+        for harmonic in range(2, window.harmonics + 1):
+            higher = window.result(harmonic)
             named[f"amplitude_{harmonic}f_k"] = higher.amplitude_k
             named[f"phase_lag_{harmonic}f_rad"] = higher.phase_lag_rad
         return named
@@ -96,7 +123,7 @@ def _lagging(region: Region, found: "LockInResult") -> Array:
 
 
 def _reading(region: Region, found: "LockInResult") -> Reading:
-    from ....estimators.lockin.rolling import stands_out
+    from ....estimators.lockin.maps import stands_out
 
     if found.problem:
         return Reading(region.name, problem=found.problem)

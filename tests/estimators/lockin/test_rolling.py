@@ -116,6 +116,31 @@ def test_one_bad_value_masks_its_own_pixel_until_it_leaves_the_window(kind, bad)
     assert np.isfinite(fed(times, frames, periods=5.0).result().amplitude_k).all()
 
 
+@pytest.mark.parametrize("contrast", [0, 9000, 30_000, 64_000])
+def test_counts_whose_sums_outgrow_16_bits_give_the_wave_that_was_put_in(contrast):
+    times = np.arange(1500) / 50
+    frames = pictures(times, 100 * np.cos(OMEGA * times - 1), 1.0, (20, 40)) + np.linspace(0, contrast, 40)
+    frames[:, 7, 9] += 60_000 * (contrast == 0) * (np.cos(OMEGA * times) > 0)  # A contrast that comes unannounced.
+    found = fed(times, np.rint(frames).astype(np.uint16), periods=4.0).result()
+    expected = np.full((20, 40), 100 * np.exp(1j))
+    if not contrast:
+        expected[7, 9] += 120_000 / np.pi
+    assert found.frames == 1500 and lagging(found) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("periods", [3.0, 30.0])
+def test_a_snapshot_gives_the_maps_of_its_own_moment_whatever_comes_later(periods):
+    times = np.arange(400) / 5
+    frames = pictures(times, times * np.cos(OMEGA * times), 2.0).astype(np.uint16)
+    frames[260, 1, 1] = 0
+    lock_in = fed(times[:251], frames[:251], periods=periods)
+    snapshot = lock_in.snapshot()
+    for time_s, frame in zip(times[251:], frames[251:], strict=True):
+        lock_in.add_frame(Picture(time_s, frame))
+    found, expected = snapshot.result(), fed(times[:251], frames[:251], periods=periods).result()
+    assert np.array_equal(lagging(found), lagging(expected)) and found.amplitude_std_k == expected.amplitude_std_k
+
+
 @pytest.mark.parametrize("first", [0, 300])
 def test_a_burst_of_wild_frames_is_left_out_and_counted(first):
     times = np.arange(900) / 10
@@ -185,8 +210,8 @@ def test_read_only_sliced_and_reused_buffers_give_the_same_maps_with_no_new_comp
     compiled = (
         kernels.add_counts,
         kernels.add_floats,
-        kernels.project,
-        kernels.polar,
+        kernels._project,
+        kernels.to_polar,
         kernels.compare,
         kernels.add_terms,
     )
