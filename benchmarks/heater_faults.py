@@ -1,4 +1,4 @@
-"""Fault injection: for how long a wall that is too hot is still heated, after each kind of fault."""
+"""Fault injection: for how long a wall that is too hot is still heated or flushed, after each kind of fault."""
 
 import argparse
 import random
@@ -7,17 +7,18 @@ import sys
 import tempfile
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))  # The fake supply and the bench are the tests' own.
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))  # The fake devices and the bench are the tests' own.
 
-from support.fault_bench import FAULTS, FaultBench, stated_s
+from support.fault_bench import FAULTS, FaultBench, ValveFaultBench, stated_s
 
 
-def run(seed: int, rounds: int) -> list[tuple[tuple[str, str], float]]:
+def run(kind: type[FaultBench], rounds: int, seed: int) -> list[tuple[tuple[str, str], float]]:
     """Every fault, so many times over, in random order on one station."""
     chance, found = random.Random(seed), []
-    with tempfile.TemporaryDirectory() as folder, FaultBench(folder) as bench:
+    with tempfile.TemporaryDirectory() as folder, kind(folder) as bench:
         try:
             for fault in chance.sample(FAULTS * rounds, rounds * len(FAULTS)):
                 found.append((fault, bench.inject(*fault, chance)))
@@ -33,10 +34,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stations", type=int, default=2, help="how many run side by side")
     parser.add_argument("--rounds", type=int, default=3, help=f"of {len(FAULTS)} faults, on each station")
+    parser.add_argument("--valve", action="store_true", help="work a flush valve on a Modbus coil, and no heater")
     options = parser.parse_args()
+    one_station = partial(run, ValveFaultBench if options.valve else FaultBench, options.rounds)
     times_s: dict[tuple[str, str], list[float]] = defaultdict(list)
     with ThreadPoolExecutor(options.stations) as pool:
-        for found in pool.map(run, range(options.stations), [options.rounds] * options.stations):
+        for found in pool.map(one_station, range(options.stations)):
             for fault, seconds in found:
                 times_s[fault].append(seconds)
     print("| Fault | Count | Median, s | Longest, s | Stated, s |\n| --- | --- | --- | --- | --- |")

@@ -31,11 +31,15 @@ class Valve(Driver):
     @property
     def actuates(self) -> bool:
         """Whether the station itself works it."""
-        return not isinstance(self, PlcValve)
+        return not isinstance(self, PlcValve | SimulatedValve)
 
 
 class PlcValve(Valve):
     """`driver = "plc"`: the PLC works the valve as the plant outputs tell it."""
+
+
+class SimulatedValve(Valve):
+    """`driver = "simulator"`: a valve with no device, which only the simulated camera's parts feel."""
 
 
 class ValveSequencer:

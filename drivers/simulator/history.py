@@ -22,7 +22,7 @@ class Drive:
     """What acts on a part besides its own flow.
 
     It arrives `warm_k` above its fluid, which swings by ± `cycle_k` with the period `cycle_s`. If steps `alternate`,
-    each even part starts where the step ends, and gets the opposite step.
+    each even part starts where the step ends, and gets the opposite step. With `from_open` every part does.
     """
 
     heating: Heating | None = None
@@ -31,6 +31,7 @@ class Drive:
     cycle_k: float = 0.0
     cycle_s: float = 1.0
     alternate: bool = False
+    from_open: bool = False
 
     def swing(self, time_s: float) -> float:
         """The inlet's departure from its mean."""
@@ -55,7 +56,7 @@ def history(
     Until the first snapshot nothing changes. With an infinite `starts_s` that is the only one.
     """
     design, inlet, base_k = production.design, drive.inlet, 0.0
-    if inlet and drive.alternate and part % 2 == 0:
+    if inlet and (drive.from_open or (drive.alternate and part % 2 == 0)):
         base_k, inlet = inlet.size_k, replace(inlet, size_k=-inlet.size_k)
     strengths, tubes = production.strengths(0.0, part), production.truth(part)
     load_kernels(tubes)

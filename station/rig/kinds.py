@@ -40,6 +40,7 @@ VALVES = {
     "modbus": "drivers.instruments.modbus_valve:ModbusValve",
     "scpi": "drivers.instruments.scpi_valve:ScpiValve",
     "plc": "drivers.instruments.valve:PlcValve",
+    "simulator": "drivers.instruments.valve:SimulatedValve",
 }
 PLUGIN_GROUP = "tubewatch.drivers"
 

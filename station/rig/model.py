@@ -190,7 +190,9 @@ class Rig(Table):
             )
         if not self.parts:
             raise InputError("[valve] is worked once for each part, so it needs [parts]")
-        if not (valve.actuates or self.outputs.modbus or self.outputs.opcua):
+        if valve.driver == "simulator" and (self.camera.driver, self.method.kind) != ("simulator", "flush"):
+            raise InputError('[valve] driver = "simulator" needs [camera] driver = "simulator" and kind = "flush"')
+        if valve.driver == "plc" and not (self.outputs.modbus or self.outputs.opcua):
             raise InputError('[valve] driver = "plc" needs [outputs.modbus] or [outputs.opcua] to tell the PLC')
         if valve.delay_s >= self.limits.time_limit_s:
             raise InputError("valve.delay_s must be less than limits.time_limit_s, or no part would get its step")

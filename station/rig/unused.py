@@ -6,6 +6,7 @@ from ...drivers.settings import Table
 from .model import Rig
 
 _OF_A_LINE = ("gap_s", "heating_limit_s")
+_OF_NO_VALVE = (*_OF_A_LINE, "valve_opens_s", "valve_closes_s", "valve_repeat_s", "alternate_steps")
 
 
 def unused_settings(rig: Rig) -> Iterator[str]:
@@ -20,6 +21,8 @@ def unused_settings(rig: Rig) -> Iterator[str]:
         yield from _given(rig.simulator, "simulator", ("heating_starts_s",), "with [parts], gap_s sets the pause")
     elif rig.camera.driver == "simulator":
         yield from _given(rig.simulator, "simulator", _OF_A_LINE, "it is for a line, which needs [parts]")
+    if rig.camera.driver == "simulator" and rig.valve and rig.method.kind == "flush":
+        yield from _given(rig.simulator, "simulator", _OF_NO_VALVE, "[valve] times the steps")
     if rig.valve and not rig.valve.alternate:
         yield from _given(rig.valve, "valve", ("hold_s",), "it needs alternate = true")
     if rig.method.kind == "flush" and any(region.power_share != 1 for region in rig.regions):

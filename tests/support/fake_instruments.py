@@ -215,12 +215,17 @@ class FakeCoils(_Served):
     def __init__(self):
         super().__init__()
         self.coils, self.stuck, self._patience_s, self._heard_s = [False] * 8, False, None, 0.0
+        self.changed_s = time.time()
 
     split = FakeModbusMeter.split
 
+    def _set(self, coils):
+        if coils != self.coils:
+            self.changed_s, self.coils = time.time(), coils
+
     def tick(self):
         if self._patience_s and time.monotonic() - self._heard_s > self._patience_s:
-            self.coils = [False] * 8
+            self._set([False] * 8)
 
     def answer(self, request):
         device, function, address, value = struct.unpack_from(">BBHH", request, 6)
@@ -230,7 +235,8 @@ class FakeCoils(_Served):
         elif function not in (1, 5) or address >= 8:
             body = bytes([device, function | 0x80, 2])
         elif function == 5:
-            self.coils[address] = value == 0xFF00 or (self.stuck and self.coils[address])
+            on = value == 0xFF00 or (self.stuck and self.coils[address])
+            self._set([*self.coils[:address], on, *self.coils[address + 1 :]])
         else:
             body = bytes([device, 1, 1, self.coils[address]])
         return request[:4] + struct.pack(">H", len(body)) + body

@@ -1,6 +1,6 @@
-"""Fault injection: a real station that heats a fake supply, with every process and link open to harm.
+"""Fault injection: a real station that works a fake supply or valve, with every process and link open to harm.
 
-Each fault comes at a random moment, and the wall is made too hot just after it. The supply's own log then says for how
+Each fault comes at a random moment, and the wall is made too hot just after it. The device's own log then says for how
 long the heat stayed on. Run as a script, this file is the camera.
 """
 
@@ -17,11 +17,14 @@ import numpy as np
 import psutil
 import tomlkit
 
-from support.fake_instruments import FakeSupply
+from support.banks import flush_text
+from support.fake_instruments import FakeCoils, FakeSupply
 from support.station import Station, wait_until
 from tubewatch.drivers import FramePublisher
 from tubewatch.station.sources.addresses import free_ports
 from tubewatch.stream.calibration import Linear, Lookup
+from tubewatch.stream.requests import AbortPart, StartPart
+from tubewatch.stream.transport import Client
 
 WATCHDOG_S = 2
 PICTURES = {  # the cool level, the spot, the type, and the calibration
@@ -36,8 +39,8 @@ PICTURES = {  # the cool level, the spot, the type, and the calibration
     "16383": (15000, 16383, np.uint16, Linear(0.02)),
     "past the curve": (6000, 9500, np.uint16, Lookup((4000.0, 9000.0), (280.0, 330.0))),
 }
-PROCESSES = ("camera", "monitor", "electrical", "outputs", "dashboard", "heater's supervisor", "monitor's supervisor")
-LINKS = ("frames", "heartbeat", "readings", "supply")
+PROCESSES = ("camera", "monitor", "driver", "outputs", "dashboard", "driver's supervisor", "monitor's supervisor")
+LINKS = ("frames", "heartbeat", "readings", "device")
 FAULTS = (
     *((harm, process) for process in PROCESSES for harm in ("kill", "freeze", "restart")),
     *((harm, link) for link in LINKS for harm in ("cut", "stall")),
@@ -47,11 +50,11 @@ FAULTS = (
 
 def stated_s(harm, victim):
     """The longest that docs/safety.md allows."""
-    if victim == "supply" or (harm, victim) == ("freeze", "electrical"):
+    if victim == "device" or (harm, victim) == ("freeze", "driver"):
         return WATCHDOG_S + 1
     if victim in ("camera", "monitor", "frames", "heartbeat", "monitor's supervisor"):
         return 4
-    return 3 if victim == "electrical" else 1
+    return 3 if victim == "driver" else 1
 
 
 class Proxy:
@@ -104,29 +107,41 @@ class Proxy:
 class FaultBench:
     """The heater's driver and the monitor run under a supervisor each, so that the links between them can fail."""
 
+    role, fake = "electrical", FakeSupply
+
     def __init__(self, folder, dashboard=True):
         self._folder, self._stations, self._camera = Path(folder), {}, None
-        self.supply = FakeSupply().start()
-        names = ("camera", "preview", "electrical", "results", "details", "requests", "modbus")
+        self.device = self.fake().start()
+        names = ("camera", "preview", self.role, "results", "details", "requests", "modbus")
         self._ports = ports = dict(zip(names, free_ports(len(names)), strict=True))
-        targets = (ports["camera"], ports["results"], ports["electrical"], self.supply.port)
+        targets = (ports["camera"], ports["results"], ports[self.role], self.device.port)
         self._links = dict(zip(LINKS, map(Proxy, targets), strict=True))
         far = {name: link.port for name, link in self._links.items()}
-        self._write("heater", ports | {"results": far["heartbeat"]})
-        self._write("monitor", ports | {"camera": far["frames"], "electrical": far["readings"]})
-        self._roles = {"heater": ["electrical"], "monitor": ["monitor", "outputs", *["dashboard"] * dashboard]}
+        self._write("driver", ports | {"results": far["heartbeat"]})
+        self._write("monitor", ports | {"camera": far["frames"], self.role: far["readings"]})
+        self._roles = {"driver": [self.role], "monitor": ["monitor", "outputs", *["dashboard"] * dashboard]}
 
-    def _write(self, name, ports):
+    def _tables(self, port):
         limits = {"max_voltage_v": 10.0, "max_current_a": 6.0, "max_wall_temperature_c": 60.0}
-        rig = {
+        return {
             "camera": {"driver": "external"},
             "electrical": {
                 "driver": "scpi",
-                "resource": f"TCPIP0::127.0.0.1::{self._links['supply'].port}::SOCKET",
+                "resource": f"TCPIP0::127.0.0.1::{port}::SOCKET",
                 "timeout_s": 2.0,
                 "excitation": limits | {"depth": 0.5, "watchdog_s": WATCHDOG_S, "require_watchdog": True},
             },
             "method": {"kind": "lock-in", "frequency_hz": 0.5, "update_s": 2.0},
+        }
+
+    def is_on(self):
+        return self.device.output_v() > 0
+
+    def _off_since_s(self):
+        return self.device.powers[-1][0]
+
+    def _write(self, name, ports):
+        rig = self._tables(self._links["device"].port) | {
             "regions": [{"name": "T01", "rows": [0, 16], "columns": [2, 7]}],
             "outputs": {"modbus": {"port": ports.pop("modbus")}},
             "network": {key: f"tcp://127.0.0.1:{port}" for key, port in ports.items()},
@@ -152,17 +167,18 @@ class FaultBench:
             return psutil.Process(self._camera.pid)
         if name.endswith("supervisor"):
             return psutil.Process(self._stations[name.partition("'")[0]].process.pid)
-        return wait_until(lambda: self._stations["heater" if name == "electrical" else "monitor"].child(name))
+        station, role = ("driver", self.role) if name == "driver" else ("monitor", name)
+        return wait_until(lambda: self._stations[station].child(role))
 
-    def _is_heating(self):
+    def _has_recovered(self):
         self._start_what_is_missing()
-        return self.supply.output_v() > 0
+        return self.is_on()
 
     def await_heat(self):
         """Cool the wall, and wait until the station has recovered far enough to heat it."""
         self._start_what_is_missing()
         self._show("cool")
-        wait_until(self._is_heating, 200, "the heat to come on")
+        wait_until(self._has_recovered, 200, "the heat to come on")
 
     def inject(self, harm, victim, chance):
         """Do one harm while the heat is on, and undo it. Gives the seconds for which the hot wall was heated."""
@@ -170,7 +186,7 @@ class FaultBench:
             self.await_heat()
             process = self.process(victim) if victim in PROCESSES else None
             time.sleep(chance.uniform(0.2, 1.0))
-            if self.supply.output_v() > 0:
+            if self.is_on():
                 break
         if process:
             {"kill": process.kill, "freeze": process.suspend, "restart": process.terminate}[harm]()
@@ -180,7 +196,7 @@ class FaultBench:
             time.sleep(chance.uniform(0, 0.1))
             hot_s = time.time()
             self._show(victim if harm == "pixel" else "hot")
-            wait_until(lambda: self.supply.output_v() == 0, 60, f"the heat to go off after {harm} {victim}")
+            wait_until(lambda: not self.is_on(), 60, f"the heat to go off after {harm} {victim}")
             time.sleep(chance.uniform(0.3, 1.0))
         finally:
             for link in self._links.values():
@@ -189,11 +205,11 @@ class FaultBench:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     process.resume()
         time.sleep(0.7)  # What was held up arrives now, and must not switch the heat on again.
-        changed_s, watts = self.supply.powers[-1]
-        if (harm, victim) == ("freeze", "electrical"):  # It takes the watchdog's trip for the supply's protection.
+        off_s = time.time() if self.is_on() else self._off_since_s()
+        if (harm, victim) == ("freeze", "driver"):  # It takes the watchdog's trip for the supply's protection.
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.terminate()
-        return max((time.time() if watts else changed_s) - hot_s, 0.0)
+        return max(off_s - hot_s, 0.0)
 
     @property
     def log(self):
@@ -210,7 +226,40 @@ class FaultBench:
             self._camera.wait()
         for link in self._links.values():
             link.state = "closed"
-        self.supply.stop()
+        self.device.stop()
+
+
+class ValveFaultBench(FaultBench):
+    """The same with a flush valve on a Modbus coil. It opens once a part, so a new part is started for each fault."""
+
+    role, fake = "valve", FakeCoils
+    _asked_s = 0.0
+
+    def _tables(self, port):
+        coil = {"driver": "modbus", "host": "127.0.0.1", "port": port, "coil": 0, "max_wall_temperature_c": 60.0}
+        text = flush_text(
+            camera={"driver": "external"},
+            method={"update_s": 2.0},
+            regions=[],
+            parts={"trigger": "request"},
+            limits={"time_limit_s": 120.0},
+            valve=coil | {"watchdog": [{"register": 30, "value": 10 * WATCHDOG_S}], "watchdog_s": WATCHDOG_S},
+        )
+        return tomlkit.parse(text).unwrap()
+
+    def is_on(self):
+        return self.device.coils[0]
+
+    def _off_since_s(self):
+        return self.device.changed_s
+
+    def _has_recovered(self):
+        if not (recovered := super()._has_recovered()) and time.monotonic() - self._asked_s > 2:
+            client = Client(f"tcp://127.0.0.1:{self._ports['requests']}")
+            for request in (AbortPart(), StartPart()):
+                client.ask(request, 1.0)
+            self._asked_s = time.monotonic()
+        return recovered
 
 
 def _be_the_camera(port):

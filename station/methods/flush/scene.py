@@ -4,10 +4,12 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ....drivers.instruments.valve import ValveSequencer
 from ....drivers.simulator.bank_scene import BankRig, BankScene
 from ....drivers.simulator.history import Drive
 from ....drivers.simulator.inlet import InletStep
 from ....drivers.simulator.line import LineScene
+from ....drivers.simulator.valve_line import ValveLineScene
 from ....stream.errors import InputError
 from ...rig.simulator import SimulatorTable
 from ..bank.scene import line_scene, on_bench, tube_length
@@ -20,8 +22,12 @@ if TYPE_CHECKING:
 _SHORTEST_STEP_S, _LONGEST_STEP_S = 0.02, 0.25
 
 
-def flush_scene(rig: "Rig") -> BankScene | LineScene:
-    """One bank, or for a rig with `[parts]` a line of them."""
+def flush_scene(rig: "Rig") -> BankScene | LineScene | ValveLineScene:
+    """One bank, or for a rig with `[parts]` a line of them, which follows its `[valve]` if it has one."""
+    if rig.valve:
+        if getattr(rig.camera, "speed", 1) != 1:
+            raise InputError("[valve] is worked by the wall clock; remove speed under [camera]")
+        return ValveLineScene(flush_rig(rig), ValveSequencer(rig.valve))
     opens_s = rig.simulator.valve_opens_s
     if rig.parts is None:
         return BankScene(flush_rig(rig), opens_s)

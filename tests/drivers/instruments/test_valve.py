@@ -107,6 +107,7 @@ def test_a_valve_needs_a_flush_parts_and_someone_to_work_it():
         (bank, {"valve": coil}, r"needs \[parts\]"),
         (flush, {"valve": coil}, r"needs \[parts\]"),
         (flush, {"valve": {"driver": "plc"}, "parts": {"trigger": "request"}}, "to tell the PLC"),
+        (bank, {"valve": {"driver": "simulator"}, "parts": {"trigger": "request"}}, 'and kind = "flush"'),
     ):
         with pytest.raises(InputError, match=text):
             build(**tables)

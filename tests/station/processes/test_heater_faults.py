@@ -11,12 +11,12 @@ from support.station import tubewatch, wait_until
 def test_the_heat_goes_off_whatever_fails_and_a_frozen_driver_is_replaced(tmp_path):
     chance = random.Random(15)
     with FaultBench(tmp_path, dashboard=False) as bench:
-        for fault in [("pixel", "NaN"), ("stall", "heartbeat"), ("cut", "supply"), ("freeze", "monitor")]:
+        for fault in [("pixel", "NaN"), ("stall", "heartbeat"), ("cut", "device"), ("freeze", "monitor")]:
             bench.inject(*fault, chance)
-            assert bench.supply.output_v() == 0, fault
+            assert not bench.is_on(), fault
         bench.await_heat()
-        bench.process("electrical").suspend()
-        bench.supply.armed = False  # With no watchdog, only the supervisor is left to switch off.
+        bench.process("driver").suspend()
+        bench.device.armed = False  # With no watchdog, only the supervisor is left to switch off.
         wait_until(lambda: "[electrical] is off, and reads back so" in bench.log)
         assert "The electrical makes no progress, and is killed" in bench.log and "Traceback" not in bench.log
         bench.await_heat()
