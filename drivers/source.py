@@ -45,7 +45,7 @@ class Driver(Table):
     """A device's table in the rig file. Subclasses add their keys and `messages`."""
 
     driver: str
-    """One of those below, or a plug-in."""
+    """Or the name of a plug-in."""
 
     live: ClassVar[bool] = True
     """A live source is never held up, and its losses are counted. Any other waits for its reader."""

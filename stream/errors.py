@@ -2,4 +2,4 @@
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the key or line, and the cure, and is shown without a traceback."""
+    """Bad input, with a message that names the file, the key or line, and the cure. No traceback is shown."""

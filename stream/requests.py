@@ -6,7 +6,7 @@ from .state import Box, Core
 
 
 class StartPart(msgspec.Struct, frozen=True, tag="start_part"):
-    """A part is in place. Refused while another is being measured. Without a serial number, one is made."""
+    """Start a part that is in place. Refused while another is being measured. Without a serial, one is made."""
 
     serial: str | None = None
     recipe: str | None = None
@@ -68,7 +68,7 @@ class Setup(msgspec.Struct, frozen=True):
 
 
 class ReadSetup(msgspec.Struct, frozen=True, tag="read_setup"):
-    """Ask for a recipe's `Setup`. None is the main rig."""
+    """Ask for a recipe's `setup`, which holds its `version`. None is the main rig."""
 
     recipe: str | None = None
 

@@ -22,58 +22,79 @@ FAILING: frozenset[Status] = frozenset({"starved", "overfed", "low_htc", "high_h
 
 
 class RegionResult(msgspec.Struct, frozen=True):
-    """One region of one result. A value that cannot be had is None.
-
-    Shares are fractions of the bank's median. `*_min_*` and `*_max_*` are the tightest limits in force.
-    `margin` is the distance to the nearest limit as a fraction of that limit's reference, negative outside.
-    `firm` says that the status is sure enough to act on while data is still coming in.
-    `reason` explains in words any status but `ok`. `details` holds the method's own figures.
-    """
+    """One region of one result. A value that cannot be had is None."""
 
     name: str
+    """The region's name."""
     status: Status
+    """The first status that applies."""
     h_w_m2k: float | None = None
+    """The values and their standard uncertainties."""
     h_std_w_m2k: float | None = None
+    """The values and their standard uncertainties."""
     flow_kg_s: float | None = None
+    """The values and their standard uncertainties."""
     flow_std_kg_s: float | None = None
+    """The values and their standard uncertainties."""
     h_share: float | None = None
+    """The same as fractions of the bank's median."""
     h_share_std: float | None = None
+    """The same as fractions of the bank's median."""
     flow_share: float | None = None
+    """The same as fractions of the bank's median."""
     flow_share_std: float | None = None
+    """The same as fractions of the bank's median."""
     h_min_w_m2k: float | None = None
+    """The tightest limits in force."""
     h_max_w_m2k: float | None = None
+    """The tightest limits in force."""
     flow_min_kg_s: float | None = None
+    """The tightest limits in force."""
     flow_max_kg_s: float | None = None
+    """The tightest limits in force."""
     gain: float | None = None
+    """The surface's response over the expected one."""
     margin: float | None = None
+    """The distance to the nearest limit as a fraction of that limit's reference, negative outside."""
     firm: bool = False
+    """The status is sure enough to act on while data is still coming in."""
     reason: str | None = None
+    """Any status but `ok`, in words."""
     details: dict[str, Figure] = {}
+    """The method's own figures for the region."""
 
 
 class Result(msgspec.Struct, frozen=True):
-    """One window's measurement and verdict.
-
-    `time_ns` is the acquisition time of its last frame, and `window_s` the span of data behind it. `part` numbers
-    the parts of a store from 1, and is None in continuous monitoring. `final` marks a part's one verdict, or the
-    last result of a recording. `rig` names the stored rig file that produced it. `master` marks the check of a
-    master part, and `retest_of` is the last part before it with the same serial number.
-    """
+    """One window's measurement and verdict."""
 
     method: str
+    """The rig's `kind`."""
     verdict: Verdict | None
+    """`pass`, `fail` or `unknown`, or none where the rig sets no limits."""
     regions: tuple[RegionResult, ...] = ()
+    """One entry for each tube or region."""
     summary: dict[str, Figure] = {}
+    """The method's own figures for the whole."""
     warnings: tuple[str, ...] = ()
+    """They include the reason for any value that cannot be had."""
     time_ns: int = 0
+    """The last frame's time: Unix time for a live camera, and the recording's own for a file."""
     window_s: float = 0.0
+    """The span of data behind the result."""
     final: bool = False
+    """Marks a part's one verdict, or a recording's last result."""
     part: int | None = None
+    """Which part it is. A store numbers its parts from 1."""
     serial: str | None = None
+    """Which part it is. A store numbers its parts from 1."""
     recipe: str | None = None
+    """Which part it is. A store numbers its parts from 1."""
     rig: str = ""
+    """The stored version of the rig that produced it."""
     master: Master | None = None
+    """`good` or `bad` for a master part."""
     retest_of: int | None = None
+    """The last part before with the same serial number."""
 
 
 class Series(msgspec.Struct, frozen=True):
@@ -114,22 +135,32 @@ EventKind = Literal[
 
 
 class Event(msgspec.Struct, frozen=True):
-    """One line of the audit trail. The first five kinds concern the alarm named in `alarm`.
-
-    `time_ns` is acquisition time; `wall_ns` and `until_ns` (the end of a shelving) are the host's Unix time.
-    The store gives each event its `number`, rising from 1. `data` is JSON for programs.
-    """
+    """One line of the audit trail."""
 
     kind: EventKind
+    """`raised`, `cleared`, `acknowledged`, `shelved` or `unshelved` for an alarm; else `gap`, `notice`, `station`,
+    `part` or `change`."""
     text: str
+    """For people."""
     time_ns: int
+    """Acquisition time, and the host's Unix time."""
     wall_ns: int
+    """Acquisition time, and the host's Unix time."""
     alarm: str | None = None
+    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
     priority: Priority | None = None
+    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
     region: str | None = None
+    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
     user: str | None = None
+    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
     until_ns: int | None = None
+    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
     part: int | None = None
+    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
     serial: str | None = None
+    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
     data: str | None = None
+    """JSON, for programs."""
     number: int = 0
+    """Given by the store, rising from 1."""

@@ -165,7 +165,7 @@ class Playback(msgspec.Struct, frozen=True):
 
 
 class State(msgspec.Struct, frozen=True):
-    """The heartbeat.
+    """The monitor's heartbeat.
 
     Sent every `HEARTBEAT_S` and whenever a part starts or ends.
 

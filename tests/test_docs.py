@@ -52,7 +52,7 @@ def test_the_query_across_stations_finds_each_ones_starved_tubes(folder, tmp_pat
         shutil.copytree(folder / "runs" / "bank", tmp_path / "runs" / name)
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(blocks(ROOT / "docs" / "data.md", "python")[0], names)
+    exec(blocks(ROOT / "docs" / "reference" / "data.md", "python")[0], names)
     truth = json.loads((folder / "examples" / "bank" / "truth.json").read_text())["regions"]
     starved = [tube["name"] for tube in truth if tube["flow_kg_s"] < 0.009]
     assert starved and [row[:2] for row in names["starved"].fetchall()] == [

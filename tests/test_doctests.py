@@ -8,10 +8,13 @@ import pytest
 from support.shared import ROOT
 
 MODULES = [
-    ".".join(["tubewatch", *path.relative_to(ROOT).with_suffix("").parts])
+    pytest.param(
+        ".".join(["tubewatch", *path.relative_to(ROOT).with_suffix("").parts]),
+        marks=[pytest.mark.slow] * ("from tubewatch.estimators import" in text),  # They load compiled kernels.
+    )
     for layer in ("dashboard", "drivers", "estimators", "replay_data", "station", "stream")
     for path in sorted((ROOT / layer).rglob("*.py"))
-    if ">>> " in path.read_text(encoding="utf-8")
+    if ">>> " in (text := path.read_text(encoding="utf-8"))
 ]
 
 

@@ -52,13 +52,13 @@ class GigeTable(Camera):
     bits: Annotated[int, Field(ge=8, le=16, strict=True)] = 16
     """For a custom profile: the temperature at count 0, and how many low bits hold the value."""
     scale_feature: str | None = None
-    """Its feature that selects the scale, and each value's kelvin per count, as `{ Fine = 0.01 }`."""
+    """The feature that selects a custom profile's scale, and each value's kelvin per count, as `{ Fine = 0.01 }`."""
     scales: dict[str, Positive] = Field(default_factory=dict)
-    """Its feature that selects the scale, and each value's kelvin per count, as `{ Fine = 0.01 }`."""
+    """The feature that selects a custom profile's scale, and each value's kelvin per count, as `{ Fine = 0.01 }`."""
     shutter_hold: dict[str, Setting] = Field(default_factory=dict)
-    """Its features that stop automatic corrections, and the command that runs one."""
+    """The features that stop its automatic corrections, and the command that runs one."""
     shutter_command: str | None = None
-    """Its features that stop automatic corrections, and the command that runs one."""
+    """The features that stop its automatic corrections, and the command that runs one."""
 
     @field_validator("address")
     @classmethod

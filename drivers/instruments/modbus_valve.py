@@ -40,7 +40,7 @@ class ModbusValve(Valve, ModbusKeys):
     watchdog: tuple[RegisterValue, ...] = ()
     """Written at each connection, so that the module drops its outputs in silence."""
     watchdog_s: WatchdogSeconds | None = None
-    """The time that `watchdog` sets."""
+    """The time that `[[valve.watchdog]]` sets."""
 
     @model_validator(mode="after")
     def _knows_its_watchdogs_time(self) -> Self:

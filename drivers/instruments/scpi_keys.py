@@ -19,7 +19,7 @@ class ScpiKeys(Table):
     termination: Literal["\n", "\r\n", "\r"] = "\n"
     """The end of a line."""
     baud_rate: Annotated[int, Field(gt=0, strict=True)] | None = None
-    """With 8 data bits, no parity and 1 stop bit."""
+    """By default 9600, with 8 data bits, no parity and 1 stop bit."""
     identify: Query = "*IDN?"
     """A query whose answer never changes and does not begin with a number."""
     setup: tuple[Command, ...] = ()

@@ -78,7 +78,20 @@ class CoolingResult:
 
 
 class CoolingCurve:
-    """Finds each cooling in a stream of frames, and maps h over the latest. Without a `sheet` it only finds them."""
+    """Finds each cooling in a stream of frames, and maps h over the latest. Without a `sheet` it only finds them.
+
+    The result's `cooling` has a `problem`, or the `Value` `mean_h` and the maps `h`, `flux` and `biot`. Here a sheet of
+    PVC cools with a time constant of 12 s:
+
+    >>> import numpy as np
+    >>> from tubewatch.estimators import CoolingCurve, CoolingSettings, Outline, Picture, Sheet
+    >>> pvc = Sheet(thickness=0.5e-3, conductivity=0.16, pixel=1e-3, volumetric_capacity=1390 * 1000)
+    >>> estimator = CoolingCurve(Outline(shape=(40, 60)), pvc, CoolingSettings(air_k=290.0))
+    >>> for time_s in np.arange(0, 5, 0.1):
+    ...     estimator.add_frame(Picture(time_s, np.full((40, 60), 290 + 25 * np.exp(-time_s / 12))))
+    >>> print(f"{estimator.result().cooling.mean_h.value:.0f} W/m²K")
+    29 W/m²K
+    """
 
     def __init__(
         self, outline: Outline, sheet: Sheet | None, settings: CoolingSettings, regions: Sequence[Region] = ()

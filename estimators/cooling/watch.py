@@ -19,7 +19,7 @@ _HISTORY_STEP_S = 0.2
 
 @dataclass(frozen=True)
 class CoolingSettings:
-    """Temperatures in K. Without `air_k`, coolings are found but give no h.
+    """How a cooling is fitted, with temperatures in K. Without `air_k`, coolings are found but give no h.
 
     `plain` asks for the two-instant formula. The first `settle_s` of a cooling are not fitted, and its result stands
     for `hold_s` after the fit's last frame. `noise_k` is one frame's.

@@ -34,7 +34,9 @@ _LEAST_IN_VIEW = 0.97
 
 @dataclass(frozen=True)
 class SteadySettings:
-    """Temperatures in K. `root_k` replaces the root temperature read from the picture; `noise_k` is one frame's."""
+    """How a steady fin is measured, with temperatures in K.
+
+    `root_k` replaces the root temperature read from the picture; `noise_k` is one frame's."""
 
     air_k: float
     window_s: float = 20.0
@@ -73,7 +75,22 @@ class SteadyResult:
 
 
 class SteadyFin:
-    """Averages frames over a rolling window, and strikes the fin's heat balance on their mean."""
+    """Averages frames over a rolling window, and strikes the fin's heat balance on their mean.
+
+    The result has a `problem`, or the `Value`s `mean_h`, `heat` and `efficiency` and the maps `h`, `flux` and `biot`.
+    Here a straight fin of 60 mm with h = 60 W/m²K fills the picture:
+
+    >>> import numpy as np
+    >>> from tubewatch.estimators import Outline, Picture, Sheet, SteadyFin, SteadySettings
+    >>> m, from_tip = np.sqrt(2 * 60 / (200 * 0.5e-3)), np.arange(59.5, 0, -1) * 1e-3
+    >>> kelvin = np.tile(290 + 50 * np.cosh(m * from_tip) / np.cosh(m * 0.06), (50, 1))
+    >>> aluminium = Sheet(thickness=0.5e-3, conductivity=200.0, pixel=1e-3)
+    >>> estimator = SteadyFin(Outline(kelvin.shape), aluminium, SteadySettings(air_k=290.0, root_k=340.0))
+    >>> estimator.add_frame(Picture(0.0, kelvin))
+    >>> fin = estimator.result()
+    >>> print(f"{fin.mean_h.value:.0f} W/m²K, efficiency {fin.efficiency.value:.2f}")
+    60 W/m²K, efficiency 0.47
+    """
 
     def __init__(
         self, outline: Outline, sheet: Sheet, settings: SteadySettings, regions: Sequence[Region] = ()

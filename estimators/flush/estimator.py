@@ -39,6 +39,24 @@ class FlushEstimator:
     """Takes frames, or rows of probes, and fits the bank to the latest warm or cold step in them.
 
     A step's result stands until the next step has passed.
+
+    Each of the result's `tubes` has a `problem`, or the `Value`s `h`, `flow` and `capacity_rate`, which are rough
+    unless `fits` is true. For a camera, pass a `BankView` or a `CoreView`. Here two sensors lie 10 m apart on a thin
+    pipe that carries 0.1 kg/s:
+
+    >>> import numpy as np
+    >>> from scipy.stats import ncx2
+    >>> from tubewatch.estimators import Bank, Fluid, FlushEstimator, Picture, ProbeView, Round, Wall
+    >>> pipe, water = Round(inner_diameter=0.016, outer_diameter=0.018), Fluid(998.2, 4184.0, 0.598, 0.001)
+    >>> bank = Bank(pipe, Wall(390.0, 8930.0, 385.0), heated_length=11.0, fluid=water)
+    >>> times, places, exchange = np.arange(0, 60, 0.2), np.array([1.0, 11.0]), 2500 * pipe.wetted_perimeter
+    >>> since = np.maximum(times[:, None] - 5 - places * water.density * pipe.flow_area / 0.1, 0)
+    >>> walls = 293 + 10 * ncx2.cdf(2 * exchange * since / bank.wall_capacity, 2, 2 * exchange * places / (0.1 * 4184))
+    >>> estimator = FlushEstimator(bank, ProbeView(positions=(1.0, 11.0)))
+    >>> for time_s, row in zip(times, walls):
+    ...     estimator.add_frame(Picture(time_s, row[None]))
+    >>> print(abs(estimator.result().tubes[0].flow.value - 0.1) < 0.003)
+    True
     """
 
     def __init__(self, bank: Bank, view: BankView | CoreView | ProbeView, options: FlushSettings | None = None) -> None:

@@ -11,8 +11,9 @@ from ..lockin.series import Bins
 
 @dataclass(frozen=True)
 class FlushSettings:
-    """How to fit. `window_s` is the longest time after a step that is used: 20 s for a camera, 12 h for probes.
+    """How a flush is fitted.
 
+    `window_s` is the longest time after a step that is used: 20 s for a camera, 12 h for probes.
     `flow_model` says whether the fluid's profile across a port is resolved or taken as one lump.
     """
 

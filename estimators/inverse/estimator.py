@@ -25,7 +25,7 @@ _NOISY_FLUX, _USELESS_FLUX = 0.05, 0.25  # rms noise of a cell, as a share of q0
 
 @dataclass(frozen=True)
 class InverseSettings:
-    """Lengths in m, temperatures in K and angles in radians.
+    """The tube and its pictures, with lengths in m, temperatures in K and angles in radians.
 
     With no `views`, frames are unwrapped maps. With `vertical`, rows and columns change places. `span` limits the
     pixels along the tube, and `bulk_rise_per_watt` is how much the fluid warms from one of them to the next.
@@ -77,6 +77,21 @@ class InverseEstimator:
     """Inner flux, wall temperature and h of a steadily heated tube, from frames and the channel `power_w`.
 
     A frame costs one addition into a rolling mean. A result unwraps that mean and solves it in the spectral basis.
+
+    The result has a `problem`, or in `found` the maps `h`, `flux`, `efficiency` and `inner_temperature`. For a camera's
+    pictures, give the settings a `View` for each position, and each `Picture` the index of its `view`. Here the frame
+    is an unwrapped map:
+
+    >>> import numpy as np
+    >>> from tubewatch.estimators import HeatedTube, InverseEstimator, InverseSettings, Picture
+    >>> tube = HeatedTube(inner_diameter=0.013, outer_diameter=0.015, heated_length=3.0, conductivity=15.0)
+    >>> angle = np.linspace(0, 2 * np.pi, 96, endpoint=False)[:, None]
+    >>> outer_k = 301 + 0.3 * np.cos(2 * angle) + np.random.default_rng(0).normal(0, 0.005, (96, 128))
+    >>> estimator = InverseEstimator(InverseSettings(tube, pixel=0.5e-3, bulk=294.0), outer_k.shape)
+    >>> estimator.add_samples("power_w", np.array([0.0]), np.array([3000.0]))
+    >>> estimator.add_frame(Picture(0.0, outer_k))
+    >>> print(f"{estimator.result().found.h.mean() / 1000:.0f} kW/m²K")
+    4 kW/m²K
     """
 
     def __init__(self, settings: InverseSettings, shape: tuple[int, int]) -> None:

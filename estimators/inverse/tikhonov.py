@@ -41,6 +41,16 @@ class Tikhonov:
     Laplacian for `order` 0, 1 or 2. With `open_ends`, heat that the wall conducts through the ends of the map is
     fitted too, wherever the map shows it; otherwise the ends are insulated. `blur` is the standard deviation
     in m of the camera's Gaussian blur, which is then part of X.
+
+    Put NaN where the tube was not seen. An even map gives the flux of a plain tube:
+
+    >>> import numpy as np
+    >>> from tubewatch.estimators import HeatedTube, Tikhonov
+    >>> tube = HeatedTube(inner_diameter=0.013, outer_diameter=0.015, heated_length=3.0, conductivity=15.0)
+    >>> outer_k = np.random.default_rng(0).normal(301, 0.005, (96, 128))
+    >>> solution = Tikhonov(tube, outer_k.shape, pitch=0.5e-3).solve(outer_k, power=3000.0)
+    >>> print(np.allclose(solution.flux, tube.plain_flux(3000.0), rtol=0.02))
+    True
     """
 
     def __init__(

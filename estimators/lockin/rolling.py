@@ -25,6 +25,19 @@ class LockIn:
 
     With no `frequency_hz` it is found from the channel `power_w`, and the window opens once it is known.
     With `needs_power`, a lag is given against the power or not at all.
+
+    The result has the maps `amplitude_k` and `phase_lag_rad`, and `result(harmonic=2)` gives a harmonic.
+
+    >>> import numpy as np
+    >>> from tubewatch.estimators import LockIn, Picture
+    >>> times, omega = np.arange(400) / 5, 2 * np.pi * 0.1
+    >>> lock_in = LockIn(frequency_hz=0.1)
+    >>> lock_in.add_samples("power_w", times, 5 + 5 * np.cos(omega * times))
+    >>> for time_s in times:
+    ...     lock_in.add_frame(Picture(time_s, np.full((24, 32), 300 + 0.5 * np.cos(omega * time_s - np.radians(30)))))
+    >>> found = lock_in.result()
+    >>> print(f"{found.amplitude_k.mean():.2f} K, {np.degrees(found.phase_lag_rad.mean()):.0f}°")
+    0.50 K, 30°
     """
 
     def __init__(

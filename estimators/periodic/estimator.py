@@ -28,6 +28,24 @@ class PeriodicEstimator:
 
     From the switch-on it fits the transient. After one and a half periods it passes over to the steady fit, which
     needs to know nothing of the start.
+
+    Each of the result's `tubes` has a `problem`, or the `Value`s `h`, `flow`, `capacity_rate` and `gain`, which are
+    rough unless `fits` is true. Here a fluid boils in a thin copper tube with h = 3000 W/m²K. For a flow, give the bank
+    a `fluid` in place of `boiling`.
+
+    >>> import numpy as np
+    >>> from tubewatch.estimators import Bank, BankView, PeriodicSettings, Picture, Region, Round, Wall
+    >>> tube, copper = Round(inner_diameter=0.006, outer_diameter=0.007), Wall(390.0, 8930.0, 385.0)
+    >>> times, s, noise = np.arange(400) / 4, 2j * np.pi * 0.05, np.random.default_rng(0)
+    >>> swing = 20 / 0.3 / (3000 * tube.wetted_perimeter + s * copper.volumetric_capacity * tube.metal_area)
+    >>> bank = Bank(tube, copper, heated_length=0.3, boiling=True)
+    >>> view = BankView((Region("tube", (0, 40), (0, 6)),), pixel_size=0.003, starts_at=0.09, flow_towards="bottom")
+    >>> estimator = PeriodicEstimator(bank, view, PeriodicSettings(frequency_hz=0.05))
+    >>> estimator.add_samples("power_w", times, 20 + 20 * np.cos(s.imag * times))
+    >>> for time_s in times:
+    ...     estimator.add_frame(Picture(time_s, noise.normal(300 + (swing * np.exp(s * time_s)).real, 0.02, (40, 6))))
+    >>> print(abs(estimator.result().tubes[0].h.value - 3000) < 30)
+    True
     """
 
     def __init__(self, bank: Bank, view: BankView | CoreView, options: PeriodicSettings | None = None) -> None:

@@ -7,7 +7,7 @@ from ..bank.geometry import Tolerances
 
 @dataclass(frozen=True)
 class PeriodicSettings:
-    """How to fit. What is None is found from the data.
+    """How a periodic heating is fitted. What is None is found from the data.
 
     `clock_offset_s` is the meter's clock less the camera's. `laminar` says whether the fluid's profile across a port
     is resolved, or taken as one lump. `developing` says whether a lump's h falls along an entrance; setting it chooses

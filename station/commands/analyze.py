@@ -21,7 +21,10 @@ def analyze(
     ] = None,
     settings: Set = None,
 ) -> None:
-    """Give the last window's result for a recording. Exits 0 for a pass, 1 for a fail, 3 if the data cannot decide."""
+    """Give the last window's result for a recording. Exits 0 for a pass, 1 for a fail, 3 if the data cannot decide.
+
+    It also exits 0 where the rig sets no limits.
+    """
     import numpy as np
 
     from ..offline.analysis import last_outcome

@@ -21,7 +21,16 @@ def check(
     json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
     settings: Set = None,
 ) -> None:
-    """Check a rig file and listen to its devices, without heating. Exits 1 if one of them cannot be used."""
+    """Check a rig file and listen to its devices, without heating. Exits 1 if one of them cannot be used.
+
+    Stop the station first: a camera obeys one program at a time. A driven supply is switched on at zero and off again,
+    and read back. A valve is closed and read back. Plant outputs are not contacted.
+
+    It reports each source's rate and losses, its scale (compare the temperatures with the room) and its noise, which
+    suits noise_k. A live source's clock offset is the time on its data less this host's time at arrival. For a
+    recording, clock_offset_s in --json is only the log's first row against the first frame. A camera's inner delay
+    cannot be seen without heating; the periodic method estimates it.
+    """
     from ..check.findings import check_rig
     from ..rig import load_rig
 

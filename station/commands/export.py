@@ -22,7 +22,12 @@ def export(
     to: Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .parquet or .csv.")],
     table: Annotated[TableName, typer.Option(help="Every result, each part's verdict, or events.")] = TableName.results,
 ) -> None:
-    """Write stored results as Parquet or CSV."""
+    """Write stored results as Parquet or CSV.
+
+    In CSV, each time in nanoseconds is repeated in a last column such as time_iso: local time in ISO 8601 with its
+    offset, or empty for a recording's own seconds. Text that a spreadsheet would take for a formula gets an apostrophe
+    in front.
+    """
     from ...stream import export as files
     from ...stream.schemas import EVENTS, RESULTS
     from ...stream.store import Store

@@ -47,7 +47,18 @@ def init(
         int | None, typer.Option(min=1, max=200, metavar="N", help="The core's number of tubes. Implies --core.")
     ] = None,
 ) -> None:
-    """Write a rig for a recording or a camera. Its tubes are found, and what only you know is marked."""
+    """Write a rig for a recording or a camera. Its tubes are found, and what only you know is marked.
+
+    The rig is refused until the lines marked ? are filled in, apart from the optional ones.
+
+    Tubes are found as bands of one width along the rows or the columns, and show best while heated or flushed. Up to
+    two unseen tubes in a row are filled in if the bank is evenly spaced. Tubes that lie askew are not found, nor are
+    those of a core whose fins are unresolved and as warm as the tubes. So check their number against the part.
+
+    With --core, the corner that changes first under a flush is taken as the inlet; otherwise check the corners' order.
+    Fins between dull noses look like one bare tube fewer, a dark outer tube is missed, and a core with no stripes needs
+    --tubes.
+    """
     import numpy as np
 
     from ...drivers.files.camera import FileCamera
@@ -60,7 +71,9 @@ def init(
     if (core := core or tubes is not None) and method not in WITH_TUBES:
         raise InputError(f"A core is for --method {' or '.join(WITH_TUBES)}. Leave out --core and --tubes.")
     if driver == "probes":
-        raise InputError("Probes give no picture to find tubes in. Write their rig by hand, as in docs/devices.md.")
+        raise InputError(
+            "Probes give no picture to find tubes in. Write their rig by hand, as in docs/reference/devices.md."
+        )
     if (recording is None) == (driver in (None, "file")):
         raise InputError("Name either a recording or a camera, such as: --driver gige --set address=169.254.0.2")
     prints = str(to) == "-"

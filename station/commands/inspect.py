@@ -53,7 +53,15 @@ def inspect(
     time_column: Annotated[str | None, typer.Option(help="A table's column of times.")] = None,
     time_unit: Annotated[TimeUnit | None, typer.Option(help="The unit of times that state none.")] = None,
 ) -> None:
-    """Show a recording's format, size, duration and first frame; or a table's header, times, columns and units."""
+    """Show a recording's format, size, duration and first frame; or a table's header, times, columns and units.
+
+    For a recording, --json gives format, frames, rows, columns, unit, duration_s, first_frame (min, mean, max, pixel),
+    started_at, emissivity, stored_settings, details and warnings. Values are in °C (degC) where the file is calibrated,
+    and otherwise in its own unit.
+
+    For a table it gives header_line, units_line, first_data_line, rows, time and columns: each one's unit, its first
+    value as written and as converted, and how many values are missing.
+    """
     from ...drivers.files.camera import check_overrides
     from ...drivers.files.recording import Options, Recording
     from ...drivers.files.scene_settings import SceneSettings, settings_notes

@@ -41,7 +41,15 @@ def plan(
     emissivity: Annotated[float | None, typer.Option(metavar="FRACTION", help="The part's, if not the rig's.")] = None,
     resistivity: Annotated[float | None, typer.Option(metavar="OHM_M", help="The wall's, in ohm metres.")] = None,
 ) -> None:
-    """Plan a flush and Joule heating, and recommend one. Exits 1 if the rig's method cannot give the precision."""
+    """Plan a flush and Joule heating, and recommend one. Exits 1 if the rig's method cannot give the precision.
+
+    It then shows the setting that comes nearest. A flush may have three times --precision in h. A quarter of the
+    tightest limit is the most precision that serves. --htc makes the ports mixed, so leave it out for laminar flow. The
+    plan names the source of each figure that is not given.
+
+    --json gives expected, power_w, current_a, voltage_v, part, continuous, impractical, flush, recommended, reason and
+    warnings.
+    """
     from ..planning.expectation import expect
     from ..planning.plan import make_plan
     from ..rig import load_rig

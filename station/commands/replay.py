@@ -20,7 +20,12 @@ def replay(
     exit_at_end: station.Exit = False,
     settings: Set = None,
 ) -> None:
-    """Run a recorded stream again, into a new store. Nothing goes to the plant."""
+    """Run a recorded stream again, into a new store. Nothing goes to the plant.
+
+    Each recorded part is stored once, under its own number. A seek forward therefore measures the parts on the way, at
+    full speed; in continuous monitoring it jumps. After a seek back, results are shown again and not stored. A part
+    whose recording is damaged is unknown.
+    """
     from ...stream.raw import RawReader
     from ...stream.store import Store
     from ..processes.launch import Launch

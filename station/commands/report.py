@@ -35,7 +35,13 @@ def report(
     control: Annotated[str | None, typer.Option(metavar="TUBE", help="The control charts of this tube.")] = None,
     recipe: Annotated[str | None, typer.Option(metavar="NAME", help="Only the parts of this recipe.")] = None,
 ) -> None:
-    """Write a printable report of a period, a part, a control chart, or a gauge or capability study."""
+    """Write a printable report of a period, a part, a control chart, or a gauge or capability study.
+
+    It exits 0 whatever the verdicts are, and 2 if the part or the period holds nothing.
+
+    Times are local. --until runs to the end of the day, minute or second that it names. In the hour that comes twice,
+    add the offset, as in '2026-10-25 02:30+01:00'.
+    """
     from ...stream.atomic import write_atomically
     from ...stream.store import Store
     from ..reports import pages

@@ -26,7 +26,10 @@ def run(
     record: station.Record = False,
     settings: Set = None,
 ) -> None:
-    """Run a station, live or on a recording. That is its drivers, monitor, plant outputs and dashboard."""
+    """Run a station, live or on a recording. That is its drivers, monitor, plant outputs and dashboard.
+
+    Ctrl-C stops it, heaters first. --only may be repeated.
+    """
     from ...drivers.settings import suggestion
     from ..processes.launch import Launch
     from ..rig import load_rig

@@ -31,7 +31,19 @@ def wilson(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the plot, as .png, .svg or .pdf.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
-    """Fit a Wilson plot to a table of operating points. Exits 3 if they allow no fit."""
+    """Fit a Wilson plot to a table of operating points. Exits 3 if they allow no fit.
+
+    Columns hot_flow, cold_flow or both, with UA or U, are fitted by 1/UA = rest + a hot^-n + b cold^-n. That takes the
+    fluids' properties as the same in all runs. With hot_in, hot_out, cold_in and cold_out in place of UA, each run's
+    heat balance comes first, for water; a flow that is not given is taken as constant. With --rig, or with columns Re,
+    Pr and Nu, the fit is Nu = C Re^n Pr^(1/3). Headers may be worded as in 'Hot inlet (°F)', and a table has up to 2000
+    rows.
+
+    Rows whose flows agree within 3% are one operating point, as repeats share their errors. A fit needs one point more
+    than it has unknowns, and a flow that varies by 20%. Each coefficient has a standard uncertainty and a 95% interval.
+
+    --json gives fit (law, units, coefficients, operating_points, scatter), runs and warnings.
+    """
     from ..methods.exchanger.wilson.columns import read_runs
     from ..methods.exchanger.wilson.printing import as_document, print_study
     from ..methods.exchanger.wilson.study import study

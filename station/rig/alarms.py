@@ -14,27 +14,27 @@ class Priorities(Table):
     """`[alarms.priorities]`: one key for each kind of alarm."""
 
     limit: Priority = "high"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
     no_data: Priority = "medium"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
     drift: Priority = "medium"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
     bank: Priority = "high"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
     source: Priority = "high"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
     lost: Priority = "medium"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
     malformed: Priority = "low"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
     disk: Priority = "medium"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
     store: Priority = "high"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
     master: Priority = "high"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
     process: Priority = "high"
-    """The priority of the alarm of that name."""
+    """That alarm's priority."""
 
 
 class AlarmsTable(Table):
@@ -59,7 +59,7 @@ class AlarmsTable(Table):
     longest_shelving_s: Annotated[float, Field(gt=0, le=366 * 86_400, strict=True)] = 86_400.0
     """Up to 366 days."""
     priorities: Priorities = Field(default_factory=Priorities)
-    """Each is `"low"`, `"medium"` or `"high"`."""
+    """One key for each kind of alarm."""
 
 
 class DriftTable(Table):

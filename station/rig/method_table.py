@@ -9,7 +9,7 @@ class MethodTable(Table):
     """`[method]`. `update_s` is the acquisition time between results."""
 
     kind: str
-    """One of those below."""
+    """Each has its own keys below."""
     update_s: Positive = 1.0
     """The acquisition time between results."""
 

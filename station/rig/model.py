@@ -38,7 +38,7 @@ class Rig(Table):
     name: str = "tubewatch"
     """The title on the dashboard and in reports."""
     camera: Annotated[Camera, PlainValidator(kinds.camera_table)]
-    """The source of frames. The corrections apply in the order of their keys."""
+    """The source of frames."""
     electrical: Meter | None = None
     """The whole bank's heating, as `voltage_v` with `current_a`, or as `power_w`."""
     sensors: Annotated[tuple[Meter, ...], Field(max_length=16)] = ()
@@ -48,7 +48,7 @@ class Rig(Table):
     flow_meter: FlowMeterTable | None = None
     """The whole part's flow, as a check on the sum of the tubes' flows."""
     method: Annotated[MethodTable, PlainValidator(kinds.method_table)]
-    """What is measured, and how."""
+    """What is measured."""
     tube: TubeTable | None = None
     """One tube of the bank."""
     fins: FinsTable | None = None

@@ -77,9 +77,9 @@ class SimulatorTable(Table):
     mixing: Annotated[float, Field(ge=1, le=1e4, strict=True)] = 1.0
     """A factor on the fluid's conductivity across a laminar port."""
     h_w_m2k: PerTube = (2400.0,)
-    """Of lumped ports, for all tubes or each; 2400 by default."""
+    """Of lumped ports: one value, or one for each tube."""
     flow_kg_s: PerTube = (0.012,)
-    """In one tube, for all or each. Later passes divide the first one's total in proportion."""
+    """One value, or one for each tube. Later passes divide the first one's total in proportion."""
     spread: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.0
     """The scatter, as ± a fraction, of each part's flows and lumped h, and of its currents."""
     current_spread: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.0

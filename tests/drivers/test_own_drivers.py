@@ -31,7 +31,9 @@ class Wall(Camera):
 @pytest.fixture
 def package(tmp_path, monkeypatch):
     """An installed package with the manual's thermometer, a camera, and an entry that is broken."""
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/devices.md").read_text(encoding="utf-8"), re.DOTALL)
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/reference/devices.md").read_text(encoding="utf-8"), re.DOTALL
+    )
     (folder := tmp_path / "site/own_devices-1.0.dist-info").mkdir(parents=True)
     (folder / "METADATA").write_text("Metadata-Version: 2.1\nName: own-devices\nVersion: 1.0\n")
     entries = ["thermometer = own_devices:Thermometer", "wall = own_devices:Wall", "broken = own_devices:Gone"]

@@ -15,8 +15,19 @@ from tubewatch.station import cli
 from tubewatch.station.rig import Rig, kinds
 from tubewatch.stream import schemas
 
-# A method that the manual does not name is private.
-MANUAL = "".join(page.read_text(encoding="utf-8") for page in (Path(__file__).parents[2] / "docs").rglob("*.md"))
+REFERENCE = (Path(__file__).parents[2] / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
+# A method is public if the reference lists it with its class.
+METHODS = {
+    item[1]: re.findall(r"`\.(\w+)\(", item[2]) for item in re.finditer(r"^- `(\w+)(.*(?:\n  .*)*)", REFERENCE, re.M)
+}
+# Arguments that only the station itself gives.
+PRIVATE = (
+    "drivers.Bench(checking:",
+    "station.Frames(",
+    "stream.Reply(setup:",
+    "stream.State(masters:",
+    "stream.State(versions:",
+)
 
 
 def parameters(name, function):
@@ -32,9 +43,8 @@ def python(name, thing):
     is_built = inspect.isfunction(vars(thing).get("__init__")) and not getattr(thing, "_is_protocol", False)
     if is_record or is_built or not inspect.isclass(thing):
         yield from parameters(name, thing)
-    for key, member in vars(thing).items() if inspect.isclass(thing) else ():
-        if not key.startswith(("_", "model_")) and inspect.isfunction(member) and re.search(rf"[.`]{key}[(`]", MANUAL):
-            yield from python(f"{name}.{key}", member)
+    for key in METHODS[name.rpartition(".")[2]] if inspect.isclass(thing) else ():
+        yield from python(f"{name}.{key}", getattr(thing, key))
 
 
 def keys(path, annotation):
@@ -59,7 +69,8 @@ def surface():
     for layer in ("estimators", "stream", "drivers", "station"):
         package = importlib.import_module(f"tubewatch.{layer}")
         for name in package.__all__:
-            yield from python(f"{layer}.{name}", getattr(package, name))
+            lines = python(f"{layer}.{name}", getattr(package, name))
+            yield from (line for line in lines if not line.startswith(PRIVATE))
     for name, command in typer.main.get_command(cli.application()).commands.items():
         yield from (f"tubewatch {name} {flag}" for parameter in command.params for flag in parameter.opts)
     yield from rig_keys()

@@ -31,7 +31,7 @@ class PeriodicMethod(Method):
     clock_offset_s: Annotated[float, Field(ge=-5, le=5, strict=True)] | None = None
     """The meter's clock less the camera's; by default estimated. Set 0 for a shared clock."""
     flow_model: Literal["auto", "laminar", "lumped", "developed", "developing"] = "auto"
-    """Choose a lump only if you know that the fluid is mixed."""
+    """The last three are lumps, for a fluid that is known to be mixed."""
     wall_model: Literal["auto", "slab", "cell"] = "auto"
     """A multiport wall's `"cell"` is solved in two dimensions."""
     room_loss_w_m2k: NotNegative = 10.0
