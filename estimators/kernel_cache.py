@@ -10,7 +10,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _WARNED = "TUBEWATCH_UNCACHED"
-_LEAN = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True, "_nrt": False}
+_LEAN = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def njit(*, cache: bool, **options: Any) -> Callable[[Function], Function]:
