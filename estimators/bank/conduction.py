@@ -28,12 +28,13 @@ _NO_TUBES = np.empty((0, 1, 1, 2, 2 * lanes.WIDTH))
 class Fluids(NamedTuple):
     """Each tube's fluid, per metre of tube and in SI units.
 
-    `counts` is its number of modes, 1 for a lump. `modes`, as [tube, 3, mode, node], are those of `ReducedPort.modes`;
-    a lump's only rate is its sC. `rim` is that of `ReducedPort`. `resistance`, as [tube, cell], lies between the wall
-    and the fluid: a lump's film, or a laminar port's fouling.
+    `counts` is its number of modes, 1 for a lump, and `kinds` its row of `modes` and `rim`. `modes`, as [kind, 3, mode,
+    node], are those of `ReducedPort.modes`; a lump's only rate is its sC. `rim` is that of `ReducedPort`. `resistance`,
+    as [tube, cell], lies between the wall and the fluid: a lump's film, or a laminar port's fouling.
     """
 
     counts: Array
+    kinds: Array
     modes: Array
     rim: Array
     capacity_rates: Array
@@ -134,7 +135,7 @@ def binned(solution: Array, binning: Binning) -> Array:
 @inner_kernel
 def _eliminate(fluids: Fluids, metal: Metal, i: int, batch: int, factors: Array, block: int, work: Array) -> None:
     """Eliminate one tube's cells from upstream to downstream."""
-    cells, count, links = metal.widths.shape[0], fluids.counts[i], metal.links
+    cells, count, kind, links = metal.widths.shape[0], fluids.counts[i], fluids.kinds[i], metal.links
     inner, shunt, grip = read(metal.inner, (batch,)), read(metal.shunt, (i, batch)), read(metal.grip, (batch,))
     # How each mode's amplitude, on entering a cell, depends on that cell's own θ by conduction upstream.
     for m in range(count):
@@ -145,10 +146,10 @@ def _eliminate(fluids: Fluids, metal: Metal, i: int, batch: int, factors: Array,
         transit, series, exchange = width / fluids.capacity_rates[i], inner + fluids.resistance[i, j], zero()
         if count == 1:
             series, exchange = exchange, inverse(series)
-        admittance, inflow = exchange + fluids.rim[i], zero()
+        admittance, inflow = exchange + fluids.rim[kind], zero()
         for m in range(count):
-            coupling = read(fluids.modes, (i, _COUPLING, m, batch)) + exchange
-            x = (read(fluids.modes, (i, _RATE, m, batch)) + exchange) * transit
+            coupling = read(fluids.modes, (kind, _COUPLING, m, batch)) + exchange
+            x = (read(fluids.modes, (kind, _RATE, m, batch)) + exchange) * transit
             # A Padé form of e^-x that goes to 0, as it must in a blocked tube.
             sixth = x * (1 / 6)
             below = inverse(1.0 + x * (2 / 3 + sixth))
@@ -223,7 +224,7 @@ def _apart(
     tubes, batches, cells = solution.shape[0], solution.shape[1], solution.shape[2]
     for i in range(tubes):
         for batch in range(batches):
-            block, count = (i * batches + batch) % factors.shape[0], fluids.counts[i]
+            block, count, kind = (i * batches + batch) % factors.shape[0], fluids.counts[i], fluids.kinds[i]
             if fresh:
                 _eliminate(fluids, metal, i, batch, factors, block, work)
             watts, inlet = read(sources.watts, (i, batch)), read(sources.inlet, (i, batch))
@@ -233,14 +234,14 @@ def _apart(
                 if 0 <= k < held.shape[0]:
                     _add_neighbour(metal, held, k, batch, metal.turned[k] != metal.turned[i], work)
             for m in range(count):
-                write(work, (cells + m, 0), read(fluids.modes, (i, _UNIFORM, m, batch)) * inlet)
+                write(work, (cells + m, 0), read(fluids.modes, (kind, _UNIFORM, m, batch)) * inlet)
             _substitute(factors, block, count, metal.links, work)
             for j in range(cells):
                 write(solution, (i, batch, j, MEAN), read(work, (j, MEAN)))
                 write(solution, (i, batch, j, FLUX), read(work, (j, FLUX)))
             mixed = zero()
             for m in range(count):
-                mixed = mixed + read(fluids.modes, (i, _UNIFORM, m, batch)) * read(work, (cells + m, 0))
+                mixed = mixed + read(fluids.modes, (kind, _UNIFORM, m, batch)) * read(work, (cells + m, 0))
             write(outflow, (i, batch), mixed)
 
 

@@ -5,7 +5,7 @@ sit off its nominal corners. Pixel coordinates are (row, column), and a pitch is
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -78,11 +78,7 @@ class CoreLayout:
         gets no weight. `pixels` is not used. Raises `UnusableError` if fewer than two time bins are usable.
         """
         view, fins = self.view, self._bank.fins
-        missing = np.isnan(bins.values)
-        bins = bins[whole] if not (whole := missing.mean(axis=1) < _MOST_MISSING).all() else bins
-        if len(bins) < 2:
-            raise UnusableError("too few of the picture's pixels are usable: they are dead, saturated or stuck")
-        response = np.std(bins.values, axis=0)
+        whole, response = _deviations(bins.values)
         nose = max(1 - fins.height / view.pitch, 0.0) if fins else None
         pattern = CorePattern(view.tubes, view.corners, bool(fins), nose, self._pitch_px, view.most_shift_px)
         block, origin = tuple(self._block.tolist()), tuple(self._origin.tolist())
@@ -92,10 +88,10 @@ class CoreLayout:
         weights = self._sampling(placed, np.isfinite(response), bool(fins))
         total, squares = (np.asarray(each.sum(axis=1)).ravel() for each in (weights, weights.multiply(weights)))
         with np.errstate(invalid="ignore", divide="ignore"):
-            values = np.ascontiguousarray((weights @ np.nan_to_num(bins.values.T)).T) / total
+            values = np.array([weights @ bins.values[time] for time in whole]) / total
             counts = np.nan_to_num(total**2 / squares) * self._block.prod()
         return Profiles(
-            replace(bins, values=values),
+            Bins(bins.times_s[whole], bins.spread_s[whole], bins.counts[whole], bins.segments[whole], values),
             counts.reshape(view.tubes, -1),
             view.starts_at + placed.edges * view.length,
             np.ones((view.tubes, self._bins), bool),
@@ -145,6 +141,22 @@ class PlacedCore:
 
 
 _PAINTED = 0.42  # pitches to either side of an axis
+
+
+def _deviations(values: Array) -> tuple[Array, Array]:
+    """The times at which most blocks were read, and each block's standard deviation over those.
+
+    A large core's history is hundreds of megabytes, so it is read once, a row at a time.
+    """
+    whole, (change, total, squares) = [], np.zeros((3, values.shape[1]))
+    for time, row in enumerate(values):
+        if np.count_nonzero(np.isnan(row)) < _MOST_MISSING * len(row):
+            whole.append(time)
+            total += np.subtract(row, values[whole[0]], out=change)
+            squares += np.square(change, out=change)
+    if len(whole) < 2:
+        raise UnusableError("too few of the picture's pixels are usable: they are dead, saturated or stuck")
+    return np.array(whole), np.sqrt(np.maximum(squares / len(whole) - (total / len(whole)) ** 2, 0))
 
 
 def _window(offsets: Array) -> Array:

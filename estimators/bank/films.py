@@ -1,9 +1,8 @@
 """Heat transfer inside the tubes: a lump's h along its tube, and a laminar port's modes and fouling."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ _WHOLE_BINS = 12
 _H_POINTS = (np.arange(8) + 0.5) / 8
 _CLEANEST = math.exp(PARAMETERS[Column.FOULING].low - NUDGE)
 """Fouling may be a little below none, so that noise does not bias clean tubes."""
-_KIND_COLUMNS = np.array([Column.LAMINAR, Column.MIXING, Column.FILL, Column.FOULING, Column.LAYER])
+_KIND_COLUMNS = np.array([Column.LAMINAR, Column.MIXING, Column.FILL, Column.LAYER])
 _SHAPE_COLUMNS = np.array([Column.ENTRANCE, Column.TILT, Column.DROP])
 
 
@@ -40,6 +39,15 @@ class _Ports(NamedTuple):
     port: ReducedPort
     conductance: float
     layer: float
+
+
+class _Groups(NamedTuple):
+    """The tubes by kind. `ports` pairs masks of tubes with their ports, and `fluids` are the first of `Fluids`."""
+
+    laminar: Array
+    layers: Array
+    ports: list[tuple[Array, _Ports]]
+    fluids: tuple[Array, Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +76,7 @@ class Films:
         h = self._lump_h(x, edges)
         # Points crowd towards a bin's upstream edge, as h has no bound at the inlet.
         places = edges[:-1, None] + np.diff(edges)[:, None] * _H_POINTS**2
-        for tubes, ports in self._laminar_groups(x):
+        for tubes, ports in self._groups(x).ports:
             distances = places * ports.conductance / np.exp(x[tubes, Column.RATE, None, None])
             clean = self._perimeter / (ports.conductance * ports.port.nusselt(distances))
             local = 1 / (clean + (self._fouling(x[tubes], edges) - ports.layer)[..., None])
@@ -90,25 +98,16 @@ class Films:
         nusselt = laminar_port(self.bank.section.port_aspect).nusselt(np.array(np.inf))
         return self._still_conductance * float(nusselt) / self._perimeter
 
-    def fluids(self, x: Array, like: Fluids | None = None) -> Fluids:
-        """The fluids of `conduction`. Those that are given as `like` have the same modes."""
-        kinds = _kinds(x)
-        if not like:
-            distinct = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
-            most, which = STREAMS if any(kind.laminar for kind in distinct) else 1, [distinct[kind] for kind in kinds]
-            modes = np.array([self._modes(kind)[:, :most] for kind in distinct])[which]
-            rims = np.array([self._rim(kind) for kind in distinct])[which]
-            counts = np.array([STREAMS if kind.laminar else 1 for kind in kinds])
+    def fluids(self, x: Array) -> Fluids:
+        """The fluids of `conduction`."""
+        groups = self._groups(x)
+        if groups.laminar.all():
+            resistance = self._fouling(x, self.cells) - groups.layers
         else:
-            counts, modes, rims = like[:3]
-        laminar = counts > 1
-        resistance = np.empty((len(x), len(self.cells) - 1))
-        if (resolved := np.count_nonzero(laminar)) < len(x):
-            resistance[:] = 1 / self._lump_h(x, self.cells)
-        if resolved:
-            layers = np.array([[self._ports(kind).layer if kind.layer else 0.0] for kind in kinds])
-            np.copyto(resistance, self._fouling(x, self.cells) - layers, where=laminar[:, None])
-        return Fluids(counts, modes, rims, np.exp(x[:, Column.RATE]), resistance / self._perimeter)
+            resistance = 1 / self._lump_h(x, self.cells)
+            if groups.laminar.any():
+                resistance = np.where(groups.laminar[:, None], self._fouling(x, self.cells) - groups.layers, resistance)
+        return Fluids(*groups.fluids, np.exp(x[:, Column.RATE]), resistance / self._perimeter)
 
     @cached_property
     def _perimeter(self) -> float:
@@ -120,24 +119,37 @@ class Films:
         conductivity = self.bank.fluid.conductivity if self.bank.fluid else _WATER_CONDUCTIVITY
         return conductivity * self._perimeter / hydraulic_diameter(self.bank.section)
 
-    def _laminar_groups(self, x: Array) -> Iterator[tuple[Array, _Ports]]:
-        """The laminar tubes in groups that have the same ports, each with those."""
-        kinds = _kinds(x)
-        for kind in set(kinds):
+    def _groups(self, x: Array) -> _Groups:
+        kinds = x.take(_KIND_COLUMNS, axis=1)
+        # What is left of the fouling lies in series, and must not be far below zero.
+        kinds[:, -1] *= 2 * x[:, Column.FOULING] > kinds[:, -1]
+        if (key := kinds.tobytes()) not in self._known_groups:
+            self._known_groups[key] = self._grouped(kinds)
+        return self._known_groups[key]
+
+    def _grouped(self, rows: Array) -> _Groups:
+        laminar = rows[:, 0] > 0
+        kinds = [_Kind(True, *row[1:]) if row[0] > 0 else _Kind(False, 0.0, row[2], 0.0) for row in rows.tolist()]
+        distinct = list(dict.fromkeys(kinds))
+        numbers, rims = np.array([distinct.index(kind) for kind in kinds]), np.zeros(len(distinct))
+        layers, groups = np.zeros((len(rows), 1)), []
+        for number, kind in enumerate(distinct):
             if kind.laminar:
-                yield np.array([each == kind for each in kinds]), self._ports(kind)
+                tubes, ports = numbers == number, self._ports(kind)
+                rims[number], layers[tubes] = ports.conductance * ports.port.rim, ports.layer
+                groups.append((tubes, ports))
+        modes = np.array([self._modes(kind)[:, : STREAMS if groups else 1] for kind in distinct])
+        return _Groups(laminar, layers, groups, (np.where(laminar, STREAMS, 1), numbers, modes, rims))
+
+    @cached_property
+    def _known_groups(self) -> dict[bytes, _Groups]:
+        return {}
 
     def _ports(self, kind: _Kind) -> _Ports:
         conductance = self._still_conductance * math.exp(kind.mixing)
         relative = math.expm1(kind.layer) * self._still_conductance / (self.developed_h * self._perimeter)
         port = laminar_port(self.bank.section.port_aspect, round(relative, 6))
         return _Ports(port, conductance, relative * self._perimeter / conductance)
-
-    def _rim(self, kind: _Kind) -> float:
-        if not kind.laminar:
-            return 0.0
-        ports = self._ports(kind)
-        return ports.conductance * ports.port.rim
 
     def _modes(self, kind: _Kind) -> Array:
         """One tube's `Fluids.modes`."""
@@ -195,16 +207,3 @@ class Films:
         """The resistance between the wall and laminar ports, in m²K/W."""
         factor = np.maximum(np.exp(x[:, Column.FOULING, None]) / self._shape(x, edges), _CLEANEST)
         return (factor - 1) / self.developed_h
-
-
-def _kinds(x: Array) -> list[_Kind]:
-    # What is left of the fouling lies in series, and must not be far below zero.
-    return [
-        _kind(laminar > 0, mixing, fill, layer if fouling > layer / 2 else 0.0)
-        for laminar, mixing, fill, fouling, layer in x.take(_KIND_COLUMNS, axis=1).tolist()
-    ]
-
-
-@lru_cache(maxsize=64)
-def _kind(laminar: bool, mixing: float, fill: float, layer: float) -> _Kind:
-    return _Kind(True, mixing, fill, layer) if laminar else _Kind(False, 0.0, fill, 0.0)

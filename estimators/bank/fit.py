@@ -10,6 +10,7 @@ import numpy as np
 from ..inputs import Array
 from .jacobian import Jacobian, Selection
 from .model import Field
+from .normal_equations import RIDGE, bounded_step, inverse
 from .parameters import MODEL_COLUMNS, NUDGE, Column, Tie
 from .problem import Problem
 
@@ -19,15 +20,12 @@ _TAIL = 20.0
 """The scale of that logarithm, in χ²."""
 _GAIN_FREEDOM = 4
 """Paint is usually near the others' but can be anywhere: its prior is Student's t with these degrees of freedom."""
-_STIFFNESS, _RIDGE = 1e10, 1e-14
-_FAR_PAST = 3.0
+_STIFFNESS = 1e10
 _ENOUGH = 0.05  # of χ²: a fifth of a standard deviation
-_MOST_STEPS, _MOST_DAMPINGS, _MOST_STRIDES = 25, 6, 8
+_MOST_STEPS, _MOST_DAMPINGS = 25, 6
 _DAMPING_UP, _DAMPING_DOWN, _LEAST_OWN_DAMPING, _LEAST_DAMPING = 10, 5, 1e-3, 1e-5
 _BLAMED = 0.1
 """A tube is damped if its cost rose by this share of the greatest rise."""
-_OF_THE_POINT = {"x", "field", "prediction", "residual", "squares", "reported", "_jacobian", "_drive_pulls"}
-"""What a state has whatever its problem's ties, prior and anchor."""
 _H_COLUMNS = (Column.RATE, Column.FOULING, Column.MIXING, Column.DROP, Column.PLACE, Column.TILT)
 """What a laminar tube's mean h depends on."""
 
@@ -52,7 +50,9 @@ class FitState:
         self.prediction = problem.seen.predict(x, self.field.outer)
         self.residual = problem.decorrelated(self.prediction.residual)
         self.squares = np.einsum("tbk,tbk->t", self.residual, self.residual)
-        self._jacobian, self._drive_pulls = Jacobian(len(x)), dict[bytes, Array]()
+        self._jacobian, self._drive_pulls, self._h_slopes = Jacobian(len(x)), dict[bytes, Array](), dict[int, Array]()
+        self._of_the_point = tuple(vars(self))
+        """The attributes that do not depend on the problem's ties, prior or anchor."""
         self._weigh(problem)
 
     def _weigh(self, problem: Problem) -> None:
@@ -76,7 +76,8 @@ class FitState:
     def under(self, problem: Problem) -> "FitState":
         """The same parameters in a problem that differs only in its ties, prior or anchor."""
         state = object.__new__(FitState)
-        vars(state).update({name: value for name, value in vars(self).items() if name in _OF_THE_POINT})
+        shared = (*self._of_the_point, "_of_the_point", "reported")
+        vars(state).update({name: value for name, value in vars(self).items() if name in shared})
         state._weigh(problem)
         return state
 
@@ -93,11 +94,15 @@ class FitState:
         slopes[tubes, 0, problem.slots[:, Column.H]] = slopes[tubes, 1, problem.slots[:, Column.RATE]] = 1.0
         for column in _H_COLUMNS:
             if problem.ties[laminar, column].any():
-                nudged = self.x.copy()
-                nudged[:, column] += NUDGE
-                change = np.log(problem.model.mean_h(nudged)) - self.reported[:, 0]
-                slopes[tubes, 0, problem.slots[:, column]] += change / NUDGE
+                slopes[tubes, 0, problem.slots[:, column]] += self._h_slope(column)
         return slopes[..., :-1]
+
+    def _h_slope(self, column: Column) -> Array:
+        if column not in self._h_slopes:
+            nudged = self.x.copy()
+            nudged[:, column] += NUDGE
+            self._h_slopes[column] = (np.log(self.problem.model.mean_h(nudged)) - self.reported[:, 0]) / NUDGE
+        return self._h_slopes[column]
 
     def reported_change(self, step: Array) -> Array:
         """How `reported` moves with a small step of the parameters, given as [tube, column]."""
@@ -168,7 +173,11 @@ class FitState:
 
     def anchored(self, matrix: Array) -> Array:
         """A normal matrix that also holds the anchor tubes' mean gain where it is."""
-        return matrix + _STIFFNESS * np.outer(self._anchor_row, self._anchor_row)
+        if not len(places := self._anchor_row.nonzero()[0]):
+            return matrix
+        row, matrix = self._anchor_row[places], matrix.copy()
+        matrix[places[:, None], places] += _STIFFNESS * (row[:, None] * row)
+        return matrix
 
     def gain_response(self, covariance: Array) -> Array:
         """How the parameters would move if the anchor tubes' mean log gain were 1, not 0."""
@@ -178,10 +187,8 @@ class FitState:
         """The linear problem here. Its step respects the bounds; its covariance does not."""
         matrix, right = self.normal(self.weights if weights is None else weights)
         constrained = self.anchored(matrix)
-        scale = np.outer(*[1 / np.sqrt(np.diag(constrained))] * 2)
-        covariance = np.linalg.inv(constrained * scale + _RIDGE * np.eye(len(scale))) * scale
-        step = _bounded_step(self, constrained + np.diag(_RIDGE * np.diag(constrained)), right)
-        return Linearisation(covariance, self.problem.scattered(step), float(step @ right))
+        step = bounded_step(constrained, RIDGE * constrained.diagonal(), right, *_limits(self, math.inf))
+        return Linearisation(inverse(constrained), self.problem.scattered(step), float(step @ right))
 
 
 def minimise(
@@ -200,10 +207,10 @@ def minimise(
     own, enough = problem.ties == Tie.OWN, max(enough, problem.enough * len(state.x))
     for _ in range(most):
         matrix, right = state.normal(state.weights)
-        diagonal, matrix = np.diag(matrix), state.anchored(matrix)
+        diagonal, matrix, limits = matrix.diagonal(), state.anchored(matrix), _limits(state, problem.stride)
         for attempt in range(_MOST_DAMPINGS):
             added = diagonal * (overall + problem.gathered(damping[:, None] * own))
-            step = _bounded_step(state, matrix + np.diag(added), right, problem.stride)
+            step = bounded_step(matrix, added, right, *limits)
             if 0 <= step @ right < enough:
                 state.converged = not attempt
                 return state
@@ -233,26 +240,15 @@ def refit(state: FitState, problem: Problem, x: Array | None = None, most: int =
 
 
 def _feasible(problem: Problem, x: Array) -> Array:
-    x = np.where(problem.ties == Tie.FIXED, x, np.clip(x, problem.low, problem.high))
+    x = np.where(problem.ties == Tie.FIXED, x, np.minimum(np.maximum(x, problem.low), problem.high))
     x[:, Column.GAIN] -= (problem.anchor @ x[:, Column.GAIN]) * (problem.ties[:, Column.GAIN] == Tie.OWN)
     return x
 
 
-def _bounded_step(state: FitState, matrix: Array, right: Array, stride: Array | float = math.inf) -> Array:
-    """The step in which parameters stop at their bounds or after one stride, and the rest make the best of that."""
+def _limits(state: FitState, stride: Array | float) -> tuple[Array, Array]:
+    """The least and the greatest step of each fitted parameter: to its bound, or one stride."""
     problem = state.problem
-    limits = np.empty((2, problem.size + 1))
-    limits[0, problem.slots] = np.clip(problem.low - state.x, -stride, 0)
-    limits[1, problem.slots] = np.clip(problem.high - state.x, 0, stride)
-    lowest, highest = limits[:, :-1]
-    step = np.zeros_like(right)
-    free = ~((lowest == 0) & (right < 0)) & ~((highest == 0) & (right > 0))
-    for _ in range(_MOST_STRIDES):
-        step[free] = np.linalg.solve(matrix[np.ix_(free, free)], (right - matrix[:, ~free] @ step[~free])[free])
-        reach = np.abs(step) / (np.where(step < 0, -lowest, highest) + 1e-300)
-        if reach.max(initial=0) <= 1:
-            break
-        # Those that overshoot most are stopped first, as the others may then come back within their limits.
-        free &= reach <= max(1.0, min(math.sqrt(reach.max()), _FAR_PAST))
-        step = np.clip(step, lowest, highest)
-    return step
+    lowest, highest = np.empty((2, problem.size + 1))
+    lowest[problem.slots] = np.minimum(np.maximum(problem.low - state.x, -stride), 0)
+    highest[problem.slots] = np.maximum(np.minimum(problem.high - state.x, stride), 0)
+    return lowest[:-1], highest[:-1]

@@ -1,6 +1,7 @@
 """The derivatives of each tube's whitened data by the few parameters that reach it, and their products."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,12 +52,8 @@ class Jacobian:
 
     def select(self, slots: Array, keys: Sequence[Key]) -> Selection:
         """The rows of these columns. `slots` are those of `Problem`."""
-        spans, tubes = [(self._rows[key], key[0]) for key in keys], len(self._products)
-        table = [(row, column, row - span[len(span) // 2]) for span, column in spans for row in span]
-        rows, columns, offsets = np.array(sorted(table), int).reshape(-1, 3).T.copy()
-        # Past an end the derivatives are 0, and the end tube stands in.
-        sources = np.minimum(np.maximum(np.arange(tubes)[:, None] + offsets, 0), tubes - 1)
-        return Selection(rows, np.ascontiguousarray(slots[sources, columns]))
+        rows, sources, columns = _layout(len(self._products), tuple((self._rows[key], key[0]) for key in keys))
+        return Selection(rows, slots.take(sources * slots.shape[1] + columns))
 
     def times(self, selection: Selection, values: Array, size: int) -> Array:
         """Jᵀ v for `values[any, tube, datum]`, as [any, parameter]."""
@@ -77,6 +74,15 @@ class Jacobian:
         for rows, block in self._blocks:
             _sum_rows(block, rows.start, *selection, weights, sums)
         return sums
+
+
+@lru_cache(maxsize=64)
+def _layout(tubes: int, spans: tuple[tuple[range, int], ...]) -> tuple[Array, Array, Array]:
+    """The rows in these spans of columns, and the tube and the column of the parameter that each is by."""
+    table = [(row, column, row - span[len(span) // 2]) for span, column in spans for row in span]
+    rows, columns, offsets = np.array(sorted(table), int).reshape(-1, 3).T.copy()
+    # Past an end the derivatives are 0, and the end tube stands in.
+    return rows, np.clip(np.arange(tubes)[:, None] + offsets, 0, tubes - 1), columns
 
 
 def warm_up() -> None:

@@ -7,6 +7,7 @@ multiply with each other and with floats. In an array of floats, `Lanes` take a 
 Numba's disk cache does not notice a change of this file: touch the kernels' own files too.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -47,7 +48,7 @@ def empty(*shape: int) -> Array:
     """An array of `Lanes` that begins on a cache line, as a vector that straddles two takes twice as long to move."""
     size = math.prod(shape) * 2 * WIDTH
     floats = np.empty(size + _CACHE_LINE)
-    first = -(floats.__array_interface__["data"][0] // floats.itemsize) % _CACHE_LINE
+    first = -(ctypes.addressof(ctypes.c_char.from_buffer(floats.data)) // floats.itemsize) % _CACHE_LINE
     return floats[first : first + size].reshape(*shape, 2 * WIDTH)
 
 

@@ -32,7 +32,6 @@ _NO_WEIGHT = 1e-11
 """A cell's weight in a bin that is less than this is only rounding."""
 _METAL_COLUMNS = (Column.AIR, Column.APPROACH, Column.CLAMP_MASS, Column.CLAMP_LAG, Column.CLAMP_WIDTH)
 _METAL_FIGURES = np.array([Column.AIR, Column.APPROACH, Column.CLAMP_LAG, Column.CLAMP_WIDTH])
-_MODE_COLUMNS = (Column.MIXING, Column.FILL)
 
 
 @dataclass(frozen=True)
@@ -211,8 +210,7 @@ class BankModel:
         if column in _METAL_COLUMNS:
             equations = Equations(equations.fluids, self._metal(x), kept=False)
         elif column not in HEAT_COLUMNS:
-            fluids = self._films.fluids(x, None if column in _MODE_COLUMNS else equations.fluids)
-            equations = Equations(fluids, equations.metal, kept=False)
+            equations = Equations(self._films.fluids(x), equations.metal, kept=False)
         return equations.apart(sources, field.beside)[0]
 
     @cached_property

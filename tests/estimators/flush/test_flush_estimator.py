@@ -89,7 +89,7 @@ def test_a_singular_system_gives_a_reason_and_no_exception(monkeypatch):
     def singular(*_):
         raise np.linalg.LinAlgError("Singular matrix")
 
-    monkeypatch.setattr(fit, "_bounded_step", singular)
+    monkeypatch.setattr(fit, "bounded_step", singular)
     assert all("singular" in tube.problem for tube in fed(frames_of()).result().tubes)
 
 
