@@ -64,7 +64,7 @@ _KINDS = {
     "valve": ("driver", kinds.VALVES),
     "method": ("kind", kinds.METHODS),
 }
-_TYPES = {bool: "boolean", int: "integer", float: "number", str: "text", Path: "path", Secret: "secret"}
+_TYPES = {bool: "boolean", int: "integer", float: "number", str: "string", Path: "path", Secret: "secret"}
 _NOT_CALLED = {
     "Analysis", "Frames", "Event", "RegionResult", "Reply", "Result", "State", "InputError",
     "Bench", "Camera", "Driver", "Link", "Unreachable",
@@ -139,7 +139,11 @@ def _type_name(option: Any) -> str:
     if isinstance(option, str | int):
         return _toml(option)
     if typing.get_origin(option) is tuple:
-        return "pair" if len(inner := typing.get_args(option)) == 2 and ... not in inner else "list"
+        first, *rest = typing.get_args(option)
+        if len(rest) == 1 and rest != [...]:
+            return "pair"
+        each = _type_name(_options(first)[0]).split()[0]
+        return "list" if each.startswith("`") else f"list of {each}s"
     return _TYPES.get(option, "table")
 
 

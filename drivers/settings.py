@@ -88,20 +88,20 @@ class CameraKeys(TableWithFiles):
     """The `[camera]` keys that hold whatever the driver."""
 
     pixel_size_mm: Positive | None = None
-    """One pixel on the part."""
+    """The size of one pixel on the part."""
     kelvin_per_count: Positive | None = None
-    """For counts that are linear in kelvin."""
+    """The scale of counts that are linear in kelvin."""
     calibration: RigPath | None = None
     """A file from `tubewatch calibrate`. Its curve replaces any other scale."""
     emissivity: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
-    """Of the surface. It replaces a correction that the frames record."""
+    """The surface's emissivity. It replaces a correction that the frames record."""
     reflected_temperature_c: Celsius | None = None
     """Of the surroundings that the surface mirrors."""
     band_um: Annotated[tuple[Positive, Positive], AfterValidator(_infrared)] = (8.0, 14.0)
     """The camera's band. Mid-wave is about `[3, 5]`."""
     blur_sigma_px: Positive | None = None
-    """The camera's Gaussian blur, to be undone."""
+    """The standard deviation of the camera's Gaussian blur, which is then undone."""
     noise_k: Positive | None = None
-    """Of one pixel in one frame. By default it is measured."""
+    """The standard deviation of one pixel in one frame. By default it is measured."""
     bad_pixels: tuple[tuple[int, int], ...] = ()
-    """Added to those of the calibration file."""
+    """Pixels to leave out, besides those of the calibration file."""

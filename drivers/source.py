@@ -45,7 +45,7 @@ class Driver(Table):
     """A device's table in the rig file. Subclasses add their keys and `messages`."""
 
     driver: str
-    """Or the name of a plug-in."""
+    """The driver, whose own keys follow. A plug-in's name works too."""
 
     live: ClassVar[bool] = True
     """A live source is never held up, and its losses are counted. Any other waits for its reader."""

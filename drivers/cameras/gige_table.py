@@ -20,8 +20,8 @@ class GigeTable(Camera):
     address: str
     """The camera's IPv4 address."""
     backend: Literal["viva", "aravis"] = "viva"
-    """`"viva"` needs only pip, and finds the camera by broadcast. `"aravis"` addresses it directly, and needs the
-    system's Aravis 0.8."""
+    """`"viva"` needs only pip, and finds the camera by broadcast. `"aravis"` addresses it directly, and on Debian needs
+    `gir1.2-aravis-0.8`."""
     profile: Literal["auto", "flir-a", "flir-ax5", "custom"] = "auto"
     """`"auto"` tells the two FLIR families apart."""
     features: dict[str, Setting] = Field(default_factory=dict)
@@ -41,11 +41,11 @@ class GigeTable(Camera):
     telemetry_at: Literal["top", "bottom"] = "bottom"
     """Rows that are not picture, and where they lie."""
     shutter: Literal["between-parts", "camera"] = "between-parts"
-    """Who times shutter corrections."""
+    """Whether the station or the camera times the shutter corrections."""
     shutter_s: Positive = 1.5
-    """How long frames are left out for one. From 2 s, each raises an alarm."""
+    """How long frames are left out for a correction. From 2 s, the station reports a silent camera each time."""
     shutter_interval_s: Positive = 900.0
-    """The longest time between two, except during a part."""
+    """The longest time between two corrections, except during a part."""
 
     offset_k: Annotated[float, Field(strict=True)] = 0.0
     """For a custom profile: the temperature at count 0, and how many low bits hold the value."""

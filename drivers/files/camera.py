@@ -54,17 +54,17 @@ class FileCamera(Camera):
     started_at: Annotated[str, BeforeValidator(_clock_text)] | None = None
     """The clock at the first frame, as `"2026-01-29 10:39:02.5"`."""
     unit: Literal["C", "K", "F"] | None = None
-    """For values that are temperatures."""
+    """The unit of values that are already temperatures."""
     counts_table: RigPath | None = None
     """A table of counts against temperature."""
     dataset: str | None = None
     """The array of frames in an HDF5, `.mat` or `.npz` file."""
     frame_axis: Literal["first", "last"] | None = None
-    """Where its frames lie: first, but last in `.mat`."""
+    """The axis of that array along which the frames lie: by default the first, but in `.mat` the last."""
     byte_order: Literal["little", "big"] | None = None
     """For a FLIR file whose pixels do not show it."""
     channel: Annotated[int, Field(ge=1, strict=True)] | None = None
-    """Of a TIFF with several, from 1."""
+    """The channel to read in a TIFF with several, from 1."""
     window_transmission: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
     """In place of a FLIR file's stored settings. Humidity is a fraction."""
     window_temperature_c: Celsius | None = None

@@ -32,13 +32,13 @@ class ModbusKeys(Table):
     port: Port = 502
     """For Modbus TCP."""
     serial_port: Annotated[str, Field(min_length=1)] | None = None
-    """For Modbus RTU."""
+    """For Modbus RTU, on a port such as `"COM3"` or `"/dev/ttyUSB0"`."""
     baud_rate: Annotated[int, Field(gt=0, strict=True)] = 19200
-    """For Modbus RTU."""
+    """For Modbus RTU, on a port such as `"COM3"` or `"/dev/ttyUSB0"`."""
     parity: Literal["even", "odd", "none"] = "even"
-    """For Modbus RTU."""
+    """For Modbus RTU, on a port such as `"COM3"` or `"/dev/ttyUSB0"`."""
     stop_bits: Literal[1, 2] = 1
-    """For Modbus RTU."""
+    """For Modbus RTU, on a port such as `"COM3"` or `"/dev/ttyUSB0"`."""
     device_id: DeviceId = 1
     """The unit's address."""
 

@@ -13,7 +13,7 @@ class ScpiKeys(Table):
     """A VISA resource and its line's settings."""
 
     resource: Annotated[str, Field(min_length=1)]
-    """The VISA name."""
+    """The VISA name, such as `"ASRL/dev/ttyUSB0::INSTR"`."""
     library: str = "@py"
     """PyVISA's back end. `"@ivi"` is a maker's VISA."""
     termination: Literal["\n", "\r\n", "\r"] = "\n"

@@ -38,7 +38,7 @@ class CoreTable(Table):
     """Of a tube, between its corners."""
     corners_px: Annotated[tuple[Point, Point, Point, Point], BeforeValidator(_four_points)]
     """Four nominal points on the tubes' axes: the first tube's inlet end, its other end, then the same two ends of the
-    last tube."""
+    last tube. With one tube, give its two ends twice."""
     passes: tuple[Count, ...] = ()
     """The tubes in each pass, as `[9, 7]`. Passes alternate in direction."""
     most_shift_px: Positive | None = None

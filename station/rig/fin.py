@@ -44,9 +44,9 @@ class FinTable(Table):
     length_mm: Length | None = None
     """Of a pin or straight fin."""
     base_px: tuple[Coordinate, Coordinate] | None = None
-    """The ends of its axis, which also give the scale."""
+    """The ends of a pin's or straight fin's axis in the picture. They also give its scale."""
     tip_px: tuple[Coordinate, Coordinate] | None = None
-    """The ends of its axis, which also give the scale."""
+    """The ends of a pin's or straight fin's axis in the picture. They also give its scale."""
     outer_diameter_mm: Length | None = None
     """Of an annular fin."""
     width_mm: Length | None = None

@@ -9,7 +9,7 @@ class MethodTable(Table):
     """`[method]`. `update_s` is the acquisition time between results."""
 
     kind: str
-    """Each has its own keys below."""
+    """The method, whose own keys follow."""
     update_s: Positive = 1.0
     """The acquisition time between results."""
 

@@ -54,7 +54,7 @@ class LimitsTable(TableWithFiles):
     time_limit_s: Positive = 20.0
     """The longest wait for a decision."""
     all_tubes: Annotated[bool, Field(strict=True)] = True
-    """A tube with no region makes the part `unknown`."""
+    """A tube with no region makes the part `unknown`. Set `false` to judge only some of the tubes."""
     tubes: dict[str, TaughtTube] = Field(default_factory=dict)
     """A tube's own limits, from a teach-in."""
 

@@ -89,7 +89,7 @@ class SimulatorTable(Table):
     h_flow_exponent: Level = 0.2
     """A fault's factor on a lumped flow, to this power, multiplies h. About 0.8 suits turbulence."""
     entrance_mm: NotNegative = 0.0
-    """a in h ∝ (1 + a/z)^(1/3)."""
+    """The length a in a lumped port's h ∝ (1 + a/z)^(1/3)."""
     dry_h: Level = 0.2
     """The factor on h past a dry-out."""
     room_c: Celsius = 20.0
@@ -162,7 +162,7 @@ class SimulatorTable(Table):
     detector_lag_s: Seconds = 0.0
     """First-order lags. A pair draws each tube's paint from that range."""
     radiance_exponent: Annotated[float, Field(ge=1, le=20, strict=True)] = 1.0
-    """About 4.7 suits 8 to 14 µm at room temperature."""
+    """Radiance goes as temperature to this power. About 4.7 suits 8 to 14 µm at room temperature."""
 
     faults: tuple[FaultTable, ...] = ()
     """Faults on one tube combine."""
@@ -181,7 +181,7 @@ class SimulatorTable(Table):
     """Radial displacement at the picture's corner, over the radius. Barrel is negative."""
 
     cells: Annotated[int, Field(ge=20, le=600, strict=True)] = 120
-    """Along a tube."""
+    """The solver's cells along a tube. Fewer are quicker."""
     margin_px: Pixels = 0
     """A tube is this much wider than its region on each side."""
     step_s: Annotated[float, Field(ge=1e-4, le=10, strict=True)] | None = None

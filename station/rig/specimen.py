@@ -90,9 +90,9 @@ class FinsTable(Table):
     height_mm: Positive
     """From tube to tube."""
     thickness_mm: Positive
-    """Of the strips."""
+    """Of one strip, and from one to the next along the tube."""
     pitch_mm: Positive
-    """Of the strips."""
+    """Of one strip, and from one to the next along the tube."""
     depth_mm: Positive
     """In the direction of the air."""
 
@@ -107,11 +107,11 @@ class WallTable(Table):
     """`[wall]`. Steady methods need the conductivity alone."""
 
     conductivity_w_mk: Positive
-    """All that steady methods need."""
+    """The steady methods need only this."""
     density_kg_m3: Annotated[Positive, _at_least(25, "g/cm³")] | None = None
-    """For the other methods."""
+    """The other methods need these too. They also make a fin's test for steadiness exact."""
     heat_capacity_j_kgk: HeatCapacity | None = None
-    """For the other methods."""
+    """The other methods need these too. They also make a fin's test for steadiness exact."""
 
 
 class FluidTable(Table):

@@ -57,7 +57,7 @@ class CoolingMethod(Method):
     settle_s: NotNegative = 0.0
     """Time after the start that is not fitted, such as a blower's run-up."""
     hold_s: Positive = 600.0
-    """How long a result stands after its last fitted frame."""
+    """How long a result stands after its last fitted frame. Raise it for a recording with a longer tail."""
     scene_keys: CoolingSceneTable = Field(default_factory=CoolingSceneTable, alias="scene")
     """A lamp warms the fin and air cools it, over and over."""
 

@@ -56,7 +56,7 @@ class SideTable(Table):
     h_w_m2k: Positive | None = None
     """The known side's h."""
     nusselt: NusseltTable = Field(default_factory=NusseltTable)
-    """Or the known side's law. The default is for turbulent flow."""
+    """The known side's law, in place of its h. The default is for turbulent flow."""
 
     @model_validator(mode="after")
     def _has_one_source_each(self) -> Self:
@@ -147,9 +147,9 @@ class ExchangerTable(Method):
     area_m2: Positive
     """The area that passes heat."""
     wall_mm: NotNegative
-    """With 0, no `[wall]` is needed."""
+    """The wall's thickness. With 0, no `[wall]` is needed."""
     arrangement: Literal["counter", "parallel"] = "counter"
-    """Of the two streams."""
+    """How the two streams run against each other."""
     unknown: Literal["hot", "cold"] = "hot"
     """The side whose h is measured."""
     heat_from: Literal["mean", "hot", "cold"] = "mean"
@@ -167,10 +167,10 @@ class ExchangerTable(Method):
     max_imbalance: Annotated[float, Field(gt=0, le=2, strict=True)] = 0.25
     """The most that the two heat flows may differ."""
     temperature_tolerance_k: NotNegative = 0.1
-    """For the budget."""
+    """Standard uncertainties for the budget, the last two as fractions."""
     flow_meter_tolerance: Share = 0.01
-    """For the budget."""
+    """Standard uncertainties for the budget, the last two as fractions."""
     known_h_tolerance: Share = 0.1
-    """For the budget."""
+    """Standard uncertainties for the budget, the last two as fractions."""
     simulated: ExchangerSceneTable = Field(default_factory=ExchangerSceneTable)
     """An open plate, with the unknown side's film running from left to right."""
