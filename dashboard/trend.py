@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..stream.results import Figure, Result
 from ..stream.state import State
 from .lone_tube import is_lone_tube
-from .wording import known
+from .wording import TUBE_METHODS, known
 
 POINTS = 600
 CHARTED = {"flow_share": "flow_share_std", "h_w_m2k": "h_std_w_m2k"}
@@ -33,10 +33,12 @@ def charted(key: str, value: float | None, std: float | None) -> float | None:
 def extended(trend: Trend, result: Result) -> Trend:
     """The trend with one more result. Going back in time, as a replay may, drops what came later."""
     values: dict[str, dict[str, float]] = {}
-    entries: list[tuple[str, Mapping[str, Figure]]] = [("", result.summary)]
+    of_tubes = result.method in TUBE_METHODS  # Their other figures, such as Pr, are no stand-in for flow and h.
+    entries: list[tuple[str, Mapping[str, Figure]]] = [] if of_tubes else [("", result.summary)]
     for region in result.regions:
         own = {key: charted(key, getattr(region, key), getattr(region, std)) for key, std in CHARTED.items()}
-        entries.append((region.name, region.details if region.h_w_m2k is None and region.status != "no_data" else own))
+        by_details = not of_tubes and region.h_w_m2k is None and region.status != "no_data"
+        entries.append((region.name, region.details if by_details else own))
     if is_lone_tube(result):  # It has no median to be set against.
         tube = result.regions[0]
         entries.append((tube.name, {"flow_kg_s": charted("flow_kg_s", tube.flow_kg_s, tube.flow_std_kg_s)}))

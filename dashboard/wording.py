@@ -231,6 +231,15 @@ def span(seconds: float | None) -> str:
     return f"{seconds / 60:.0f} min" if abs(seconds) < 7200 else f"{seconds / 3600:.1f} h"
 
 
+def progress(elapsed_s: float, limit_s: float) -> str:
+    """A part's time so far. It can pass the limit, which ends the data but not their last fit.
+
+    >>> progress(3.2, 8.0), progress(13.0, 8.0)
+    ('3 of 8 s', '13 s so far')
+    """
+    return f"{elapsed_s:.0f} of {limit_s:.0f} s" if elapsed_s <= limit_s else f"{elapsed_s:.0f} s so far"
+
+
 def count(n: int, noun: str) -> str:
     """So many of a thing: `1 tube`, `2 tubes`."""
     return f"{n} {noun}{'' if n == 1 else 's'}"

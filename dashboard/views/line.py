@@ -104,7 +104,7 @@ def _verdict(snapshot: Snapshot) -> html.Div:
 def _part(part: PartState | None, measuring: bool) -> list[Any]:
     if part is None:
         return [html.H2("Part"), html.P("None yet", className="serial"), meter(0)]
-    clock = f"{part.elapsed_s:.0f} of {part.limit_s:.0f} s" if measuring else f"in {wording.span(part.elapsed_s)}"
+    clock = wording.progress(part.elapsed_s, part.limit_s) if measuring else f"took {wording.span(part.elapsed_s)}"
     return [
         html.H2([f"Part {part.number}", part_tag(part), html.Span(clock, className="aside")]),
         serial_text(part.serial, "serial"),

@@ -44,3 +44,8 @@ def test_the_trend_of_a_lone_tube_is_its_own_flow():
     trend = extended((), result)
     assert trend_keys(trend) == ["flow_kg_s"]
     assert trend_chart(trend, "flow_kg_s", result).layout["yaxis"]["title"]["text"] == "kg/s"
+
+
+def test_nothing_is_charted_in_place_of_flow_and_h_before_the_step():
+    waiting = Result("flush", None, (RegionResult("T01", "no_data"),), {"prandtl": 7.0, "noise_k": 0.03})
+    assert trend_keys(extended((), waiting)) == []
