@@ -18,6 +18,7 @@ from ..drivers.simulator.sensor import KELVIN_PER_COUNT
 from ..station.methods.method import method_of
 from ..station.rig import Rig, load_rig
 from ..station.rig.loading import named
+from ..stream.calibration import ZERO_CELSIUS_K
 from ..stream.errors import InputError
 from ..stream.messages import Frame, Samples
 
@@ -27,16 +28,18 @@ _HEATING = ("voltage_v", "current_a", "power_w")
 _MARK = "Simulated: "
 
 
-def record(simulator_rig: Path, folder: Path, seconds: float) -> Path:
+def record(simulator_rig: Path, folder: Path, seconds: float, probes: Sequence[int] = ()) -> Path:
     """Write the first `seconds` of a simulator rig to `folder`, and return the rig file that reads them.
 
     The folder also gets the simulator rig, to make it again, and for a bank `truth.json`, as of the last frame.
+    With `probes`, those columns of the picture become a logger's table of wall sensors, and the frames are not kept.
     """
     rig = load_rig(simulator_rig)
     if not isinstance(rig.camera, SimulatedCamera):
         raise InputError(f'{simulator_rig}: only a rig with driver = "simulator" under [camera] can be recorded here')
     if not 0 < seconds < math.inf:
         raise InputError(f"--seconds {seconds:g}: give a number above 0")
+    positions_mm = _positions_mm(rig, probes) if probes else []
     target, recipe = folder / "rig.toml", folder / "simulator.toml"
     if target.exists() and (not recipe.exists() or target.samefile(simulator_rig)):
         raise InputError(f"{target} is not a simulated example and would be overwritten; choose another folder")
@@ -54,7 +57,11 @@ def record(simulator_rig: Path, folder: Path, seconds: float) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         recipe.write_text(rig.text, encoding="utf-8", newline="\n")
-        document = _recorded_rig(rig, _write_frames(folder, frames), *_write_logs(folder, samples))
+        camera = _write_probes(folder, frames, rig, probes) if probes else _write_frames(folder, frames)
+        document = _recorded_rig(rig, camera, *_write_logs(folder, samples))
+        if probes:
+            del document["regions"], document["tube"]["flow_towards"]
+            document["camera"] = camera | {"positions_mm": positions_mm}
         target.write_text(tomlkit.dumps(document), encoding="utf-8", newline="\n")
         if isinstance(scene, BankScene):
             _write_truth(folder, scene)
@@ -67,6 +74,24 @@ def _write_frames(folder: Path, frames: Sequence[Frame]) -> dict[str, Any]:
     np.save(folder / "frames.npy", np.stack([frame.counts for frame in frames]))
     _write_csv(folder / "frame_times.csv", (), [[frame.stamp.time_ns / 1e9] for frame in frames])
     return {"driver": "file", "path": "frames.npy", "times": "frame_times.csv"}
+
+
+def _positions_mm(rig: Rig, columns: Sequence[int]) -> list[float]:
+    """The distance of each column's centre from the tube's inlet."""
+    if len(rig.regions) != 1 or not (rig.tube and rig.tube.flow_towards == "right" and rig.camera.pixel_size_mm):
+        raise InputError('--probe: the rig needs one region, pixel_size_mm, and flow_towards = "right"')
+    left, right = rig.regions[0].columns
+    if not all(left <= column < right for column in columns):
+        raise InputError(f"--probe: give columns of the region, from {left} to {right - 1}")
+    return [(rig.tube.view_starts_at_mm or 0) + (column - left + 0.5) * rig.camera.pixel_size_mm for column in columns]
+
+
+def _write_probes(folder: Path, frames: Sequence[Frame], rig: Rig, columns: Sequence[int]) -> dict[str, Any]:
+    names, row = [f"wall_{number}_c" for number in range(1, len(columns) + 1)], sum(rig.regions[0].rows) // 2
+    celsius = [frame.calibration.kelvin(frame.counts)[row, list(columns)] - ZERO_CELSIUS_K for frame in frames]
+    rows = np.column_stack([[frame.stamp.time_ns / 1e9 for frame in frames], np.round(np.array(celsius, float), 2)])
+    _write_csv(folder / "probes.csv", names, rows)
+    return {"driver": "probes", "path": "probes.csv", "columns": names}
 
 
 def _write_logs(folder: Path, samples: Sequence[Samples]) -> list[dict[str, Any] | None]:
@@ -119,10 +144,11 @@ def _command(
     simulator_rig: Annotated[Path, typer.Argument(help='A rig with driver = "simulator".')],
     folder: Annotated[Path, typer.Argument(help="Where the recording and its rig go.")],
     seconds: Annotated[float, typer.Option(help="How long to record.")],
+    probe: Annotated[list[int] | None, typer.Option(help="A column to log as a wall sensor. May be repeated.")] = None,
 ) -> None:
     """Record a simulator rig, and write a rig that reads the recording."""
     try:
-        typer.echo(record(simulator_rig, folder, seconds))
+        typer.echo(record(simulator_rig, folder, seconds, probe or ()))
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)

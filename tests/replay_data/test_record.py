@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from support.banks import SLAB, bank_text
+from support.shared import ROOT
 from tubewatch.replay_data.record import record
 from tubewatch.station.rig import load_rig
 from tubewatch.station.sources.streams import recorded_messages
@@ -66,3 +67,16 @@ def test_the_command_answers_bad_input_with_one_message(source, tmp_path):
     command = [sys.executable, "-m", "tubewatch.replay_data.record", recorded, tmp_path / "again", "--seconds", "1"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2 and 'driver = "simulator"' in done.stderr and "Traceback" not in done.stderr
+
+
+def test_the_shipped_log_of_probes_is_two_columns_of_the_simulators_picture(tmp_path):
+    pipe = ROOT / "replay_data" / "pipe"
+    record(pipe / "simulator.toml", tmp_path / "frames", 25.0)
+    rig = load_rig(record(pipe / "simulator.toml", tmp_path / "probes", 25.0, probes=(1, 41)))
+    celsius = np.load(tmp_path / "frames" / "frames.npy")[:, 0, [1, 41]] / 100 - 273.15
+    assert rig.probe_positions_mm == load_rig(pipe / "rig.toml").probe_positions_mm
+    for folder in (tmp_path / "probes", pipe):
+        logged = np.loadtxt(folder / "probes.csv", delimiter=",", skiprows=1)
+        np.testing.assert_allclose(logged[: len(celsius), 1:], celsius, atol=0.011)
+    with pytest.raises(InputError, match="from 0 to 41"):
+        record(pipe / "simulator.toml", tmp_path / "outside", 1.0, probes=(1, 42))
