@@ -4,7 +4,7 @@ export PYTHONUTF8 := 1
 # Many container images set this. Each of the tests' processes would then compile numpy and scipy from source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint wheel bench system kernels
+.PHONY: demo quick test lint wheel bench system kernels docs figures
 
 demo: .venv/core
 	$(BIN)/tubewatch demo $(ARGS)
@@ -20,6 +20,13 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
+	$(BIN)/mkdocs build
+
+docs: .venv/dev
+	$(BIN)/mkdocs serve $(ARGS)
+
+figures: .venv/dev system
+	$(BIN)/python docs/make_figures.py $(ARGS)
 
 wheel: | $(BIN)/pip
 	$(BIN)/python .ci/check_install.py $(ARGS)

@@ -78,7 +78,9 @@ class Isothermal:
 def survey_isothermal(frames: Iterable[Array]) -> Isothermal:
     """Measure noise and find the pixels that are dead, stuck, noisy or offset. Unusable values are NaN.
 
-    What the whole frame does together, such as a drift or a shutter's step, is not counted as noise.
+    What the whole frame does together, such as a drift or a shutter's step, is not counted as noise. A dead pixel
+    has no value in over 10% of the frames. A noisy one has over three times the usual noise, or more in a short
+    recording. An offset one is off its neighbours by over eight times both the noise and the usual pattern.
     """
     count, mean, variance, seen = _moments(frames)
     good = seen >= 0.9 * count

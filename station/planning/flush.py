@@ -49,7 +49,11 @@ class Flush:
 
 
 def plan_flush(rig: Rig, expected: Expectation, precision: float) -> Flush | None:
-    """The smallest step that gives the precision, at the camera's frame rate or, if that does as well, at half."""
+    """The smallest step that gives the precision, at the camera's frame rate or, if that does as well, at half.
+
+    The time lets the front run through every pass and be gone for one more transit, and holds `_LEAST_FRAMES`.
+    The precision is that of the worst pass.
+    """
     if expected.flow_kg_s is None:
         return None
     bank, tubes = bank_of(rig, "flush"), _tubes(rig, expected)

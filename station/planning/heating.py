@@ -1,4 +1,9 @@
-"""Choosing power, frequency and time for the periodic method, by forecasting what its estimator would report."""
+"""Choosing power, frequency and time for the periodic method, by forecasting what its estimator would report.
+
+The power, left on at its peak, would hold the warmest healthy wall at the rise allowed; it is rounded down to two
+digits. The shortest time that meets the precision is taken, with its best frequency. Laminar ports get one frequency
+for each time. The figures are a mean over three draws of the noise.
+"""
 
 import itertools
 import math

@@ -1,4 +1,7 @@
-"""A pass means that every tube was seen and was good, whatever is wrong with the rig."""
+"""A pass means that every tube was seen and was good, whatever is wrong with the rig.
+
+`TUBEWATCH_MUTANTS` sets how many spoilt rigs of each method are tried.
+"""
 
 import functools
 import os
