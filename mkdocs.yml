@@ -40,6 +40,7 @@ nav:
       - reference/rig.md
       - reference/commands.md
       - reference/results.md
+      - reference/parts.md
       - reference/routes.md
       - reference/python.md
       - reference/devices.md

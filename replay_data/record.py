@@ -18,7 +18,7 @@ from ..drivers.simulator.sensor import KELVIN_PER_COUNT
 from ..station.methods.method import method_of
 from ..station.rig import Rig, load_rig
 from ..station.rig.loading import named
-from ..stream.calibration import ZERO_CELSIUS_K
+from ..stream.calibration import for_display
 from ..stream.errors import InputError
 from ..stream.messages import Frame, Samples
 
@@ -88,7 +88,7 @@ def _positions_mm(rig: Rig, columns: Sequence[int]) -> list[float]:
 
 def _write_probes(folder: Path, frames: Sequence[Frame], rig: Rig, columns: Sequence[int]) -> dict[str, Any]:
     names, row = [f"wall_{number}_c" for number in range(1, len(columns) + 1)], sum(rig.regions[0].rows) // 2
-    celsius = [frame.calibration.kelvin(frame.counts)[row, list(columns)] - ZERO_CELSIUS_K for frame in frames]
+    celsius = [for_display(frame.counts, frame.calibration)[0][row, list(columns)] for frame in frames]
     rows = np.column_stack([[frame.stamp.time_ns / 1e9 for frame in frames], np.round(np.array(celsius, float), 2)])
     _write_csv(folder / "probes.csv", names, rows)
     return {"driver": "probes", "path": "probes.csv", "columns": names}

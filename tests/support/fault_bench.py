@@ -49,7 +49,7 @@ FAULTS = (
 
 
 def stated_s(harm, victim):
-    """The longest that docs/safety.md allows."""
+    """The longest that docs/how-to/safety.md allows."""
     if victim == "device" or (harm, victim) == ("freeze", "driver"):
         return WATCHDOG_S + 1
     if victim in ("camera", "monitor", "frames", "heartbeat", "monitor's supervisor"):
