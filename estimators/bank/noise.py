@@ -29,6 +29,21 @@ def persistence(residuals: Array, freedom: float) -> float:
     return (1 + alike) / (1 - alike)
 
 
+def take_flicker(left: Array, pixels: Array, freedom: int) -> float:
+    """The standard deviation that all columns of the residuals `left[time, column]` share, if it is significant.
+
+    It is then taken out of them. `pixels` stand behind each column.
+    """
+    shares = pixels / pixels.sum()
+    shared = left @ shares
+    own = left - shared[:, None]
+    expected, found = np.sum(own**2, axis=0) @ shares**2 / freedom, shared @ shared / freedom
+    if np.count_nonzero(pixels) < 3 or found < expected * (1.3 + 4 * math.sqrt(2 / freedom)):
+        return 0.0
+    left[:] = own
+    return math.sqrt((found - expected) * persistence(shared, freedom))
+
+
 def coherence(left: Array, usable: Array) -> float:
     """The share of the variance of residuals, as [time, tube, bin], that the same bin of all tubes has in common.
 

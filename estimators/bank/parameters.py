@@ -139,6 +139,11 @@ MODEL_COLUMNS = tuple(column for column in Column if column < Column.GAIN)
 """Parameters of the bank model. The rest belong to a method's observations."""
 
 
+def flicker_row(std: float) -> Parameter:
+    """The row for what a wavering offset of the whole picture adds to one component of every bin."""
+    return Parameter("flicker in one component", "K", Tie.SHARED, -math.inf, math.inf, std, math.inf)
+
+
 def rate_scale(bank: Bank) -> float:
     """The ṁc, in W/K, that carries off a tube's own heat capacity in 10 s. Flows are searched for around it."""
     return bank.wall_capacity * bank.heated_length / 10

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from ..bank.fit import FitState
-from ..bank.parameters import Column
 from ..bank.profiles import Profiles
 from ..bank.waveform import Waveform
 from ..inputs import Array
@@ -62,7 +61,7 @@ class FlushCurves:
     def _fitted(self) -> Array:
         """The fitted histories with each place's gain and offset, as [time, tube, bin]."""
         state, histories = self._state, self._seen.histories
-        courses = self._spline.histories(histories.bins, state.x[0, len(Column) :])
+        courses = self._spline.histories(histories.bins, state.x[0, self._seen.inlet_columns])
         gains = self._seen.predict(state.x, state.field.outer).gains
         fitted = np.moveaxis(np.ascontiguousarray(state.field.outer).view(np.float64) @ courses, -1, 0) * gains
         return fitted + np.mean(histories.series - fitted, axis=0)

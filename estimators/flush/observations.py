@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..bank.noise import persistence, span, without
+from ..bank.noise import persistence, span, take_flicker, without
 from ..bank.parameters import Column
 from ..bank.profiles import Profiles
 from ..bank.waveform import warped
@@ -38,7 +38,7 @@ class Histories:
     The columns of `basis` take a history to its components.
     `noise[tube, bin]` is their standard deviation, infinite where a place is unusable, and `floor[bin]` the share of
     its signal that is added to that. `mixed[tube, bin]` holds, as columns, the histories of which one standard
-    deviation may be mixed into a place.
+    deviation may be mixed into a place. `flicker` is the standard deviation that a component has alike in all places.
     """
 
     bins: Bins
@@ -49,6 +49,7 @@ class Histories:
     floor: Array
     mixed: Array
     noise_k: float
+    flicker: float = 0.0
 
     @property
     def usable(self) -> Array:
@@ -81,6 +82,7 @@ def histories_of(profiles: Profiles, settling_s: float | None) -> Histories:
     left = without(np.column_stack([offsets, basis]), series * root)
     room = len(bins) - offsets.shape[1] - basis.shape[1]
     pixels = np.maximum(profiles.pixels.ravel(), 1)
+    flicker = 0.0 if profiles.points else take_flicker(left, pixels * usable, room)
     own = np.sum(left**2, axis=0) / room * pixels
     pooled = float(np.median(own[usable]))
     variance = np.maximum(own, pooled) / pixels * persistence(left[:, np.flatnonzero(usable)[:200]], room)
@@ -93,7 +95,7 @@ def histories_of(profiles: Profiles, settling_s: float | None) -> Histories:
         decays = _decays(bins.times_s, series, settling_s)
         mixed = np.concatenate([mixed, np.einsum("tpd,tk->pkd", decays, basis * root).reshape(*values.shape, -1)], -1)
     return Histories(
-        bins, series.reshape(-1, *shape), basis * root, values, noise, floor, mixed, float(np.sqrt(pooled))
+        bins, series.reshape(-1, *shape), basis * root, values, noise, floor, mixed, float(np.sqrt(pooled)), flicker
     )
 
 
@@ -134,9 +136,10 @@ def _mixed(values: Array, profiles: Profiles) -> Array:
 
 @dataclass(frozen=True)
 class Fronts:
-    """The flush method's `Observations`. Columns of `x` past `Column`'s are the coefficients of the inlet's waveform.
+    """The flush method's `Observations`. `courses` are those of the inlet's waveform.
 
-    `courses` are that waveform's. `bluntness` raises the histories' floor, for a fit that is still far off.
+    Columns of `x` past `Column`'s are that waveform's coefficients, and then the flicker in each component.
+    `bluntness` raises the histories' floor, for a fit that is still far off.
     """
 
     histories: Histories
@@ -146,6 +149,16 @@ class Fronts:
     """A detector's line noise is small against the floor."""
     squares: Array | float = 0.0
     """The whitened components of the squared change, of which `Column.CURVATURE` times is seen too."""
+
+    @property
+    def inlet_columns(self) -> slice:
+        """The columns of the inlet's waveform."""
+        return slice(len(Column), len(Column) + len(self.courses))
+
+    @cached_property
+    def by_flicker(self) -> Array:
+        """The whitened change for a unit of flicker in each component, as [tube, bin, component, component]."""
+        return self.whiten(np.eye(self.values.shape[-1]))
 
     @property
     def values(self) -> Array:
@@ -208,13 +221,13 @@ class FlushedWalls:
 
     def __init__(self, seen: Fronts, x: Array, outer: Array) -> None:
         self._seen, self._pairs = seen, np.ascontiguousarray(outer).view(np.float64)
-        self._mixing = np.tensordot(x[0, len(Column) :], seen.courses, 1)
+        self._mixing = np.tensordot(x[0, seen.inlet_columns], seen.courses, 1)
         self.plain = plain = self._pairs @ self._mixing
         self._model = model = seen.whiten(plain[:, :, None])
-        left, size = (
-            seen.whitened - model - x[0, Column.CURVATURE] * seen.squares,
-            np.sum(model**2, axis=-1, keepdims=True) + 1e-300,
-        )
+        left = seen.whitened - model - x[0, Column.CURVATURE] * seen.squares
+        if (flicker := x[0, seen.inlet_columns.stop :]).any():
+            left -= seen.whiten(flicker)
+        size = np.sum(model**2, axis=-1, keepdims=True) + 1e-300
         gains = 1 + np.sum(left * model, axis=-1, keepdims=True) / (size + _GAIN_SPREAD**-2)
         self._gains, self._pull = gains, model * (1 - 1 / np.sqrt(1 + _GAIN_SPREAD**2 * size)) / size
         self.gains = gains[:, :, 0, 0]
@@ -229,6 +242,8 @@ class FlushedWalls:
     def slope(self, column: int) -> Array:
         if column == Column.CURVATURE:
             return self._free_of_gain(self._seen.squares + 0 * self._model)[:, :, 0]
+        if column >= (first := self._seen.inlet_columns.stop):
+            return self._by_flicker[:, :, column - first]
         return self._by_waveform[:, :, column - len(Column)]
 
     def drive_errors(self) -> Iterator[Array]:
@@ -239,6 +254,10 @@ class FlushedWalls:
         courses = self._seen.courses
         changes = self._pairs.reshape(-1, courses.shape[1]) @ courses.swapaxes(0, 1).reshape(courses.shape[1], -1)
         return self._whitened(changes.reshape(*self._pairs.shape[:2], len(courses), -1))
+
+    @cached_property
+    def _by_flicker(self) -> Array:
+        return self._free_of_gain(self._seen.by_flicker)
 
     def _whitened(self, changes: Array) -> Array:
         return self._free_of_gain(self._seen.whiten(changes)) * self._gains

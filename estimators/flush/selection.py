@@ -9,7 +9,7 @@ from ..bank.effects import EVEN, SUSPECT, UNUSUAL, everywhere, freeing
 from ..bank.fit import FitState, minimise
 from ..bank.geometry import Bank
 from ..bank.hypotheses import Candidate, Hypothesis, ModelChoice, consider, decide
-from ..bank.parameters import Column
+from ..bank.parameters import Column, Tie
 from ..bank.profiles import Profiles
 from ..bank.waveform import Waveform
 from .observations import Fronts
@@ -60,6 +60,7 @@ def _finished(rough: FitState, seen: Fronts, profiles: Profiles, ports_open: boo
     problem = problem.freed(Column.ASYMMETRY, smeared).freed(Column.TAIL, smeared)
     if not profiles.points:
         problem = problem.freed(Column.CLAMP_LAG).freed(Column.CLAMP_WIDTH)
+    problem = problem.tied(slice(seen.inlet_columns.stop, None), Tie.SHARED)
     selection = selection.moved_to(minimise(problem, effects.layered(state), state.field))
     common = [
         *[_CURVATURE] * (not profiles.points),

@@ -8,7 +8,7 @@ import numpy as np
 from .. import correlations
 from ..bank.drives import inlet_temperature
 from ..bank.geometry import Bank
-from ..bank.parameters import WATER_CAPACITY, Column, Parameter, Tie, blank, rate_scale
+from ..bank.parameters import WATER_CAPACITY, Column, Parameter, Tie, blank, flicker_row, rate_scale
 from ..bank.problem import Problem, plain_problem
 from ..bank.profiles import Profiles
 from ..bank.sections import hydraulic_diameter
@@ -154,9 +154,10 @@ def first_problem(
     model = profiles.model(bank, inlet_temperature(scale_s), spline.nodes)
     middles = (spline.knots[1:] + spline.knots[:-1]) / 2
     rises = np.diff(np.interp(middles + _AHEAD.mean() * look.rise_s, seen.histories.bins.times_s, look.lead))
-    x = blank(bank, len(passes), len(Column) + len(rises))
+    flicker = [flicker_row(seen.histories.flicker)] * (seen.values.shape[-1] if seen.histories.flicker else 0)
+    x = blank(bank, len(passes), len(Column) + len(rises) + len(flicker))
     rates = np.where(visible, capacity_rates(bank, look), np.median(capacity_rates(bank, look)))
-    x[:, len(Column) :], x[:, Column.RATE], x[:, Column.LAMINAR] = rises, np.log(rates), laminar
+    x[:, seen.inlet_columns], x[:, Column.RATE], x[:, Column.LAMINAR] = rises, np.log(rates), laminar
     x[:, Column.PLACE], x[:, Column.FOULING] = 0.5, _FIRST_FOULING
     x[:, Column.H] = np.log(np.maximum(_turbulent_h(bank, float(np.median(rates))), model.developed_h))
     step = abs(look.step_k)
@@ -169,7 +170,8 @@ def first_problem(
         x[:, Column.CLAMP_MASS] = _FIRST_HEADER
         x[:, Column.DELAY] += _LEAST_DELAY * look.rise_s
         x[:, Column.SMEAR] = _FIRST_SMEAR * x[:, Column.DELAY] ** 2 / scale_s
-    problem = plain_problem(model, seen, x, scale_s, {}, [rise] * len(rises))
+    problem = plain_problem(model, seen, x, scale_s, {}, [rise] * len(rises) + flicker)
+    problem = problem.tied(slice(seen.inlet_columns.stop, None), Tie.FIXED)  # A rough fit does not feel it.
     if len(x) > 1:
         problem = problem.freed(Column.DELAY, ~look.silent).freed(Column.SMEAR, ~look.silent)
         # A tube that the step never reached could as well be wholly insulated inside. It is taken to be blocked.

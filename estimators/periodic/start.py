@@ -8,7 +8,7 @@ import numpy as np
 from ..bank.drives import BankDrive
 from ..bank.fit import FitState
 from ..bank.model import BankModel
-from ..bank.parameters import PARAMETERS, Column, Parameter, Tie, blank
+from ..bank.parameters import PARAMETERS, Column, Parameter, Tie, blank, flicker_row
 from ..bank.problem import Observations, Problem, plain_problem
 from ..inputs import Array
 from .inlet import Inlet
@@ -33,8 +33,7 @@ def first_problem(
 ) -> tuple[Problem, Array]:
     """The plainest problem that the rig allows, with these tubes' ports `laminar`, and its start."""
     power, visible = seen.power, np.asarray(seen.weights.any(axis=1))
-    flicker = [Parameter("flicker in one component", "K", Tie.SHARED, -math.inf, math.inf, seen.flicker, math.inf)]
-    flicker *= seen.values.shape[-1] if seen.flicker else 0
+    flicker = [flicker_row(seen.flicker)] * (seen.values.shape[-1] if seen.flicker else 0)
     rises = _rises(seen.inlet) if seen.inlet else []
     x = blank(model.bank, len(visible), len(Column) + len(rises) + len(flicker))
     unsettled = bool(seen.inlet and seen.inlet.unsettled)
