@@ -8,8 +8,9 @@ import numpy as np
 
 from ..correlations import LAMINAR_REYNOLDS
 from ..inputs import Array
-from .fit import FitState, refit
+from .fit import FitState, minimise, refit
 from .hypotheses import Candidate, Hypothesis, ModelChoice, decide
+from .model import Field
 from .parameters import Column, Tie, rate_scale
 from .problem import Problem
 
@@ -35,6 +36,9 @@ _LEAST_STEP_BINS, _STEP_EXPLAINS, _LEAST_WARMTH = 8, 0.3, 0.05
 _FIRST_FOULING = 0.05
 _LAYER_STEP = 0.04
 _LAST_STEPS = 8
+_MOST_STAGES, _STAGE_STEPS, _MOST_TUBES = 4, 5, 0.65
+_FITS, _PROGRESS = 2.0, 0.6
+"""A reduced χ² that needs no easing, and the share of it that a stage may leave if another is to follow."""
 
 
 def may_be_laminar(state: FitState) -> Array:
@@ -86,6 +90,22 @@ def layered(state: FitState) -> Array:
         nearest = np.where(fouling > _LAYER_STEP, np.round(fouling / _LAYER_STEP) * _LAYER_STEP, 0.0)
         x[:, Column.LAYER] = np.where(np.abs(fouling - x[:, Column.LAYER]) > _LAYER_STEP, nearest, x[:, Column.LAYER])
     return x
+
+
+def eased(problem: Problem, x: Array, near: Field) -> FitState:
+    """A descent from far off, in stages that trust the data only as much as most tubes fit them (graduated
+    non-convexity). At full weight the robust cost would be nearly flat, and give tubes up for lost.
+    """
+    state, before = FitState(problem, x, near), math.inf
+    for _ in range(_MOST_STAGES):
+        misfit = float(np.quantile((state.squares / problem.freedom)[problem.visible], _MOST_TUBES))
+        if not _FITS < misfit < _PROGRESS * before:
+            break
+        soft = replace(problem, seen=problem.seen.softened(math.sqrt(misfit)))
+        found, before = minimise(soft, state.x, state.field, _STAGE_STEPS), misfit
+        problem = replace(problem, model=problem.model.fed(found.x, found.field))
+        state = FitState(problem, found.x, found.field)
+    return minimise(problem, state.x, state.field)
 
 
 def settled(selection: ModelChoice) -> ModelChoice:

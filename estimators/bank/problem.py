@@ -57,6 +57,10 @@ class Observations(Protocol):
         """The share of the whitened noise's variance that the same bin of all tubes has in common."""
         ...
 
+    def softened(self, factor: float) -> "Observations":
+        """The same data, with a standard deviation that is this many times as large."""
+        ...
+
     def predict(self, x: Array, outer: Array) -> WallPrediction:
         """What would be seen of the outer walls' field under the parameters `x`."""
         ...

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _ROOM_LOSS_STD = 4.0  # W/m²K
 _BUDGET_NUDGE = 0.005
+_FAR_FROM_OPTIMUM = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class ModelError:
     """
 
     own: tuple[float, float] | Array
-    common: tuple[float, float]
+    common: tuple[float, float] | Array
     laminar: tuple[float, float]
     misfit: tuple[float, float]
     per_misfit: tuple[float, float] = (0.0, 0.0)
@@ -104,6 +105,9 @@ def assess(selection: ModelChoice, sensitivity: Sensitivity, errors: ModelError,
         systematic += max(np.mean(gains**2) - 2 * np.mean(noise), 0) / anchors.sum() * sensitivity.to_gain() ** 2
     if cell := model.in_two_dimensions(state.x):
         systematic += (sensitivity.to_model(cell) / 2) ** 2
+    # The optimiser may stop on the floor of a long valley. What is left of the way counts as an error.
+    remaining = np.zeros((len(state.x), 2)) if state.converged else state.reported_change(state.linearised().step)
+    systematic += np.minimum(remaining**2, _FAR_FROM_OPTIMUM**2)
     variance = state.reported_variance(covariance) + systematic + np.square(errors.own)
     # Only what is alike in all tubes drops out of their ratios.
     common = _through_shared(state, covariance) + systematic
@@ -115,11 +119,8 @@ def assess(selection: ModelChoice, sensitivity: Sensitivity, errors: ModelError,
     own, common = np.maximum(variance - common, least), np.maximum(common, least * (len(least) > 1))
     relative = np.sqrt(own + common)
     rate_std, at_rest = rate_uncertainty(state, relative[:, 1], misfit.inflation)
-    unsettled = np.zeros_like(at_rest)
-    if not state.converged:
-        remaining = np.abs(state.reported_change(state.linearised().step))
-        unsettled = (remaining[:, 0] > relative[:, 0]) | (remaining[:, 1] * np.exp(state.reported[:, 1]) > rate_std)
-        unsettled &= ~at_rest
+    stds = np.column_stack([relative[:, 0], rate_std / np.exp(state.reported[:, 1])])
+    unsettled = (np.abs(remaining) > stds).any(axis=1) & ~at_rest
     if not np.isfinite(relative[problem.visible]).all():
         raise np.linalg.LinAlgError("the covariance is not positive")
     budget = {name: np.abs(size * sensitivity.to_model(other)) for name, size, other in _variants(model, tolerances)}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..bank.geometry import Bank
 from ..bank.hypotheses import Finding
+from ..bank.profiles import Profiles
 from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
 from ..bank.uncertainty import ModelError, Sensitivity, assess
 from ..inputs import Array, UnusableError
@@ -22,20 +23,23 @@ if TYPE_CHECKING:
     from ..placing.core import Placement
 
 _CAMERA_ERROR = ModelError(
-    own=(0.01, 0.005), common=(0.02, 0.008), laminar=(0.03, 0.01), misfit=(0.3, 0.08), per_misfit=(10.0, 5.0)
+    own=(0.01, 0.005), common=(0.02, 0.018), laminar=(0.03, 0.01), misfit=(0.3, 0.08), per_misfit=(10.0, 5.0)
 )
 _PROBE_ERROR = ModelError(
     own=(0.0, 0.0), common=(0.3, 0.025), laminar=(0.0, 0.01), misfit=(0.5, 0.05), per_misfit=(10.0, 2.0)
 )
 """Probes lag by an unknown time, which looks like a lower h. If they differ in that, it also moves the flow."""
 _LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
+_UPSTREAM_BINS = 4
 _WIDEST_H = 0.6
 _UNDER_WAY_ERROR, _PASSED = 0.15, 0.7
 """Until its front has been gone for this many transit times, a slow tube and a fouled one look much alike."""
 _OUTER_ERROR = 0.015
 """An outer tube has fins on one side only, so errors in those do not cancel."""
-_SETTLING_ERROR = 0.035
+_SETTLING_ERROR = 0.025
 """Of all flows alike, where the part had not settled before the step."""
+_REGIONS_ERROR = (0.055, 0.015)
+"""Of h and of flow, alike in all tubes: regions do not follow a part's tilt, and seldom show its inlet."""
 _SURELY_BLOCKED = 0.5  # transit times
 
 
@@ -75,7 +79,7 @@ def analyse(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> Flus
 def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushResult:
     profiles, settling_s = snapshot.layout.profiles(snapshot.bins, snapshot.pixels), None
     if not profiles.points:
-        bins, settling_s = after_settling(profiles.bins)
+        bins, settling_s = after_settling(profiles.bins, _upstream(profiles))
         profiles = replace(profiles, bins=bins)
     histories = histories_of(profiles, settling_s)
     needed = 2 if profiles.points else np.maximum(_LEAST_COVERAGE * profiles.covered.sum(axis=1), _LEAST_BINS)
@@ -86,13 +90,8 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
     spline = waveform_for(histories, look, profiles.points)
     seen = Fronts(histories, spline.courses(histories.bins, histories.basis))
     selection = select_model(bank, profiles, seen, spline, look, options.flow_model)
-    errors = _PROBE_ERROR if profiles.points else _CAMERA_ERROR.placed(profiles.placement)
-    if settling_s:
-        errors = replace(errors, common=(errors.common[0], float(np.hypot(errors.common[1], _SETTLING_ERROR))))
     since = _since_passed(look, float(histories.bins.times_s[-1]))
-    under_way = _UNDER_WAY_ERROR * np.clip(1 - since / _PASSED, 0, 2) * ~look.silent
-    outer = np.isin(np.arange(len(since)), (0, len(since) - 1)) * (profiles.fin_weights is not None)
-    errors = replace(errors, own=np.hypot(errors.own, np.hypot(under_way, _OUTER_ERROR * outer)[:, None]))
+    errors = _model_error(profiles, np.where(look.silent, np.inf, since), bool(settling_s))
     state, known = selection.state, assess(selection, Sensitivity(selection.state), errors, options.tolerances)
     tubes, vague = [], []
     slowest_seen = float(np.median(np.exp(state.reported[~look.silent, 1]))) * SILENT_LENGTH / (1 + since.min())
@@ -124,6 +123,22 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
         findings=selection.findings,
         placement=profiles.placement,
     )
+
+
+def _model_error(profiles: Profiles, since: Array, settling: bool) -> ModelError:
+    """The errors that no residual shows, `since` transit times after each tube's front has left it."""
+    errors = _PROBE_ERROR if profiles.points else _CAMERA_ERROR.placed(profiles.placement)
+    unplaced = not (profiles.points or profiles.placement)
+    common = np.hypot(np.hypot(errors.common, np.multiply(_REGIONS_ERROR, unplaced)), (0, _SETTLING_ERROR * settling))
+    under_way = _UNDER_WAY_ERROR * np.clip(1 - since / _PASSED, 0, 2)
+    outer = np.isin(np.arange(len(since)), (0, len(since) - 1)) * (profiles.fin_weights is not None)
+    return replace(errors, common=common, own=np.hypot(errors.own, np.hypot(under_way, _OUTER_ERROR * outer)[:, None]))
+
+
+def _upstream(profiles: Profiles) -> Array:
+    """The columns of the first few bins that were seen of each tube of the first pass."""
+    seen = (profiles.pixels > 0) & (profiles.pass_numbers == 0)[:, None]
+    return np.flatnonzero(seen & (np.cumsum(seen, axis=1) <= _UPSTREAM_BINS) if seen.any() else ~seen)
 
 
 def _blocked(tube: TubeResult, bank: Bank, bound: float) -> TubeResult:

@@ -148,12 +148,18 @@ class Fronts:
     coherence: float = 0.0
     """A detector's line noise is small against the floor."""
     squares: Array | float = 0.0
-    """The whitened components of the squared change, of which `Column.CURVATURE` times is seen too."""
+    """The components of the squared change, of which `Column.CURVATURE` times is seen too."""
+    softness: float = 1.0
 
     @property
     def inlet_columns(self) -> slice:
         """The columns of the inlet's waveform."""
         return slice(len(Column), len(Column) + len(self.courses))
+
+    @cached_property
+    def by_curvature(self) -> Array:
+        """The whitened `squares`."""
+        return self.whiten(self.squares + np.zeros_like(self.whitened))
 
     @cached_property
     def by_flicker(self) -> Array:
@@ -174,7 +180,8 @@ class Fronts:
     def _weights(self) -> Array:
         power = np.mean(self.values**2, axis=-1)
         power = np.maximum(power, np.median(power[self.histories.usable]) / 4)
-        return 1 / np.sqrt(self.histories.noise**2 + (self.bluntness * self.histories.floor) ** 2 * power)
+        variance = self.histories.noise**2 + (self.bluntness * self.histories.floor) ** 2 * power
+        return 1 / (self.softness * np.sqrt(variance))
 
     @property
     def freedom(self) -> Array:
@@ -185,6 +192,10 @@ class Fronts:
         """The same data, trusted less."""
         return replace(self, bluntness=factor)
 
+    def softened(self, factor: float) -> "Fronts":
+        """The same data, with a standard deviation that is this many times as large."""
+        return replace(self, softness=factor)
+
     def curved(self, rough: "FlushedWalls") -> "Fronts":
         """The same data with `squares`: radiance is not linear in temperature, nor is a grey surface's reading.
 
@@ -193,7 +204,7 @@ class Fronts:
         basis = self.histories.basis
         changes = rough.plain @ (basis / self.histories.bins.counts[:, None]).T
         changes -= changes[..., :3].mean(axis=-1, keepdims=True)
-        return replace(self, squares=self.whiten((changes**2 @ basis * rough.gains[..., None])[:, :, None]))
+        return replace(self, squares=(changes**2 @ basis * rough.gains[..., None])[:, :, None])
 
     def predict(self, x: Array, outer: Array) -> "FlushedWalls":
         """What would be seen of this field."""
@@ -224,7 +235,7 @@ class FlushedWalls:
         self._mixing = np.tensordot(x[0, seen.inlet_columns], seen.courses, 1)
         self.plain = plain = self._pairs @ self._mixing
         self._model = model = seen.whiten(plain[:, :, None])
-        left = seen.whitened - model - x[0, Column.CURVATURE] * seen.squares
+        left = seen.whitened - model - x[0, Column.CURVATURE] * seen.by_curvature
         if (flicker := x[0, seen.inlet_columns.stop :]).any():
             left -= seen.whiten(flicker)
         size = np.sum(model**2, axis=-1, keepdims=True) + 1e-300
@@ -241,7 +252,7 @@ class FlushedWalls:
 
     def slope(self, column: int) -> Array:
         if column == Column.CURVATURE:
-            return self._free_of_gain(self._seen.squares + 0 * self._model)[:, :, 0]
+            return self._free_of_gain(self._seen.by_curvature)[:, :, 0]
         if column >= (first := self._seen.inlet_columns.stop):
             return self._by_flicker[:, :, column - first]
         return self._by_waveform[:, :, column - len(Column)]

@@ -36,7 +36,7 @@ class Step:
     passed: bool
 
 
-def level_of(bins: Bins, columns: slice) -> Array:
+def level_of(bins: Bins, columns: slice | Array) -> Array:
     """The mean of some columns in K, relative to its first value, without jumps at NaN gaps or between segments."""
     values = bins.values[:, columns]
     if not np.isfinite(level := values.mean(axis=1)).all():
@@ -84,9 +84,10 @@ def _bridged(values: Array) -> Array:
     return np.take_along_axis(values, last, axis=0)
 
 
-def after_settling(bins: Bins) -> tuple[Bins, float | None]:
+def after_settling(bins: Bins, upstream: Array) -> tuple[Bins, float | None]:
     """Trim the start of a camera's record, if the part's temperature was still settling before the step.
 
+    The two are told apart in the columns `upstream`, where the decay ends first and the step is sharpest.
     Gives the record from just before the step, and the step's time scale in s: the level's range over its steepest
     slope. If there is nothing to trim, it gives the whole record and None.
 
@@ -95,13 +96,19 @@ def after_settling(bins: Bins) -> tuple[Bins, float | None]:
     times, level = bins.times_s, level_of(bins, slice(None))
     if len(times) < 4 * _REACH:
         return bins, None
-    pace = np.abs(level[2 * _REACH :] - level[: -2 * _REACH]) / (times[2 * _REACH :] - times[: -2 * _REACH])
-    peak = int(np.flatnonzero(pace >= pace.max() / 2)[-1])
-    rising = np.flatnonzero(pace[:peak] < pace.max() / 4)
-    if not rising.size:
+    lead = level_of(bins, upstream)
+    pace = _pace(times, lead)
+    last = int(np.flatnonzero(pace >= pace.max() / 3)[-1])
+    # Going back from there, the lull before the step is where the pace is far under the most that it reaches later.
+    lulls = np.flatnonzero(pace[:last] < np.maximum.accumulate(pace[last:0:-1])[::-1] / 4)
+    if not lulls.size:
         return bins, None
-    scale_s = float(np.ptp(level) / pace.max())
-    begins_s = times[rising[-1] + _REACH] - _LEAD_IN * scale_s
+    begins_s = times[lulls[-1] + _REACH] - _LEAD_IN * float(np.ptp(lead) / pace.max())
     if np.ptp(level[times <= max(begins_s, times[_REACH])]) < _SETTLED * np.ptp(level):
         return bins, None
-    return bins[times >= begins_s], scale_s
+    return bins[times >= begins_s], float(np.ptp(level) / _pace(times, level).max())
+
+
+def _pace(times: Array, level: Array) -> Array:
+    """The size of the level's slope, from `_REACH` bins after its start to as many before its end."""
+    return np.abs(level[2 * _REACH :] - level[: -2 * _REACH]) / (times[2 * _REACH :] - times[: -2 * _REACH])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -79,6 +79,10 @@ class Projections:
     def freedom(self) -> Array:
         """How many independent values each tube has."""
         return np.count_nonzero(self.weights, axis=1) * self.values.shape[-1]
+
+    def softened(self, factor: float) -> "Projections":
+        """The same data, with a standard deviation that is this many times as large."""
+        return replace(self, weights=self.weights / factor, stripes=self.stripes * factor)
 
     def predict(self, x: Array, outer: Array) -> "HeatedWalls":
         """What the camera would see of this field."""

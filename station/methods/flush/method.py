@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ....drivers.simulator.scene import Scene
     from ...rig import Rig
 
+_PAST_THE_VIEW = 1.12
+
 
 class FlushMethod(Method):
     """The `[method]` table of a flush. `window_s` is the longest time after the step that is fitted."""
@@ -45,7 +47,7 @@ class FlushMethod(Method):
         from ....estimators.flush.snapshot import FlushSettings
         from .readings import describe
 
-        bank = bank_of(rig, length_of(rig), self.room_loss_w_m2k, self.fin_loss_w_m2k)
+        bank = bank_of(rig, _tube_length(rig), self.room_loss_w_m2k, self.fin_loss_w_m2k)
         settings = FlushSettings(window_s=self.window_s, flow_model=self.flow_model, tolerances=tolerances_of(rig))
         estimator = FlushEstimator(bank, view_of(rig), settings)
         return Measurer(estimator, partial(describe, bank), estimator.deferred)
@@ -84,6 +86,14 @@ def length_of(rig: "Rig") -> float:
     """The tube's length from its inlet to the end of the view, in metres."""
     view = view_of(rig)
     return max(view.positions) if isinstance(view, ProbeView) else view.starts_at + view.length
+
+
+def _tube_length(rig: "Rig") -> float:
+    """The length that is modelled, in metres. Regions seldom reach the far header, so their tubes run on."""
+    if rig.core or rig.probe_positions_mm:
+        return length_of(rig)
+    stated_mm = rig.required.tube.heated_length_mm
+    return max(length_of(rig), stated_mm / 1e3) if stated_mm else _PAST_THE_VIEW * length_of(rig)
 
 
 def view_of(rig: "Rig") -> BankView | CoreView | ProbeView:
