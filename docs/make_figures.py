@@ -39,7 +39,8 @@ def fit() -> None:
     panels = [_panel(curves[curves["plot"] == name]) for name in ("Wall temperature in time", "Arrival along the tube")]
     config = {
         "axis": {"labelFontSize": 12, "titleFontSize": 13, "titleFontWeight": "normal", "tickCount": 6},
-        "legend": {"orient": "bottom", "labelFontSize": 13, "titleFontSize": 13, "titleLimit": 0},
+        "legend": {"orient": "bottom", "labelFontSize": 13, "titleFontSize": 13, "titleLimit": 0, "columnPadding": 24},
+        "font": "Arial, Liberation Sans, sans-serif",
         "mark": {"aria": False},
         "range": {"category": ["#444444", "#c4501b", "#1f6fb4"]},
     }

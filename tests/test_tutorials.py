@@ -10,7 +10,7 @@ from support.station import in_process, tubewatch
 
 pytestmark = pytest.mark.slow
 
-# `.ci/check_install.py` makes the environment and installs, and the dashboard's tests watch the demo.
+# `.ci/check_install.py` makes an environment, installs, and watches the demo fail a part.
 TRIED_ELSEWHERE = ("python3 -m venv .venv", "source .venv/bin/activate", "pip install .", "tubewatch demo")
 NUMBER = r"(?<![\w.])\d+\.?\d*"
 
