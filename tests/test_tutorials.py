@@ -42,9 +42,9 @@ def is_printed(shown, output):
 
 
 def typed(words, folder):
-    """What a command prints. A station ends with its recording, where the reader presses Ctrl-C."""
+    """What a command prints. A station skips its interim fits, and ends where the reader presses Ctrl-C."""
     if words[0] == "run":
-        done = tubewatch(*words, "--speed", "max", "--exit", "--no-dashboard", cwd=folder)
+        done = tubewatch(*words, "--speed=max", "--exit", "--no-dashboard", "--set=method.update_s=10", cwd=folder)
     else:
         done = in_process(*words, cwd=folder)
     assert done.returncode == ("Verdict: FAIL" in done.stdout and words[0] == "analyze"), done.stderr
