@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from functools import partial
 from typing import Annotated, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
@@ -65,7 +66,7 @@ class FileLog(Driver):
     def messages(self, bench: Bench, link: Link) -> Iterator[Message]:
         """The readings on the frames' time axis. The whole file is checked before the first is sent."""
         table = read_table(self.path, self.sheet)
-        times = TimeColumn(table, self.time_column, unit=self.time_unit)
+        times = TimeColumn(table, self.time_column, unit=self.time_unit, are_seconds=partial(_spans_frames, bench))
         channels = self._channels(table, times.used, heating=bench.source == "electrical")
         shift_ns = self._shift_ns(times, bench)
         first_ns, warnings = _check(table, times, channels, link)
@@ -171,6 +172,11 @@ def _candidates(columns: list[TableColumn], suffix: str) -> list[TableColumn]:
 def _readings(table: DataTable, row: Row, channels: list[_Channel]) -> list[float]:
     values = ((table.number(row, channel.column), channel.unit) for channel in channels)
     return [value * unit.scale + unit.offset for value, unit in values]
+
+
+def _spans_frames(bench: Bench, step: float, span: float) -> bool:
+    """Whether a log's times are seconds: as milliseconds they would cover under a thirtieth of the recording."""
+    return span / 1000 < (bench.camera.duration_s() or 0.0) / 30
 
 
 def _check(table: DataTable, times: TimeColumn, channels: list[_Channel], link: Link) -> tuple[int, list[str]]:

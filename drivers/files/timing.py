@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, islice
 from pathlib import Path
@@ -29,6 +29,7 @@ TimeUnit = Literal["s", "ms", "us", "ns", "min", "h"]
 _SAMPLE_ROWS = 500
 _LONGEST_UNSTATED_STEP = 2.0
 """Times with no unit that rise by this much from row to row may as well be milliseconds."""
+_BURST_STEP_MS, _BURST_MS = 10.0, 2000.0
 _YEAR_2000_DAYS = 36526
 _MINUTE_DAYS = 61 / 86400  # with room for rounding
 _MINUTES = re.compile(r"(\d\d):([0-5]\d[.,]\d+)")
@@ -55,13 +56,19 @@ class TimeColumn:
     """Reads a table's times. Clock readings count from the first row, whose reading is `start`.
 
     `column` holds the times, if one does, and `used` are all that go into them. `unit` answers for a column that
-    states none. `key` is what the rig calls `name`; its key for `unit` ends in _unit instead.
+    states none. `key` is what the rig calls `name`; its key for `unit` ends in _unit instead. Where the numbers
+    could be seconds or milliseconds, `are_seconds` is given their step and their span, and may rule the latter out.
     """
 
     def __init__(
-        self, table: DataTable, name: str | None = None, key: str = "time_column", unit: TimeUnit | None = None
+        self,
+        table: DataTable,
+        name: str | None = None,
+        key: str = "time_column",
+        unit: TimeUnit | None = None,
+        are_seconds: Callable[[float, float], bool] = lambda step, span: False,
     ) -> None:
-        self._table, self._unit_key = table, key.replace("column", "unit")
+        self._table, self._unit_key, self._are_seconds = table, key.replace("column", "unit"), are_seconds
         sample = [row for row in islice(table.rows(torn=True), _SAMPLE_ROWS) if not row.torn]
         if not sample:
             raise InputError(f"{table.path} has no rows of values. Check that it was saved whole.")
@@ -134,12 +141,13 @@ class TimeColumn:
             if interval_s and math.isclose(step * scale, interval_s, rel_tol=0.3):
                 return scale
         cure = f'Put the unit in its header, or give {self._unit_key} = "s", "ms", "us", "min" or "h" in the rig.'
-        if step >= _LONGEST_UNSTATED_STEP:
+        is_long = step >= _LONGEST_UNSTATED_STEP
+        if is_long and not self._are_seconds(step, step * (sum(1 for _ in self._table.rows(torn=True)) - 1)):
             raise InputError(
                 f"{self._table.path}: {header} states no unit, and rises by {step:g} a row. Are these seconds or "
                 f"milliseconds? {cure}"
             )
-        if step > 0.5 and not (values % 1).any():
+        if is_long or (step > 0.5 and not (values % 1).any()):
             self.warnings += (f"{self._table.path.name}: {header} states no unit, and is read as seconds. {cure}",)
         return 1.0
 
@@ -288,11 +296,16 @@ def _time_column(table: DataTable, sample: list[Row], key: str) -> TableColumn |
     )
 
 
+def _would_be_a_burst(step: float, span: float) -> bool:
+    """As milliseconds, these frames would come at 100 a second or more for under two seconds, which measures nothing."""
+    return step <= _BURST_STEP_MS and span < _BURST_MS
+
+
 def read_frame_times(
     path: Path, column: str | None = None, unit: TimeUnit | None = None, sheet: str | None = None
 ) -> Timeline:
     """A table with one row for each frame."""
-    times = TimeColumn(read_table(path, sheet), column, "times_column", unit)
+    times = TimeColumn(read_table(path, sheet), column, "times_column", unit, _would_be_a_burst)
     timeline = times.timeline()
     if (same := np.flatnonzero(np.diff(timeline.times_ns) == 0)).size:
         row, _ = next(islice(times, same[0] + 1, None))

@@ -73,7 +73,8 @@ class SimulatorTable(Table):
     """`[simulator]`. The camera's and the meter's own troubles are keys of `[camera]`."""
 
     flow_model: Literal["auto", "laminar", "lumped"] = "auto"
-    """`"auto"` is laminar under Re 2300, unless the fluid boils or `h_w_m2k` or `entrance_mm` is given."""
+    """`"auto"` is laminar under Re 2300, unless the fluid boils, `h_w_m2k` or `entrance_mm` is given, or the method's
+    `flow_model` is `"developed"` or `"developing"`."""
     mixing: Annotated[float, Field(ge=1, le=1e4, strict=True)] = 1.0
     """A factor on the fluid's conductivity across a laminar port."""
     h_w_m2k: PerTube = (2400.0,)

@@ -100,7 +100,9 @@ def _laminar(rig: "Rig", design: Design, flows: list[float]) -> list[bool]:
         if design.boiling:
             raise InputError('[simulator] flow_model = "laminar" cannot simulate a boiling fluid; use "lumped"')
         return [True] * len(flows)
-    if table.flow_model == "lumped" or table.lumped_keys or design.boiling:
+    # A rig whose method asks for one of the lumps of release 1.0 was written for mixed ports.
+    asks_for_a_lump = getattr(rig.method, "flow_model", None) in ("developed", "developing")
+    if table.flow_model == "lumped" or table.lumped_keys or design.boiling or asks_for_a_lump:
         return [False] * len(flows)
     return [bool(4 * flow / (design.section.wetted.sum() * viscosity) < LAMINAR_REYNOLDS) for flow in flows]
 

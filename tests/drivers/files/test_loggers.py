@@ -135,6 +135,15 @@ def test_a_doubt_about_a_unit_is_a_question(read, text, reason):
         read(text)
 
 
+def test_slow_times_with_no_unit_are_seconds_where_milliseconds_cannot_be_meant(tmp_path):
+    np.save(tmp_path / "a.npy", np.ones((8, 2, 2)))
+    log = written(tmp_path / "log", "time,U,I\n" + "".join(f"{5 * row},12,4\n" for row in range(8)))
+    messages = play(FileLog(driver="file", path=log), "electrical", file_camera(tmp_path / "a.npy", times=log))
+    assert "read as seconds" in messages[0].text and messages[-1].times_ns[-1] == 35e9
+    with pytest.raises(InputError, match="seconds or milliseconds"):
+        read_frame_times(written(tmp_path / "times", "time\n" + "".join(f"{40 * row}\n" for row in range(20))))
+
+
 def test_the_rig_answers_for_the_unit_of_time(read, tmp_path):
     assert_right(read("time,U,I\n" + rows("{ms},{v},{a}"), time_unit="ms")[0])
     assert read_frame_times(tmp_path / "log", unit="ms").times_ns / 1e9 == pytest.approx(TIMES)

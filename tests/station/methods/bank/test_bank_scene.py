@@ -112,6 +112,7 @@ def test_healthy_tubes_scatter_within_the_spread_and_each_part_is_repeatable():
         ({"simulator": {"flow_kg_s": 0.027, "flow_model": "laminar"}}, [True, True]),
         ({"simulator": {"h_w_m2k": 2400.0}}, [False, False]),
         ({"simulator": {"entrance_mm": 0.0}}, [False, False]),
+        ({"simulator": {}, "method": {"flow_model": "developing"}}, [False, False]),
         ({"simulator": {}, "fluid": {"boiling": True}}, [False, False]),
     ],
 )
