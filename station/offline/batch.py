@@ -77,6 +77,8 @@ def _outcome(future: Any) -> list[Result] | str:
 
 @contextlib.contextmanager
 def _client(distributed: Any, scheduler: str | None, workers: int) -> Iterator[Any]:
+    # Dask raises its logger to INFO on import. `silence_logs` acts only on its own handler, and ours is the root's.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with contextlib.ExitStack() as stack:
         local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
         place = scheduler or stack.enter_context(

@@ -43,7 +43,8 @@ def to_dataframe(source: "Result | Iterable[Result] | Store | str | Path") -> "p
         return [msgspec.json.decode(text) if text else empty for text in table[name].to_pylist()]
 
     details, summary = (pandas.DataFrame(decoded(name, {}), index=frame.index) for name in ("details", "summary"))
-    frame = frame.join(details, rsuffix="_detail").join(summary.add_prefix("summary."))
+    details = details.rename(columns={name: f"{name}_detail" for name in frame.columns})
+    frame = frame.join(details).join(summary.add_prefix("summary."))
     frame["warnings"] = decoded("warnings", [])
     stated = {field.name: (field.metadata or {}).get(b"unit") for field in table.schema}
     frame.attrs["units"] = {name: unit.decode() for name, unit in stated.items() if unit}
