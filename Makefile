@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Python compiles the few modules that it imports, which is far quicker than compiling them all.
+INSTALL := $(BIN)/pip install --disable-pip-version-check --no-compile -c constraints.txt
 export PYTHONUTF8 := 1
 # Many container images set this. Each of the tests' processes would then compile numpy and scipy from source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint wheel bench system kernels docs figures
+.PHONY: demo install quick test lint wheel bench system kernels docs figures
 
-demo: .venv/core
+demo: .venv/demo
 	$(BIN)/tubewatch demo $(ARGS)
+
+install: .venv/core
 
 quick: .venv/dev
 	$(BIN)/pytest --quick -q -rfE -n 2 --dist worksteal $(ARGS)
@@ -44,10 +48,16 @@ $(BIN)/pip:
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'tubewatch needs Python 3.11 or later')"
 	$(PYTHON) -m venv .venv
 
-.venv/core: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check -c constraints.txt -e .
+.venv/demo: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/python .ci/demo_requirements.py > $@.txt
+	$(INSTALL) -r $@.txt
+	$(INSTALL) --no-deps -e .
 	touch $@
 
+.venv/core: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) -e .
+	touch $@ .venv/demo
+
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --quiet --no-compile -c constraints.txt -e ".[dev]"
-	touch $@ .venv/core
+	$(INSTALL) --quiet -e ".[dev]"
+	touch $@ .venv/core .venv/demo

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..stream.errors import InputError
-from .processes.environment import prepare_process
+from .processes.environment import naming_missing_libraries, prepare_process
 
 COMMANDS = (
     "demo", "examples", "run", "replay", "analyze", "init", "check", "off", "inspect", "plan",
@@ -43,7 +43,8 @@ def main() -> None:
     """Run a command. Bad input ends in one message and exit code 2."""
     prepare_process()
     try:
-        application(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="tubewatch")
+        with naming_missing_libraries():
+            application(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="tubewatch")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from .environment import prepare_process
+from .environment import naming_missing_libraries, prepare_process
 from .stop_signals import stop_requests
 
 if TYPE_CHECKING:
@@ -54,7 +54,8 @@ def _follow(role: str, orders: BinaryIO, statuses: BinaryIO, stop: threading.Eve
         return 0
     threading.Thread(target=listen, daemon=True).start()
     try:
-        _serve(role, msgspec.json.decode(line, type=Launch), stop, tell, others)
+        with naming_missing_libraries():
+            _serve(role, msgspec.json.decode(line, type=Launch), stop, tell, others)
     except InputError as error:
         tell(StatusLine("error", str(error)))
         return 2

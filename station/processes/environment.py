@@ -1,9 +1,13 @@
 """Environment variables, console encoding and logging of every process. It imports no numerical library."""
 
+import contextlib
 import io
 import logging
 import os
 import sys
+from collections.abc import Iterator
+
+from ...stream.errors import InputError
 
 
 def prepare_process() -> None:
@@ -19,3 +23,17 @@ def prepare_process() -> None:
             stream.reconfigure(errors="replace")  # Not every Windows code page has λ or ².
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     logging.getLogger("tubewatch").setLevel(logging.INFO)
+
+
+@contextlib.contextmanager
+def naming_missing_libraries() -> Iterator[None]:
+    """Turn the import of a library that is not installed, as after `make demo`, into a message with the cure."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if not error.name or "." in error.name:  # A library that lacks one of its own modules is broken.
+            raise
+        raise InputError(
+            f"this needs the library {error.name}, which is not installed. "
+            "In the tubewatch folder run: make install (or, in your own environment: pip install .)"
+        ) from error

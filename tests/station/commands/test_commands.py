@@ -1,5 +1,6 @@
 import csv
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -95,3 +96,11 @@ def test_tubes_that_do_not_answer_the_power_give_no_number(rig):
     frames = np.load(rig.parent / "frames.npy")
     np.save(rig.parent / "frames.npy", np.random.default_rng(0).normal(29315, 2, frames.shape).astype(np.uint16))
     assert {(region.status, region.h_w_m2k) for region in analyze(rig).regions} == {("no_data", None)}
+
+
+def test_a_library_that_the_demo_leaves_out_is_named_with_the_cure(tmp_path, monkeypatch):
+    (tmp_path / "film.h5").write_bytes(b"\x89HDF\r\n\x1a\n")
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    monkeypatch.delitem(sys.modules, "tubewatch.drivers.files.hdf5", raising=False)
+    run = in_process("inspect", tmp_path / "film.h5")
+    assert run.returncode == 2 and "h5py" in run.stderr and "make install" in run.stderr
