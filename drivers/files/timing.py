@@ -297,7 +297,7 @@ def _time_column(table: DataTable, sample: list[Row], key: str) -> TableColumn |
 
 
 def _would_be_a_burst(step: float, span: float) -> bool:
-    """As milliseconds, these frames would come at 100 a second or more for under two seconds, which measures nothing."""
+    """As milliseconds, these would be 100 frames a second or more for under two seconds, which measures nothing."""
     return step <= _BURST_STEP_MS and span < _BURST_MS
 
 
