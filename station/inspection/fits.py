@@ -34,7 +34,7 @@ class FitQueue:
     """Gives the outcomes of fits in the order in which they were submitted. It has no bound: callers check `busy`."""
 
     def __init__(self, fitter: Fitter | None = None) -> None:
-        self._fitter = fitter
+        self.fitter = fitter
         self._pending: deque[tuple[PendingFit, Callable[[Outcome], Outcome]]] = deque()
 
     @property
@@ -51,15 +51,18 @@ class FitQueue:
         Otherwise it drops the pending fits and yields the outcome at once. `deciding` judges with no guard band.
         `conclude` is applied to the outcome as it is yielded, in the caller's thread.
         """
-        if self._fitter and window.has_snapshots:
-            self._pending.append((self._fitter(window.deferred(deciding)), conclude))
+        if self.fitter and window.has_snapshots:
+            self._pending.append((self.fitter(window.deferred(deciding)), conclude))
         else:
             self.drop()
             yield conclude(window.measure(deciding))
 
-    def collect(self, wait: bool = False) -> Iterator[Outcome]:
-        """The outcomes up to the first unfinished fit, or with `wait` all of them. Raises what a fit raised."""
-        while self._pending and (wait or self._pending[0][0].done()):
+    def collect(self, wait: bool = False, leave: int = 0) -> Iterator[Outcome]:
+        """The outcomes up to the first unfinished fit, or with `wait` all of them, but for the last few to `leave`.
+
+        Raises what a fit raised.
+        """
+        while len(self._pending) > leave and (wait or self._pending[0][0].done()):
             fit, conclude = self._pending.popleft()
             yield conclude(fit.result())
 

@@ -39,7 +39,11 @@ class _TimeJumpDetector:
 
 
 class Pipeline:
-    """Routes each entry to a rolling window (continuous monitoring), or to the part cycle if the rig has `[parts]`."""
+    """Routes each entry to a rolling window (continuous monitoring), or to the part cycle if the rig has `[parts]`.
+
+    Unless `live`, all comes out as it would with no `fitter`: only data overtake a fit, and all else waits for it.
+    A part's fit is then made in line, as its outcome decides to which part the next frame belongs.
+    """
 
     def __init__(
         self,
@@ -49,9 +53,11 @@ class Pipeline:
         review: PartReview | None = None,
         number: Numbering | None = None,
         fitter: Fitter | None = None,
+        live: bool = True,
     ) -> None:
-        self.fits = FitQueue(fitter)
-        """With a `fitter`, outcomes are collected here. Say `hurry` while it is busy, or fits pile up."""
+        self.fits = FitQueue()
+        """With a `fitter`, outcomes are collected here. If `live`, say `hurry` while it is busy, or fits pile up."""
+        self._fitter, self._waits = fitter, not live
         self._rigs, self._review, self._number = rigs, review, number
         self._clocks: dict[str, _TimeJumpDetector] = {}
         self._hurry = False
@@ -67,8 +73,15 @@ class Pipeline:
         """The window of the rig in use."""
         return self.cycle.window if self.cycle else self._main
 
+    @property
+    def defers(self) -> bool:
+        """Whether the fitter makes the window's fits, and may so be given their maps to draw."""
+        return self.fits.fitter is not None and self.window.has_snapshots
+
     def take(self, entry: Message | Control) -> Iterator[Outcome | Event]:
         """Process one entry, and yield its outcomes and events. Deal with each before asking for the next."""
+        if self._waits and not isinstance(entry, Frame | Samples):
+            yield from self.fits.collect(wait=True)
         match entry:
             case Frame() | Samples():
                 yield from self._take_data(entry)
@@ -84,6 +97,7 @@ class Pipeline:
         if stamp.source not in self._clocks:
             self._clocks[stamp.source] = _TimeJumpDetector(stamp)
         elif reason := self._clocks[stamp.source].broke(stamp, self._live):
+            yield from self.fits.collect(wait=True) if self._waits else ()
             if Quality.SHUTTER not in stamp.flags:
                 yield station_event("gap", f"Measuring starts afresh: {reason}", stamp.time_ns)
             if self.cycle and isinstance(message, Frame):
@@ -94,11 +108,10 @@ class Pipeline:
             self.time_ns = stamp.time_ns
             if self.frame is None or message.calibration != self.frame.calibration:
                 self.window.radiometry.picture(message, 0.0)  # Refuse a useless calibration before anything keeps it.
-            if self.frame is None and not (stamp.flags & UNUSABLE or message.view):
-                self._main.expect(
-                    message.counts.shape
-                )  # Or a station would learn of a misfit only from its first part.
-            self.frame = self.frame if stamp.flags & UNUSABLE or message.view else message
+            if not (stamp.flags & UNUSABLE or message.view):
+                if self.frame is None:  # Or a station would learn of a misfit only from its first part.
+                    self._main.expect(message.counts.shape)
+                self.frame = message
         if self.cycle:
             yield from self.cycle.take(message, self._hurry)
         elif isinstance(message, Samples):
@@ -106,7 +119,14 @@ class Pipeline:
         else:
             self._main.add_frame(message)
             if not self._hurry and self._main.due():
-                yield from self.fits.measure(self._main)
+                yield from self._measure()
+
+    def _measure(self) -> Iterator[Outcome]:
+        if self._waits and not self.defers:
+            yield from self.fits.collect(wait=True)
+        yield from self.fits.measure(self._main)
+        if self._waits:
+            yield from self.fits.collect(wait=True, leave=1)
 
     def _take_control(self, control: Control) -> Iterator[Outcome | Event]:
         match control.kind:
@@ -114,7 +134,7 @@ class Pipeline:
                 self._main.rejudge(self._rigs[control.rig], control.rig)
                 self._windows = {control.rig: self._main}
                 if not self.cycle and self._main.elapsed_s:
-                    yield from self.fits.measure(self._main)
+                    yield from self._measure()
             case "begin":
                 yield from self.cycle.abort("the monitor started afresh") if self.cycle else ()
                 self._begin(control)
@@ -137,6 +157,7 @@ class Pipeline:
         self._live, self._hurry = control.live, False
         self._clocks.clear()
         self.fits.drop()
+        self.fits.fitter = None if self._waits and rig.parts else self._fitter
         self._main = Window(rig, control.rig)
         self._windows = {control.rig: self._main}
         self.cycle = (

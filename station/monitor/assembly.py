@@ -42,7 +42,7 @@ def open_monitor(
     """A monitor that stores in `folder`, with its kernels compiled. A replay may take its `rigs_from` its store.
 
     `processes` gives the health of the others. A recording's parts that were judged since `began_ns` are passed over.
-    A live monitor hands its fits to `submit_fit`, and without one makes them in line.
+    Fits and maps are handed to `submit_fit`, and without one are made in line.
     """
     recipes = {} if rigs_from else load_recipes(rig)
     quota_bytes = int(rig.store.raw_quota_gb * 1e9) if record else None

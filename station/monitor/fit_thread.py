@@ -1,4 +1,4 @@
-"""The worker thread that makes a live monitor's fits, so that a slow one delays a result and costs no frame."""
+"""The worker thread that makes the monitor's fits and maps, so that a slow one delays a result and costs no frame."""
 
 import queue
 import threading

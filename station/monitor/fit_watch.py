@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent import futures
+from typing import Any
 
-from ..inspection.window import Outcome
 from .interfaces import Clock
 
-Submit = Callable[[Callable[[], Outcome]], futures.Future[Outcome]]
-"""Queues a fit with a worker that makes one at a time, in order."""
+HUNG_FIT_S = 5.0
+
+Submit = Callable[[Callable[[], Any]], futures.Future[Any]]
+"""Queues a fit, or the drawing of its maps, with a worker that makes one at a time, in order."""
 
 
 class FitWatch:
@@ -16,10 +18,10 @@ class FitWatch:
 
     def __init__(self, submit: Submit, clock: Clock) -> None:
         self._submit, self._clock = submit, clock
-        self._fits: deque[futures.Future[Outcome]] = deque()
+        self._fits: deque[futures.Future[Any]] = deque()
         self._since = 0.0
 
-    def submit(self, fit: Callable[[], Outcome]) -> futures.Future[Outcome]:
+    def submit(self, fit: Callable[[], Any]) -> futures.Future[Any]:
         """Queue a fit."""
         self.running_s()
         self._since = self._since if self._fits else self._clock.monotonic()
@@ -33,6 +35,6 @@ class FitWatch:
         self._fits = deque(fit for fit in self._fits if not fit.done())
         return self._clock.monotonic() - self._since if self._fits else 0.0
 
-    def wait(self, seconds: float) -> None:
-        """Sleep until the fits are made, or for this long."""
-        futures.wait([fit for fit in self._fits if not fit.done()], seconds)
+    def wait(self, seconds: float) -> bool:
+        """Sleep until the fits are made, or for this long. True if they are."""
+        return not futures.wait([fit for fit in self._fits if not fit.done()], seconds).not_done

@@ -20,7 +20,7 @@ from tubewatch.station.monitor.fit_thread import FitThread
 from tubewatch.stream.calibration import Linear
 from tubewatch.stream.messages import Frame, Samples, Stamp
 from tubewatch.stream.requests import AbortPart, StartPart
-from tubewatch.stream.results import Result
+from tubewatch.stream.results import Detail, Event, Result
 from tubewatch.stream.state import State
 
 LIMITS = {"flow_min_kg_s": 0.005, "time_limit_s": 2.0}
@@ -98,6 +98,7 @@ def test_the_verdict_at_the_time_limit_is_from_the_data_up_to_it(tmp_path, fits)
         assert "still being measured" in station.ask(StartPart("B")).text
         fits.finish()
         station.run(1)
+        fits.finish()
     [part] = station.store.parts()
     assert (part.verdict, part.time_ns - started_ns) == ("pass", 2e9) and shows_its_own_time(part)
 
@@ -146,6 +147,7 @@ def test_a_fit_that_raises_ends_its_part_as_unknown(tmp_path, fits):
         station.run(1)
         fits.held.pop()[1].set_exception(ArithmeticError("singular"))
         part = station.wait_for(Result, lambda result: result.final)
+        fits.finish()
     assert part.verdict == "unknown" and "singular" in part.warnings[0]
 
 
@@ -163,12 +165,46 @@ def test_a_replay_repeats_a_run_whose_fits_were_late(tmp_path, parts):
     assert again.store.results().equals(live.store.results()) and again.store.parts() == live.store.parts()
 
 
+class LateFit(Future):
+    """Made only when the monitor waits for it, which is as late as a fit can be."""
+
+    def __init__(self, fit):
+        super().__init__()
+        self._fit = fit
+
+    def result(self, timeout=None):
+        self.set_result(self._fit())
+        return super().result()
+
+
 @pytest.mark.slow
-def test_a_recording_is_fitted_in_line(tmp_path):
-    fits, rig = HeldFits(), recorded_bank(tmp_path / "bank", method={"update_s": 4.0})
-    with SteppedStation(tmp_path, rig, submit_fit=fits) as station:
-        station.run_to_end()
-    assert not fits.held and station.store.last_result().final
+@pytest.mark.parametrize("parts", ["", '[parts]\ntrigger = "heating"\ngap_s = 0.5'], ids=["continuous", "parts"])
+def test_a_recording_gives_the_same_results_and_pictures_however_late_its_fits_are(tmp_path, parts):
+    rig, stores, made = recorded_bank(tmp_path / "bank", method={"update_s": 2.5}), [], []
+    rig.write_text(f"{rig.read_text()}\n{parts}")
+    for name, submit in (("in line", None), ("late", lambda fit: made.append(fit) or LateFit(fit))):
+        with SteppedStation(tmp_path, rig, store=name, submit_fit=submit) as station:
+            station.run_to_end()
+        pictures = [path.stat().st_size for path in (station.folder / "pictures").iterdir()]
+        stores.append((station.store.results(), [event.text for event in station.published(Event)], pictures))
+    assert stores[0] == stores[1] and station.store.last_result().final and pictures
+    assert bool(made) != bool(parts)  # A part's outcome decides what becomes of the next frame.
+
+
+def test_a_verdict_is_published_before_the_worker_draws_its_maps(tmp_path, fits):
+    with station_of(tmp_path, PARTS, fits, details=True) as station:
+        station.run(1)
+        station.ask(StartPart("A"))
+        station.run(3)
+        fits.finish()
+        verdict = station.wait_for(Result, lambda result: result.final)
+        station.run(1)
+        assert not station.published(Detail)
+        fits.finish()
+        station.run(0.1)
+    last = station.published(Detail)[-1]
+    assert last.time_ns == verdict.time_ns
+    assert last.maps["temperature_k"] == pytest.approx(300 + verdict.time_ns / 1e9, abs=1e-3)
 
 
 def test_the_thread_makes_fits_in_order_and_outlives_an_error():
