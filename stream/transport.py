@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import cast
 
 import msgspec
 import numpy as np
@@ -23,6 +24,8 @@ _READER = b"\xffreader"
 _MOST_WAITING = 100
 _COLLECT_EVERY_S = 0.1
 _PATIENCE_USED = 0.8  # The rest is for carrying a request out.
+# As plain numbers: combining pyzmq's flags takes longer than the calls that they go to.
+_MORE, _AT_ONCE, _READABLE = int(zmq.SNDMORE), int(zmq.NOBLOCK), int(zmq.POLLIN)
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,11 @@ class Publisher(Endpoint):
             parts = wire.encode(message)
         else:
             parts = wire.encode_report(message, self._stamper.stamp(message.time_ns))
+        topic, header, payload = parts
         try:
-            self.socket.send_multipart(parts, copy=not (isinstance(message, Frame) and _is_frozen(message.counts)))
+            self.socket.send(topic, _MORE)
+            self.socket.send(header, _MORE)
+            self.socket.send(payload, copy=not (isinstance(message, Frame) and _is_frozen(message.counts)))
         except zmq.Again:
             return False
         return True
@@ -80,7 +86,7 @@ class Publisher(Endpoint):
     def _listen(self, timeout_ms: int) -> None:
         if timeout_ms:
             self.socket.poll(timeout_ms)
-        while self.socket.getsockopt(zmq.EVENTS) in (zmq.POLLIN, zmq.POLLIN | zmq.POLLOUT):
+        while cast(int, self.socket.get(zmq.EVENTS)) & _READABLE:
             note = self.socket.recv()
             if note[:1] == b"\x01":
                 self._topics.add(note[1:])
@@ -123,7 +129,9 @@ class Subscriber(Endpoint):
         deadline = time.monotonic() + timeout_s
         while True:
             try:
-                parts = self.socket.recv_multipart(zmq.NOBLOCK, copy=False)
+                parts = [self.socket.recv(_AT_ONCE, copy=False)]
+                while parts[-1].more:
+                    parts.append(self.socket.recv(copy=False))
                 return wire.decode([part.buffer for part in parts])
             except zmq.Again:
                 pass

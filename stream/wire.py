@@ -98,7 +98,7 @@ def encode_report(report: Report, stamp: Stamp) -> list[Part]:
             return _parts(b"state", stamp, report)
         case Detail(_, maps, plots):
             body = _DetailBody({name: (a.shape[0], a.shape[1]) for name, a in maps.items()}, plots)
-            return _parts(b"detail", stamp, body, b"".join(np.asarray(a, "<f4").tobytes() for a in maps.values()))
+            return _parts(b"detail", stamp, body, b"".join(np.ascontiguousarray(a, "<f4").data for a in maps.values()))
 
 
 def decode(parts: Sequence[Part]) -> Message | Report:

@@ -1,5 +1,6 @@
 """Reduces each frame to the means of boxes of pixels, leaving out dead, saturated and stuck pixels."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -122,6 +123,12 @@ class Profiler:
     def pixels(self) -> Array:
         """How many pixels stood behind each cell in the last frame."""
         return self._counts.copy()
+
+    def snapshot(self) -> "Profiler":
+        """A copy for `pixels`, which later frames do not change."""
+        then = copy.copy(self)
+        then._counts = self.pixels
+        return then
 
     def reduce(self, frame: Passed, shape: tuple[int, ...]) -> Array:
         """The cells' means, in the frame's own unit from an arbitrary zero. NaN where nothing is usable."""

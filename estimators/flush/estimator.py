@@ -1,5 +1,6 @@
 """The flush method: each tube's flow and h from how a step of the inlet's temperature runs along its wall."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -97,12 +98,12 @@ class FlushEstimator:
     def deferred(self) -> Callable[[], FlushResult]:
         """A function that gives the present `result`, in any thread and whatever data come meanwhile."""
         if self._record:
-            return partial(self._fit, self._record, self._record.snapshot())
+            return partial(self._fit, self._record, self._record.frozen())
         tubes = tuple(TubeResult(name, problem=_NO_STEP) for name in self._names)
         return partial(FlushResult, tubes, warnings=(_NO_STEP,))
 
-    def _fit(self, record: "_Record", snapshot: FlushSnapshot) -> FlushResult:
-        fitted = record.fitted
+    def _fit(self, record: "_Record", then: "_Record") -> FlushResult:
+        fitted, snapshot = record.fitted, then.snapshot()
         if not fitted or not _same_data(snapshot, fitted[0]):
             record.fitted = fitted = snapshot, analyse(replace(snapshot, warnings=()), self._bank, self._options)
         found = fitted[1]
@@ -133,6 +134,12 @@ class _Record:
         if self.last_s >= max(self._look_s, self._series.first_s + self._window_s):
             self._look_s = self.last_s + _LOOK_EVERY * self._window_s
             self._held = self._latest() or self._held
+
+    def frozen(self) -> "_Record":
+        """A copy that later frames do not change. Finding the step in it is left to the thread that fits."""
+        then = copy.copy(self)
+        then._series, then._source = self._series.snapshot(), self._source.frozen()
+        return then
 
     def snapshot(self) -> FlushSnapshot:
         found = self._latest() or self._held
@@ -175,6 +182,11 @@ class _Camera:
     def __init__(self, profiler: Profiler, pixels: int) -> None:
         self._profiler, self._screen, self.size, self._segment = profiler, FrameScreen(pixels), profiler.size, 0
 
+    def frozen(self) -> "_Camera":
+        then = copy.copy(self)
+        then._profiler, then._screen = self._profiler.snapshot(), self._screen.snapshot()
+        return then
+
     @property
     def pixels(self) -> Array:
         return self._profiler.pixels
@@ -196,6 +208,9 @@ class _Probes:
 
     def __init__(self, order: Array) -> None:
         self._order, self.size, self.pixels = order, len(order), np.ones(len(order))
+
+    def frozen(self) -> "_Probes":
+        return self
 
     def rows(self, picture: Picture) -> list[tuple[float, Array, int]]:
         return [(picture.time_s, picture.kelvin().ravel()[self._order], 0)]

@@ -1,5 +1,6 @@
 """Outlier rejection of frames: frozen and wild ones are kept from the fits, and offset steps are marked."""
 
+import copy
 import enum
 import math
 from collections import Counter, deque
@@ -66,6 +67,12 @@ class FrameScreen:
             counts[kind] += count if time_s >= since_s else 0
         left_out = " and ".join(f"{count} {kind}" for kind, count in sorted(counts.items()) if count)
         return (f"Camera trouble: {left_out} frame(s) were left out.",) if left_out else ()
+
+    def snapshot(self) -> "FrameScreen":
+        """A copy for `warnings`, which later frames do not change."""
+        then = copy.copy(self)
+        then._log = deque(map(list, self._log))
+        return then
 
     def admit(self, picture: Picture) -> list[Passed]:
         """The frames, this one or earlier ones, that may now be used. Use them before the picture's buffer changes."""

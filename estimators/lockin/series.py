@@ -1,5 +1,6 @@
 """A binned time series of readings, in memory that depends on neither their rate nor the length of the run."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -33,8 +34,9 @@ class BinnedSeries:
         self.span_s = span_s
         self._bins = bins
         self._clock = np.empty((0, 4))  # mean time since the origin, its variance, readings, segment
-        self._values = np.empty((0, columns))
-        self._fresh: list[tuple[Array, Array]] = []
+        self._pieces = [np.empty((0, columns))]
+        """The values, in runs of rows that never change. A camera's record is too large to copy for each new run."""
+        self._fresh: list[tuple[Array, Array, int]] = []
         self._waiting = 0
         self.first_s = math.nan
         self.last_s = -math.inf
@@ -45,60 +47,84 @@ class BinnedSeries:
             return
         if math.isnan(self.first_s):
             self.first_s = float(times_s[0])
-        clock = np.empty((len(times_s), 4))
-        clock[:] = 0.0, 0.0, 1.0, segment
-        clock[:, 0] = times_s - self.first_s
-        self._fresh.append((clock, values))
+        self._fresh.append((times_s - self.first_s, values, segment))
         self._waiting += len(times_s)
         self.last_s = float(times_s[-1])
         if self._waiting >= self._bins // 2:
-            self._clock, self._values = self._merged()
+            self._clock, self._pieces = self._merged()
             self._fresh, self._waiting = [], 0
 
     def bins(self) -> Bins:
         """The record as it stands."""
-        clock, values = self._merged()
-        return Bins(clock[:, 0] + self.first_s, np.sqrt(clock[:, 1]), clock[:, 2], clock[:, 3], values)
+        clock, pieces = self._merged()
+        return Bins(clock[:, 0] + self.first_s, np.sqrt(clock[:, 1]), clock[:, 2], clock[:, 3], np.concatenate(pieces))
 
-    def _merged(self) -> tuple[Array, Array]:
+    def snapshot(self) -> "BinnedSeries":
+        """A copy that later readings do not change. It costs next to nothing, unlike `bins`."""
+        then = copy.copy(self)
+        then._fresh = list(self._fresh)
+        return then
+
+    def _merged(self) -> tuple[Array, list[Array]]:
         if not self._fresh:
-            return self._clock, self._values
-        clock = np.concatenate([self._clock, *(clock for clock, _ in self._fresh)])
-        values = np.concatenate([self._values, *(values for _, values in self._fresh)])
+            return self._clock, self._pieces
+        times, fresh, segments = zip(*self._fresh, strict=True)
+        clock = np.concatenate([self._clock, np.zeros((self._waiting, 4))])
+        new = clock[len(self._clock) :]
+        new[:, 0], new[:, 2], new[:, 3] = np.concatenate(times), 1.0, np.repeat(segments, [len(t) for t in times])
         elapsed = self.last_s - self.first_s
         width = 2.0 ** math.ceil(math.log2(max(min(elapsed, self.span_s) / self._bins, 1e-6)))
         places = np.floor(clock[:, 0] / width)
         first = int(np.searchsorted(places, (elapsed - self.span_s) / width))
-        clock, values, places = clock[first:], values[first:], places[first:]
+        clock, places = clock[first:], places[first:]
         starts = np.flatnonzero(np.diff(places, prepend=-1.0) + np.diff(clock[:, 3], prepend=clock[0, 3]))
-        if len(starts) == len(clock):
-            return clock, values
         # Rows before the first shared bin are already as they should be, and they are most of the record.
-        same = int(np.argmax(np.diff(starts, append=len(clock)) > 1))
-        merged_clock, merged_values = _pooled(clock[same:], values[same:], starts[same:] - same)
-        return np.concatenate([clock[:same], merged_clock]), np.concatenate([values[:same], merged_values])
+        shared = np.flatnonzero(np.diff(starts, append=len(clock)) > 1)
+        same = int(shared[0]) if shared.size else len(clock)
+        kept, rest = _split(_split([*self._pieces, np.concatenate(fresh, dtype=float)], first)[1], same)
+        if not rest:
+            return clock, kept
+        pooled_clock, pooled = _pooled(clock[same:], rest, starts[same:] - same)
+        return np.concatenate([clock[:same], pooled_clock]), [*(_detached(piece) for piece in kept), pooled]
 
 
-def _pooled(clock: Array, values: Array, starts: Array) -> tuple[Array, Array]:
+def _split(pieces: list[Array], rows: int) -> tuple[list[Array], list[Array]]:
+    """The runs that hold the first so many rows, and those that hold the rest."""
+    before, after = [], []
+    for piece in pieces:
+        cut = min(max(rows, 0), len(piece))
+        before += [piece[:cut]] if cut else []
+        after += [piece[cut:]] if cut < len(piece) else []
+        rows -= len(piece)
+    return before, after
+
+
+def _detached(piece: Array) -> Array:
+    """A small part of an array would keep all of it in memory."""
+    return piece.copy() if piece.base is not None and 2 * piece.size < piece.base.size else piece
+
+
+def _pooled(clock: Array, pieces: list[Array], starts: Array) -> tuple[Array, Array]:
+    """Each run of rows as one. Its value is the weighted mean of the finite ones, or NaN if there are none."""
     times, variances, counts, segments = clock.T
-    total = np.add.reduceat(counts, starts)
+    total, runs = np.add.reduceat(counts, starts), np.repeat(np.arange(len(starts)), np.diff(starts, append=len(times)))
     mean = np.add.reduceat(counts * times, starts) / total
-    apart = times - np.repeat(mean, np.diff(starts, append=len(times)))
-    variance = np.add.reduceat(counts * (variances + apart**2), starts) / total
-    return np.column_stack([mean, variance, total, segments[starts]]), _means(values, counts.copy(), starts)
+    variance = np.add.reduceat(counts * (variances + (times - mean[runs]) ** 2), starts) / total
+    means, weights = np.empty((len(starts), pieces[0].shape[1])), np.empty(pieces[0].shape[1])
+    edges, counts, row = np.diff(runs, prepend=-1, append=len(starts)) > 0, counts.copy(), 0
+    for piece in pieces:
+        _average(piece, counts[row:], runs[row:], edges[row:], weights, means)
+        row += len(piece)
+    return np.column_stack([mean, variance, total, segments[starts]]), means
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _means(values: Array, counts: Array, starts: Array) -> Array:
-    """The weighted mean of the finite values in each run of rows; NaN where there are none."""
-    means, weights = np.zeros((len(starts), values.shape[1])), np.empty(values.shape[1])
-    for run in range(len(starts)):
-        total = means[run]
-        weights[:] = 0.0
-        for row in range(starts[run], starts[run + 1] if run + 1 < len(starts) else len(values)):
-            for column, value in enumerate(values[row]):
-                known = abs(value) < np.inf
-                total[column] += value * counts[row] if known else 0.0
-                weights[column] += counts[row] if known else 0.0
-        total /= weights
-    return means
+def _average(values: Array, counts: Array, runs: Array, edges: Array, weights: Array, means: Array) -> None:
+    """`edges` mark the rows that begin a run. The `weights` of one that is unfinished carry over to the next call."""
+    for row in range(len(values)):
+        source, total, count, begins, ends = values[row], means[runs[row]], counts[row], edges[row], edges[row + 1]
+        for i in range(len(source)):
+            known = abs(source[i]) < np.inf
+            summed = (0.0 if begins else total[i]) + (source[i] * count if known else 0.0)
+            weights[i] = (0.0 if begins else weights[i]) + (count if known else 0.0)
+            total[i] = summed / weights[i] if ends else summed

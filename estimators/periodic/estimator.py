@@ -82,7 +82,7 @@ class PeriodicEstimator:
         if not self._shape or not self._lock_in.continues(picture):
             self._start_profiles(picture.values.shape)
         passed = self._lock_in.take(picture)
-        self._shape, self._last_s = picture.values.shape, picture.time_s
+        self._shape = picture.values.shape
         if frequency_hz := self._lock_in.power.frequency_hz:
             self._series.span_s = self._options.window_periods / frequency_hz
         for frame in passed:
@@ -93,20 +93,30 @@ class PeriodicEstimator:
 
     def snapshot(self) -> PeriodicSnapshot | None:
         """The present window, or None before the first frame. Later data do not change it."""
-        if not self._shape:
-            return None
-        profiles, screen = self._series.bins(), self._lock_in.screen
-        return PeriodicSnapshot(
-            layout=self._layout,
-            profiles=profiles,
-            pixels=self._profiler.pixels,
-            power=self._lock_in.power.bins(),
-            frequency_hz=self._lock_in.power.frequency_hz,
-            last_usable_s=self._series.last_s,
-            last_s=self._last_s,
-            lock_in=self._lock_in.snapshot(),
-            warnings=screen.warnings(float(profiles.times_s[0])) if screen and len(profiles) else (),
-        )
+        return self._snapshot_later()() if self._shape else None
+
+    def _snapshot_later(self) -> Callable[[], PeriodicSnapshot]:
+        """Gathering the record takes as long as many frames, so it is left to the thread that fits."""
+        assert self._lock_in.screen
+        series, screen, lock_in = self._series.snapshot(), self._lock_in.screen.snapshot(), self._lock_in.snapshot()
+        layout, pixels = self._layout, self._profiler.pixels
+
+        def snapshot() -> PeriodicSnapshot:
+            assert lock_in.power is not None
+            profiles = series.bins()
+            return PeriodicSnapshot(
+                layout=layout,
+                profiles=profiles,
+                pixels=pixels,
+                power=lock_in.power,
+                frequency_hz=lock_in.frequency_hz,
+                last_usable_s=series.last_s,
+                last_s=lock_in.last_s,
+                lock_in=lock_in,
+                warnings=screen.warnings(float(profiles.times_s[0])) if len(profiles) else (),
+            )
+
+        return snapshot
 
     def result(self) -> BankResult:
         """The estimate over the present window."""
@@ -114,8 +124,9 @@ class PeriodicEstimator:
 
     def deferred(self) -> Callable[[], BankResult]:
         """A function that gives the present `result`, in any thread and whatever data come meanwhile."""
-        if snapshot := self.snapshot():
-            return partial(analyse, snapshot, self._bank, self._options)
+        if self._shape:
+            snapshot = self._snapshot_later()
+            return lambda: analyse(snapshot(), self._bank, self._options)
         return partial(unmeasured, self._view.names, TOO_FEW_FRAMES)
 
 

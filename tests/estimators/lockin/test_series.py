@@ -11,9 +11,18 @@ def test_bins_are_plain_means_of_the_last_span_under_any_chunking(seed):
     series = BinnedSeries(2, 100, span_s=25.0)
     for chunk in np.split(np.arange(9000), np.sort(random.integers(0, 9000, 300))):
         series.add(times[chunk], values[chunk])
-    bins = series.bins()
+    then = series.snapshot()
+    for later in range(100, 300):
+        series.add(np.array([float(later)]), np.zeros((1, 2)))
+    bins = then.bins()
     assert 50 <= len(bins) <= 101 and np.ptp(bins.times_s) == pytest.approx(25, abs=0.6)
     members = np.split(np.arange(9000 - int(bins.counts.sum()), 9000), np.cumsum(bins.counts[:-1]).astype(int))
     assert bins.values == pytest.approx(np.array([values[each].mean(axis=0) for each in members]))
     assert bins.times_s == pytest.approx([times[each].mean() for each in members])
     assert bins.spread_s == pytest.approx([times[each].std() for each in members], abs=1e-7)
+
+
+def test_a_bin_is_the_mean_of_the_readings_that_it_has():
+    series, blank = BinnedSeries(2, 2, span_s=100.0), np.nan
+    series.add(np.array([0.0, 0.1, 0.2, 3.0]), np.array([[1, blank], [np.inf, blank], [4, blank], [5, 6]]))
+    np.testing.assert_array_equal(series.bins().values, [[2.5, blank], [5, 6]])
