@@ -11,6 +11,7 @@ NAMES = (
     "cooling",
     "tikhonov",
     "bank_fit",
+    "start",
     "store",
     "store_age",
     "store_kills",

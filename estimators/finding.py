@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from .inputs import Array, Region, UnusableError
+from .peaks import peaks
 from .placing.core import CorePattern, Placement
 from .placing.search import search
 
@@ -164,13 +165,9 @@ def _tubes(stack: Array) -> list[Span]:
 
 def _bands(contrast: Array, least: float) -> list[Span]:
     """Peaks of about one width, measured at half their height. Those that the border cuts are left out."""
-    from scipy.signal import find_peaks
-
-    padded = np.r_[0, contrast, 0]
-    _, found = find_peaks(padded, prominence=max(least, _FAINTEST * float(contrast.max())), width=0)
-    edges = zip(found["left_ips"], found["right_ips"], found["prominences"], strict=True)
+    found = peaks(np.r_[0, contrast, 0], max(least, _FAINTEST * float(contrast.max())))
     heights: dict[Span, float] = {}
-    for left, right, height in sorted(edges, key=lambda edge: -edge[2]):
+    for _, height, left, right in sorted(found, key=lambda peak: -peak.prominence):
         start, stop = int(np.ceil(left)) - 1, int(np.floor(right))
         if not any(start < other[1] and other[0] < stop for other in heights):
             heights[start, stop] = height

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..inputs import Array
 from ..kernel_cache import kernel
-from .lanes import WIDTH, inverse, read, write, zero
+from .lanes import WIDTH, inverse, read, write
 from .parameters import Column
 
 _CROSSTALK = np.array([Column.SPILL, Column.SKEW, Column.TWIST])
@@ -51,7 +51,7 @@ class Optics:
         mixes = tubes > 1 and (self.fins is not None or np.count_nonzero(crosstalk))
         if not mixes and not np.count_nonzero(lags):
             return values
-        seen = np.empty((tubes, max(band, 3) if mixes and banded else band, bins, nodes), complex)
+        seen = np.zeros((tubes, max(band, 3) if mixes and banded else band, bins, nodes), complex)
         fins = np.zeros((2, nodes), complex) if self.fins is None else self.fins
         _observe(values, self.nodes, lags, crosstalk, self.turned, fins, self.fin_share, int(banded), seen)
         return seen
@@ -69,30 +69,26 @@ def _observe(
     step: int,
     seen: Array,
 ) -> None:
-    """`step` is how far along the second axis the same thing lies in the tube before."""
-    tubes, band, bins = walls.shape[0], walls.shape[1], walls.shape[2]
-    widened = (seen.shape[1] - band) // 2
+    """Add to `seen`. `step` is how far along the second axis the same thing lies in the tube before."""
+    tubes, band, bins, _ = walls.shape
+    rows, bin_width = seen.shape[1], 2 / (bins - 1) if bins > 1 else 0.0
     for i in range(tubes):
         for batch in range((nodes.shape[0] + WIDTH - 1) // WIDTH):
             lag = inverse(1.0 + read(nodes, (batch,)) * lags[i])
-            near, far = read(fins, (0, batch)) * lag, read(fins, (1, batch)) * lag
+            own, near, far = lag * (1 - 2 * fin_share), read(fins, (0, batch)) * lag, read(fins, (1, batch)) * lag
             for b in range(bins):
-                along = (2 * b / (bins - 1) - 1 if bins > 1 else -1.0) * (-1.0 if turned[i] else 1.0)
-                tilt = crosstalk[i, 1] + crosstalk[i, 2] * along
-                to_before, to_after = lag * (crosstalk[i, 0] - tilt), lag * (crosstalk[i, 0] + tilt)
-                own, has_before, has_after = lag * (1 - 2 * fin_share), i > 0, i < tubes - 1
-                own = own + near - to_before if has_before else own
-                own = own + near - to_after if has_after else own
-                before = bins - 1 - b if has_before and turned[i - 1] != turned[i] else b
-                after = bins - 1 - b if has_after and turned[i + 1] != turned[i] else b
-                for row in range(seen.shape[1]):
-                    k = row - widened
-                    value = own * read(walls, (i, k, b, batch)) if 0 <= k < band else zero()
-                    if has_before and 0 <= k + step < band:
-                        value = value + (to_before + far) * read(walls, (i - 1, k + step, before, batch))
-                    if has_after and 0 <= k - step < band:
-                        value = value + (to_after + far) * read(walls, (i + 1, k - step, after, batch))
-                    write(seen, (i, row, b, batch), value)
+                tilt = crosstalk[i, 1] + crosstalk[i, 2] * (b * bin_width - 1) * (1 - 2 * turned[i])
+                left = own
+                for side in (-1, 1, 0):  # The tube itself gets what its neighbours leave.
+                    k = i + side
+                    if 0 <= k < tubes:
+                        spilt = lag * (crosstalk[i, 0] + side * tilt)
+                        weight, left = spilt + far if side else left, left + near - spilt
+                        place, shift = b if turned[k] == turned[i] else bins - 1 - b, (rows - band) // 2 + side * step
+                        for row in range(rows):
+                            if 0 <= row - shift < band:
+                                added = weight * read(walls, (k, row - shift, place, batch))
+                                write(seen, (i, row, b, batch), read(seen, (i, row, b, batch)) + added)
 
 
 def _staggered(x: Array, values: Array) -> Array:

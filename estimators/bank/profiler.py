@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inputs import Array
-from ..kernel_cache import njit
+from ..kernel_cache import kernel
 from ..lockin.screen import Passed
 
 _STUCK_FRAMES = 250
@@ -15,7 +15,7 @@ _FIRST_SURVEYS, _SURVEY_EVERY = 32, 16
 """Counts are looked at pixel by pixel in the first frames, and then in one of so many. The rest are only summed."""
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _reduce(
     values: Array,
     low: float,
@@ -28,17 +28,19 @@ def _reduce(
     frames: int,
     means: Array,
     counts: Array,
+    total: Array,
+    live: Array,
+    new: Array,
 ) -> None:
-    """Mean of value less reference in each box. The rows of a band are summed first.
+    """Mean of value less reference in each box. The rows of a band are summed first, in the last three arguments.
 
     A pixel's reference makes it agree with its cell when first seen, so losing it later moves no mean.
     """
-    width = values.shape[1]
-    total, live, new = np.empty(width, np.float32), np.empty(width, np.int32), np.empty(width, np.int32)
     least, most, age = np.float32(low), np.float32(high), np.uint8(frames)
     for b in range(len(bands)):
         top, bottom, left, right = bands[b, 0], bands[b, 1], bands[b, 2], bands[b, 3]
-        total[:], live[:], new[:] = 0, 0, 0
+        for c in range(right - left):
+            total[c], live[c], new[c] = 0, 0, 0
         for row in range(top, bottom):
             now, base = values[row, left:right], reference[row, left:right]
             before, left_to_live = last[row, left:right], life[row, left:right]
@@ -46,7 +48,7 @@ def _reduce(
                 value = np.float32(now[c])
                 usable = (value > least) & (value < most)
                 known = base[c] == base[c]
-                ageing = np.uint8(max(left_to_live[c], age) - age)
+                ageing = np.uint8((left_to_live[c] if left_to_live[c] > age else age) - age)
                 remaining = np.uint8(_STUCK_FRAMES) if usable & known & (now[c] != before[c]) else ageing
                 left_to_live[c] = remaining
                 before[c] = now[c] if usable else before[c]
@@ -67,26 +69,27 @@ def _reduce(
                 for row in range(top, bottom):
                     for c in range(first, end):
                         if least < np.float32(values[row, c]) < most:
-                            count = max(count, 1)
-                            if np.isnan(reference[row, c]):
+                            count = count if count else 1
+                            if reference[row, c] != reference[row, c]:
                                 reference[row, c] = values[row, c] - means[cell]
             counts[cell] = count
 
 
-@njit(cache=True, nogil=True)
-def _sum_living(values: Array, high: float, bands: Array, boxes: Array, life: Array, sums: Array) -> bool:
+@kernel
+def _sum_living(values: Array, high: float, bands: Array, boxes: Array, life: Array, sums: Array, total: Array) -> bool:
     """Sum the counts of each box's living pixels. False if one of them is unusable."""
-    total = np.empty(values.shape[1], np.uint32)
     one, worst = np.uint16(1), np.uint16(0)
     for b in range(len(bands)):
         left, right = bands[b, 2], bands[b, 3]
-        total[:] = 0
+        for c in range(right - left):
+            total[c] = 0
         for row in range(bands[b, 0], bands[b, 1]):
             now, alive = values[row, left:right], life[row, left:right]
             for c in range(right - left):
                 mask = np.uint16(0xFFFF) if alive[c] else np.uint16(0)
                 total[c] = np.uint32(total[c] + np.uint16(now[c] & mask))
-                worst = max(worst, np.uint16(np.uint16(now[c] - one) & mask))  # A count of 0 wraps round.
+                less = np.uint16(np.uint16(now[c] - one) & mask)  # A count of 0 wraps round.
+                worst = less if less > worst else worst
         for k in range(bands[b, 4], bands[b, 5]):
             summed = 0.0
             for c in range(boxes[k, 0] - left, boxes[k, 1] - left):
@@ -118,6 +121,9 @@ class Profiler:
         self._sums = np.zeros(self.size)
         self._surveyed: Array | None = None
         self._frames = self._surveyed_at = 0
+        width = int(self._bands[:, 3].max(initial=0))
+        self._lines = np.empty(width, np.float32), np.empty(width, np.int32), np.empty(width, np.int32)
+        self._line = np.empty(width, np.uint32)
 
     @property
     def pixels(self) -> Array:
@@ -142,13 +148,13 @@ class Profiler:
         if (
             self._surveyed is not None
             and since < _SURVEY_EVERY
-            and _sum_living(values, frame.high, *places, life, self._sums)
+            and _sum_living(values, frame.high, *places, life, self._sums, self._line)
         ):
             change = (self._sums - self._surveyed) / np.maximum(self._counts, 1)
             return np.where(self._counts > 0, self._means + change, np.nan)
-        _reduce(values, frame.low, frame.high, *places, *self._state, since, self._means, self._counts)
+        _reduce(values, frame.low, frame.high, *places, *self._state, since, self._means, self._counts, *self._lines)
         self._surveyed_at = self._frames
         may_skip = values.dtype == np.uint16 and self._frames >= _FIRST_SURVEYS
-        may_skip = may_skip and _sum_living(values, frame.high, *places, life, self._sums)
+        may_skip = may_skip and _sum_living(values, frame.high, *places, life, self._sums, self._line)
         self._surveyed = self._sums.copy() if may_skip else None
         return np.where(self._counts > 0, self._means, np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..inputs import Array, UnusableError
+from ..peaks import peaks
 from .core import Placement, place_near
 from .outline import NO_CORE, contrast_of, outline_of
 from .pattern import CorePattern
@@ -108,14 +109,12 @@ def _strips(contrast: Array, outline: Array) -> Array:
 
 def _few_stripes(strips: Array, outline: Array) -> _Stripes | None:
     """Two to four bands, which are too few for a spectrum."""
-    from scipy.signal import find_peaks
-
     profile = np.pad(strips.mean(axis=0), 1)
-    peaks, found = find_peaks(profile, prominence=0.12 * profile.max(), width=0)
-    if not 2 <= len(peaks) <= 4:
+    found = peaks(profile, 0.12 * profile.max())
+    if not 2 <= len(found) <= 4:
         return None
-    middles = ((found["left_ips"] + found["right_ips"]) / 2 - 0.5) / (len(profile) - 2)
-    return _Stripes(outline, float(middles[0]), float(np.diff(middles).mean()), len(peaks), 1.0)
+    middles = (np.array([(peak.left + peak.right) / 2 for peak in found]) - 0.5) / (len(profile) - 2)
+    return _Stripes(outline, float(middles[0]), float(np.diff(middles).mean()), len(found), 1.0)
 
 
 def _stripes(strips: Array, outline: Array) -> _Stripes | None:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ...stream.errors import InputError
+from ..processes.environment import collect_seldom
 from .terminal import Set, print_json, progress
 
 EXIT_CODES = {None: 0, "pass": 0, "fail": 1, "unknown": 3}
@@ -25,6 +26,7 @@ def analyze(
 
     It also exits 0 where the rig sets no limits.
     """
+    collect_seldom()
     import numpy as np
 
     from ..offline.analysis import last_outcome

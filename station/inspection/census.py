@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...estimators.inputs import Array, Picture
+from ...estimators.peaks import peaks
 from ..rig import Rig
 from ..verdicts.doubts import UNLISTED, Lane, is_upright, lanes_of, pitch_of
 
@@ -130,11 +131,9 @@ class TubeCensus:
 
 def _stripes(swing: Array, usual: float) -> Iterator[tuple[int, int]]:
     """The ranges of lines that stand out between valleys, at half their height."""
-    from scipy.signal import find_peaks  # Slow to import, and the monitor starts without it.
-
     # A blocked tube may swing far more than the others, and its own ripple must not split it in two.
     clipped = np.pad(np.minimum(swing, usual), 1)
-    valleys = [0, *find_peaks(-clipped, prominence=_VALLEY * usual)[0], len(clipped) - 1]
+    valleys = [0, *(valley.place for valley in peaks(-clipped, _VALLEY * usual)), len(clipped) - 1]
     for left, right in itertools.pairwise(valleys):
         between = clipped[left : right + 1]
         if (peak := between.max()) > _LIKE_A_TUBE * usual:

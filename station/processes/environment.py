@@ -1,6 +1,8 @@
 """Environment variables, console encoding and logging of every process. It imports no numerical library."""
 
+import atexit
 import contextlib
+import gc
 import io
 import logging
 import os
@@ -8,6 +10,14 @@ import sys
 from collections.abc import Iterator
 
 from ...stream.errors import InputError
+
+_OBJECTS_A_COLLECTION = 50_000
+
+
+def collect_seldom() -> None:
+    """For a short run, a quarter of which would go on searching the libraries' objects for cycles."""
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)
 
 
 def prepare_process() -> None:

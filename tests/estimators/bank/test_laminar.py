@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tubewatch.estimators import Bank, Fins, Fluid, Multiport, Wall
-from tubewatch.estimators.bank.drives import inlet_temperature, joule_heating
+from tubewatch.estimators.bank.drives import BankDrive, inlet_temperature, joule_heating
 from tubewatch.estimators.bank.model import BankModel
 from tubewatch.estimators.bank.parameters import Column, blank
 from tubewatch.estimators.bank.ports import laminar_port
@@ -59,15 +59,47 @@ def test_a_later_pass_is_fed_all_the_heat_of_the_one_before():
     assert model.fed(x, model.solve(x)).drive.kelvins[2, 0] == pytest.approx(2 / (0.012 * 4184), rel=1e-3)
 
 
-@pytest.mark.parametrize("column", [Column.RATE, Column.FOULING, Column.DELAY, Column.SMEAR])
-def test_the_slopes_of_a_finned_core_in_two_passes_are_those_of_whole_solutions(column):
-    bank, nodes = replace(BANK, fins=Fins(0.008, 1e-4, 1.25e-3, 0.016)), np.array([0.5 + 1j, 1 + 4j])
+def core_in_two_passes():
+    """A model of finned tubes, the last a lump, at more nodes than the kernels take at once, and its parameters."""
+    bank, nodes = replace(BANK, fins=Fins(0.008, 1e-4, 1.25e-3, 0.016)), 0.5 + 1j * np.linspace(0.5, 4, 11)
     seen = {"passes": np.array([0, 0, 1, 1]), "fin_weights": np.array([0.2, 0.15, 0.05])}
-    model = BankModel(bank, inlet_temperature(1.0), np.linspace(0.02, 0.38, 7), nodes, np.ones((4, 6), bool), **seen)
+    drive = BankDrive(np.full((4, 1), 20.0), np.ones((1, 1)), electrodes=True)
+    model = BankModel(bank, drive, np.linspace(0.02, 0.38, 7), nodes, np.ones((4, 6), bool), **seen)
     x = tubes(0.012, 0.009, 0.011, 0.010)
-    x[:, Column.FOULING], x[:, Column.SMEAR], x[:, Column.SKEW] = 0.1, 0.02, 0.02
-    (slopes,), moved = model.slopes(x, model.solve(x), [column]), x.copy()
-    moved[1, column] += 1e-3
+    x[3, Column.LAMINAR], x[:, Column.H], x[:, Column.CLAMP_MASS], x[:, Column.CLAMP_HEAT] = 0, 8.0, 0.1, 0.02
+    x[:, Column.FOULING], x[:, Column.SMEAR], x[:, Column.SKEW], x[:, Column.STAGGER] = 0.1, 0.02, 0.02, 0.3
+    return model, x
+
+
+@pytest.mark.parametrize(
+    ("name", "tube"),
+    [*((name, 1) for name in ("RATE", "FOULING", "DELAY", "SMEAR", "SHARE", "CLAMP_HEAT", "PAINT_LAG")), ("H", 3)],
+)
+def test_the_slopes_by_one_tube_are_those_of_whole_solutions(name, tube):
+    model, x = core_in_two_passes()
+    (slopes,), moved = model.slopes(x, model.solve(x), [Column[name]]), x.copy()
+    moved[tube, Column[name]] += 1e-3
     whole, reach = (model.solve(moved).outer - model.solve(x).outer) / 1e-3, slopes.shape[1] // 2
-    found = np.array([slopes[tube, reach + 1 - tube] for tube in range(3)])
-    assert np.abs(found - whole[:3]).max() < 0.03 * np.abs(whole).max()
+    near = [other for other in range(4) if abs(other - tube) <= reach]
+    found = np.array([slopes[other, reach + tube - other] for other in near])
+    assert np.abs(found - whole[near]).max() < 0.03 * np.abs(whole).max()
+
+
+@pytest.mark.parametrize(
+    "name", ["MIXING", "FILL", "AIR", "APPROACH", "CLAMP_MASS", "CLAMP_LAG", "CLAMP_WIDTH", "LAG", "TWIST", "STAGGER"]
+)
+def test_the_slopes_by_the_banks_parameters_are_those_of_whole_solutions(name):
+    (model, x), column = core_in_two_passes(), Column[name]
+    (slopes,), step = (
+        model.slopes(x, model.solve(x), [column], shared={column}),
+        1e-3 * (np.arange(len(Column)) == column),
+    )
+    whole = (model.solve(x + step).outer - model.solve(x - step).outer) / 2e-3
+    assert np.abs(slopes[:, 0] - whole).max() < 0.01 * np.abs(whole).max()
+
+
+def test_a_node_has_the_same_field_alone_as_among_many():
+    model, x = core_in_two_passes()
+    model = replace(model, drive=inlet_temperature(1.0))  # The cells of a heated bank depend on its nodes.
+    alone = [replace(model, nodes=model.nodes[node, None]).solve(x).outer for node in (0, 7, 10)]
+    assert model.solve(x).outer[..., [0, 7, 10]] == pytest.approx(np.concatenate(alone, axis=-1), abs=1e-5)
