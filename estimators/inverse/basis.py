@@ -1,6 +1,7 @@
 """The spectral basis that diagonalises the wall's response: Fourier modes round the tube, cosine modes along it."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -10,6 +11,8 @@ from .wall import HeatedTube
 
 SMALLEST_MAP = 8
 """Cells, round the tube and along it."""
+_FEW_HARMONICS = 128
+"""Up to so many round the tube, a matrix product with their waves is quicker than a transform of many columns."""
 
 
 def to_modes(field: Array) -> Array:
@@ -19,8 +22,29 @@ def to_modes(field: Array) -> Array:
 
 def from_modes(spectrum: Array, shape: tuple[int, int]) -> Array:
     """The map of a spectrum, whose highest modes may be left out."""
+    if len(spectrum) <= min(_FEW_HARMONICS, shape[0] // 4) and 3 * spectrum.shape[1] > shape[1]:
+        return _from_few_harmonics(spectrum, shape)
     rings = fft.irfft(spectrum, shape[0], axis=0, norm="ortho")
     return np.asarray(fft.idct(rings, n=shape[1], axis=1, norm="ortho", overwrite_x=True))
+
+
+def _from_few_harmonics(spectrum: Array, shape: tuple[int, int]) -> Array:
+    """The second half of the ring mirrors the first, with the sign of the sines turned."""
+    (rows, columns), field = shape, np.empty(shape)
+    parts = np.asarray(fft.idct(np.stack([spectrum.real, spectrum.imag]), n=columns, norm="ortho"))
+    cosines, sines = _waves(rows)[..., : len(spectrum)]
+    even, odd = np.matmul(cosines, parts[0], out=field[: len(cosines)]), sines @ parts[1]
+    mirrored = slice(rows - len(even), 0, -1)
+    np.subtract(even[mirrored], odd[mirrored], out=field[len(even) :])
+    even += odd
+    return field
+
+
+@lru_cache(maxsize=4)
+def _waves(rows: int) -> Array:
+    """Half a ring of each of the first harmonics, as [real or imaginary part, row, harmonic]."""
+    units = np.eye(min(_FEW_HARMONICS, rows // 4)) * np.array([1, 1j])[:, None, None]
+    return np.asarray(fft.irfft(units, rows, axis=1, norm="ortho"))[:, : rows // 2 + 1].copy()
 
 
 class Basis:

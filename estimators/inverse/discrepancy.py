@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,6 +12,7 @@ from .basis import Basis
 
 _CLASSES = 1024
 _SPAN = 1e-18  # of strengths; weaker modes share the last class
+_TRIALS = 128  # values of λ that bracket the root
 _LEAST_NOISE_K = 1e-5
 
 
@@ -53,17 +55,18 @@ class Discrepancy:
         self._counts = counts[self._used]
         self._strengths = np.exp(np.bincount(self._classes, copies * logs, _CLASSES)[self._used] / self._counts)
         self._squares = self._strengths**2
-        self._bounds = math.log(self._strengths[0] / 1e3), math.log(strongest * 1e3)
+        self._trials = np.linspace(math.log(self._strengths[0] / 1e3), math.log(strongest * 1e3), _TRIALS)
+        self._rejected = (1 + self._squares * np.exp(-2 * self._trials)[:, None]) ** -2.0
 
     def pool(self, spectrum: Array, first: int = 0) -> Pooled:
         """Of a spectrum's rows, which begin with row `first` of the whole."""
         squares = np.square(np.real(spectrum))
         squares += np.square(np.imag(spectrum))
-        squares *= self._basis.copies[first : first + len(spectrum)]
+        squares[self._basis.copies[first : first + len(spectrum), 0] == 1] /= 2  # All others count twice.
         if first == 0:
             squares[0, 0] = 0
         classes = self._classes[first * squares.shape[1] :][: squares.size]
-        return Pooled(np.bincount(classes, squares.ravel(), _CLASSES)[self._used], squares.sum(axis=0))
+        return Pooled(2 * np.bincount(classes, squares.ravel(), _CLASSES)[self._used], 2 * squares.sum(axis=0))
 
     def choose(self, pooled: Pooled, seen: int, noise: float | None, exact: bool) -> Regularisation:
         """λ for a map of which `seen` cells are data and the rest smooth filling.
@@ -73,18 +76,19 @@ class Discrepancy:
         noise that is far from white, as in a smoothed picture, shows less there; then `noise` stands.
         """
         power = pooled.by_class
+        match = partial(self._match, power / seen, np.sqrt(self._rejected @ power / seen))
         if noise is not None and exact:
-            return self._match(power, seen, noise)
+            return match(noise)
 
         counts, powers = np.cumsum(self._counts), np.cumsum(power)
         levels = np.sqrt(powers / counts * counts[-1] / seen)
         fewest, half = np.searchsorted(counts, (counts[-1] / 5, counts[-1] / 2))
-        choice = self._match(power, seen, levels[last := half])
+        choice = match(levels[last := half])
         for _ in range(3):
             blocked = max(fewest, min(np.searchsorted(self._strengths, choice.weight / 10) - 1, len(levels) - 2))
             if blocked == last:
                 break
-            choice = self._match(power, seen, levels[last := blocked])
+            choice = match(levels[last := blocked])
 
         # Unwrapping moves noise into the low modes round the tube, but leaves it white along the tube.
         columns = self._basis.shape[1]
@@ -92,19 +96,22 @@ class Discrepancy:
         along = math.sqrt(pooled.by_column[first:].sum() / (columns - first) * columns / seen)
         along *= 1 - math.sqrt(0.5 / seen * first / (columns - first))  # less its own sampling error
         if along > choice.noise:
-            choice = self._match(power, seen, along)
+            choice = match(along)
         if noise is not None and choice.noise < 0.8 * noise:
-            return self._match(power, seen, noise)
+            return match(noise)
         return choice
 
-    def _match(self, power: Array, seen: int, noise: float) -> Regularisation:
+    def _match(self, power: Array, residuals: Array, noise: float) -> Regularisation:
+        """`power` is each class's share of the mean square, and `residuals` are those that the trials leave."""
         noise = max(float(noise), _LEAST_NOISE_K)
 
+        @cache
         def excess(log_weight: float) -> float:
             square = math.exp(2 * log_weight)
-            return square * math.sqrt((power / np.square(self._squares + square)).sum() / seen) - noise
+            return square * math.sqrt(power @ np.reciprocal(np.square(self._squares + square))) - noise
 
-        low, high = self._bounds
+        above = min(max(int(np.searchsorted(residuals, noise)), 1), _TRIALS - 1)
+        low, high = self._trials[above - 1 : above + 1].tolist()
         if excess(high) <= 0:
             root = high
         elif excess(low) >= 0:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import fft, linalg
 from scipy.special import iv, ivp, kv, kvp
 
+from tubewatch.estimators.inverse.basis import from_modes
 from tubewatch.estimators.inverse.tikhonov import Tikhonov
 from tubewatch.estimators.inverse.wall import HeatedTube
 
@@ -93,6 +94,14 @@ def test_the_spectral_solution_equals_a_dense_solve_and_leaves_the_noise(order, 
     flux, residual = dense_solution(response, penalty, outer, found.weight)
     np.testing.assert_allclose(found.flux, flux + 0 * outer, rtol=1e-9 if unseen == "nothing" else 2e-4)
     assert residual == pytest.approx(NOISE, rel=0.005)
+
+
+@pytest.mark.parametrize("rows", [40, 41])
+@pytest.mark.parametrize("harmonics", [1, 5, 10, 11, 21])
+def test_a_truncated_spectrum_gives_the_map_that_scipy_does(harmonics, rows):
+    spectrum = np.random.default_rng(0).normal(size=(harmonics, 14)).view(complex)
+    expected = fft.idct(fft.irfft(spectrum, rows, axis=0, norm="ortho"), n=12, axis=1, norm="ortho")
+    np.testing.assert_allclose(from_modes(spectrum, (rows, 12)), expected, atol=1e-12)
 
 
 def test_an_even_map_gives_the_flux_of_the_power():
