@@ -17,6 +17,7 @@ NAMES = (
     "store_kills",
     "pipeline",
     "endurance",
+    "latency",
     "dashboard",
 )
 

@@ -1,8 +1,10 @@
-"""A live station at 100 frames a second with raw recording and a viewer: losses, latency and memory."""
+"""A live line of flushed cores at 100 frames a second, with raw recording and a viewer: lost frames and verdicts.
+
+A sound and a faulty part of 48 finned tubes take turns. Needs Chromium on the path.
+"""
 
 import argparse
 import contextlib
-import os
 import tempfile
 import time
 from dataclasses import dataclass, field
@@ -11,102 +13,126 @@ from pathlib import Path
 import looped
 import numpy as np
 import tomlkit
-from measuring import Row, show
-from stations import Station, Viewer, chromium, full_bank, memory_mb
+from measuring import SHAPE, Row, show
+from stations import Station, Viewer, chromium, folder_in_memory, full_core, memory_mb
 
 from tubewatch.station.methods.method import method_of
 from tubewatch.station.rig import parse_rig
 from tubewatch.stream.messages import Frame
-from tubewatch.stream.results import Event, Result
+from tubewatch.stream.requests import StartPart
+from tubewatch.stream.results import FAILING, Result
 from tubewatch.stream.state import SourceHealth, State
 from tubewatch.stream.transport import Subscriber
 
-_SETTLING_S = 20
-_CYCLE_S, _METER_HZ = 40.0, 50.0
-_FAULTS = [{"tubes": f"T{7 * i + 3:02}", "h": 0.6, "from_s": 4.0 * i, "until_s": 20.0 + 4 * i} for i in range(6)]
+RATE_HZ = 100.0
+CYCLE_S = 12.0
+"""A part lies before the camera for so long, whatever the station does."""
+_ASKED_S, _OPENS_S, _LIMIT_S = 1.2, 1.5, 7.0
+_STARVED = ((), ("T09",))
 
 
 @dataclass
 class _Run:
+    """`asked` has each serial's starved tubes and the time of its request, and `judged` its result and its delay."""
+
+    asked: dict[str, tuple[tuple[str, ...], float]] = field(default_factory=dict)
+    judged: dict[str, tuple[Result, float]] = field(default_factory=dict)
     cameras: list[tuple[int, SourceHealth]] = field(default_factory=list)
-    results_s: list[float] = field(default_factory=list)
-    alarms_s: list[float] = field(default_factory=list)
     memory_mb: list[float] = field(default_factory=list)
 
 
-def _looped_rig(folder: Path, rate_hz: float) -> str:
-    """Record the second cycle of a bank whose faults come and go, and return the rig that plays it live."""
-    faults = [fault | {"repeat_s": _CYCLE_S} for fault in _FAULTS]
-    text = full_bank(camera={"frame_rate_hz": rate_hz, "meter_rate_hz": _METER_HZ}, simulator={"faults": faults})
-    rig, times_s, watts = parse_rig(text, folder / "rig.toml"), [], []
-    with (folder / "frames").open("wb") as file:
-        for message in rig.camera.record(method_of(rig).scene(rig), 2 * _CYCLE_S):
-            if not isinstance(message, Frame):
-                times_s += list(message.times_ns / 1e9)
-                watts += list(message.values.prod(axis=1))
-            elif message.stamp.time_ns >= _CYCLE_S * 1e9:
-                file.write(message.counts)
-        os.fsync(file.fileno())  # Or the disk would still be busy with it during the run.
-    np.save(folder / "watts.npy", np.interp(np.arange(_CYCLE_S, 2 * _CYCLE_S, 1 / _METER_HZ), times_s, watts))
+def record(path: Path) -> str:
+    """Record each part's cycle, and return the rig that plays them live."""
+    with path.open("wb") as file:
+        for seed, starved in enumerate(_STARVED):
+            faults = [{"tubes": tube, "flow": 0.5} for tube in starved]
+            simulator = {"faults": faults, "seed": seed, "valve_opens_s": _OPENS_S, "cells": 80, "step_s": 0.04}
+            text = full_core(camera={"frame_rate_hz": RATE_HZ}, simulator=simulator, limits={"time_limit_s": _LIMIT_S})
+            rig = parse_rig(text, path.with_name("rig.toml"))
+            for message in rig.camera.record(method_of(rig).scene(rig), CYCLE_S):
+                if isinstance(message, Frame):
+                    file.write(message.counts)
     tables = tomlkit.parse(text).unwrap()
     del tables["simulator"]
-    camera = {"path": str(folder / "frames"), "frame_rate_hz": rate_hz, "pixel_size_mm": rig.camera.pixel_size_mm}
-    meter = {"driver": "watts", "path": str(folder / "watts.npy"), "rate_hz": _METER_HZ}
-    own = {"camera": camera | {"driver": "frames"}, "electrical": meter, "store": {"raw_quota_gb": 5.0}}
-    return tomlkit.dumps(tables | own)
+    camera = {"driver": "frames", "path": str(path), "frame_rate_hz": RATE_HZ}
+    return tomlkit.dumps(tables | {"camera": camera, "parts": {"trigger": "request"}, "store": {"raw_quota_gb": 5.0}})
 
 
-def _watch(rate_hz: float, seconds: float) -> _Run:
-    run = _Run()
-    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
-        Path(folder, "rig.toml").write_text(_looped_rig(Path(folder), rate_hz))
-        looped.install(Path(folder))
-        drivers = {"PYTHONPATH": os.pathsep.join([folder, str(Path(__file__).resolve().parent)])}
-        with (
-            Station(folder, "run", "rig.toml", "--record", env=drivers) as station,
-            contextlib.closing(Viewer(browser, station.url)),
-        ):
-            time.sleep(_SETTLING_S)
-            with Subscriber(station.addresses.results) as line:
-                end = time.monotonic() + seconds
-                while time.monotonic() < end and (report := line.receive(5)):
-                    age_s = (time.time_ns() - report.time_ns) / 1e9
-                    if isinstance(report, State):
-                        run.cameras.append((report.wall_ns, report.health.sources[0]))
-                    elif isinstance(report, Event) and report.region:
-                        run.alarms_s.append(age_s)
-                    elif isinstance(report, Result) and run.cameras:  # One that comes first is an old one, sent again.
-                        run.results_s.append(age_s)
-                        run.memory_mb.append(memory_mb(station))
+def watch(station: Station, cycles: int) -> _Run:
+    """Ask for each part as a line would, on time. The looped camera counts its cycles from 1970."""
+    run, first = _Run(), int(time.time() / CYCLE_S) + 1
+    with Subscriber(station.addresses.results, topics=["state", "result"]) as line:
+
+        def listen(cycle: int) -> None:
+            while (left_s := cycle * CYCLE_S + _ASKED_S - time.time()) > 0:
+                report = line.receive(left_s)
+                if isinstance(report, State) and run.asked:
+                    run.cameras.append((report.wall_ns, report.health.sources[0]))
+                elif isinstance(report, Result) and report.final and report.serial in run.asked:
+                    run.judged[report.serial] = report, time.time() - run.asked[report.serial][1]
+                    run.memory_mb.append(memory_mb(station))
+
+        for cycle in range(first, first + cycles):
+            listen(cycle)
+            run.asked[str(cycle)] = _STARVED[cycle % len(_STARVED)], time.time()
+            station.ask(StartPart(str(cycle)))
+        listen(first + cycles)
     return run
 
 
-def measure(seconds: float = 600) -> list[Row]:
-    """The latency runs from a frame's time stamp to a subscriber's having its result or alarm."""
-    slow, run = _watch(10.0, seconds / 10), _watch(100.0, seconds)
+def _is_right(result: Result, starved: tuple[str, ...]) -> bool:
+    flagged = tuple(region.name for region in result.regions if region.status in FAILING)
+    return (result.verdict, flagged) == ("fail" if starved else "pass", starved)
+
+
+def rows_of(run: _Run) -> list[Row]:
+    """A part that was refused, or whose verdict never came, counts as lost."""
     (first_ns, first), (last_ns, last) = run.cameras[0], run.cameras[-1]
-    rate = (last.received - first.received) / (last_ns - first_ns) * 1e9
-    tenth = max(1, len(run.memory_mb) // 10)
-    early_mb, peak_mb, slow_mb = max(run.memory_mb[:tenth]), max(run.memory_mb), max(slow.memory_mb)
-    rows = [
+    span_s = (last_ns - first_ns) / 1e9
+    rate = (last.received - first.received) / span_s
+    right = sum(_is_right(result, run.asked[serial][0]) for serial, (result, _) in run.judged.items())
+    lost, delays_s = len(run.asked) - len(run.judged), [delay_s for _, delay_s in run.judged.values()] or [np.nan]
+    memory = run.memory_mb or [np.nan]
+    early_mb, peak_mb = max(memory[: max(2, len(memory) // 10)]), max(memory)
+    return [
         Row(
-            f"Live, with raw recording and a viewer, for {seconds / 60:g} minutes",
+            f"Live core of 48 finned tubes, with raw recording and a viewer, for {span_s / 60:.1f} minutes",
             f"{rate:.1f} frames/s, {last.lost} lost",
-            "",
-            "100 frames/s",
-            rate > 99.5 and not last.lost,
-        )
+            f"the camera, {RATE_HZ:g} frames/s",
+            "none lost",
+            rate > 0.995 * RATE_HZ and not last.lost,
+        ),
+        Row(
+            f"Its verdicts, on a part every {CYCLE_S:g} s",
+            f"{right} right, {len(run.judged) - right} wrong or unknown, {lost} lost",
+            f"{len(run.asked)} parts",
+            "all right",
+            right == len(run.asked),
+        ),
+        Row("From a part's start to its verdict", f"{np.median(delays_s):.1f} s, at most {max(delays_s):.1f} s"),
+        Row(
+            "Memory of all its processes, peak",
+            f"{peak_mb:.0f} MB",
+            f"first tenth, {early_mb:.0f} MB",
+            "1.5 GB, level",
+            peak_mb < min(1500, 1.2 * early_mb),
+        ),
     ]
-    for name, ages_s in (("alarm", run.alarms_s), ("result", run.results_s)):
-        median, worst = np.percentile(ages_s or [np.nan], [50, 99]) * 1000
-        figures = f"{worst:.0f} ms (median {median:.0f}, of {len(ages_s)})"
-        rows.append(Row(f"Last frame to its {name}, 99th percentile", figures, "", "200 ms", bool(worst < 200)))
-    baseline = f"first tenth, {early_mb:.0f} MB; at 10 frames/s, {slow_mb:.0f} MB"
-    level = peak_mb < min(1500, 1.2 * early_mb, 1.2 * slow_mb)
-    return [*rows, Row("Memory of all processes, peak", f"{peak_mb:.0f} MB", baseline, "1.5 GB, level", level)]
+
+
+def measure(seconds: float = 600) -> list[Row]:
+    """Needs 1.6 GB of memory for the two parts' frames, and 5 GB of temporary disk."""
+    size = round(len(_STARVED) * CYCLE_S * RATE_HZ) * 2 * SHAPE[0] * SHAPE[1]
+    with tempfile.TemporaryDirectory() as folder, folder_in_memory(size) as camera, chromium() as browser:
+        Path(folder, "rig.toml").write_text(record(Path(camera, "frames")))
+        with (
+            Station(folder, "run", "rig.toml", "--record", env=looped.install(Path(folder))) as station,
+            contextlib.closing(Viewer(browser, station.url)),
+        ):
+            return rows_of(watch(station, max(1, round(seconds / CYCLE_S))))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--seconds", type=float, default=600, help="how long to run")
     show(measure(parser.parse_args().seconds))

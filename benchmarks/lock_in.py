@@ -62,8 +62,8 @@ def fresh_maps(frames: Array) -> Row:
         f"Fresh amplitude and phase maps of a {WINDOW_FRAMES}-frame window",
         f"{ours * 1e3:.1f} ms, {product / ours:.1f} x faster",
         f"one matrix product, {product * 1e3:.0f} ms",
-        "10 x faster",
-        10 * ours <= product,
+        "20 x faster",
+        20 * ours <= product,
     )
 
 

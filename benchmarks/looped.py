@@ -4,6 +4,7 @@ They take about a tenth of a core. The simulator would take over half of one, an
 """
 
 import itertools
+import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,11 +16,13 @@ from tubewatch.drivers import Bench, Camera, Driver, Link, Reporter
 from tubewatch.stream import Frame, Linear, Samples
 
 
-def install(folder: Path) -> None:
-    """Make the drivers known to a station that has this folder, and the benchmarks', on its PYTHONPATH."""
+def install(folder: Path) -> dict[str, str]:
+    """Register the drivers in this folder, and give the environment in which a station finds them."""
     (info := folder / "looped-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: looped\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[tubewatch.drivers]\nframes = looped:Frames\nwatts = looped:Watts\n")
+    paths = [str(folder), str(Path(__file__).resolve().parent), os.environ.get("PYTHONPATH")]
+    return {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
 
 
 def _ticks(rate_hz: float, link: Link) -> Iterator[tuple[int, int]]:

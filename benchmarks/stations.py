@@ -1,7 +1,9 @@
 """Real stations on full frames, for the benchmarks that need them. It borrows the tests' means of running them."""
 
 import contextlib
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +12,11 @@ from measuring import SHAPE
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from support.banks import bank_text
+from support.banks import FINS, bank_text, flush_text
 from support.browser import Viewer, chromium
 from support.station import Station
 
-__all__ = ["TUBES", "Station", "Viewer", "chromium", "full_bank", "memory_mb"]
+__all__ = ["TUBES", "Station", "Viewer", "chromium", "folder_in_memory", "full_bank", "full_core", "memory_mb"]
 
 TUBES = 48
 
@@ -28,6 +30,24 @@ def full_bank(**tables: dict[str, Any]) -> str:
         "simulator": {"spread": 0.02},
     }
     return bank_text(regions=regions, **{name: own.get(name, {}) | tables.get(name, {}) for name in own | tables})
+
+
+def full_core(**tables: dict[str, Any]) -> str:
+    """The rig of a flushed core of 48 finned tubes that fills the frame. A keyword adds keys to its table."""
+    corners = [[row, column] for row in (32.0, 478.5) for column in (34.5, 604.5)]
+    own = {
+        "camera": {"shape": list(SHAPE), "noise_k": 0.03, "blur_sigma_px": 0.6},
+        "core": {"tubes": TUBES, "pitch_mm": 10.0, "length_mm": 600.0, "corners_px": corners},
+        "fins": FINS,
+        "simulator": {"spread": 0.03, "inlet_step_k": 12.0, "misplace_px": 2.0, "misplace_deg": 0.3},
+    }
+    return flush_text(**{name: own.get(name, {}) | tables.get(name, {}) for name in own | tables})
+
+
+def folder_in_memory(size: int) -> tempfile.TemporaryDirectory[str]:
+    """For a recording that stands in for a camera. A system may drop a file from its cache even with memory to spare."""
+    fits = Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 1.1 * size
+    return tempfile.TemporaryDirectory(dir="/dev/shm" if fits else None)
 
 
 def memory_mb(station: Station) -> float:

@@ -43,8 +43,8 @@ def measure() -> list[Row]:
             "Tikhonov update of a full frame, with the search for λ",
             f"{update * 1e3:.1f} ms, {update / transforms:.1f} x",
             baseline,
-            "at most 3 x",
-            update <= 3 * transforms,
+            "at most 1.7 x",
+            update <= 1.7 * transforms,
         ),
         Row(
             "The same, with the window's mean and all checks",

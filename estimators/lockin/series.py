@@ -9,6 +9,8 @@ import numpy as np
 from ..inputs import Array
 from ..kernel_cache import njit
 
+_NARROW = 1000  # columns; joining runs of such rows costs less than handling them one by one
+
 
 @dataclass(frozen=True)
 class Bins:
@@ -42,12 +44,12 @@ class BinnedSeries:
         self.last_s = -math.inf
 
     def add(self, times_s: Array, values: Array, segment: int = 0) -> None:
-        """Take rows of readings, whose times must rise. Bins never span two segments."""
+        """Take rows of readings, whose times must rise. Bins never span two segments. The values are kept, not copied."""
         if not len(times_s):
             return
         if math.isnan(self.first_s):
             self.first_s = float(times_s[0])
-        self._fresh.append((times_s - self.first_s, values, segment))
+        self._fresh.append((times_s - self.first_s, np.ascontiguousarray(values, float), segment))
         self._waiting += len(times_s)
         self.last_s = float(times_s[-1])
         if self._waiting >= self._bins // 2:
@@ -81,7 +83,8 @@ class BinnedSeries:
         # Rows before the first shared bin are already as they should be, and they are most of the record.
         shared = np.flatnonzero(np.diff(starts, append=len(clock)) > 1)
         same = int(shared[0]) if shared.size else len(clock)
-        kept, rest = _split(_split([*self._pieces, np.concatenate(fresh, dtype=float)], first)[1], same)
+        fresh = fresh if fresh[0].shape[1] > _NARROW else [np.concatenate(fresh)]
+        kept, rest = _split(_split([*self._pieces, *fresh], first)[1], same)
         if not rest:
             return clock, kept
         pooled_clock, pooled = _pooled(clock[same:], rest, starts[same:] - same)
