@@ -45,7 +45,7 @@ def full_core(**tables: dict[str, Any]) -> str:
 
 
 def folder_in_memory(size: int) -> tempfile.TemporaryDirectory[str]:
-    """For a recording that stands in for a camera. A system may drop a file from its cache even with memory to spare."""
+    """For a recording that stands in for a camera. A file cache may drop it even with memory to spare."""
     fits = Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 1.1 * size
     return tempfile.TemporaryDirectory(dir="/dev/shm" if fits else None)
 

@@ -44,7 +44,7 @@ class BinnedSeries:
         self.last_s = -math.inf
 
     def add(self, times_s: Array, values: Array, segment: int = 0) -> None:
-        """Take rows of readings, whose times must rise. Bins never span two segments. The values are kept, not copied."""
+        """Take rows of readings, whose times must rise. No bin spans two segments. The values are not copied."""
         if not len(times_s):
             return
         if math.isnan(self.first_s):
