@@ -43,7 +43,8 @@ class TubeTable(Table):
     shape: Literal["round", "slab", "multiport"]
     """A slab is one flat channel between two walls."""
     heated_length_mm: Positive | None = None
-    """Between the electrodes, for `periodic` and `inverse`. By default a core's length."""
+    """Between the electrodes, for `periodic` and `inverse`; by default a core's length. For flushed regions, the tube's
+    whole length."""
     view_starts_at_mm: NotNegative | None = None
     """From the upstream electrode, or a flushed tube's inlet, to the regions."""
     flow_towards: Literal["top", "bottom", "left", "right"] | None = None
