@@ -113,11 +113,15 @@ class CoreLayout:
         weights = _window((across - tubes) / (0.5 if finned else _bare_reach(placed.placement))) * usable
         blocks = np.flatnonzero((weights > 0) & (tubes >= 0) & (tubes < self.view.tubes))
         along = np.where(self.view.pass_numbers[tubes[blocks]] % 2, 1 - along[blocks], along[blocks])
-        before = np.clip((placed.edges - along[:, None]) / self._block_along + 0.5, 0, 1)
-        block, number = np.nonzero(shares := np.diff(before, axis=1))
+        # A block overlaps only the few bins after the last edge before it.
+        reach = math.ceil(self._block_along / abs(placed.edges[1] - placed.edges[0])) + 2
+        first = np.maximum(np.searchsorted(placed.edges, along - self._block_along / 2) - 1, 0)
+        edges = placed.edges.take(first + np.arange(min(reach, self._bins + 1))[:, None], mode="clip")
+        shares = np.diff(np.clip((edges - along) / self._block_along + 0.5, 0, 1), axis=0)
+        number, block = np.nonzero(shares)
         entries = (
-            weights[blocks[block]] * shares[block, number],
-            (tubes[blocks[block]] * self._bins + number, blocks[block]),
+            weights[blocks[block]] * shares[number, block],
+            (tubes[blocks[block]] * self._bins + first[block] + number, blocks[block]),
         )
         return sparse.csr_matrix(entries, (self.view.tubes * self._bins, len(usable)))
 

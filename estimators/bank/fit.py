@@ -89,13 +89,22 @@ class FitState:
     @cached_property
     def reported_slopes(self) -> Array:
         """The derivatives of `reported` by the fitted parameters, as [tube, 2, parameter]."""
-        problem, laminar = self.problem, self.x[:, Column.LAMINAR] > 0
-        slopes, tubes = np.zeros((len(self.x), 2, problem.size + 1)), np.arange(len(self.x))
-        slopes[tubes, 0, problem.slots[:, Column.H]] = slopes[tubes, 1, problem.slots[:, Column.RATE]] = 1.0
-        for column in _H_COLUMNS:
-            if problem.ties[laminar, column].any():
-                slopes[tubes, 0, problem.slots[:, column]] += self._h_slope(column)
+        (places, terms), tubes = self._reported_terms, np.arange(len(self.x))
+        slopes = np.zeros((len(tubes), 2, self.problem.size + 1))
+        slopes[tubes[:, None], :, places] = terms.swapaxes(1, 2)
         return slopes[..., :-1]
+
+    @cached_property
+    def _reported_terms(self) -> tuple[Array, Array]:
+        """The places of the few parameters that move each tube's `reported`, and its slopes as [tube, 2, those]."""
+        problem, laminar = self.problem, self.x[:, Column.LAMINAR] > 0
+        slopes = np.zeros((len(self.x), 2, 1 + len(_H_COLUMNS)))
+        slopes[:, 0, 0] = slopes[:, 1, 1 + _H_COLUMNS.index(Column.RATE)] = 1.0
+        for number, column in enumerate(_H_COLUMNS, 1):
+            if problem.ties[laminar, column].any():
+                slopes[:, 0, number] = self._h_slope(column)
+        places = problem.slots.take((Column.H, *_H_COLUMNS), axis=1)
+        return places, slopes * (places < problem.size)[:, None]
 
     def _h_slope(self, column: Column) -> Array:
         if column not in self._h_slopes:
@@ -112,7 +121,9 @@ class FitState:
 
     def reported_variance(self, covariance: Array) -> Array:
         """The variance of `reported` for this covariance of the fitted parameters."""
-        return np.sum(self.reported_slopes @ covariance * self.reported_slopes, axis=-1)
+        places = np.minimum(self._reported_terms[0], self.problem.size - 1)
+        slopes = self._reported_terms[1]
+        return np.sum(slopes @ covariance[places[:, :, None], places[:, None]] * slopes, axis=-1)
 
     def own_slopes(self, columns: list[int], far: bool) -> dict[int, Array]:
         """The whitened derivatives by some columns, as [tube, neighbour, bin x component]."""

@@ -40,3 +40,15 @@ def test_a_matrix_is_solved_whether_or_not_it_has_a_cholesky_factor(corner):
     matrix, right, far = np.array([[2.0, corner], [corner, 2.0]]), np.array([1.0, -3.0]), np.full(2, np.inf)
     assert inverse(matrix) @ matrix == pytest.approx(np.eye(2))
     assert matrix @ bounded_step(matrix, np.zeros(2), right, -far, far) == pytest.approx(right)
+
+
+@pytest.mark.parametrize("border", [0, 12])
+def test_a_large_banded_system_with_a_border_has_the_step_of_bounded_least_squares(border):
+    random, own = np.random.default_rng(2), 200
+    design = random.normal(size=(3 * own, own + border))
+    design[:, :own] *= np.abs(np.arange(3 * own)[:, None] // 3 - np.arange(own)) <= 2
+    truth, limit, added = random.uniform(-0.3, 0.3, own + border), np.ones(own + border), np.full(own + border, 0.1)
+    truth[[20, 150, -1]] = 1.2, -1.2, 1.2
+    damped, data = np.vstack([design, np.diag(np.sqrt(added))]), np.append(design @ truth, 0 * added)
+    step = bounded_step(design.T @ design, added, damped.T @ data, -limit, limit)
+    assert step == pytest.approx(lsq_linear(damped, data, (-1, 1), "bvls").x)
