@@ -57,6 +57,11 @@ def check(folder: Path) -> None:
     subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", folder, f"git+{ROOT.as_uri()}"], check=True)
     versions = lower_bounds(folder) if "--lowest" in sys.argv else ROOT / "constraints.txt"
     install = ["--python", folder / "env", "install", "--no-compile", "-c", versions]
+    # The demo runs first, on no more than `make demo` installs.
+    (folder / "demo.txt").write_bytes(subprocess.check_output([sys.executable, ROOT / ".ci" / "demo_requirements.py"]))
+    subprocess.run([*PIP, *install, "-r", folder / "demo.txt"], check=True)
+    subprocess.run([*PIP, *install, "--no-deps", *folder.glob("*.whl")], check=True)
+    check_demo(scripts / "tubewatch", folder)
     subprocess.run([*PIP, *install, *folder.glob("*.whl")], check=True)
 
     def tubewatch(*words: str) -> subprocess.CompletedProcess[str]:
@@ -64,7 +69,6 @@ def check(folder: Path) -> None:
 
     assert "wilson" in tubewatch("--help").stdout and tubewatch("examples").returncode == 0
     assert json.loads(tubewatch("analyze", "examples/bank/rig.toml", "--json").stdout)["verdict"] == "fail"
-    check_demo(scripts / "tubewatch", folder)
     assert tubewatch("report", str(next((folder / "runs").iterdir())), "--to", "report.html").returncode == 0
 
 
