@@ -98,12 +98,19 @@ def _watch(browser: Browser, pages: Sequence[Page], station: Station, span_s: fl
     elapsed_s, after = time.monotonic() - start, camera()
     rate = min(map(len, ages)) / elapsed_s
     age = max(float(np.percentile(own, 95)) for own in ages)
+    median = f"the median of all, {np.median(np.concatenate(ages)):.0f} ms"
     taken, lost = (after[key] - before[key] for key in ("received", "lost"))
     load = (sum(dashboard.cpu_times()[:2]) - cpu_s) / elapsed_s
     kept_up = lost == 0 and taken / elapsed_s > 0.95 * FRAME_RATE_HZ
     return [
         Row(f"Pictures painted, slowest of {VIEWERS} viewers", f"{rate:.1f} /s", target="10 /s", met=rate >= 10),
-        Row("Their age, 95th percentile, worst viewer", f"{age:.0f} ms", target="250 ms", met=age < 250),
+        Row(
+            "A picture's age on the page, 95th percentile, worst viewer",
+            f"{age:.0f} ms",
+            median,
+            target="100 ms",
+            met=age <= 100,
+        ),
         Row("Frames measured meanwhile", f"{taken / elapsed_s:.1f} /s, {lost} lost", target="none lost", met=kept_up),
         _level(f"Browser's memory over {elapsed_s:.0f} s", memory),
         Row("Dashboard's process", f"{load:.0%} of a core, {dashboard.memory_info().rss / 1e6:.0f} MB"),
@@ -150,5 +157,5 @@ def measure(span_s: float = 600.0) -> list[Row]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=600.0, help="how long to watch")
+    parser.add_argument("--seconds", type=float, default=600.0, help="how long to watch; changes of view add a fifth")
     show(measure(parser.parse_args().seconds))

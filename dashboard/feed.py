@@ -47,6 +47,7 @@ class StationSubscription:
         self._correct, self._correcting = correct, threading.Lock()
         self._frame: Frame | None = None
         self._corrected: tuple[Frame, Frame] | None = None
+        self._frame_came, self._frame_at = threading.Condition(self._lock), -math.inf
 
     @property
     def frame(self) -> Frame | None:
@@ -55,6 +56,12 @@ class StationSubscription:
             if (raw := self._frame) and not (self._corrected and self._corrected[0] is raw):
                 self._corrected = raw, self._correct(raw, self._state and self._state.layout.recipe)
             return self._corrected and self._corrected[1]
+
+    def wait_for_frame(self, fresh_s: float, timeout_s: float) -> None:
+        """Sleep until the next frame comes, or for `timeout_s`, unless the last came less than `fresh_s` ago."""
+        with self._frame_came:
+            if self._clock() - self._frame_at >= fresh_s:
+                self._frame_came.wait(timeout_s)
 
     def __enter__(self) -> Self:
         addresses, keys = self._addresses, self._keys
@@ -120,7 +127,8 @@ class StationSubscription:
                     for one in self._judged
                 )
             elif isinstance(message, Frame) and message.view == 0 and not message.stamp.flags & UNUSABLE:
-                self._frame = message
+                self._frame, self._frame_at = message, self._clock()
+                self._frame_came.notify_all()
                 if not self._stills or abs(message.stamp.time_ns - self._stills[-1].stamp.time_ns) >= 1e9:
                     self._stills.append(message)
 

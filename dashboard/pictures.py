@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import io
 import json
+import math
 import time
 from dataclasses import replace
 
@@ -17,6 +18,8 @@ from .charts import stretch
 from .feed import StationSubscription
 
 _SHORTEST_INTERVAL_S = 0.06
+_FRESH_S = 0.015  # A frame that came longer ago is passed over, if the next one comes soon.
+_SOON_S = 0.045
 _LARGEST_PNG = 40_000  # pixels; above this JPEG's blocks are too small to see, and it is several times quicker
 _NARROWING_S = 20.0
 
@@ -80,27 +83,32 @@ class Pictures:
         self._lock = asyncio.Lock()
         self._frame: Frame | None = None
         self._encoded = b""
-        self._encoded_at = 0.0
+        self._looked_at = -math.inf
         self.encodings = 0
 
     async def newest(self) -> bytes:
         """The newest picture, which is the same object until there is a newer one. Empty before the first."""
         async with self._lock:
-            frame, now = self._feed.frame, time.monotonic()
-            if frame is not None and frame is not self._frame and now - self._encoded_at >= _SHORTEST_INTERVAL_S:
-                self._encoded = await asyncio.to_thread(self._encoder.encode, frame)
-                self._frame, self._encoded_at = frame, now
-                self.encodings += 1
+            if time.monotonic() - self._looked_at > _FRESH_S:
+                await asyncio.to_thread(self._renew)
+                self._looked_at = time.monotonic()
             return self._encoded
+
+    def _renew(self) -> None:
+        self._feed.wait_for_frame(_FRESH_S, _SOON_S)
+        if (frame := self._feed.frame) is not None and frame is not self._frame:
+            self._frame, self._encoded = frame, self._encoder.encode(frame)
+            self.encodings += 1
 
     async def serve(self, socket: WebSocket) -> None:
         """Answer each of a viewer's messages with the next picture, so that none ever waits in a queue."""
         await socket.accept()
-        sent = b""
+        sent, due = b"", 0.0
         with contextlib.suppress(WebSocketDisconnect, RuntimeError):  # RuntimeError: sending after the viewer left
             while (await socket.receive())["type"] == "websocket.receive":
+                await asyncio.sleep(due - time.monotonic())
                 give_up = time.monotonic() + 1  # an empty answer then shows that both ends are still there
                 while (picture := await self.newest()) is sent and time.monotonic() < give_up:
-                    await asyncio.sleep(0.01)
+                    await asyncio.sleep(_FRESH_S)
                 await socket.send_bytes(b"" if picture is sent else picture)
-                sent = picture
+                sent, due = picture, time.monotonic() + _SHORTEST_INTERVAL_S

@@ -29,6 +29,7 @@ from .wall_temperature import WallThermometer
 
 _IDLE_S = 0.02
 _FLUSH_EVERY_S = 0.05
+_ASK_EVERY_S = 0.002  # A quick recording leaves the monitor idle between any two frames.
 
 
 class Monitor:
@@ -108,7 +109,7 @@ class Monitor:
             self._publisher.flush()
             self._flushed_at = now
         # Queued frames were taken before the request was made, so they go first if they can.
-        if idle or now - self._asked_at > 2 * HEARTBEAT_S:
+        if now - self._asked_at > (_ASK_EVERY_S if idle else 2 * HEARTBEAT_S):
             self._server.answer(self._answer)
             self._asked_at = now
         if self._intake.urgent or now - self._beat_at >= HEARTBEAT_S:

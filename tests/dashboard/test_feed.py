@@ -113,6 +113,22 @@ def test_a_picture_is_encoded_once_for_all_viewers_and_matches_its_scale():
     assert scale["low"] + grey / 255 * (scale["high"] - scale["low"]) == pytest.approx(kelvin - 273.15, abs=0.05)
 
 
+def test_a_frame_that_has_lain_a_while_is_passed_over_for_the_next(monkeypatch):
+    monkeypatch.setattr("tubewatch.dashboard.pictures._SOON_S", 60)
+    old, new = (Frame(Stamp("camera", n, 0, n * 10**6), np.full((4, 4), 300.0), Linear()) for n in (1, 2))
+    now = [0.0]
+    feed = fed(old, clock=lambda: now[0])
+    now[0] = 0.03
+
+    async def viewer():
+        asked = asyncio.create_task(Pictures(feed).newest())
+        await asyncio.sleep(0.05)
+        feed.take(new)
+        return await asked
+
+    assert json.loads(asyncio.run(viewer()).partition(b"\n")[0])["time_ms"] == 2
+
+
 def test_a_camera_s_counts_keep_their_order_and_a_saturated_spot_is_white():
     counts = np.tile(np.linspace(29_315, 30_315, 640).astype(np.uint16), (512, 1))
     counts[:16, :16] = 65_535
