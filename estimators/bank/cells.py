@@ -39,6 +39,13 @@ def cell_edges(
     return np.concatenate([-np.array(beyond[::-1]), np.array(inside) * length / inside[-1], length + np.array(beyond)])
 
 
+def stretched(cells: Array, log_factor: float) -> Array:
+    """The edges with the length before 0 changed by a factor. The cells next to 0 grow least, as a clamp grips them."""
+    before = cells < 0
+    shares = np.linspace(1, 0, before.sum()) if log_factor > 0 else 1.0
+    return np.concatenate([cells[before] * np.exp(log_factor * shares), cells[~before]])
+
+
 def averaging(cells: Array, starts: Array, ends: Array) -> Array:
     """The matrix from the means of cells with these edges to the means from `starts` to `ends`.
 

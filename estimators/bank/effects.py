@@ -10,7 +10,6 @@ from ..correlations import LAMINAR_REYNOLDS
 from ..inputs import Array
 from .fit import FitState, minimise, refit
 from .hypotheses import Candidate, Hypothesis, ModelChoice, decide
-from .model import Field
 from .parameters import Column, Tie, rate_scale
 from .problem import Problem
 
@@ -92,11 +91,11 @@ def layered(state: FitState) -> Array:
     return x
 
 
-def eased(problem: Problem, x: Array, near: Field) -> FitState:
+def eased(state: FitState) -> FitState:
     """A descent from far off, in stages that trust the data only as much as most tubes fit them (graduated
     non-convexity). At full weight the robust cost would be nearly flat, and give tubes up for lost.
     """
-    state, before = FitState(problem, x, near), math.inf
+    problem, before = state.problem, math.inf
     for _ in range(_MOST_STAGES):
         misfit = float(np.quantile((state.squares / problem.freedom)[problem.visible], _MOST_TUBES))
         if not _FITS < misfit < _PROGRESS * before:
@@ -105,7 +104,7 @@ def eased(problem: Problem, x: Array, near: Field) -> FitState:
         found, before = minimise(soft, state.x, state.field, _STAGE_STEPS), misfit
         problem = replace(problem, model=problem.model.fed(found.x, found.field))
         state = FitState(problem, found.x, found.field)
-    return minimise(problem, state.x, state.field)
+    return minimise(problem, state)
 
 
 def settled(selection: ModelChoice) -> ModelChoice:
@@ -179,6 +178,20 @@ def _at_rest(state: FitState) -> Candidate:
     return Candidate(state.problem, tubes, UNUSUAL, resting(state, tubes))
 
 
+def _like_neighbours(state: FitState) -> Candidate:
+    """A robust cost can give a tube up in a false minimum. Start it again from the sound tubes beside it."""
+    tubes, x, passes = outliers(state), state.x.copy(), state.problem.model.passes
+    passes = np.zeros(len(x), int) if passes is None else passes
+    sound = ~tubes & state.problem.visible & (state.x[:, Column.RATE] > np.median(state.x[:, Column.RATE]) - 1)
+    for tube in np.flatnonzero(tubes):
+        peers = np.flatnonzero(sound & (passes == passes[tube]) & (x[:, Column.LAMINAR] == x[tube, Column.LAMINAR]))
+        if peers.size:
+            nearest, own = peers[np.argsort(np.abs(peers - tube))[:2]], state.problem.ties[tube] == Tie.OWN
+            x[tube, own] = state.x[nearest][:, own].mean(axis=0)
+        tubes[tube] = bool(peers.size)
+    return Candidate(state.problem, tubes, UNUSUAL, x)
+
+
 def _wall_cell(state: FitState) -> Candidate | None:
     if not (model := state.problem.model.in_two_dimensions(state.x)):
         return None
@@ -238,5 +251,6 @@ MIXING = Hypothesis("mixing", freeing(laminar_tubes, UNUSUAL, Column.MIXING, lea
 FORCED_AIR = Hypothesis("forced_air", freeing(finned, LIKELY, Column.AIR))
 CROSSTALK = Hypothesis("crosstalk", freeing(everywhere, LIKELY, Column.SPILL, Column.SKEW, Column.TWIST))
 AT_REST = Hypothesis("fluid_at_rest", _at_rest, per_tube=True)
+FRESH_START = Hypothesis("fresh_start", _like_neighbours, per_tube=True)
 OTHER_PORT = Hypothesis("other_port_model", _other_port, per_tube=True)
 STEP_IN_H = Hypothesis("step_in_h", _step_in_h, per_tube=True)

@@ -117,12 +117,7 @@ def consider_best_first(selection: ModelChoice, hypotheses: Iterable[Hypothesis]
     """
     left = list(hypotheses)
     while True:
-        offers = ((each, each.propose(selection.state)) for each in left)
-        screened = [
-            _Screened(selection.state, each, replace(offer, allowance=allowance))
-            for each, offer in offers
-            if offer and offer.tubes.any()
-        ]
+        screened = _screened(selection.state, left, allowance)
         best = max(screened, key=lambda each: each.promise, default=None)
         if best is None or best.promise <= 0:
             for each in screened:
@@ -131,6 +126,27 @@ def consider_best_first(selection: ModelChoice, hypotheses: Iterable[Hypothesis]
         left.remove(best.hypothesis)
         selection = _fitted(selection, best.hypothesis, best.evidence.proposal, best.trial)
         allowance *= not selection.findings[-1].kept
+
+
+def screen(selection: ModelChoice, hypotheses: Iterable[Hypothesis], allowance: float) -> tuple[ModelChoice, bool]:
+    """Judge each hypothesis alone in the linearised problem, with no fit, and say whether any is favoured.
+
+    If one is, they leave no doubt, as the caller is to fit them all.
+    """
+    screened = _screened(selection.state, hypotheses, allowance)
+    shown, judged = any(each.promise > 0 for each in screened), selection
+    for each in screened:
+        judged = each.passed_over(judged)
+    return replace(judged, doubt=selection.doubt) if shown else judged, shown
+
+
+def _screened(state: FitState, hypotheses: Iterable[Hypothesis], allowance: float) -> list["_Screened"]:
+    offers = ((each, each.propose(state)) for each in hypotheses)
+    return [
+        _Screened(state, each, replace(offer, allowance=allowance))
+        for each, offer in offers
+        if offer and offer.tubes.any()
+    ]
 
 
 def decide(name: str, plain: ModelChoice, rival: ModelChoice, prior: float, tubes: Array) -> ModelChoice:

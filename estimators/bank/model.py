@@ -13,7 +13,7 @@ import numpy as np
 from ..inputs import Array
 from ..materials import Wall
 from . import jacobian, lanes
-from .cells import averaging, cell_edges
+from .cells import averaging, cell_edges, stretched
 from .conduction import MEAN, Binning, Equations, Metal, Sources, binned
 from .drives import BankDrive, joule_heating
 from .films import Films
@@ -30,8 +30,7 @@ _CLAMP_WIDTH = 0.01  # m
 _FIELD_TOLERANCE, _SLOPE_TOLERANCE = 1e-6, 3e-3
 _NO_WEIGHT = 1e-11
 """A cell's weight in a bin that is less than this is only rounding."""
-_METAL_COLUMNS = (Column.AIR, Column.APPROACH, Column.CLAMP_MASS, Column.CLAMP_LAG, Column.CLAMP_WIDTH)
-_METAL_FIGURES = np.array([Column.AIR, Column.APPROACH, Column.CLAMP_LAG, Column.CLAMP_WIDTH])
+_METAL_COLUMNS = tuple(Column(column) for column in range(Column.AIR, Column.CLAMP_WIDTH + 1))
 
 
 @dataclass(frozen=True)
@@ -282,10 +281,10 @@ class BankModel:
         return scale * (1 + decay**2) / (1 - decay**2), scale * 2 * decay / (1 - decay**2)
 
     def _metal(self, x: Array) -> Metal:
-        bank, (air, approach, lag, width) = self.bank, x[0, _METAL_FIGURES].tolist()
+        bank, (air, approach, tight, loose, lag, width) = self.bank, x[0, _METAL_COLUMNS].tolist()
         (widths, links, clamped), (shunt, mutual) = self._grid(approach, width), self._losses(air, len(x))
-        clamps = x[:, Column.CLAMP_MASS, None] * clamped
-        grip = bank.wall_capacity * bank.heated_length * self.nodes / (1 + lag * self.nodes)
+        clamps = np.tile(clamped, (len(x), 1))
+        grip = bank.wall_capacity * bank.heated_length * self.nodes * (tight + loose / (1 + lag * self.nodes))
         return Metal(widths, links, shunt, mutual, clamps, grip, self._resistances[0], self._turned)
 
     def _sources(self, x: Array) -> Sources:
@@ -305,7 +304,7 @@ class BankModel:
     def _grid(self, approach: float, clamp_width: float) -> tuple[Array, ...]:
         """The cells' widths and links, and each one's share of the clamp or header that grips it."""
         if (key := ("grid", approach, clamp_width)) not in self._known:
-            bank, edges = self.bank, np.where(self._cells < 0, self._cells * math.exp(approach), self._cells)
+            bank, edges = self.bank, stretched(self._cells, approach)
             links = np.zeros(len(edges))
             links[1:-1] = 2 * bank.wall.conductivity * bank.section.metal_area / (edges[2:] - edges[:-2])
             steps = np.tanh((edges - [[0.0], [bank.heated_length]]) * (2 / _CLAMP_WIDTH / math.exp(clamp_width)))

@@ -36,6 +36,7 @@ class Column(enum.IntEnum):
     FILL = enum.auto()
     AIR = enum.auto()
     APPROACH = enum.auto()
+    TIGHT_MASS = enum.auto()
     CLAMP_MASS = enum.auto()
     CLAMP_LAG = enum.auto()
     CLAMP_WIDTH = enum.auto()
@@ -102,7 +103,8 @@ PARAMETERS: Mapping[Column, Parameter] = {
     Column.FILL: Parameter("the fluid's ρc against water's", "1", _BANK, 0.0, 1.1, 0.5, 0.4),
     Column.AIR: Parameter("loss from the fins to forced air", "W/m²K", _BANK, 0.0, 600.0, 100.0, 60.0),
     Column.APPROACH: Parameter("a factor on the length before the electrode", "log", _BANK, -5.0, 2.0, 1.5, 0.5),
-    Column.CLAMP_MASS: Parameter("a clamp's or header's heat capacity against the wall's", "1", _BANK, 0, 8, 0.5, 0.3),
+    Column.TIGHT_MASS: Parameter("heat capacity fixed to each end, against the wall's", "1", _BANK, 0, 4, 0.15, 0.15),
+    Column.CLAMP_MASS: Parameter("the same of a clamp or header in loose contact", "1", _BANK, 0, 8, 0.5, 0.3),
     Column.CLAMP_LAG: Parameter("the time constant of its contact", "s", _BANK, 0.0, 20.0, 2.0, 0.5),
     Column.CLAMP_WIDTH: Parameter("its width against 10 mm", "log", _BANK, -1.0, 1.5, 0.7, 0.3),
     Column.CLAMP_HEAT: Parameter("a clamp's own heat against the tube's", "1", _TUBE, -0.05, 0.5, 0.05, 0.05),

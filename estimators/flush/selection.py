@@ -61,7 +61,7 @@ def _finished(rough: FitState, seen: Fronts, profiles: Profiles, ports_open: boo
     if not profiles.points:
         problem = problem.freed(Column.CLAMP_LAG).freed(Column.CLAMP_WIDTH)
     problem = problem.tied(slice(seen.inlet_columns.stop, None), Tie.SHARED)
-    selection = selection.moved_to(effects.eased(problem, effects.layered(state), state.field))
+    selection = selection.moved_to(effects.eased(FitState(problem, effects.layered(state), state.field)))
     common = [
         *[_CURVATURE] * (not profiles.points),
         *[effects.CROSSTALK] * profiles.adjacent,

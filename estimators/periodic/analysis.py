@@ -34,13 +34,14 @@ _MODEL_ERROR = ModelError(
     own=(0.001, 0.001), common=(0.002, 0.002), laminar=(0.008, 0.008), misfit=(0.05, 0.45), per_misfit=(12.0, 0.0)
 )
 """The flow shows only as a slope along the tube, which a wrong model can mimic: a misfit leaves it very rough."""
-_UPSTREAM_ERROR = replace(_MODEL_ERROR, common=(0.028, 0.028))
+_UPSTREAM_ERROR = replace(_MODEL_ERROR, common=(0.02, 0.018))
 """Where clamps or the inlet's temperature are fitted: the model has only a sketch of what lies upstream."""
 _LEAST_SIGNAL = 8.0  # standard deviations
 _LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
 _GAIN_RANGE, _GAIN_WARNING = (0.2, 5.0), 0.1
 _RIPPLE = 0.025
 """The scatter of the gain along a placed tube, as its axis crosses from one line of pixels to the next."""
+_UNEVEN = 0.01
 _SWAMPING_K = 2.0
 _WHOLE_PERIOD = 0.95
 _LEAST_TRUST, _LEAST_SWING = 0.2, 0.01
@@ -169,6 +170,8 @@ class _Fit:
         seen = observe(power, profiles.bins, profiles.pixels, offset_s, unsettled, floor)
         if profiles.placement:
             seen = replace(seen, texture=math.hypot(seen.texture, _RIPPLE))
+        elif power.regime == "transient":
+            seen = replace(seen, texture=math.hypot(seen.texture, _UNEVEN))
         usable, components = np.count_nonzero(seen.weights, axis=1), seen.heated
         pooled = np.sum(seen.values[..., :components] * seen.weights[..., None] ** 2, axis=1)
         variance = np.sum(seen.weights**2, axis=1) * (1 + np.sum(seen.weights**2, axis=1) * seen.flicker**2)

@@ -1,5 +1,6 @@
 """The periodic method's hypotheses, and the order in which they are tried."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 from ..bank import effects
 from ..bank.effects import EVEN, LIKELY, RARE, UNUSUAL, everywhere, freeing, suspects
 from ..bank.fit import FitState, minimise, refit
-from ..bank.hypotheses import Candidate, Hypothesis, ModelChoice, consider, consider_best_first
+from ..bank.hypotheses import Candidate, Hypothesis, ModelChoice, consider, consider_best_first, screen
 from ..bank.model import BankModel
 from ..bank.parameters import Column, Tie
 from ..bank.problem import Problem
@@ -34,7 +35,7 @@ _TYPICAL_RATE = 0.75  # quantile
 
 def select_model(model: BankModel, seen: Projections, options: PeriodicSettings, adjacent: bool) -> ModelChoice:
     """Fit the plainest model, and add to it what the data ask for. `adjacent` tubes may blur into each other."""
-    begin, finish, blunt = partial(_begun, seen, options), partial(_finished, seen, options, adjacent), _blunted(seen)
+    begin, finish, blunt = partial(_begun, seen, options, adjacent), partial(_finished, seen, options, adjacent), _blunted(seen)
 
     def rough(laminar: Array | bool) -> FitState:
         problem, x = first_problem(model, seen, options, laminar)
@@ -48,6 +49,8 @@ def select_model(model: BankModel, seen: Projections, options: PeriodicSettings,
         return finish(begin(lumped))
     # A bank that is mostly laminar is tried as wholly so, as a lump's Reynolds numbers are rough.
     resolved = rough(laminar if laminar.mean() <= 0.5 else True)
+    if np.median(effects.laminar_prior(resolved)[laminar]) < RARE:  # Only a torrent fits, which would not be laminar.
+        return finish(begin(lumped))
     if _ports_open(model, options):
         return effects.choose_ports(lumped, resolved, begin, finish)
     # A gain or the effects of a bench can make a lump fit laminar ports, with a wrong flow. Alone, its misfit shows.
@@ -72,18 +75,22 @@ def _blunted(seen: Projections) -> Projections:
     return replace(seen, weights=weights, basis=basis, values=values, flicker=0.0, coherence=0.0)
 
 
-def _in_full(seen: Projections, options: PeriodicSettings, selection: ModelChoice) -> ModelChoice:
-    """A rough fit carried on with all the data at their full weight."""
+def _in_full(
+    seen: Projections, options: PeriodicSettings, selection: ModelChoice, bench: Iterable[Hypothesis] = ()
+) -> ModelChoice:
+    """A rough fit carried on with all the data at their full weight, and with these effects of a `bench`."""
     rough = selection.state
     problem = _stated(rough, options)
     problem = replace(problem, seen=seen, anchor=_anchor(rough), ties=problem.ties.copy())
     problem.ties[:, seen.inlet_columns.stop :] = Tie.SHARED
-    return selection.moved_to(minimise(problem, effects.layered(rough), rough.field))
+    return selection.moved_to(_with_all(bench, FitState(problem, effects.layered(rough), rough.field)))
 
 
-def _begun(seen: Projections, options: PeriodicSettings, rough: FitState) -> ModelChoice:
+def _begun(seen: Projections, options: PeriodicSettings, adjacent: bool, rough: FitState) -> ModelChoice:
     """A rough fit carried on in full, with the hypotheses on the tubes' own build."""
-    selection = _in_full(seen, options, consider(ModelChoice(rough), [_DEAD_CONTACT]))
+    selection = consider(ModelChoice(rough), [_DEAD_CONTACT])
+    bench = _bench_effects(seen, options, rough, adjacent) if seen.inlet and seen.inlet.unsettled else []
+    selection = _in_full(seen, options, selection, bench)
     shapes = (
         [] if rough.problem.model.bank.boiling else [effects.AT_REST, *[_ENTRANCE] * (options.developing is not False)]
     )
@@ -101,17 +108,40 @@ def _finished(seen: Projections, options: PeriodicSettings, adjacent: bool, sele
         faults += [_WORN_PAINT, *[_OWN_ENTRANCE] * (options.developing is not False)]
         faults += [effects.OTHER_PORT] * _ports_open(problem.model, options)
     bench = _bench_effects(seen, options, selection.state, adjacent)
+    allowance = _ALLOWANCE * float(problem.freedom @ selection.state.weights)
     if seen.power.regime == "steady":  # One frequency cannot rule them out, so they are the rig's to exclude.
         bench = [replace(each, budgeted=True) for each in bench]
-    selection = consider_best_first(
-        selection, [_COMMON_GAIN, *bench], _ALLOWANCE * float(problem.freedom @ selection.state.weights)
-    )
+        selection = consider_best_first(selection, [_COMMON_GAIN, *bench, _CLAMP_CONTACT], allowance)
+    elif boiling:
+        selection = consider_best_first(selection, [_COMMON_GAIN, *bench], allowance)
+    else:
+        selection = _on_a_real_bench(selection, bench, allowance)
     selection = selection.moved_to(_anchored(selection.state))
     selection = consider(selection, [*[effects.MIXING] * (not boiling), _COMMON_GAIN, *faults])
     selection = selection.moved_to(_anchored(selection.state))
     if any(finding.kept for finding in selection.findings if finding.name in {fault.name for fault in faults}):
         selection = consider(selection, [_COMMON_GAIN])
     return effects.settled(selection)
+
+
+def _on_a_real_bench(selection: ModelChoice, bench: list[Hypothesis], allowance: float) -> ModelChoice:
+    """The fit with every effect of a bench, if the data show any, or else as it is.
+
+    They can stand in for each other. Choosing among them would give a wrong result with a small uncertainty.
+    """
+    selection = consider_best_first(selection, [_COMMON_GAIN], allowance)
+    selection, shown = screen(selection, bench, allowance)
+    selection = selection.moved_to(_with_all(bench, selection.state)) if shown else selection
+    return consider(selection, [effects.FRESH_START, _CLAMP_CONTACT])
+
+
+def _with_all(bench: Iterable[Hypothesis], state: FitState) -> FitState:
+    """The fit carried on with all of these effects."""
+    for effect in bench:
+        if offer := effect.propose(state):
+            same = offer.problem.model is state.problem.model
+            state = state.under(offer.problem) if same else FitState(offer.problem, state.x)
+    return effects.eased(state)
 
 
 def _stated(rough: FitState, options: PeriodicSettings) -> Problem:
@@ -217,7 +247,7 @@ def _shares(state: FitState) -> Candidate:
 
 
 def _heavily_clamped(state: FitState) -> Array:
-    return state.x[:, Column.CLAMP_MASS] > 0
+    return state.x[:, Column.TIGHT_MASS] + state.x[:, Column.CLAMP_MASS] > 0
 
 
 def _worn_paint(state: FitState) -> Candidate:
@@ -234,14 +264,13 @@ def _bench_effects(seen: Projections, options: PeriodicSettings, state: FitState
         return [_LAG] * known_offset
     return [
         *[_UNEVEN_CURRENT] * unsettled,
-        *[_LAG] * known_offset,
+        *[_LAG] * (known_offset or seen.power.regime == "transient"),
         Hypothesis("unsteady_inlet", partial(_unsteady_inlet, seen)),
         _FADING,
         _SHADING,
         *[effects.CROSSTALK] * adjacent,
         *[_STAGGER] * (adjacent and not state.problem.model.whole),
         _CLAMPS,
-        _CLAMP_CONTACT,
         effects.FORCED_AIR,
         *[_PAINT_LAG] * (len(state.x) > 1),
     ]
@@ -253,7 +282,7 @@ _PAINT_LAG = Hypothesis("uneven_paint_lag", freeing(everywhere, LIKELY, Column.P
 _FADING = Hypothesis("fading_paint", freeing(everywhere, LIKELY, Column.FADE, Column.BOW))
 _SHADING = Hypothesis("shading", freeing(everywhere, LIKELY, Column.SHADE_1, Column.SHADE_2, Column.SHADE_3))
 _STAGGER = Hypothesis("turned_regions", freeing(everywhere, LIKELY, Column.STAGGER))
-_CLAMPS = Hypothesis("clamps", freeing(everywhere, LIKELY, Column.CLAMP_MASS, Column.CLAMP_HEAT))
+_CLAMPS = Hypothesis("clamps", freeing(everywhere, LIKELY, Column.TIGHT_MASS, Column.CLAMP_MASS, Column.CLAMP_HEAT))
 _CLAMP_CONTACT = Hypothesis("clamp_contact", freeing(_heavily_clamped, EVEN, Column.CLAMP_LAG, Column.CLAMP_WIDTH))
 _WORN_PAINT = Hypothesis("worn_paint", _worn_paint, per_tube=True)
 _DEAD_CONTACT = Hypothesis("dead_contact", _dead_contact, budgeted=True)

@@ -57,9 +57,9 @@ def first_problem(
         problem = problem.freed(Column.DELAY, model.passes > 0).freed(Column.TAIL, model.passes > 0)
     if unsettled:
         problem = problem.tied(seen.inlet_columns, Tie.SHARED)
-        x = _with_best_inlet(problem, x)
+        x = _with_best_inlet(problem, x, seen.inlet_columns)
         # The decay of a warm part is a flush, which feels all that lies upstream.
-        problem = problem.freed(Column.CLAMP_MASS).freed(Column.CLAMP_HEAT)
+        problem = problem.freed(Column.TIGHT_MASS).freed(Column.CLAMP_MASS).freed(Column.CLAMP_HEAT)
         problem = problem.freed(Column.SHADE_1).freed(Column.SHADE_2).freed(Column.SHADE_3)
         problem = problem.freed(Column.APPROACH) if model.passes is None else problem
     if options.clock_offset_s is not None:
@@ -93,9 +93,9 @@ def with_inlet(model: BankModel, seen: Projections) -> BankModel:
     return replace(model, nodes=nodes, drive=replace(model.drive, watts=model.drive.watts * heated, kelvins=kelvins))
 
 
-def _with_best_inlet(problem: Problem, x: Array) -> Array:
+def _with_best_inlet(problem: Problem, x: Array, columns: slice) -> Array:
     """The parameters with the inlet's waveform that suits the others best. It enters linearly."""
-    state = FitState(replace(problem, ties=problem.ties * (np.arange(x.shape[1]) >= len(Column))), x)
+    state = FitState(problem.tied(slice(None), Tie.FIXED).tied(columns, Tie.SHARED), x)
     return x + state.linearised(np.ones(len(x))).step
 
 
