@@ -104,7 +104,7 @@ def eased(state: FitState) -> FitState:
         found, before = minimise(soft, state.x, state.field, _STAGE_STEPS), misfit
         problem = replace(problem, model=problem.model.fed(found.x, found.field))
         state = FitState(problem, found.x, found.field)
-    return minimise(problem, state)
+    return minimise(problem, state.x, state.field)
 
 
 def settled(selection: ModelChoice) -> ModelChoice:

@@ -24,6 +24,9 @@ _STIFFNESS = 1e10
 _ENOUGH = 0.05  # of χ²: a fifth of a standard deviation
 _MOST_STEPS, _MOST_DAMPINGS = 25, 6
 _DAMPING_UP, _DAMPING_DOWN, _LEAST_OWN_DAMPING, _LEAST_DAMPING = 10, 5, 1e-3, 1e-5
+_BACKTRACK = 0.6
+"""A step that failed is also shortened, as light damping does nothing to one that its strides have cut."""
+_THROWN, _RETREAT, _MOST_RETREATS = 2.0, 0.3, 3
 _BLAMED = 0.1
 """A tube is damped if its cost rose by this share of the greatest rise."""
 _H_COLUMNS = (Column.RATE, Column.FOULING, Column.MIXING, Column.DROP, Column.PLACE, Column.TILT)
@@ -48,7 +51,7 @@ class FitState:
     def __init__(self, problem: Problem, x: Array, near: Field | None = None, field: Field | None = None) -> None:
         self.x, self.field = x, problem.model.solve(x, near) if field is None else field
         self.prediction = problem.seen.predict(x, self.field.outer)
-        self.residual = problem.decorrelated(self.prediction.residual)
+        self.residual = problem.decorrelated(self.prediction.residual, robust=True)
         self.squares = np.einsum("tbk,tbk->t", self.residual, self.residual)
         self._jacobian, self._drive_pulls, self._h_slopes = Jacobian(len(x)), dict[bytes, Array](), dict[int, Array]()
         self._of_the_point = tuple(vars(self))
@@ -221,11 +224,11 @@ def minimise(
         diagonal, matrix, limits = matrix.diagonal(), state.anchored(matrix), _limits(state, problem.stride)
         for attempt in range(_MOST_DAMPINGS):
             added = diagonal * (overall + problem.gathered(damping[:, None] * own))
-            step = bounded_step(matrix, added, right, *limits)
+            step = bounded_step(matrix, added, right, *limits) * _BACKTRACK**attempt
             if 0 <= step @ right < enough:
                 state.converged = not attempt
                 return state
-            trial = FitState(problem, _feasible(problem, state.x + problem.scattered(step)), state.field)
+            trial = _stepped(state, problem.scattered(step))
             if trial.cost < state.cost:
                 break
             rise = trial.costs - state.costs
@@ -240,6 +243,21 @@ def minimise(
             state.converged = not attempt
             break
     return state
+
+
+def _stepped(state: FitState, step: Array) -> FitState:
+    """The state after a step, of which a tube takes less if it would fit far worse.
+
+    The robust cost hardly feels one tube, which could else be thrown off for the sake of what the others gain.
+    """
+    problem, own = state.problem, state.problem.ties == Tie.OWN
+    for _ in range(_MOST_RETREATS):
+        trial = FitState(problem, _feasible(problem, state.x + step), state.field)
+        thrown = trial.squares > _THROWN * np.maximum(state.squares, problem.freedom)
+        if not 0 < thrown.mean() <= 0.5:
+            break
+        step = np.where(own & thrown[:, None], _RETREAT * step, step)
+    return trial
 
 
 def refit(state: FitState, problem: Problem, x: Array | None = None, most: int = _MOST_STEPS) -> FitState:

@@ -12,6 +12,7 @@ from .model import BankModel
 from .parameters import PARAMETERS, Column, Parameter, Tie
 
 _UNSEEN_SPREAD = 0.5
+_WILD = 3.0  # times the median tube's χ²
 
 
 class WallPrediction(Protocol):
@@ -151,12 +152,19 @@ class Problem:
         tubes = np.maximum(seen.sum(axis=0), 1)
         return seen, (1 - 1 / np.sqrt(1 + tubes * coherence / (1 - coherence))) / tubes
 
-    def decorrelated(self, residual: Array) -> Array:
-        """Whitened values, as [..., tube, bin, component], freed of the noise that the tubes have in common."""
+    def decorrelated(self, residual: Array, robust: bool = False) -> Array:
+        """Whitened values, as [..., tube, bin, component], freed of the noise that the tubes have in common.
+
+        If `robust`, a tube that misfits far more than most hardly counts in that. It would pass its misfit on.
+        """
         if not self.seen.coherence:
             return residual
         (seen, share), kept = self.common_share, np.sqrt(1 - self.seen.coherence)
-        return (residual - (seen * share)[..., None] * residual.sum(axis=-3, keepdims=True)) / kept
+        counted = residual
+        if robust:
+            squares = np.einsum("tbk,tbk->t", residual, residual) + 1e-300
+            counted = residual * np.minimum(_WILD * np.median(squares[self.visible]) / squares, 1)[:, None, None]
+        return (residual - (seen * share)[..., None] * counted.sum(axis=-3, keepdims=True)) / kept
 
     def gathered(self, values: Array, slots: Array | None = None) -> Array:
         """Values summed into the places of the fitted parameters."""

@@ -34,7 +34,7 @@ _MODEL_ERROR = ModelError(
     own=(0.001, 0.001), common=(0.002, 0.002), laminar=(0.008, 0.008), misfit=(0.05, 0.45), per_misfit=(12.0, 0.0)
 )
 """The flow shows only as a slope along the tube, which a wrong model can mimic: a misfit leaves it very rough."""
-_UPSTREAM_ERROR = replace(_MODEL_ERROR, common=(0.02, 0.018))
+_UPSTREAM_ERROR = replace(_MODEL_ERROR, common=(0.024, 0.022))
 """Where clamps or the inlet's temperature are fitted: the model has only a sketch of what lies upstream."""
 _LEAST_SIGNAL = 8.0  # standard deviations
 _LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
@@ -42,6 +42,9 @@ _GAIN_RANGE, _GAIN_WARNING = (0.2, 5.0), 0.1
 _RIPPLE = 0.025
 """The scatter of the gain along a placed tube, as its axis crosses from one line of pixels to the next."""
 _UNEVEN = 0.01
+"""The same along a region, as a turned tube leaves it. A fit from rest has timing enough to allow for that."""
+_FINS_ERROR = (0.01, 0.04)
+"""Of h and of flow, alike in all tubes: what fins lose to the air looks much like more flow."""
 _SWAMPING_K = 2.0
 _WHOLE_PERIOD = 0.95
 _LEAST_TRUST, _LEAST_SWING = 0.2, 0.01
@@ -109,6 +112,8 @@ def uncertainty_of(
     state, sensitivity = selection.state, Sensitivity(selection.state)
     upstream = state.problem.ties[:, seen.inlet_columns].any() or state.problem.ties[:, Column.CLAMP_HEAT].any()
     errors = _UPSTREAM_ERROR if upstream else _MODEL_ERROR
+    if state.problem.model.fin_weights is not None:
+        errors = replace(errors, common=np.hypot(errors.common, _FINS_ERROR))
     known = assess(selection, sensitivity, errors.placed(placement), tolerances)
     budget = {"gain": tolerances.gain * sensitivity.to_gain(), "power": tolerances.power * sensitivity.to_gain()}
     if tolerances.clock_offset and state.problem.ties[0, Column.OFFSET] == Tie.FIXED:

@@ -35,7 +35,11 @@ _TYPICAL_RATE = 0.75  # quantile
 
 def select_model(model: BankModel, seen: Projections, options: PeriodicSettings, adjacent: bool) -> ModelChoice:
     """Fit the plainest model, and add to it what the data ask for. `adjacent` tubes may blur into each other."""
-    begin, finish, blunt = partial(_begun, seen, options, adjacent), partial(_finished, seen, options, adjacent), _blunted(seen)
+    begin, finish, blunt = (
+        partial(_begun, seen, options, adjacent),
+        partial(_finished, seen, options, adjacent),
+        _blunted(seen),
+    )
 
     def rough(laminar: Array | bool) -> FitState:
         problem, x = first_problem(model, seen, options, laminar)
