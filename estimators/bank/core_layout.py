@@ -101,6 +101,7 @@ class CoreLayout:
             passes=view.pass_numbers if len(view.passes) > 1 else None,
             fin_weights=_fin_weights(placement) if fins else None,
             placement=placement,
+            whole=True,
         )
 
     def _sampling(self, placed: "PlacedCore", usable: Array, finned: bool) -> sparse.csr_matrix:

@@ -45,6 +45,7 @@ class Profiles:
     passes: Array | None = None
     fin_weights: Array | None = None
     placement: "Placement | None" = None
+    whole: bool = False
 
     @property
     def positions(self) -> Array:
@@ -66,7 +67,7 @@ class Profiles:
             self.covered,
             points=self.points,
             refinement=_POINT_REFINEMENT if self.points else 1.0,
-            whole=self.placement is not None,
+            whole=self.whole,
             passes=self.passes,
             fin_weights=self.fin_weights,
         )

@@ -19,7 +19,7 @@ UNSETTLED = "the fit did not converge"
 _LEAST_STEP = 0.05  # of log h; a smaller one only mends the model
 _DRY_OUT_RATIO = 0.7
 """A fall of h to less than this share, in a fluid that may boil, is a dry-out."""
-_WIDEST = 0.75
+_WIDEST = 0.4
 """The relative uncertainty past which a value says nothing, unless it is a flow that is surely slow."""
 
 

@@ -128,7 +128,7 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
 def _model_error(profiles: Profiles, since: Array, settling: bool) -> ModelError:
     """The errors that no residual shows, `since` transit times after each tube's front has left it."""
     errors = _PROBE_ERROR if profiles.points else _CAMERA_ERROR.placed(profiles.placement)
-    unplaced = not (profiles.points or profiles.placement)
+    unplaced = not (profiles.points or profiles.whole)
     common = np.hypot(np.hypot(errors.common, np.multiply(_REGIONS_ERROR, unplaced)), (0, _SETTLING_ERROR * settling))
     under_way = _UNDER_WAY_ERROR * np.clip(1 - since / _PASSED, 0, 2)
     outer = np.isin(np.arange(len(since)), (0, len(since) - 1)) * (profiles.fin_weights is not None)

@@ -32,7 +32,7 @@ class Flushed:
     """Healthy tubes in a camera's view. `rates` are their ṁc in W/K, and `passes` number their passes from 0.
 
     With no `h` the ports are laminar and clean. `pixels[tube, bin]` lie between `edges`, in metres from the inlet.
-    `fin_share` of a tube's signal comes from the fins beside it.
+    `fin_share` of a tube's signal comes from the fins beside it. A `core` is seen from end to end.
     """
 
     h: float | None
@@ -41,6 +41,7 @@ class Flushed:
     edges: Array
     pixels: Array
     fin_share: float = 0.0
+    core: bool = False
 
 
 def time_needed(bank: Bank, tubes: Flushed) -> float:
@@ -119,6 +120,7 @@ class _Planned:
             adjacent=count > 1,
             passes=tubes.passes if tubes.passes.any() else None,
             fin_weights=tubes.fin_share / 2 * across / across.sum() if tubes.fin_share else None,
+            whole=tubes.core,
         )
 
     def painted(self, values: Array, shape: tuple[int, ...]) -> Array:

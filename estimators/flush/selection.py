@@ -38,7 +38,8 @@ def select_model(
     if reynolds is not None and reynolds > _SURELY_TURBULENT:
         return fitted(False)
     laminar = fitted(True)
-    if reynolds is not None and reynolds < _SURELY_LAMINAR and np.median(laminar.state.excess) < SUSPECT:
+    fits = np.median(laminar.state.excess) < SUSPECT and not laminar.state.problem.ties[:, Column.MIXING].any()
+    if reynolds is not None and reynolds < _SURELY_LAMINAR and fits:
         return laminar
     prior = float(np.median(effects.laminar_prior(laminar.state)))
     return decide("laminar_ports", fitted(False), laminar, prior, everywhere(laminar.state))

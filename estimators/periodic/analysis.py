@@ -34,6 +34,8 @@ _MODEL_ERROR = ModelError(
     own=(0.001, 0.001), common=(0.002, 0.002), laminar=(0.008, 0.008), misfit=(0.05, 0.45), per_misfit=(12.0, 0.0)
 )
 """The flow shows only as a slope along the tube, which a wrong model can mimic: a misfit leaves it very rough."""
+_FINS_ERROR = (0.01, 0.04)
+"""Of h and of flow, alike in all tubes: what fins lose to the air looks much like more flow."""
 _UPSTREAM_ERROR = replace(_MODEL_ERROR, common=(0.024, 0.022))
 """Where clamps or the inlet's temperature are fitted: the model has only a sketch of what lies upstream."""
 _LEAST_SIGNAL = 8.0  # standard deviations
@@ -43,8 +45,6 @@ _RIPPLE = 0.025
 """The scatter of the gain along a placed tube, as its axis crosses from one line of pixels to the next."""
 _UNEVEN = 0.01
 """The same along a region, as a turned tube leaves it. A fit from rest has timing enough to allow for that."""
-_FINS_ERROR = (0.01, 0.04)
-"""Of h and of flow, alike in all tubes: what fins lose to the air looks much like more flow."""
 _SWAMPING_K = 2.0
 _WHOLE_PERIOD = 0.95
 _LEAST_TRUST, _LEAST_SWING = 0.2, 0.01
@@ -103,6 +103,12 @@ def unmeasured(names: tuple[str, ...], reason: str) -> BankResult:
 
 def _mostly_fits(found: BankResult) -> bool:
     return bool(np.mean([tube.fits for tube in found.tubes]) >= 0.5)
+
+
+def with_uneven_gain(seen: Projections, bank: Bank, core: bool) -> Projections:
+    """The data with the scatter of gain from bin to bin that is to be expected, besides what they show."""
+    along_regions = _UNEVEN if seen.power.regime == "transient" and not bank.boiling else 0.0
+    return replace(seen, texture=math.hypot(seen.texture, _RIPPLE if core else along_regions))
 
 
 def uncertainty_of(
@@ -173,10 +179,7 @@ class _Fit:
         """The projections, less the tubes that cannot be measured, and the reason for each of those."""
         floor = FINS_FLOOR if profiles.fin_weights is not None else MODEL_FLOOR
         seen = observe(power, profiles.bins, profiles.pixels, offset_s, unsettled, floor)
-        if profiles.placement:
-            seen = replace(seen, texture=math.hypot(seen.texture, _RIPPLE))
-        elif power.regime == "transient":
-            seen = replace(seen, texture=math.hypot(seen.texture, _UNEVEN))
+        seen = with_uneven_gain(seen, self.bank, profiles.whole)
         usable, components = np.count_nonzero(seen.weights, axis=1), seen.heated
         pooled = np.sum(seen.values[..., :components] * seen.weights[..., None] ** 2, axis=1)
         variance = np.sum(seen.weights**2, axis=1) * (1 + np.sum(seen.weights**2, axis=1) * seen.flicker**2)

@@ -14,7 +14,7 @@ from ..bank.result import solvable
 from ..inputs import Array, UnusableError
 from ..lockin.series import BinnedSeries, Bins
 from . import courses
-from .analysis import uncertainty_of
+from .analysis import uncertainty_of, with_uneven_gain
 from .observations import observe
 from .selection import select_model
 from .settings import PeriodicSettings
@@ -97,6 +97,7 @@ def forecast(
         noise = noise_k / np.sqrt(bins.counts[:, None] * np.maximum(pixels.ravel(), 1))
         noisy = clean + noise * np.random.default_rng(seed or 0).standard_normal(clean.shape)
         seen = observe(power, replace(bins, values=np.where(pixels.ravel() > 0, noisy, np.nan)), pixels, 0.0)
+        seen = with_uneven_gain(seen, bank, core=False)
         if seed is None:
             seen = replace(seen, values=outer @ seen.mixing(0.0, 0.0))
         with solvable():

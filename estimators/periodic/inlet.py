@@ -16,8 +16,6 @@ _DURING = np.array([0.0, 0.04, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2])
 """Knots before and after the first frame, as shares of the record's length."""
 _WANDER_K = 0.1
 """How far a bench's inlet may be expected to move from one knot to the next."""
-_LINGERING = 0.0
-"""Warmth in the hoses goes on arriving after the first frame, with this share of the prior from before it."""
 _LEAST_FRAMES, _SLOPE_F_TEST = 4, 25  # time bins, and the F statistic, that a significant slope needs
 _SETTLING_SHARE, _RECENT = 0.3, 0.12  # of the record's length
 _SHARPEST, _RISE, _LATEST = 0.25, 0.02, 0.8  # see `waveform`; the last two are shares of the record's length
@@ -53,7 +51,7 @@ def inlet_for(bins: Bins, level: Array, unheated: Array, suspected: bool) -> Inl
     pace = _pace(times[unheated], level[unheated])
     earlier_k = max(_SETTLING_SHARE * span_s * abs(pace), float(np.ptp(level)) * suspected)
     recent = 1 / np.hypot(1, (knots[1:-1] - times[0]) / (_RECENT * span_s))
-    spreads = np.maximum(earlier_k * recent * np.where(knots[1:-1] <= times[0], 1.0, _LINGERING), _WANDER_K)
+    spreads = np.where(knots[1:-1] <= times[0], np.maximum(earlier_k * recent, _WANDER_K), _WANDER_K)
     settling = earlier_k > 2 * _WANDER_K
     clock = ((times - times[0]) / span_s) ** (0.6 if settling else 1.0)
     orders = np.arange(1, (_SETTLING_COMPONENTS if settling else _STILL_COMPONENTS) + 1)

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ..planning.heating import Setting
     from ..planning.plan import Plan
 
+_USUAL_PRECISION = {"periodic": 0.02, "flush": 0.03}
+"""A flush's flows share a model error of over 2%, which no step lessens."""
 _RANGES = {
     "--precision": (0.001, 0.5, "a fraction, such as 0.02 for 2%,"),
     "--max-rise": (0.01, 100, "kelvin"),
@@ -29,8 +31,9 @@ _RANGES = {
 def plan(
     rig: Annotated[Path, typer.Argument(help="A rig file of the flush or periodic method. It needs no recording.")],
     precision: Annotated[
-        float, typer.Option(metavar="FRACTION", help="The wanted standard uncertainty of h and of flow.")
-    ] = 0.02,
+        float | None,
+        typer.Option(metavar="FRACTION", help="The wanted standard uncertainty: 0.02, or for a flush rig 0.03."),
+    ] = None,
     max_rise: Annotated[float, typer.Option(metavar="K", help="How far a healthy wall may warm.")] = 3.0,
     noise: Annotated[float | None, typer.Option(metavar="K", help="A pixel's noise, if not the rig's.")] = None,
     frame_rate: Annotated[float | None, typer.Option(metavar="HZ", help="The camera's, if not the rig's.")] = None,
@@ -63,6 +66,7 @@ def plan(
         raise InputError(f'{rig}: plan is for kind = "periodic" or "flush" under [method], not "{loaded.method.kind}"')
     if loaded.probe_positions_mm:
         raise InputError(f"{rig}: plan forecasts what a camera would see, and this rig has probes")
+    precision = precision or _USUAL_PRECISION[loaded.method.kind]
     with progress("Planning", None):
         found = make_plan(loaded, expect(loaded, *given[2:]), precision, max_rise)
     if json:

@@ -98,7 +98,8 @@ def _tubes(rig: Rig, expected: Expectation) -> Flushed:
     pixels = np.abs(np.diff(layout.cuts)) * widths * (1 if rig.core else layout.covered[: len(passes)])
     rate = (expected.flow_kg_s or 0.0) * (fluid_of(rig.required.fluid) or WATER).heat_capacity
     h = None if expected.laminar else expected.h_w_m2k
-    return Flushed(h, rate * counts[0] / counts[passes], passes, layout.edges, pixels, 1 - nose_weight(rig))
+    rates, fin_share = rate * counts[0] / counts[passes], 1 - nose_weight(rig)
+    return Flushed(h, rates, passes, layout.edges, pixels, fin_share=fin_share, core=bool(rig.core))
 
 
 def _viscosity_change(rig: Rig, step_k: float) -> float | None:

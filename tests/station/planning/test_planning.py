@@ -117,11 +117,6 @@ def test_a_simulated_flush_gives_what_was_forecast(tables):
         window.add_frame(frame)
     last_pass = slice(4 if "core" in tables else 0, None)
     regions = window.measure().result.regions[last_pass]
-    print(
-        plan,
-        [(r.h_std_w_m2k / r.h_w_m2k, r.flow_std_kg_s / r.flow_kg_s) for r in regions],
-        [r.flow_kg_s for r in regions] / part.flow[last_pass],
-    )
     assert np.median([r.h_std_w_m2k / r.h_w_m2k for r in regions]) == pytest.approx(plan.h_precision, rel=0.3)
     assert np.median([r.flow_std_kg_s / r.flow_kg_s for r in regions]) == pytest.approx(plan.flow_precision, rel=0.3)
     errors = [r.flow_kg_s for r in regions] / part.flow[last_pass] - 1

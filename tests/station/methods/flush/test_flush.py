@@ -50,3 +50,10 @@ def test_the_data_choose_the_lump_for_ports_that_mix():
 def test_physics_that_the_model_lacks_never_passes_and_fails_no_sound_tube(true, told):
     found = inspect_flush(6.0, told, **true)
     assert found.result.verdict == "unknown" and found.warns("No model fits")
+
+
+def test_a_flickering_camera_and_a_part_that_is_still_cooling_spoil_no_cold_step():
+    keys = QUICK | {"arrives_warm_k": 5.5, "inlet_step_k": -8.0, "valve_opens_s": 2.0, "flow_kg_s": 0.008}
+    found = inspect_flush(6.5, tubes=6, fins=FINS, simulator=keys, camera={"flicker_k": 0.015})
+    assert found.result.verdict == "pass"
+    assert_honest(found, 0.07)

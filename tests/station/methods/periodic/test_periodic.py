@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tomlkit
 
-from support.banks import COPPER, ROUND, SLAB, STEEL, bank, bank_text
+from support.banks import COPPER, MULTIPORT, ROUND, SLAB, STEEL, bank, bank_text
 from support.inspecting import Inspection, inspect, messages_of, outcome_of
 from tubewatch.station.rig import parse_rig
 from tubewatch.stream.errors import InputError
@@ -240,3 +240,18 @@ def test_no_healthy_tube_is_given_up_to_explain_the_others_entrance(seed):
     found = quick(1.3, keys, 14, section=SLAB, wall=COPPER, camera={"seed": seed})
     errors, stds = found.errors("h")
     assert found.result.verdict != "fail" and np.abs(errors / stds).max() < 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("section", "wall", "keys"),
+    [
+        (MULTIPORT, {}, {"flow_model": "laminar", "arrives_warm_k": 4.0}),
+        (ROUND, STEEL, {"h_w_m2k": 5000.0, "flow_kg_s": 0.025, "arrives_warm_k": 0.7, "clamp_capacity_j_k": 2.0}),
+    ],
+    ids=["laminar", "turbulent"],
+)
+def test_a_warm_part_before_a_flickering_camera_gives_its_flow(section, wall, keys):
+    keys = keys | {"heating_starts_s": 2.0, "faults": [], "cells": 80, "step_s": 0.04, "paint_lag_s": [0.003, 0.025]}
+    found = quick(6.0, keys, section=section, wall=wall, camera={"flicker_k": 0.01})
+    assert found.result.verdict == "pass" and np.abs(found.errors("flow")[0]).max() < 0.05
