@@ -9,6 +9,8 @@ from ...stream.state import BLIND_S, PartState, State
 
 CAMERA = "camera"
 COOL_DOWN_K = 5.0
+OVERTIME_S = 2.0
+"""How long a heater or a valve stays on past a part's time limit, while the verdict awaits the last fit."""
 
 
 def measured_part(state: State | None) -> PartState | None:

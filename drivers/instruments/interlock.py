@@ -5,7 +5,7 @@ import threading
 from collections.abc import Mapping
 
 from ...stream.state import BLIND_S, State
-from .evidence import Evidence, measured_part
+from .evidence import OVERTIME_S, Evidence, measured_part
 from .excitation import Excitation
 from .meter import ChannelReading
 
@@ -15,8 +15,6 @@ STRAY_POWER = 0.01
 """The fraction of the highest power that a meter may show for an output that is off or at zero."""
 METER_MARGIN = 0.05
 """How far a reading may exceed a limit, for the meter's error and the supply's overshoot."""
-OVERTIME_S = 2.0
-"""How long a part is heated past its time limit, while its verdict awaits the last fit."""
 
 Readings = Mapping[str, ChannelReading]
 
@@ -56,6 +54,7 @@ class Interlock:
                 (self.trip is not None, self.trip),
                 (now_s - self._metered_s > BLIND_S, "the supply gives no readings"),
                 (state is not None and state.layout.by_part and part is None, "no part is being measured"),
+                (state is not None and state.layout.method == "flush", "a flush is not heated"),
                 (part is not None and part.elapsed_s > part.limit_s + OVERTIME_S, "the part's time limit has passed"),
             )
             return next((text for applies, text in objections if applies), None)

@@ -9,10 +9,7 @@ from pydantic import Field
 from ...stream.state import State
 from ..settings import Celsius
 from ..source import Driver
-from .evidence import Evidence, measured_part
-
-OVERTIME_S = 2.0
-"""How long past a part's time limit a valve waits for the verdict."""
+from .evidence import OVERTIME_S, Evidence, measured_part
 
 
 class Valve(Driver):

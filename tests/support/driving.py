@@ -19,11 +19,19 @@ def bench(source="camera", frequency_hz=None, checking=False):
 
 
 def heartbeat(
-    part=None, verdict=None, by_part=False, hottest_k=300.0, phase="running", lag_s=0.0, elapsed_s=0.0, **camera
+    part=None,
+    verdict=None,
+    by_part=False,
+    hottest_k=300.0,
+    phase="running",
+    lag_s=0.0,
+    elapsed_s=0.0,
+    method="periodic",
+    **camera,
 ):
     """A monitor's state. `camera` gives the fields of that source's health."""
     return State(
-        Layout("test", "periodic", by_part=by_part or part is not None),
+        Layout("test", method, by_part=by_part or part is not None),
         phase,
         now_ns := time.time_ns(),
         now_ns - round(lag_s * 1e9),

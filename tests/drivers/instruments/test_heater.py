@@ -347,5 +347,9 @@ def test_a_part_whose_verdict_is_late_is_not_heated_for_long_past_its_time_limit
     assert decisions([(0.1, {"part": 1, "elapsed_s": s}, 1.0) for s in (19.0, 21.0, 22.5)]) == [True, True, False]
 
 
+def test_a_part_of_a_flush_recipe_is_not_heated():
+    assert decisions([(1.0, {"part": 1, "method": "flush"}, 1.0), (1.5, {"part": 2}, 1.0)]) == [False, True]
+
+
 def test_a_reading_over_its_limit_stops_the_heating_for_good():
     assert decisions([(0.1, {}, 6.2), (0.2, {}, -6.4), (0.3, {}, 0.0)]) == [True, False, False]
