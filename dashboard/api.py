@@ -4,10 +4,11 @@ import asyncio
 import io
 import tempfile
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import msgspec
 import numpy as np
+import pyarrow as pa
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
@@ -42,8 +43,23 @@ ACTIONS: dict[str, tuple[Any, Role]] = {
     "/api/recipes/restore": (requests.Restore, "engineer"),
 }
 """By route, the request that it makes of the monitor and the least role that may."""
-_TABLES = {"parts": RESULTS, "results": RESULTS, "events": EVENTS, "audit": AUDIT}
 _OF_PARTS = ("serial", "verdict", "recipe")
+
+
+class _Download(NamedTuple):
+    """A CSV file: its columns, the store's table that its rows come from, and its filters besides the times."""
+
+    schema: pa.Schema
+    source: str
+    filters: tuple[str, ...]
+
+
+_DOWNLOADS = {
+    "parts": _Download(RESULTS, "parts", _OF_PARTS),
+    "results": _Download(RESULTS, "results", ("serial", "verdict")),
+    "events": _Download(EVENTS, "events", ("serial",)),
+    "audit": _Download(AUDIT, "events", ()),
+}
 
 
 def _json(content: Any, status: int = 200) -> Response:
@@ -187,22 +203,21 @@ class Api:
 
     def table(self, table: str, request: Request) -> Response:
         """Stored rows as CSV."""
-        if table not in _TABLES:
-            return _refusal(404, f"The tables are {', '.join(_TABLES)}.")
+        if (download := _DOWNLOADS.get(table)) is None:
+            return _refusal(404, f"The tables are {', '.join(_DOWNLOADS)}.")
         try:
-            keys = ("since", "until", *_OF_PARTS[: {"audit": 0, "events": 1, "results": 2}.get(table)])
-            search = search_of(_read_query(request, keys))
+            search = search_of(_read_query(request, ("since", "until", *download.filters)))
         except ValueError as error:
             return _refusal(400, str(error))
         reader = self._archive.reader(self._feed.snapshot().state)
 
         def chunks() -> Iterator[bytes]:
             with io.TextIOWrapper(tempfile.TemporaryFile(), encoding="utf-8-sig", newline="") as text:
-                write_csv(reader.rows(table, search), _TABLES[table], text)
+                write_csv(reader.rows(table, search), download.schema, text)
                 text.seek(0)
                 yield from iter(lambda: text.buffer.read(1 << 20), b"")
 
-        damaged = len(reader.store.damage([table]))
+        damaged = len(reader.store.damage([download.source]))
         headers = _attachment(f"{table}{'-damaged' * bool(damaged)}.csv") | {"Tubewatch-Damaged": str(damaged)}
         return StreamingResponse(chunks(), media_type="text/csv", headers=headers)
 

@@ -22,13 +22,16 @@ from tubewatch.stream.transport import Addresses
 
 @contextlib.contextmanager
 def damaged_station(folder):
-    """A dashboard on five parts, of which the second is damaged."""
+    """A dashboard on five parts and three acknowledgements. The second of each is damaged."""
     monitor, stop, ready = ScriptedMonitor(folder), threading.Event(), threading.Event()
     for _ in range(5):
         monitor.part("pass")
-    flip_in_batch(monitor.folder / "parts" / "00000001.arrows", 1)
+    for _ in range(3):
+        monitor.event("acknowledged")
+    for table in ("parts", "events"):
+        flip_in_batch(monitor.folder / table / "00000001.arrows", 1)
     damage = tuple(map(str, monitor.store.damage()))
-    health = Health(disk_free_bytes=10**11, disk_total_bytes=10**12, store=StoreHealth(0.43, 1, damage, 212.5))
+    health = Health(disk_free_bytes=10**11, disk_total_bytes=10**12, store=StoreHealth(0.43, 2, damage, 212.5))
     monitor.change(store=str(monitor.folder), health=health)
     addresses = Addresses(monitor.addresses.results, *(f"tcp://127.0.0.1:{free_port()}" for _ in range(3)))
     with monitor, listen("127.0.0.1", 0) as listener, StationSubscription(addresses, None) as feed:
@@ -45,10 +48,11 @@ def damaged_station(folder):
 @pytest.mark.slow
 def test_the_api_and_the_pages_say_what_is_damaged(tmp_path):
     with damaged_station(tmp_path) as (url, state):
-        [damage] = json.load(urllib.request.urlopen(f"{url}/api/damage"))
+        damage, _ = json.load(urllib.request.urlopen(f"{url}/api/damage"))
         assert (damage["file"], damage["kind"]) == ("parts/00000001.arrows", "damaged")
-        with urllib.request.urlopen(f"{url}/api/parts.csv") as table:
-            assert table.headers["Tubewatch-Damaged"] == "1" and len(table.read().splitlines()) == 1 + 4 * 2
+        for name, rows in (("parts", 4 * 2), ("audit", 2)):
+            with urllib.request.urlopen(f"{url}/api/{name}.csv") as table:
+                assert (table.headers["Tubewatch-Damaged"], len(table.read().splitlines())) == ("1", 1 + rows)
         with pytest.raises(urllib.error.HTTPError) as refusal:
             urllib.request.urlopen(f"{url}/api/parts/2")
         assert damage["text"] in json.load(refusal.value)["text"]
