@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
+from itertools import islice
 from typing import Any
 
 from asyncua import ua
@@ -20,7 +21,7 @@ from ...stream.results import Event, Result
 from ..rig.outputs import OpcUaTable
 from .loop import Loop
 from .opcua_access import OpcUaUserManager
-from .outbox import Letter, is_alarm
+from .outbox import Letter, alarms_after
 from .output import Output, OutputError, Station
 from .view import PlantView
 
@@ -242,14 +243,14 @@ class _AddressSpace:
 
     def _verdicts_after(self, part: int) -> tuple[str]:
         store = self._station.store()
-        return self._array(store.id, store.parts(after=part)) if store else ("[]",)
+        return self._array(store.id, store.next_parts(part, _MOST_LETTERS)) if store else ("[]",)
 
     def _alarms_after(self, number: int) -> tuple[str]:
         store = self._station.store()
-        return self._array(store.id, list(filter(is_alarm, store.events(after=number)))) if store else ("[]",)
+        return self._array(store.id, alarms_after(store, number)) if store else ("[]",)
 
-    def _array(self, store: str, contents: Sequence[Result | Event]) -> tuple[str]:
-        letters = (Letter(store, self._station.name, content) for content in contents[:_MOST_LETTERS])
+    def _array(self, store: str, contents: Iterable[Result | Event]) -> tuple[str]:
+        letters = (Letter(store, self._station.name, content) for content in islice(contents, _MOST_LETTERS))
         return (f"[{','.join(letter.json().decode() for letter in letters)}]",)
 
 

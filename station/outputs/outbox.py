@@ -7,7 +7,7 @@ import heapq
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -52,6 +52,13 @@ class Letter:
 def is_alarm(event: Event) -> bool:
     """Whether this line of the audit trail goes to the plant."""
     return event.kind in _ALARM_KINDS
+
+
+def alarms_after(store: Store, number: int) -> Iterator[Event]:
+    """The alarm events numbered above this one. The store is read a page at a time, as they are asked for."""
+    while page := store.next_events(number, _PAGE):
+        yield from filter(is_alarm, page)
+        number = page[-1].number
 
 
 class _Cursor(msgspec.Struct, frozen=True):

@@ -1,13 +1,18 @@
 """Webhooks and notifications, and through them the queue on disk."""
 
+import itertools
 import logging
+from unittest.mock import Mock
 
 import pytest
 
 from support.plant import WebServer
 from support.station import wait_until
+from support.stores import stored
+from tubewatch.station.outputs.outbox import alarms_after
 from tubewatch.station.outputs.webhook import WebhookOutput
 from tubewatch.station.rig.outputs import WebhookTable
+from tubewatch.stream import Event, Store
 from tubewatch.stream.errors import InputError
 
 HOOK = "[[webhooks]]\nurl.env = 'HOOK'\n"
@@ -131,3 +136,11 @@ def test_a_token_is_not_sent_in_clear_to_another_host(monkeypatch):
     monkeypatch.setenv("TOKEN", "s3cret")
     with pytest.raises(InputError, match="https://"):
         WebhookOutput(WebhookTable(url={"env": "HOOK"}, token={"env": "TOKEN"}), None)
+
+
+def test_missed_alarms_are_found_among_other_events_without_reading_the_whole_trail(tmp_path):
+    events = [Event("part" if number % 250 else "raised", "", number, number) for number in range(1, 2001)]
+    store = Mock(wraps=Store(stored(tmp_path, [], events)))
+    assert [event.number for event in itertools.islice(alarms_after(store, 250), 2)] == [500, 750]
+    assert max(call.args[0] for call in store.next_events.call_args_list) < 750
+    assert [event.number for event in alarms_after(store, 1500)] == [1750, 2000]
