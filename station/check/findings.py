@@ -165,7 +165,7 @@ def _camera(rig: Rig, heard: SourceSample) -> SourceFinding:
 
 def _probes(rig: Rig, finding: SourceFinding, celsius: Array) -> SourceFinding:
     """A finding for each probe, as for a meter's channels, in °C."""
-    names = [f"at {position:g} mm, °C" for position in rig.probe_positions_mm]
+    names = [f"{label}, °C" for label in rig.probe_labels]
     channels = tuple(map(_channel, names, celsius.T))
     found = zip(getattr(rig.camera, "columns", ()), channels, strict=True)
     dead = [f"{column} gave no valid reading" for column, channel in found if channel.mean is None]

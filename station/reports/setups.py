@@ -43,9 +43,7 @@ class RecordedSetup:
     def tolerance(self, quantity: Quantity, typical: float, tube: str | None = None) -> float | None:
         """The width between a tube's limits, or the narrowest of any tube. A lone minimum or maximum has none."""
         limits = self.limits
-        of_reference = {FLOW: limits.reference_flow_tolerance, H: limits.reference_htc_tolerance}
-        if limits.reference and not any(of_reference.values()):
-            of_reference = {FLOW: limits.flow_tolerance, H: limits.htc_tolerance}
+        of_reference = dict(zip((FLOW, H), limits.reference_tolerances, strict=True))
         ends = [self.bounds(quantity, name) for name in ([tube] if tube or not limits.tubes else limits.tubes)]
         widths = [high - low for low, high in ends if low and high] + [2 * typical * (of_reference.get(quantity) or 0)]
         return min(filter(None, widths), default=None)
@@ -78,8 +76,7 @@ def read_setup(store: Store, fingerprint: str) -> RecordedSetup:
     if rig.limits.tubes:
         tables["limits"].append(f"taught limits for {len(rig.limits.tubes)} tubes")
     if rig.probe_positions_mm:
-        probes = zip(getattr(rig.camera, "columns", ()), rig.probe_positions_mm, strict=True)
-        tables["probes"] = [f"{column} at {position:g} mm" for column, position in probes]
+        tables["probes"] = rig.probe_labels
     regions = () if rig.views else tuple(Box(region.name, region.rows, region.columns) for region in rig.regions)
     return RecordedSetup(
         fingerprint, rig.name, rig.camera.driver == "simulator", regions, rig.limits, tables, passes=_passes(rig)

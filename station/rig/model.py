@@ -120,6 +120,12 @@ class Rig(Table):
         return getattr(self.camera, "positions_mm", ()) or (math.nan,) * len(getattr(self.camera, "columns", ()))
 
     @property
+    def probe_labels(self) -> list[str]:
+        """Each probe's column, with its position where that is stated."""
+        probes = zip(getattr(self.camera, "columns", ()), self.probe_positions_mm, strict=False)
+        return [column if math.isnan(mm) else f"{column} at {mm:g} mm" for column, mm in probes]
+
+    @property
     def has_derived_regions(self) -> bool:
         """Whether `regions` come from the core or the probes, and not from `[[regions]]`."""
         return bool(self.regions) and "regions" not in self.model_fields_set

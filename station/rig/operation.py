@@ -74,6 +74,12 @@ class LimitsTable(TableWithFiles):
         return self
 
     @property
+    def reference_tolerances(self) -> tuple[float | None, float | None]:
+        """Those of flow and of h against the reference part. If it has none of its own, the median's serve."""
+        own = self.reference_flow_tolerance, self.reference_htc_tolerance
+        return (self.flow_tolerance, self.htc_tolerance) if self.reference and own == (None, None) else own
+
+    @property
     def any(self) -> bool:
         """Whether there is anything to judge by."""
         return any(value for key, value in self if key not in ("time_limit_s", "tubes", "all_tubes"))

@@ -105,9 +105,7 @@ class Limits:
     def __init__(self, table: LimitsTable, method: str | None = None, rig: Rig | None = None) -> None:
         self.any, self._taught = table.any, table.tubes
         self.reference = _reference_of(table, method, rig)
-        flow, h = table.reference_flow_tolerance, table.reference_htc_tolerance
-        if table.reference and not (flow or h):
-            flow, h = table.flow_tolerance, table.htc_tolerance
+        flow, h = table.reference_tolerances
         self._rules: dict[Quantity, _Rule] = {
             "flow": _Rule(table.flow_tolerance, table.flow_min_kg_s, table.flow_max_kg_s, flow),
             "h": _Rule(table.htc_tolerance, table.htc_min_w_m2k, table.htc_max_w_m2k, h),

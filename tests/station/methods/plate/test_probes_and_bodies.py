@@ -5,9 +5,13 @@ import pytest
 from scipy import integrate, ndimage
 
 from support.fins import AIR_K, annular_fin, cooled, film, slab
+from support.stores import stored
 from tubewatch.estimators.fin.shape import Radiation, Sheet
 from tubewatch.station import analyze
-from tubewatch.stream import InputError
+from tubewatch.station.check.findings import check_rig
+from tubewatch.station.reports.setups import read_setup
+from tubewatch.station.rig import load_rig
+from tubewatch.stream import InputError, Store
 
 SIGMA = 5.670374419e-8
 AIR = '[fluid]\nname = "air"\ntemperature_c = 20.0\n'
@@ -169,6 +173,13 @@ def test_a_body_far_from_one_temperature_gives_no_h(probed):
     times = np.arange(0.0, 900, 3)
     (body,) = probed("cooling", times, 20 + 40 * np.exp(-times / 400), COPPER.replace("400.0", "0.2") + CUBE).regions
     assert body.h_w_m2k is None and "Biot" in body.reason
+
+
+def test_probes_without_positions_are_called_by_their_columns(probed, tmp_path):
+    probed("cooling", [0, 1, 2], [[30, 31]] * 3, COPPER + CUBE)
+    rig = load_rig(tmp_path / "rig.toml")
+    assert [channel.name for channel in check_rig(rig, 1)[0].channels] == ["t0_c, °C", "t1_c, °C"]
+    assert read_setup(Store(stored(tmp_path / "store", [], a=rig.text)), "a").tables["probes"] == ["t0_c", "t1_c"]
 
 
 def test_a_chilled_fin_that_warms_gives_the_same_map():
