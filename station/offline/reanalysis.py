@@ -23,7 +23,7 @@ from .analysis import last_outcome
 def software() -> str:
     """The release, and a hash of the code that measures, which may change between releases too."""
     digest = hashlib.sha256()
-    for layer in ("drivers", "estimators", "station"):
+    for layer in ("drivers", "estimators", "station", "stream"):
         folder = importlib.import_module(f"...{layer}", __package__).__path__[0]
         for path in sorted(Path(folder).rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
