@@ -243,13 +243,11 @@ class StoreWriter:
 
 
 def writer_for_upkeep(store: Store) -> StoreWriter:
-    """A writer for pruning or mending a store whose station is stopped."""
+    """A writer for a command that changes a stopped station's store. It refuses a backup."""
     if (store.folder / BACKUP).exists():
         raise InputError(f"{store.folder}: is a backup, which follows its store; give the store itself")
     try:
         return StoreWriter(store.folder)
-    except InputError as error:
-        if isinstance(error.__context__, filelock.Timeout):
-            cure = "stop it first. A running station applies its own [store.retention]"
-            raise InputError(f"{store.folder}: a station is writing there; {cure}") from None
-        raise
+    except StoreInUseError:
+        cure = "stop it first. A running station applies its own [store.retention]"
+        raise StoreInUseError(f"{store.folder}: a station is writing there; {cure}") from None
