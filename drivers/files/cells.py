@@ -106,6 +106,11 @@ def to_number(cell: str, mark: str) -> float:
     return value if math.isfinite(value) else math.nan
 
 
+def ungrouped_number(cell: str) -> float:
+    """As `to_number`, for files that write no thousands separators: 1,234 is then a fraction."""
+    return to_number(cell, decimal_mark([cell]) or ("," if "," in cell else "."))
+
+
 def looks_cut(cell: str, earlier: Sequence[str]) -> bool:
     """Whether the very last cell of a file lacks digits that all the cells before it have."""
     earlier = [other for other in earlier if is_number(other)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...stream.calibration import Array
 from ...stream.errors import InputError
-from .cells import SPACES, decimal_mark, is_missing, is_number, looks_cut, quoted, split, to_number
+from .cells import SPACES, decimal_mark, is_missing, is_number, looks_cut, quoted, split, ungrouped_number
 from .export_headers import describe
 from .recording import MAX_SIDE, Image, Options, Recording, check_size, torn
 from .text import read_lines
@@ -248,6 +248,6 @@ def _value(path: Path, line: int, cell: str) -> float:
     if cell.startswith(("<", ">")):
         return np.nan
     try:
-        return to_number(cell, decimal_mark([cell]) or ("," if "," in cell else "."))
+        return ungrouped_number(cell)
     except ValueError:
         raise InputError(f"{path}, line {line}: {quoted(cell)} is not a number. Export the file again.") from None

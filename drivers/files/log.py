@@ -185,9 +185,8 @@ def _check(table: DataTable, times: TimeColumn, channels: list[_Channel], link: 
     first_ns, latest_ns, rows, repeats = 0, None, 0, 0
     missing = [0] * len(channels)
     for row, time_ns in times:
-        if rows % _ROWS_A_PULSE == _ROWS_A_PULSE - 1 and not link.wait(
-            0
-        ):  # Millions of rows must not look like a hang.
+        # Millions of rows must not look like a hang.
+        if rows % _ROWS_A_PULSE == _ROWS_A_PULSE - 1 and not link.wait(0):
             return first_ns, []
         if row.torn:
             warnings.append(f"{name} is cut short in line {row.line}, which is left out.")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...stream.errors import InputError
 from ...stream.messages import SECOND_NS
-from .cells import decimal_mark, is_number, split, to_number
+from .cells import is_number, split, ungrouped_number
 from .clock import ClockReading, parse_clock
 from .grid import CellGrid, Row
 from .text import read_lines
@@ -35,10 +35,6 @@ class _Segment:
 
     def clock(self) -> ClockReading | None:
         return parse_clock(" ".join(self.values("date")[:1] + self.values("time")[:1]))
-
-
-def _number(cell: str) -> float:
-    return to_number(cell, decimal_mark([cell]) or ("," if "," in cell else "."))
 
 
 def lvm_grid(path: Path) -> CellGrid:
@@ -95,11 +91,11 @@ def _without(cells: list[str], places: list[int]) -> list[str]:
 
 def _time_s(path: Path, line: int, segment: _Segment, written: list[str]) -> float:
     try:
-        steps = [_number(cell) for cell in segment.values("delta_x")]
+        steps = [ungrouped_number(cell) for cell in segment.values("delta_x")]
         if written:
-            times = [_number(cell) for cell in written]
+            times = [ungrouped_number(cell) for cell in written]
         else:
-            starts = [_number(cell) for cell in segment.values("x0")] or [0.0] * len(steps)
+            starts = [ungrouped_number(cell) for cell in segment.values("x0")] or [0.0] * len(steps)
             times = [start + segment.rows * step for start, step in zip(starts, steps, strict=True)]
         spread = max(times) - min(times)
     except ValueError:
