@@ -5,6 +5,7 @@ import numpy as np
 from ...estimators.finding import has_contrast, locate
 from ...estimators.inputs import Array
 from ..rig import Rig
+from ..verdicts.doubts import is_upright
 from .placing import Shift
 
 _LEAST_CHANGE_K = 0.5
@@ -41,7 +42,7 @@ class StepSearch:
     @property
     def _along(self) -> int:
         """The picture's axis that the tubes run along."""
-        return 0 if self._rig.required.flow_towards in ("top", "bottom") else 1
+        return 0 if is_upright(self._rig) else 1
 
     def _end_profiles(self, change: Array) -> tuple[Array, Array]:
         """The mean change across the bank in the first and in the last quarter of the regions' length."""

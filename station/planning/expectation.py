@@ -25,7 +25,6 @@ from ..rig import Rig
 
 MOST_TUBES = 8
 """A slow forecast fits this many tubes, which stand for all."""
-_LAMINAR_RE = 2300
 _ENTRANCE = (1.302 / 4.364) ** 3
 """a / (Re Pr D) at even flux, so that h ∝ (1 + a/z)^(1/3) joins Lévêque's Nu = 1.302 Gz^(1/3) to Nu = 4.364."""
 _BOILING_H = 5000.0
@@ -108,7 +107,7 @@ def expect(
         (usual_re / re_per_flow, f"assumed, for Re {usual_re}; give --flow"),
     )
     re = flow * re_per_flow
-    laminar = re <= _LAMINAR_RE and not bank.boiling
+    laminar = re <= correlations.LAMINAR_REYNOLDS and not bank.boiling
     model = getattr(rig.method, "flow_model", "auto")
     mixed = h or model not in ("auto", "laminar") or (same and (same.flow_model == "lumped" or same.lumped_keys))
     resolved = (laminar or model == "laminar") and not (mixed or bank.boiling)
@@ -152,14 +151,24 @@ def expect(
     supply = excitation_of(rig)
     waveform = supply.wave if supply else truth.waveform if truth else "square"
     flow = None if bank.boiling else flow
-    return Expectation(flow, h, entrance_mm, noise, rate, waveform, sources, resolved, emissivity, resistivity)
+    return Expectation(
+        flow_kg_s=flow,
+        h_w_m2k=h,
+        entrance_mm=entrance_mm,
+        noise_k=noise,
+        frame_rate_hz=rate,
+        waveform=waveform,
+        sources=sources,
+        laminar=resolved,
+        emissivity=emissivity,
+        resistivity_ohm_m=resistivity,
+    )
 
 
 def power_levels(rig: Rig, periods: Array) -> Array:
     """The power as a fraction of its peak, this many periods after switching on: the wave that `expect` names."""
     if supply := excitation_of(rig):
-        peak = supply.max_voltage_v if supply.control == "voltage" else supply.max_current_a
-        return np.array([(supply.level(turn) / peak) ** 2 for turn in periods.tolist()]) * (periods >= 0)
+        return np.array([(supply.level(turn) / supply.peak) ** 2 for turn in periods.tolist()]) * (periods >= 0)
     wave: tuple[Any, ...] = ("square",)
     if rig.camera.driver == "simulator":
         wave = rig.simulator.waveform, rig.simulator.levels

@@ -61,9 +61,25 @@ def plan_flush(rig: Rig, expected: Expectation, precision: float) -> Flush | Non
     time_s = math.ceil(2 * max(time_needed(bank, tubes), _LEAST_FRAMES / expected.frame_rate_hz)) / 2
 
     def tried(step_k: float, rate_hz: float = expected.frame_rate_hz) -> Flush:
-        h, flow = forecast(bank, options, tubes, step_k, time_s, rate_hz, expected.surface_noise_k)
+        h, flow = forecast(
+            bank=bank,
+            options=options,
+            tubes=tubes,
+            step_k=step_k,
+            time_s=time_s,
+            rate_hz=rate_hz,
+            noise_k=expected.surface_noise_k,
+        )
         met = max(flow, h / H_FACTOR) <= precision
-        return Flush(step_k, rate_hz, time_s, h, flow, met, _viscosity_change(rig, step_k))
+        return Flush(
+            step_k=step_k,
+            frame_rate_hz=rate_hz,
+            time_s=time_s,
+            h_precision=h,
+            flow_precision=flow,
+            met=met,
+            viscosity_change=_viscosity_change(rig, step_k),
+        )
 
     found, half_hz = bisected(STEPS_K, tried), expected.frame_rate_hz / 2
     if found and found.met and half_hz * time_s >= _LEAST_FRAMES and (slower := tried(found.step_k, half_hz)).met:

@@ -115,12 +115,31 @@ class Heater:
         if self._expected.laminar:
             options, power_w = replace(options, laminar=True), power_w * view.shares[:MOST_TUBES].sum()
             view = replace(view, regions=view.regions[:MOST_TUBES], power_shares=view.power_shares[:MOST_TUBES])
-        draws = [forecast(self._bank, view, options, self._tube, times_s, power_w, noise_k, seed) for seed in seeds]
+        draws = [
+            forecast(
+                bank=self._bank,
+                view=view,
+                options=options,
+                tube=self._tube,
+                times_s=times_s,
+                power_w=power_w,
+                noise_k=noise_k,
+                seed=seed,
+            )
+            for seed in seeds
+        ]
         h, flows = statistics.fmean(h for h, _ in draws), [flow for _, flow in draws if flow]
         flow = statistics.fmean(flows) if flows else None
         met = max(h, flow or 0.0) <= self._precision
-        rises = self._rise(self._tube, frequency_hz, heated_s), self._rise(None, frequency_hz, time_s)
-        return Setting(frequency_hz, time_s, h, flow, met, *rises)
+        return Setting(
+            frequency_hz=frequency_hz,
+            time_s=time_s,
+            h_precision=h,
+            flow_precision=flow,
+            met=met,
+            wall_rise_k=self._rise(self._tube, frequency_hz, heated_s),
+            dry_rise_k=self._rise(None, frequency_hz, time_s),
+        )
 
     def _rise(self, tube: Healthy | None, frequency_hz: float, heated_s: float) -> float:
         times_s = (np.arange(-1, _MOST_FRAMES) + 0.5) * heated_s / _MOST_FRAMES

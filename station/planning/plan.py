@@ -43,8 +43,20 @@ def make_plan(rig: Rig, expected: Expectation, precision: float, max_rise_k: flo
         own = (*heating_warnings(rig, part, continuous, precision), *supply_warnings(rig, current_a, voltage_v))
     else:
         own = tuple(flush_warnings(rig, flush, precision))
-    choice, warnings = _choice(heated, part, bool(impractical), flush), (*own, *_warnings(rig, precision))
-    return Plan(expected, heater.power_w, current_a, voltage_v, part, continuous, impractical, flush, *choice, warnings)
+    recommended, reason = _choice(heated, part, bool(impractical), flush)
+    return Plan(
+        expected=expected,
+        power_w=heater.power_w,
+        current_a=current_a,
+        voltage_v=voltage_v,
+        part=part,
+        continuous=continuous,
+        impractical=impractical,
+        flush=flush,
+        recommended=recommended,
+        reason=reason,
+        warnings=(*own, *_warnings(rig, precision)),
+    )
 
 
 def _choice(

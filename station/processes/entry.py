@@ -94,11 +94,27 @@ def _serve(
     elif role == "dashboard":
         from .dashboard import serve_dashboard
 
-        serve_dashboard(rig, launch.addresses, rig.network.keys(), launch.port, stop, ready, pulse)
+        serve_dashboard(
+            rig=rig,
+            addresses=launch.addresses,
+            keys=rig.network.keys(),
+            port=launch.port,
+            stop=stop,
+            ready=ready,
+            progress=pulse,
+        )
     elif role == "outputs":
         from ..outputs import serve_outputs
 
-        serve_outputs(rig, Path(launch.store), launch.addresses, rig.network.keys(), stop, ready, pulse)
+        serve_outputs(
+            rig=rig,
+            folder=Path(launch.store),
+            addresses=launch.addresses,
+            keys=rig.network.keys(),
+            stop=stop,
+            ready=ready,
+            progress=pulse,
+        )
     else:
         from .driver import serve_driver
 

@@ -29,7 +29,7 @@ _SAMPLED = ["time_ns", "rig", "region", "status", *(key for q in QUANTITIES for 
 
 @dataclass(frozen=True)
 class Span:
-    """Acquisition times, both included.
+    """A report's period, as two acquisition times, both included.
 
     None leaves that end open. The other fields narrow the parts, as in `PartQuery`."""
 
@@ -163,8 +163,18 @@ def _read(store: Store, table: TableName, span: Span) -> Period | None:
             samples = [_thinned(pa.concat_tables(samples), every)]
     if not latest:
         return None
-    whole = np.concatenate(times), np.concatenate(verdicts), statuses, pa.concat_tables(samples)
-    return Period(table == "parts", *whole, every, serials, rejects, latest[0], np.ones(count, int))
+    return Period(
+        by_part=table == "parts",
+        times_ns=np.concatenate(times),
+        verdicts=np.concatenate(verdicts),
+        statuses=statuses,
+        sample=pa.concat_tables(samples),
+        every=every,
+        serials=serials,
+        rejects=rejects,
+        latest=latest[0],
+        weights=np.ones(count, int),
+    )
 
 
 def _thinned(rows: pa.Table, every: int) -> pa.Table:

@@ -43,14 +43,14 @@ def readings_of(bank: Bank, tubes: Sequence[TubeResult], middle: float) -> tuple
     """The tubes as readings to be judged. The correlations are taken at `middle`, in metres along the tube."""
     return tuple(
         Reading(
-            tube.name,
-            tube.h,
-            tube.flow,
-            tube.capacity_rate,
-            tube.gain,
-            tube.problem,
-            tube.blocked,
-            _details(bank, middle, tube),
+            name=tube.name,
+            h=tube.h,
+            flow=tube.flow,
+            capacity_rate=tube.capacity_rate,
+            gain=tube.gain,
+            problem=tube.problem,
+            blocked=tube.blocked,
+            details=_details(bank, middle, tube),
             doubt=None if tube.reliable or tube.problem else _doubt(tube),
             group=tube.pass_number,
         )

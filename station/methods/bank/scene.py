@@ -67,7 +67,15 @@ def on_bench(
     """These parts and their drive, with the effects of the bench that `[simulator]` describes."""
     table = rig.simulator
     drive = replace(drive, warm_k=table.arrives_warm_k, cycle_k=table.inlet_cycle_k, cycle_s=table.inlet_cycle_s)
-    return BankRig(production, drive, step_s, view, surfaces_of(rig), fixture_of(rig), table.flow_meter_gain)
+    return BankRig(
+        production=production,
+        drive=drive,
+        step_s=step_s,
+        view=view,
+        surfaces=surfaces_of(rig),
+        fixture=fixture_of(rig),
+        flow_meter=table.flow_meter_gain,
+    )
 
 
 def _peak_power(design: Design, tubes: tuple[Tube, ...]) -> float:

@@ -67,13 +67,13 @@ def production_of(rig: "Rig", design: Design) -> Production:
     if (missing := -sum(min(fault.extra_tubes, 0) for fault in table.faults)) >= passes_of(rig)[-1]:
         raise InputError(f"[[simulator.faults]] extra_tubes take away {missing} tubes, which leaves a pass with none")
     return Production(
-        design,
-        tuple(laminar_tube(design, tube) if tube.laminar else tube for tube in tubes),
-        tuple(_fault(fault, names) for fault in table.faults),
-        table.spread,
-        table.h_flow_exponent,
-        getattr(rig.camera, "seed", 0) if table.seed is None else table.seed,
-        table.current_spread,
+        design=design,
+        tubes=tuple(laminar_tube(design, tube) if tube.laminar else tube for tube in tubes),
+        faults=tuple(_fault(fault, names) for fault in table.faults),
+        spread=table.spread,
+        h_flow_exponent=table.h_flow_exponent,
+        seed=getattr(rig.camera, "seed", 0) if table.seed is None else table.seed,
+        current_spread=table.current_spread,
     )
 
 

@@ -20,14 +20,30 @@ def bank_of(rig: "Rig", length: float, room_loss: float, fin_loss: float) -> Ban
     if table := rig.fins:
         sizes = (table.height_mm / 1e3, table.thickness_mm / 1e3, table.pitch_mm / 1e3, table.depth_mm / 1e3)
         fins = Fins(*sizes, fin_loss)
-    return Bank(_section_of(rig), rig.required.wall_material, length, fluid_of(fluid), fluid.boiling, fins, room_loss)
+    return Bank(
+        section=_section_of(rig),
+        wall=rig.required.wall_material,
+        heated_length=length,
+        fluid=fluid_of(fluid),
+        boiling=fluid.boiling,
+        fins=fins,
+        room_loss=room_loss,
+    )
 
 
 def camera_view_of(rig: "Rig") -> BankView | CoreView:
     """Where the rig's tubes lie in the picture."""
     if core := rig.core:
         pitch, length = core.pitch_mm / 1e3, core.length_mm / 1e3
-        return CoreView(core.tubes, pitch, length, core.corners_px, core.passes, _starts_at(rig), core.most_shift_px)
+        return CoreView(
+            tubes=core.tubes,
+            pitch=pitch,
+            length=length,
+            corners=core.corners_px,
+            passes=core.passes,
+            starts_at=_starts_at(rig),
+            most_shift_px=core.most_shift_px,
+        )
     return regions_view_of(rig)
 
 

@@ -55,13 +55,13 @@ class ExchangerMethod(ExchangerTable):
         from .readings import describe
 
         settings = ExchangerSettings(
-            self.exchanger(rig),
-            self.hot.sources(rig) + self.cold.sources(rig),
-            self.window_s,
-            self.steady_k,
-            self.steady_flow,
-            self.exponent,
-            self.demands(),
+            exchanger=self.exchanger(rig),
+            sources=self.hot.sources(rig) + self.cold.sources(rig),
+            window_s=self.window_s,
+            steady_temperature=self.steady_k,
+            steady_flow=self.steady_flow,
+            exponent=self.exponent,
+            demands=self.demands(),
         )
         tolerances = {
             "temperature": self.temperature_tolerance_k,

@@ -14,13 +14,13 @@ def describe(bank: Bank, found: FlushResult) -> Measurement:
     middle = bank.heated_length / 2
     summary: dict[str, Figure] = {"step_at_s": found.step_at_s, "step_k": found.step_k, "noise_k": found.noise_k}
     return Measurement(
-        readings_of(bank, found.tubes, middle),
-        summary | placement_summary(found.placement) | summary_of(bank, found.tubes, found.findings),
-        found.warnings,
-        found.window_s,
-        True,
-        found.curves.maps if found.curves else dict,
-        lambda: _plots(bank, middle, found),
+        readings=readings_of(bank, found.tubes, middle),
+        summary=summary | placement_summary(found.placement) | summary_of(bank, found.tubes, found.findings),
+        warnings=found.warnings,
+        window_s=found.window_s,
+        has_flow=True,
+        maps=found.curves.maps if found.curves else dict,
+        plots=lambda: _plots(bank, middle, found),
     )
 
 

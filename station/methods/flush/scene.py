@@ -50,11 +50,11 @@ def flush_rig(rig: "Rig") -> BankRig:
 
 def _inlet(table: SimulatorTable) -> InletStep:
     return InletStep(
-        table.inlet_step_k,
-        None if table.valve_closes_s is None else table.valve_closes_s - table.valve_opens_s,
-        table.valve_repeat_s,
-        table.valve_lag_s,
-        table.hose_lag_s,
-        table.header_delay_s,
-        table.header_lag_s,
+        size_k=table.inlet_step_k,
+        open_s=None if table.valve_closes_s is None else table.valve_closes_s - table.valve_opens_s,
+        repeat_s=table.valve_repeat_s,
+        valve_lag_s=table.valve_lag_s,
+        hose_lag_s=table.hose_lag_s,
+        header_delay_s=table.header_delay_s,
+        header_lag_s=table.header_lag_s,
     )

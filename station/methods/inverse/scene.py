@@ -36,13 +36,13 @@ def insert_scene(rig: "Rig", method: "InverseTable") -> "InsertScene":
     properties = fluid_of(fluid) if fluid.flow_kg_s else None
     deposits = [
         Deposit(
-            deposit.at_mm / 1e3,
-            math.radians(deposit.angle_deg),
-            deposit.size_mm / 1e3,
-            deposit.h,
-            deposit.from_s,
-            deposit.until_s or math.inf,
-            deposit.repeat_s or math.inf,
+            place=deposit.at_mm / 1e3,
+            angle=math.radians(deposit.angle_deg),
+            size=deposit.size_mm / 1e3,
+            factor=deposit.h,
+            from_s=deposit.from_s,
+            until_s=deposit.until_s or math.inf,
+            repeat_s=deposit.repeat_s or math.inf,
         )
         for deposit in keys.deposits
     ]

@@ -15,15 +15,15 @@ def describe(bank: Bank, view: BankView | CoreView, options: PeriodicSettings, f
     """A result as readings to be judged."""
     middle = view.starts_at + view.length / 2
     return Measurement(
-        readings_of(bank, found.tubes, middle),
-        _summary(bank, options, found)
+        readings=readings_of(bank, found.tubes, middle),
+        summary=_summary(bank, options, found)
         | placement_summary(found.placement)
         | summary_of(bank, found.tubes, found.findings),
-        found.warnings,
-        found.window_s,
-        not bank.boiling,
-        found.curves.maps if found.curves else dict,
-        lambda: _plots(bank, middle, found),
+        warnings=found.warnings,
+        window_s=found.window_s,
+        has_flow=not bank.boiling,
+        maps=found.curves.maps if found.curves else dict,
+        plots=lambda: _plots(bank, middle, found),
     )
 
 
