@@ -143,9 +143,9 @@ class Event(msgspec.Struct, frozen=True):
     text: str
     """For people."""
     time_ns: int
-    """Acquisition time, and the host's Unix time."""
+    """Acquisition time."""
     wall_ns: int
-    """Acquisition time, and the host's Unix time."""
+    """The host's Unix time."""
     alarm: str | None = None
     """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
     priority: Priority | None = None

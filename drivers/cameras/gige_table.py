@@ -37,9 +37,9 @@ class GigeTable(Camera):
     latency_ms: Annotated[NotNegative, Field(le=1000)] = 0.0
     """The known delay from exposure to arrival."""
     telemetry_rows: Annotated[int, Field(ge=0, strict=True)] = 0
-    """Rows that are not picture, and where they lie."""
+    """How many rows hold the camera's own data, and no picture."""
     telemetry_at: Literal["top", "bottom"] = "bottom"
-    """Rows that are not picture, and where they lie."""
+    """Where those rows lie."""
     shutter: Literal["between-parts", "camera"] = "between-parts"
     """Whether the station or the camera times the shutter corrections."""
     shutter_s: Positive = 1.5
@@ -48,17 +48,17 @@ class GigeTable(Camera):
     """The longest time between two corrections, except during a part."""
 
     offset_k: Annotated[float, Field(strict=True)] = 0.0
-    """For a custom profile: the temperature at count 0, and how many low bits hold the value."""
+    """A custom profile's temperature at count 0."""
     bits: Annotated[int, Field(ge=8, le=16, strict=True)] = 16
-    """For a custom profile: the temperature at count 0, and how many low bits hold the value."""
+    """How many low bits hold a custom profile's value."""
     scale_feature: str | None = None
-    """The feature that selects a custom profile's scale, and each value's kelvin per count, as `{ Fine = 0.01 }`."""
+    """The feature that selects a custom profile's scale."""
     scales: dict[str, Positive] = Field(default_factory=dict)
-    """The feature that selects a custom profile's scale, and each value's kelvin per count, as `{ Fine = 0.01 }`."""
+    """Kelvin per count for each value of `scale_feature`, as `{ Fine = 0.01 }`."""
     shutter_hold: dict[str, Setting] = Field(default_factory=dict)
-    """The features that stop its automatic corrections, and the command that runs one."""
+    """The features that stop a custom profile's automatic corrections."""
     shutter_command: str | None = None
-    """The features that stop its automatic corrections, and the command that runs one."""
+    """The command that runs a correction."""
 
     @field_validator("address")
     @classmethod

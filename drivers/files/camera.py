@@ -44,11 +44,11 @@ class FileCamera(Camera):
     times: RigPath | None = None
     """A table with one time for each frame."""
     times_column: str | None = None
-    """That table's column, unit and sheet, where they cannot be found."""
+    """The column of `times`, where it cannot be found."""
     times_unit: TimeUnit | None = None
-    """That table's column, unit and sheet, where they cannot be found."""
+    """The unit of `times`, where it states none."""
     sheet: str | None = None
-    """That table's column, unit and sheet, where they cannot be found."""
+    """The sheet of `times`, if that is a workbook."""
     frame_rate_hz: Annotated[float, Field(ge=1e-6, le=1e6, strict=True)] | None = None
     """For frames that have no usable times."""
     started_at: Annotated[str, BeforeValidator(_clock_text)] | None = None

@@ -37,11 +37,11 @@ class SwitchCommands(Table):
     """An instrument's dialect for switching one output."""
 
     on: Command = "OUTP ON"
-    """They switch the output, and read it back."""
+    """Switches the output on."""
     off: Command = "OUTP OFF"
-    """They switch the output, and read it back."""
+    """Switches the output off."""
     is_on: Query = "OUTP?"
-    """They switch the output, and read it back."""
+    """Reads the output's state back."""
     on_bit: Annotated[int, Field(ge=0, le=31, strict=True)] | None = None
     """The bit that means on, where `is_on` gives a status word."""
     next_error: Query | Literal[""] = "SYST:ERR?"
@@ -49,9 +49,10 @@ class SwitchCommands(Table):
     clear_protection: OptionalCommand = "OUTP:PROT:CLE"
     """Sent before switching on."""
     watchdog_on: Template | Literal[""] | None = None
-    """By default Keysight's and TDK-Lambda's are tried. Your own takes `{value}` in seconds, and is not read back."""
+    """Arms the watchdog, with `{value}` in seconds; it is not read back. By default Keysight's and TDK-Lambda's are
+    tried."""
     watchdog_off: OptionalCommand = ""
-    """By default Keysight's and TDK-Lambda's are tried. Your own takes `{value}` in seconds, and is not read back."""
+    """Disarms the watchdog of `watchdog_on`."""
 
 
 def filled(template: str, value: float) -> str:

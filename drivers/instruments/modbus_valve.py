@@ -25,9 +25,9 @@ class RegisterValue(Table):
     """A value for a holding register."""
 
     register_address: Annotated[Word, Field(alias="register")]
-    """A holding register, and its value."""
+    """A holding register, counted from 0."""
     value: Word
-    """A holding register, and its value."""
+    """What is written there."""
 
 
 class ModbusValve(Valve, ModbusKeys):

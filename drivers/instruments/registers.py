@@ -33,9 +33,9 @@ class ModbusChannel(ChannelTable):
     register_address: Annotated[int, Field(ge=0, le=0xFFFF - 3, strict=True, alias="register")]
     """Counted from 0: a manual's 40001 is holding register 0."""
     table: Literal["holding", "input"] = "holding"
-    """Where the number lies, and its kind."""
+    """The kind of register."""
     type: Literal["int16", "uint16", "int32", "uint32", "float32", "float64"] = "float32"
-    """Where the number lies, and its kind."""
+    """The kind of number."""
     order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = "ABCD"
     """How the bytes arrive, A being the most significant."""
     device_id: DeviceId | None = None

@@ -24,9 +24,9 @@ class ScpiValve(Valve, ScpiKeys):
     timeout_s: Timeout = 0.5
     """The wait for one reply."""
     watchdog_s: WatchdogSeconds = 5
-    """As for a supply."""
+    """The output goes off after this much silence."""
     require_watchdog: Annotated[bool, Field(strict=True)] = False
-    """As for a supply."""
+    """Refuse an instrument that has no watchdog."""
     commands: SwitchCommands = SwitchCommands()
     """As for a supply, with nothing to set."""
 

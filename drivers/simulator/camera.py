@@ -33,7 +33,7 @@ class SimulatedCamera(Camera):
     shape: tuple[Side, Side] | None = None
     """Rows and columns; by default the scene's."""
     frame_rate_hz: Annotated[float, Field(ge=0.001, le=10_000, strict=True)] = 25.0
-    """Of the camera and its meter."""
+    """Frames a second."""
     speed: Annotated[float, Field(ge=0.01, le=1e6, strict=True)] = 1.0
     """Simulated seconds per real second, while the monitor keeps up."""
     seed: Annotated[int, Field(ge=0, strict=True)] = 0
@@ -42,21 +42,21 @@ class SimulatedCamera(Camera):
     jitter_s: NotNegative = 0.0
     """Frames come up to this early or late, with their true times."""
     dropped_frames: Share = 0.0
-    """Shares of frames that are lost, or read 5 K off."""
+    """The share of frames that are lost."""
     wild_frames: Share = 0.0
-    """Shares of frames that are lost, or read 5 K off."""
+    """The share of frames that read 5 K off."""
     shutter_every_s: Positive | None = None
-    """A shutter correction's period, its freeze, and the step after it."""
+    """The time between shutter corrections."""
     shutter_s: NotNegative = 0.5
-    """A shutter correction's period, its freeze, and the step after it."""
+    """How long a correction freezes the picture."""
     shutter_step_k: NotNegative = 0.3
-    """A shutter correction's period, its freeze, and the step after it."""
+    """The step after a correction."""
     drift_k_s: Annotated[float, Field(strict=True)] = 0.0
     """Of the whole picture."""
     stripes_k: NotNegative = 0.0
-    """Standard deviations of each column's offset, and of each frame's."""
+    """The standard deviation of each column's offset."""
     flicker_k: NotNegative = 0.0
-    """Standard deviations of each column's offset, and of each frame's."""
+    """The standard deviation of each frame's offset."""
     dead_pixels: Share = 0.0
     """Shares of pixels."""
     saturated_pixels: Share = 0.0
@@ -65,7 +65,7 @@ class SimulatedCamera(Camera):
     """Shares of pixels."""
 
     meter_rate_hz: Annotated[float, Field(ge=0.001, le=10_000, strict=True)] = 100.0
-    """Of the camera and its meter."""
+    """The simulated meter's readings a second."""
     meter_noise: Share = 0.002
     """As a fraction of a reading."""
     meter_ahead_s: Annotated[float, Field(ge=-3600, le=3600, strict=True)] = 0.0

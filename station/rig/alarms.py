@@ -41,9 +41,9 @@ class AlarmsTable(Table):
     """`[alarms]`. Delays are in acquisition time, and `deadband` is a fraction of the limit's reference."""
 
     on_delay_s: NotNegative = 10.0
-    """How long an uncertain condition must last, and how long it must be gone."""
+    """How long an uncertain condition must last to raise its alarm."""
     off_delay_s: NotNegative = 5.0
-    """How long an uncertain condition must last, and how long it must be gone."""
+    """How long a condition must be gone to clear its alarm."""
     start_delay_s: NotNegative = 45.0
     """How long a tube may take to give its first value; at least two heating periods."""
     deadband: Annotated[float, Field(ge=0, lt=1, strict=True)] = 0.01
@@ -53,9 +53,9 @@ class AlarmsTable(Table):
     lost_fraction: Fraction = 0.01
     """Of a source's messages in a minute."""
     disk_free_gb: NotNegative = 1.0
-    """The least room for the store."""
+    """The least free space on the store's disk."""
     disk_days: NotNegative = 14.0
-    """The least room for the store."""
+    """The least time until that disk is full."""
     longest_shelving_s: Annotated[float, Field(gt=0, le=366 * 86_400, strict=True)] = 86_400.0
     """Up to 366 days."""
     priorities: Priorities = Field(default_factory=Priorities)
@@ -68,9 +68,9 @@ class DriftTable(Table):
     enabled: Annotated[bool, Field(strict=True)] = True
     """Turn it off where flows change on purpose."""
     htc_change: Fraction = 0.05
-    """The least changes that alarm, in h and in the median flow."""
+    """The least change of h that alarms."""
     bank_flow_change: Fraction = 0.2
-    """The least changes that alarm, in h and in the median flow."""
+    """The least change of the median flow that alarms."""
     sigmas: Positive = 5.0
     """A change must also exceed this many times the chart's noise."""
     baseline_windows: Count = 5

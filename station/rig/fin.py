@@ -94,9 +94,9 @@ class BodyTable(Table):
     """`[body]`: a solid of any shape that cools or warms as one lump. `area_mm2` is the surface that the fluid wets."""
 
     volume_mm3: Positive
-    """Its volume and its wetted surface."""
+    """The body's volume."""
     area_mm2: Positive
-    """Its volume and its wetted surface."""
+    """Its wetted surface."""
 
     @model_validator(mode="after")
     def _is_a_solid(self) -> Self:

@@ -13,9 +13,9 @@ class MastersTable(Table):
     """`[masters]`. `good` and `bad` are serial numbers. The bad part must fail in exactly `bad_tubes`, if given."""
 
     good: Serial | None = None
-    """Serial numbers; one or both."""
+    """The serial number of a part that must pass."""
     bad: Serial | None = None
-    """Serial numbers; one or both."""
+    """The serial number of a part that must fail. Give one master or both."""
     bad_tubes: tuple[str, ...] = ()
     """The bad part must fail in exactly these."""
     every_hours: Annotated[Positive, Field(le=100_000)] | None = None

@@ -48,9 +48,9 @@ class LimitsTable(TableWithFiles):
     reference: RigPath | None = None
     """A part of the same geometry that passed, saved by `analyze --json`. Each tube is held against its namesake."""
     reference_flow_tolerance: Fraction | None = None
-    """Fractions of the reference. With neither, the first two keys serve."""
+    """Fractions of the reference. With neither, `flow_tolerance` and `htc_tolerance` serve."""
     reference_htc_tolerance: Fraction | None = None
-    """Fractions of the reference. With neither, the first two keys serve."""
+    """Fractions of the reference. With neither, `flow_tolerance` and `htc_tolerance` serve."""
     time_limit_s: Positive = 20.0
     """The longest wait for a decision."""
     all_tubes: Annotated[bool, Field(strict=True)] = True
@@ -114,9 +114,9 @@ class RetentionTable(Table):
     results_days: Days | None = None
     """Continuous results are thinned to summaries, and parts keep only their verdicts."""
     maps_days: Days | None = None
-    """The pictures go, and the raw files."""
+    """Stored pictures go."""
     raw_days: Days | None = None
-    """The pictures go, and the raw files."""
+    """Raw files go."""
     failed_days: Days | None = None
     """The same for parts that did not pass. Without it, theirs stay."""
 

@@ -17,9 +17,9 @@ class MqttTable(Table):
     """`[outputs.mqtt]`: a broker to publish to. Without a `port`, it is 1883, or 8883 with TLS."""
 
     host: Host = "127.0.0.1"
-    """The broker. The port is 1883, or 8883 with TLS."""
+    """The broker."""
     port: Port | None = None
-    """The broker. The port is 1883, or 8883 with TLS."""
+    """By default 1883, or 8883 with TLS."""
     topic: Annotated[str, Field(min_length=1, max_length=200)] = "tubewatch"
     """The start of every topic. Give each station its own."""
     version: Literal["5", "3.1.1"] = "5"
@@ -35,11 +35,11 @@ class MqttTable(Table):
     tls: Flag = False
     """The broker's certificate and name are always checked."""
     ca_file: RigPath | None = None
-    """PEM files: the authority, and the station's own pair with no passphrase."""
+    """The authority's PEM file."""
     certificate: RigPath | None = None
-    """PEM files: the authority, and the station's own pair with no passphrase."""
+    """The station's own PEM files, with no passphrase."""
     private_key: RigPath | None = None
-    """PEM files: the authority, and the station's own pair with no passphrase."""
+    """The station's own PEM files, with no passphrase."""
     allow_unencrypted: Flag = False
     """Needed to send a password to another host without TLS."""
 

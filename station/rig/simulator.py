@@ -39,21 +39,21 @@ class FaultTable(Table):
     dry_out_mm: NotNegative | None = None
     """Where along the tube h falls by `dry_h`."""
     from_s: NotNegative = 0.0
-    """When it comes and goes, how slowly it drifts in, and its period."""
+    """When the fault appears."""
     until_s: Positive | None = None
-    """When it comes and goes, how slowly it drifts in, and its period."""
+    """When it goes."""
     ramp_s: NotNegative = 0.0
-    """When it comes and goes, how slowly it drifts in, and its period."""
+    """How long it takes to drift in."""
     repeat_s: Positive | None = None
-    """When it comes and goes, how slowly it drifts in, and its period."""
+    """The period with which it returns."""
     parts: Annotated[tuple[Count, ...], BeforeValidator(_listed)] = ()
-    """`[3]` with 5 means parts 3, 8, 13 and so on; by default all."""
+    """The numbers of the parts that have it; by default all."""
     repeat_parts: Count | None = None
-    """`[3]` with 5 means parts 3, 8, 13 and so on; by default all."""
+    """With 5, `parts = [3]` means parts 3, 8, 13 and so on."""
     extra_tubes: Annotated[int, Field(ge=-20, le=20, strict=True)] = 0
-    """The part has more or fewer tubes, or lies further off."""
+    """How many more tubes the part has, or fewer if negative."""
     shift_px: tuple[Offset, Offset] = (0.0, 0.0)
-    """The part has more or fewer tubes, or lies further off."""
+    """How much further off the part lies, in rows and columns."""
 
     @model_validator(mode="after")
     def _can_happen(self) -> Self:
@@ -82,9 +82,9 @@ class SimulatorTable(Table):
     flow_kg_s: PerTube = (0.012,)
     """One value, or one for each tube. Later passes divide the first one's total in proportion."""
     spread: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.0
-    """The scatter, as ± a fraction, of each part's flows and lumped h, and of its currents."""
+    """The scatter of each part's flows and lumped h, as ± a fraction."""
     current_spread: Annotated[float, Field(ge=0, le=0.5, strict=True)] = 0.0
-    """The scatter, as ± a fraction, of each part's flows and lumped h, and of its currents."""
+    """The same for its currents."""
     seed: Annotated[int, Field(ge=0, strict=True)] | None = None
     """Of that scatter; by default the camera's."""
     h_flow_exponent: Level = 0.2
@@ -96,21 +96,21 @@ class SimulatorTable(Table):
     room_c: Celsius = 20.0
     """The background, which surfaces also reflect."""
     room_loss_w_m2k: NotNegative = 10.0
-    """From the tubes' faces, and from the fins'."""
+    """The loss from the tubes' faces."""
     fin_loss_w_m2k: NotNegative = 0.0
-    """From the tubes' faces, and from the fins'."""
+    """The loss from the fins' faces."""
     turn_lag_s: Seconds = 0.1
     """Of the mixing between two passes."""
     clamp_heat: Level = 0.0
-    """At each end of each tube. The heat is an unmetered fraction of its power."""
+    """The unmetered heat at each end of a tube, as a fraction of its power."""
     clamp_capacity_j_k: NotNegative = 0.0
-    """At each end of each tube. The heat is an unmetered fraction of its power."""
+    """The heat capacity at each end of a tube."""
     arrives_warm_k: Offset = 0.0
     """Each part starts this much warmer."""
     inlet_cycle_k: Factor = 0.0
-    """Amplitude and period of a sine at the inlet."""
+    """The amplitude of a sine at the inlet."""
     inlet_cycle_s: Annotated[float, Field(ge=0.1, strict=True)] = 10.0
-    """Amplitude and period of a sine at the inlet."""
+    """That sine's period."""
     flow_meter_gain: Factor | None = None
     """A simulated meter reads this times the whole flow."""
 
@@ -147,21 +147,21 @@ class SimulatorTable(Table):
     """Every even part gets the opposite step."""
 
     tube_emissivity: Level | None = None
-    """0.18 and 0.75 for a finned core, which is bare; otherwise 1."""
+    """By default 0.18 for a finned core, which is bare; otherwise 1."""
     fin_emissivity: Level | None = None
-    """0.18 and 0.75 for a finned core, which is bare; otherwise 1."""
+    """By default 0.75 for a finned core; otherwise 1."""
     patchy_paint: Level | None = None
-    """Patches are duller by up to this: 0.35 and 0.15 if bare, otherwise 0."""
+    """Patches on the tubes are duller by up to this: 0.35 if bare, otherwise 0."""
     patchy_fins: Level | None = None
-    """Patches are duller by up to this: 0.35 and 0.15 if bare, otherwise 0."""
+    """The same on the fins: 0.15 if bare, otherwise 0."""
     paint_patch_mm: Annotated[float, Field(ge=1, strict=True)] = 30.0
     """The length of a patch."""
     emissivity_slope: Level = 0.0
     """Up to ± this fraction from a tube's middle to its ends."""
     paint_lag_s: Annotated[tuple[Seconds, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)] = (0.0,)
-    """First-order lags. A pair draws each tube's paint from that range."""
+    """The paint's first-order lag. With a pair, each tube's is drawn from that range."""
     detector_lag_s: Seconds = 0.0
-    """First-order lags. A pair draws each tube's paint from that range."""
+    """The detector's first-order lag."""
     radiance_exponent: Annotated[float, Field(ge=1, le=20, strict=True)] = 1.0
     """Radiance goes as temperature to this power. About 4.7 suits 8 to 14 µm at room temperature."""
 
@@ -173,11 +173,11 @@ class SimulatorTable(Table):
     heating_limit_s: Positive | None = None
     """Heating or flushing ends even with no verdict; by default at `time_limit_s` + 2."""
     misplace_px: Annotated[float, Field(ge=0, le=100, strict=True)] = 0.0
-    """Each part draws its shift, turn and change of scale across the picture within these."""
+    """The largest random shift of a part."""
     misplace_deg: Annotated[float, Field(ge=0, le=30, strict=True)] = 0.0
-    """Each part draws its shift, turn and change of scale across the picture within these."""
+    """Its largest random turn."""
     perspective: Annotated[float, Field(ge=0, le=0.2, strict=True)] = 0.0
-    """Each part draws its shift, turn and change of scale across the picture within these."""
+    """Its largest random change of scale across the picture."""
     distortion: Annotated[float, Field(ge=-0.2, le=0.2, strict=True)] = 0.0
     """Radial displacement at the picture's corner, over the radius. Barrel is negative."""
 

@@ -64,9 +64,9 @@ class TubeTable(Table):
     port_height_mm: Positive | None = None
     """Of one port."""
     wall_mm: Positive | None = None
-    """The thickness of a flat wall, and of the webs between ports."""
+    """The thickness of a flat wall."""
     web_mm: Positive | None = None
-    """The thickness of a flat wall, and of the webs between ports."""
+    """The thickness of the webs between ports."""
 
     @model_validator(mode="after")
     def _fits_its_shape(self) -> Self:
@@ -91,9 +91,9 @@ class FinsTable(Table):
     height_mm: Positive
     """From tube to tube."""
     thickness_mm: Positive
-    """Of one strip, and from one to the next along the tube."""
+    """Of one strip."""
     pitch_mm: Positive
-    """Of one strip, and from one to the next along the tube."""
+    """From one strip to the next along the tube."""
     depth_mm: Positive
     """In the direction of the air."""
 

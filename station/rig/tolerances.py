@@ -21,20 +21,20 @@ class TolerancesTable(Table):
     gain: Share = 0.01
     """Of emissivity and the camera's scale, under Joule heating."""
     clock_offset_s: NotNegative = 0.0
-    """Of the offset under `[method]`, and of `view_starts_at_mm`."""
+    """Of the clock offset under `[method]`."""
     heated_length: Share = 0.0
-    """Of the sizes. The channel is the bore, gap or ports."""
+    """Of that size."""
     pixel_size: Share = 0.0
-    """Of the sizes. The channel is the bore, gap or ports."""
+    """Of that size."""
     view_start_mm: NotNegative = 0.0
-    """Of the offset under `[method]`, and of `view_starts_at_mm`."""
+    """Of `view_starts_at_mm`."""
     channel_size: Share = 0.0
-    """Of the sizes. The channel is the bore, gap or ports."""
+    """Of the bore, the gap or the ports."""
     wall_thickness: Share = 0.0
-    """Of the sizes. The channel is the bore, gap or ports."""
+    """Of that size."""
     wall_conductivity: Share = 0.0
-    """Of the properties. The wall's capacity is ρc."""
+    """Of that property."""
     wall_heat_capacity: Share = 0.0
-    """Of the properties. The wall's capacity is ρc."""
+    """Of the wall's ρc."""
     fluid_heat_capacity: Share = 0.0
-    """Of the properties. The wall's capacity is ρc."""
+    """Of that property."""

@@ -21,9 +21,9 @@ class CoolingSceneTable(Table):
     excess_k: Annotated[float, Field(gt=0, le=300, strict=True)] = 25.0
     """The fin's rise above the air."""
     heating_s: Seconds = 3.0
-    """The two parts of a cycle."""
+    """How long the lamp is on in each cycle."""
     cooling_s: Seconds = 9.0
-    """The two parts of a cycle."""
+    """How long the fin then cools."""
 
 
 def cooling_scene(rig: "Rig", keys: CoolingSceneTable) -> "CoolingScene":

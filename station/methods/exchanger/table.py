@@ -111,9 +111,9 @@ class SpellTable(Table):
     """One simulated operating point, of `[[method.simulated.points]]`. Fouling lies on the unknown side."""
 
     hot_flow_kg_s: Positive = 0.2
-    """The two flows."""
+    """That stream's flow."""
     cold_flow_kg_s: Positive = 0.2
-    """The two flows."""
+    """That stream's flow."""
     fouling_m2k_w: NotNegative = 0.0
     """On the unknown side."""
     seconds: Positive = 60.0
@@ -124,9 +124,9 @@ class ExchangerSceneTable(Table):
     """`[method.simulated]`. The unknown side follows Nu = c Re^n Pr^(1/3), by default as Boras et al. found."""
 
     hot_inlet_c: Celsius = 40.0
-    """The two inlets."""
+    """That stream's inlet temperature."""
     cold_inlet_c: Celsius = 13.0
-    """The two inlets."""
+    """That stream's inlet temperature."""
     c: Positive = 0.524
     """The unknown side's Nu = c Re^n Pr^(1/3)."""
     n: Positive = 0.74
@@ -159,18 +159,18 @@ class ExchangerTable(Method):
     window_s: Positive = 20.0
     """The rolling window."""
     steady_k: Positive = 0.1
-    """The most that a temperature, or a flow as a fraction, may move in a window."""
+    """The most that a temperature may move in a window."""
     steady_flow: Fraction = 0.02
-    """The most that a temperature, or a flow as a fraction, may move in a window."""
+    """The same for a flow, as a fraction."""
     min_difference_k: Positive = 0.5
     """The least change of each stream, and difference between them."""
     max_imbalance: Annotated[float, Field(gt=0, le=2, strict=True)] = 0.25
     """The most that the two heat flows may differ."""
     temperature_tolerance_k: NotNegative = 0.1
-    """Standard uncertainties for the budget, the last two as fractions."""
+    """A thermometer's standard uncertainty, for the budget."""
     flow_meter_tolerance: Share = 0.01
-    """Standard uncertainties for the budget, the last two as fractions."""
+    """A relative standard uncertainty, for the budget."""
     known_h_tolerance: Share = 0.1
-    """Standard uncertainties for the budget, the last two as fractions."""
+    """A relative standard uncertainty, for the budget."""
     simulated: ExchangerSceneTable = Field(default_factory=ExchangerSceneTable)
     """An open plate, with the unknown side's film running from left to right."""

@@ -27,9 +27,9 @@ class FlushMethod(Method):
     flow_model: Literal["auto", "laminar", "lumped"] = "auto"
     """Choose a lump only if you know that the fluid is mixed."""
     room_loss_w_m2k: NotNegative = 10.0
-    """From the tubes' outer faces, and the least from the fins'."""
+    """The loss from the tubes' outer faces."""
     fin_loss_w_m2k: NotNegative = 0.0
-    """From the tubes' outer faces, and the least from the fins'."""
+    """The least loss from the fins' faces."""
 
     def check(self, rig: "Rig") -> None:
         """The tube, its wall and fluid must be given, and a core, regions or probes must say where it is seen."""

@@ -13,19 +13,19 @@ class DepositTable(Table):
     """One of `[[method.simulated.deposits]]`: a patch of fouling, where h falls to the share `h` of its value."""
 
     at_mm: NotNegative
-    """Its centre and width."""
+    """Its centre, along the tube."""
     angle_deg: Annotated[float, Field(strict=True)] = 0.0
-    """Its centre and width."""
+    """Its centre, round the tube."""
     size_mm: Positive = 8.0
-    """Its centre and width."""
+    """Its width."""
     h: Positive = 0.5
     """The share of h left at its centre."""
     from_s: NotNegative = 0.0
-    """When it comes, goes and comes again."""
+    """When it appears."""
     until_s: Positive | None = None
-    """When it comes, goes and comes again."""
+    """When it goes."""
     repeat_s: Positive | None = None
-    """When it comes, goes and comes again."""
+    """The period with which it returns."""
 
 
 class InsertSceneTable(Table):

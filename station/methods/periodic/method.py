@@ -35,9 +35,9 @@ class PeriodicMethod(Method):
     wall_model: Literal["auto", "slab", "cell"] = "auto"
     """A multiport wall's `"cell"` is solved in two dimensions."""
     room_loss_w_m2k: NotNegative = 10.0
-    """From the tubes' outer faces, and from the fins'."""
+    """The loss from the tubes' outer faces."""
     fin_loss_w_m2k: NotNegative = 0.0
-    """From the tubes' outer faces, and from the fins'."""
+    """The loss from the fins' faces."""
     gain_spread: Fraction = 0.1
     """How far one tube's paint is expected to differ from the others'."""
 
