@@ -283,7 +283,7 @@ class BankModel:
     def _metal(self, x: Array) -> Metal:
         bank, (air, approach, tight, loose, lag, width) = self.bank, x[0, _METAL_COLUMNS].tolist()
         (widths, links, clamped), (shunt, mutual) = self._grid(approach, width), self._losses(air, len(x))
-        clamps = np.tile(clamped, (len(x), 1))
+        clamps = clamped[None].repeat(len(x), axis=0)
         grip = bank.wall_capacity * bank.heated_length * self.nodes * (tight + loose / (1 + lag * self.nodes))
         return Metal(widths, links, shunt, mutual, clamps, grip, self._resistances[0], self._turned)
 

@@ -98,12 +98,14 @@ def _staggered(x: Array, values: Array) -> Array:
     """
     if not x[0, Column.STAGGER] or values.shape[-2] < 3:
         return values
-    shifts = x[:, Column.STAGGER] * np.linspace(-1, 1, len(x))
-    bins = values.shape[-2]
-    moves = np.eye(bins) + shifts[:, None, None, None] * _gradient(bins)
-    return (moves @ values.view(np.float64)).view(np.complex128)
+    pairs, (across, gradient) = values.view(np.float64), _stagger(len(x), values.shape[-2])
+    moved = gradient @ pairs
+    moved *= (x[:, Column.STAGGER] * across)[:, None, None, None]
+    moved += pairs
+    return moved.view(np.complex128)
 
 
 @cache
-def _gradient(bins: int) -> Array:
-    return np.asarray(np.gradient(np.eye(bins), axis=0, edge_order=2))
+def _stagger(tubes: int, bins: int) -> tuple[Array, Array]:
+    """Each tube's share of the shift, and the matrix of the derivative along the bins."""
+    return np.linspace(-1, 1, tubes), np.asarray(np.gradient(np.eye(bins), axis=0, edge_order=2))
