@@ -13,13 +13,16 @@ class LineScene:
     """Parts, numbered as the monitor numbers them, with at least `gap_s` of a cool bank between two heatings.
 
     With `on_request` a part is heated when the monitor starts one; otherwise the line moves on by itself and the
-    monitor notices the heating. Heating ends at the verdict, or after `heating_limit_s`. A line that is never told of
-    a monitor, as in a recording, heats part after part for that long. A part lies at rest for `rest_s` first. In a
-    flush, the opening of the valve takes the place of the heating.
+    monitor notices the heating. Heating ends `stays_s` after the verdict, or after `heating_limit_s`. A line that is
+    never told of a monitor, as in a recording, heats part after part for that long. A part lies at rest for `rest_s`
+    first. In a flush, the opening of the valve takes the place of the heating.
     """
 
-    def __init__(self, rig: BankRig, on_request: bool, gap_s: float, heating_limit_s: float, rest_s: float) -> None:
-        self.rig, self._rest_s = rig, rest_s
+    def __init__(
+        self, rig: BankRig, on_request: bool, gap_s: float, heating_limit_s: float, rest_s: float, stays_s: float = 0.0
+    ) -> None:
+        self.rig, self._rest_s, self._stays_s = rig, rest_s, stays_s
+        self._leaves_s = math.inf
         self._on_request, self._gap_s, self._limit_s = on_request, gap_s, heating_limit_s
         self._scene = BankScene(rig, math.inf)
         self._time_s = self._cool_since_s = 0.0
@@ -39,7 +42,9 @@ class LineScene:
         measuring = part.number if part and part.verdict is None else None
         if self._heating():
             if part and part.number >= self._heated and measuring != self._heated:
-                self._unload()
+                self._leaves_s = min(self._leaves_s, self._time_s + self._stays_s)
+                if measuring is not None or self._time_s >= self._leaves_s:
+                    self._unload()
         elif self._on_request:
             if measuring is not None and measuring != self._heated:
                 self._heat(measuring)
@@ -77,3 +82,4 @@ class LineScene:
 
     def _unload(self) -> None:
         self._scene, self._cool_since_s = BankScene(self.rig, math.inf, self._heated + 1), self._time_s
+        self._leaves_s = math.inf

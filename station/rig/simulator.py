@@ -172,6 +172,8 @@ class SimulatorTable(Table):
     """The least pause between two heatings."""
     heating_limit_s: Positive | None = None
     """Heating or flushing ends even with no verdict; by default at `time_limit_s` + 2."""
+    stays_s: Annotated[float, Field(ge=0, strict=True)] = 0.0
+    """A judged part stays this long, still heated or flushed, unless the next one is started."""
     misplace_px: Annotated[float, Field(ge=0, le=100, strict=True)] = 0.0
     """The largest random shift of a part."""
     misplace_deg: Annotated[float, Field(ge=0, le=30, strict=True)] = 0.0

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ...drivers.settings import Table
 from .model import Rig
 
-_OF_A_LINE = ("gap_s", "heating_limit_s")
+_OF_A_LINE = ("gap_s", "heating_limit_s", "stays_s")
 _OF_NO_VALVE = (*_OF_A_LINE, "valve_opens_s", "valve_closes_s", "valve_repeat_s", "alternate_steps")
 
 

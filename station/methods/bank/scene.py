@@ -38,7 +38,8 @@ def line_scene(rig: "Rig", bank: BankRig, rest_s: float) -> LineScene:
     """The line of a rig with `[parts]`, whose banks lie at rest for `rest_s` once they are started."""
     # By default the heating outlasts the monitor's time limit, so that it is the verdict that ends it.
     limit_s = rig.simulator.heating_limit_s or rig.limits.time_limit_s + 2.0
-    return LineScene(bank, rig.required.parts.trigger == "request", rig.simulator.gap_s, limit_s, rest_s)
+    on_request = rig.required.parts.trigger == "request"
+    return LineScene(bank, on_request, rig.simulator.gap_s, limit_s, rest_s, rig.simulator.stays_s)
 
 
 def bank_rig(rig: "Rig") -> BankRig:

@@ -77,6 +77,16 @@ def test_on_request_only_a_started_part_is_heated():
     assert not line.run(3.0, 6, "fail").any()
 
 
+def test_a_judged_part_stays_for_a_while_but_makes_way_for_the_next():
+    line = Line("request", stays_s=1.0)
+    line.run(2.0, 1)
+    heated = line.run(2.0, 1, "pass")
+    assert heated[:9].all() and not heated[11:].any()
+    line.run(1.0, 2)
+    assert line.run(0.5, 2, "fail").all() and line.starved
+    assert not line.run(0.1, 3).any() and not line.starved
+
+
 def test_a_recorded_line_moves_on_by_itself():
     scene, starved, heated = Line("request", heating_limit_s=2.0).scene, [], []
     for time_s in np.arange(0.05, 9.0, 0.1):
