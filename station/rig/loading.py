@@ -114,6 +114,8 @@ def named(path: Path, error: ValueError) -> InputError:
 def _syntax_problem(text: str, error: Exception) -> str:
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if "overwrite a value" in str(error):
+        return f"{error}; its table has this key twice: remove one, or the # before the [table] that it belongs to"
     hint = next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)), "mend the TOML there")
     return f"{error}; {hint}"
 

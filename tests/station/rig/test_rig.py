@@ -44,6 +44,7 @@ def test_a_mistake_is_named_with_its_line_and_cure(old, new, words):
     ("text", "words"),
     [
         ("", "camera: missing"),
+        ("[core]\npitch_mm = 10\n# [fins]\npitch_mm = 1.25\n", "this key twice: remove one, or the # before"),
         (TEXT.replace("web_mm = 0.4\n", ""), "a multiport tube needs web_mm"),
         (TEXT.replace("density_kg_m3 = 2700.0\n", ""), "density_kg_m3 under [wall]"),
         (TEXT.replace('"T02"', '"T01"'), 'two [[regions]] are named "T01"'),
