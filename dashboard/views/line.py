@@ -142,7 +142,7 @@ def _findings(snapshot: Snapshot) -> list[Any]:
     result = snapshot.result
     lines = _flagged(result) if result else []
     if snapshot.measuring:
-        lines = [_note("provisional, until the verdict"), *lines] if lines else []
+        lines = [_note("Provisional, until the verdict"), *lines] if lines else []
         # The next part may start before the operator has read why the last one failed.
         last = snapshot.judged[0].result if snapshot.judged else None
         if last and _flagged(last):
