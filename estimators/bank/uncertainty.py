@@ -78,7 +78,7 @@ class Sensitivity:
     def to_residual(self, residual: Array) -> Array:
         """The change of the results if the whitened residuals were these."""
         state = self.state
-        return state.reported_slopes @ self.covariance @ state.gradient(residual - state.residual, self.weights)
+        return state.reported_slopes @ (self.covariance @ state.gradient(residual - state.residual, self.weights))
 
     def to_model(self, model: BankModel) -> Array:
         """The change of the results under another model."""

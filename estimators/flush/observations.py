@@ -246,32 +246,39 @@ class FlushedWalls:
         self.residual = self._free_of_gain(left)[:, :, 0]
 
     def response(self, outer: Array) -> Array:
-        pairs = np.ascontiguousarray(outer.swapaxes(1, 2)).view(np.float64)
-        changes = (pairs.reshape(-1, len(self._mixing)) @ self._mixing).reshape(*pairs.shape[:-1], -1)
-        return self._whitened(changes).swapaxes(1, 2)
+        return self._whitened(np.ascontiguousarray(outer).view(np.float64), self._mixing @ self._whitening)
 
     def slope(self, column: int) -> Array:
         if column == Column.CURVATURE:
             return self._free_of_gain(self._seen.by_curvature)[:, :, 0]
         if column >= (first := self._seen.inlet_columns.stop):
             return self._by_flicker[:, :, column - first]
-        return self._by_waveform[:, :, column - len(Column)]
+        return self._by_waveform[:, column - len(Column)]
 
     def drive_errors(self) -> Iterator[Array]:
         yield from ()
 
     @cached_property
     def _by_waveform(self) -> Array:
-        courses = self._seen.courses
-        changes = self._pairs.reshape(-1, courses.shape[1]) @ courses.swapaxes(0, 1).reshape(courses.shape[1], -1)
-        return self._whitened(changes.reshape(*self._pairs.shape[:2], len(courses), -1))
+        return self._whitened(self._pairs[:, None] @ self._seen.courses, self._whitening)
 
     @cached_property
     def _by_flicker(self) -> Array:
-        return self._free_of_gain(self._seen.by_flicker)
+        whitening = self._seen.by_flicker
+        taken = np.einsum("tbi,tbk->tbik", (whitening @ self._model.swapaxes(-1, -2))[..., 0], self._pull[:, :, 0])
+        return np.subtract(whitening, taken, out=taken)
 
-    def _whitened(self, changes: Array) -> Array:
-        return self._free_of_gain(self._seen.whiten(changes)) * self._gains
+    @cached_property
+    def _whitening(self) -> Array:
+        """Each place's matrix from a change of `plain` to that of the whitened fit."""
+        return self._by_flicker * self._gains
+
+    @staticmethod
+    def _whitened(changes: Array, matrices: Array) -> Array:
+        """Changes given as [tube, any, bin, component], each times the matrix of its place."""
+        whitened = np.empty((*changes.shape[:-1], matrices.shape[-1]))
+        np.matmul(changes.swapaxes(1, 2), matrices, out=whitened.swapaxes(1, 2))
+        return whitened
 
     def _free_of_gain(self, values: Array) -> Array:
         return values - (values @ self._model.swapaxes(-1, -2)) * self._pull

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from ..inputs import Array, UnusableError
-from ..kernel_cache import njit
+from ..kernel_cache import kernel
 from ..lockin.power import find_frequency, phasors, varies
 from ..lockin.series import Bins
 
@@ -37,43 +37,35 @@ _HARMONICS, _STRONG_HARMONICS, _WEAKEST_LINE = 9, 4, 0.004
 _BELOW_FUNDAMENTAL, _BEYOND_HARMONICS = 0.35 + 0.2j, 1.0 + 2.0j  # nodes, as multiples of ω
 _FREQUENCY_TOLERANCE = 0.1
 _MAD_TO_STD = 1.4826
+_FORGOTTEN = 40.0  # time constants
 
 
-@njit(cache=True, nogil=True)
 def _lagged(power: Array, step_s: float, rates: Array) -> Array:
     """Power through lags of unit gain that start at 0; exact where it is linear between the samples."""
-    out = np.zeros((power.size, rates.size))
-    gone = -np.expm1(-rates * step_s)
-    ramp = 1 - gone / (rates * step_s)
-    for i in range(1, power.size):
-        for m in range(rates.size):
-            out[i, m] = out[i - 1, m] + gone[m] * (power[i - 1] - out[i - 1, m]) + ramp[m] * (power[i] - power[i - 1])
+    out, gone = np.zeros((power.size, rates.size)), -np.expm1(-rates * step_s)
+    _march(power, gone, 1 - gone / (rates * step_s), out)
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
+def _march(power: Array, gone: Array, ramp: Array, out: Array) -> None:
+    for i in range(1, power.size):
+        for m in range(gone.size):
+            out[i, m] = out[i - 1, m] + gone[m] * (power[i - 1] - out[i - 1, m]) + ramp[m] * (power[i] - power[i - 1])
+
+
 def _step_responses(since_s: Array, rates: Array) -> Array:
     """Each lag's answer to a unit step, as [time, lag], averaged over the rows of `since_s`."""
-    out = np.zeros((since_s.shape[1], rates.size))
-    for row in since_s:
-        for i in np.flatnonzero(row > 0):
-            for m in range(rates.size):
-                age = rates[m] * row[i]
-                out[i, m] += 1 - math.exp(-age) if age < 37 else 1.0
-    return out / len(since_s)
+    ages = np.fmax(since_s, 0.0)[..., None] * rates
+    return 1 - np.exp(-np.minimum(ages, _FORGOTTEN)).sum(axis=0) / len(since_s)
 
 
-@njit(cache=True, nogil=True)
 def _interpolated(table: Array, places: Array) -> Array:
     """The table between its rows, and level past its ends, averaged over the rows of `places`."""
-    out = np.zeros((places.shape[1], table.shape[1]))
-    for row in places:
-        for i in range(row.size):
-            place = min(row[i], len(table) - 1.000001) if row[i] > 0 else 0.0
-            part, before, after, total = place - int(place), table[int(place)], table[int(place) + 1], out[i]
-            for m in range(total.size):
-                total[m] += before[m] + part * (after[m] - before[m])
-    return out / len(places)
+    places = np.minimum(np.fmax(places, 0.0), len(table) - 1.000001)
+    rows = places.astype(int)
+    before = table.take(rows, axis=0)
+    return (before + (places - rows)[..., None] * (table.take(rows + 1, axis=0) - before)).sum(axis=0) / len(places)
 
 
 def _resampled(log: Bins, at: Array) -> Array:

@@ -73,7 +73,7 @@ class Projections:
     def inlet_courses(self) -> Array:
         """The waveform's courses, as [coefficient, pair of real numbers, component]."""
         assert self.inlet
-        return self.inlet.spline.courses(self.bins, self.basis * np.sqrt(self.bins.counts)[:, None])
+        return self.inlet.spline.courses(self.bins, self._projector)
 
     @property
     def freedom(self) -> Array:
@@ -90,7 +90,11 @@ class Projections:
 
     def projected(self, courses: Array) -> Array:
         """The components of courses given as [time, course], as [course, component]."""
-        return courses.T @ (self.basis * np.sqrt(self.bins.counts)[:, None])
+        return courses.T @ self._projector
+
+    @cached_property
+    def _projector(self) -> Array:
+        return self.basis * np.sqrt(self.bins.counts)[:, None]
 
     def mixing(self, offset_s: float, lead_s: float) -> Array:
         """The matrix from the transfer function at the nodes, as pairs of real numbers, to the components."""
@@ -98,21 +102,34 @@ class Projections:
 
     def whiten(self, values: Array) -> Array:
         """Residuals or derivatives, as [tube, any, bin, component], in standard deviations."""
-        values = self._without_stripes(values * self.weights[:, None, :, None])
-        if not self.texture:
-            return values
-        # Paint scales a bin's signal and leaves its timing alone, so only that one direction is less certain.
-        signal = self._without_stripes((self.values * self.weights[..., None])[:, None])[:, 0]
-        size = np.sum(signal**2, axis=-1, keepdims=True) + 1e-300
-        pull = signal * (1 - 1 / np.sqrt(1 + self.texture**2 * size)) / size
-        return values - np.einsum("tabk,tbk->tab", values, signal)[..., None] * pull[:, None]
+        return self.without_texture(self.across_bins[:, None] @ values)
 
-    def _without_stripes(self, values: Array) -> Array:
-        if not self.stripes:
-            return values
+    @cached_property
+    def across_bins(self) -> Array:
+        """The first step of `whiten`, as [tube, bin, bin]: the weights, less what stripes may explain."""
         size = np.sum(self.weights**2, axis=1, keepdims=True) + 1e-300
         pull = self.weights * (1 - 1 / np.sqrt(1 + self.stripes**2 * size)) / size
-        return values - pull[:, None, :, None] * (self.weights[:, None, None] @ values)
+        return (np.eye(pull.shape[1]) - pull[..., None] * self.weights[:, None]) * self.weights[:, None]
+
+    def without_texture(self, values: Array) -> Array:
+        """The second step of `whiten`, which is made in place."""
+        if self.texture:
+            signal, pull = self._painted
+            values -= np.einsum("tab,tbk->tabk", np.einsum("tabk,tbk->tab", values, signal), pull)
+        return values
+
+    @cached_property
+    def _painted(self) -> tuple[Array, Array]:
+        # Paint scales a bin's signal and leaves its timing alone, so only that one direction is less certain.
+        signal = self.across_bins @ self.values
+        size = np.sum(signal**2, axis=-1, keepdims=True) + 1e-300
+        return signal, signal * (1 - 1 / np.sqrt(1 + self.texture**2 * size)) / size
+
+    @cached_property
+    def by_flicker(self) -> Array:
+        """The whitened change for a unit of flicker in each component, as [tube, component, bin, component]."""
+        _, bins, components = self.values.shape
+        return self.whiten(np.eye(components)[None, :, None].repeat(bins, axis=2))
 
 
 class HeatedWalls:
@@ -120,7 +137,6 @@ class HeatedWalls:
 
     def __init__(self, seen: Projections, x: Array, outer: Array) -> None:
         self._seen, self._outer, self._times = seen, outer, x[0, Column.OFFSET : Column.LEAD + 1]
-        self._heated = outer[..., : len(seen.power.nodes)]
         self._mixing = seen.mixing(*self._times)
         if outer.shape[-1] > len(seen.power.nodes):
             self._mixing = np.vstack([self._mixing, np.tensordot(x[0, seen.inlet_columns], seen.inlet_courses, 1)])
@@ -140,21 +156,22 @@ class HeatedWalls:
         return mixed
 
     def response(self, outer: Array) -> Array:
-        return self._seen.whiten(self.components(outer))
+        pairs = np.ascontiguousarray(outer).view(np.float64)
+        mixed = (pairs.reshape(-1, len(self._mixing)) @ self._mixing).reshape(*outer.shape[:-1], -1)
+        return self._seen.without_texture(self._across_bins @ mixed)
 
     def slope(self, column: int) -> Array:
         seen = self._seen
         if column in _GAIN_COLUMNS:
             return self._whitened(self.fitted * self._shapes[_GAIN_COLUMNS.index(column), :, None])
         if column >= (first := seen.inlet_columns.stop):
-            return self._whitened(np.zeros_like(self.fitted) + np.eye(self.fitted.shape[-1])[column - first])
+            return seen.by_flicker[:, column - first]
         if column >= len(Column):
-            by_inlet = self._outer[..., len(seen.power.nodes) :]
-            return self._whitened(self.components(by_inlet, seen.inlet_courses[column - len(Column)]))
+            return self._by_inlet[:, column - len(Column)]
         step_s = seen.power.courses.step_s
         nudge = np.eye(2)[column - Column.OFFSET] * step_s / 2
         change = (seen.mixing(*(self._times + nudge)) - seen.mixing(*(self._times - nudge))) / step_s
-        return self._whitened(self.components(self._heated, change))
+        return self._by_heating(change[None])[:, 0]
 
     def drive_errors(self) -> Iterator[Array]:
         yield from self._drive_errors
@@ -164,8 +181,25 @@ class HeatedWalls:
         if not (errors := self._seen.power.meter_errors):
             return []
         mixings = self._seen.projected(errors.at(self._seen.bins, self._times[0]))
-        mixings = mixings.reshape(-1, 2 * self._heated.shape[-1], mixings.shape[-1])
-        return [self._whitened(self.components(self._heated, mixing)) for mixing in mixings]
+        mixings = mixings.reshape(-1, 2 * len(self._seen.power.nodes), mixings.shape[-1])
+        return list(self._by_heating(mixings).swapaxes(0, 1))
+
+    @cached_property
+    def _across_bins(self) -> Array:
+        return (self._seen.across_bins * self.gain[:, None])[:, None]
+
+    @cached_property
+    def _pairs(self) -> Array:
+        """The field with its gain and the first step of whitening, as [tube, 1, bin, pair of real numbers]."""
+        return self._across_bins @ np.ascontiguousarray(self._outer).view(np.float64)[:, None]
+
+    def _by_heating(self, mixings: Array) -> Array:
+        return self._seen.without_texture(self._pairs[..., : mixings.shape[1]] @ mixings)
+
+    @cached_property
+    def _by_inlet(self) -> Array:
+        seen = self._seen
+        return seen.without_texture(self._pairs[..., 2 * len(seen.power.nodes) :] @ seen.inlet_courses)
 
     def _whitened(self, values: Array) -> Array:
         return self._seen.whiten(values[:, None])[:, 0]
