@@ -36,7 +36,7 @@ _FIRST_FOULING = 0.05
 _LAYER_STEP = 0.04
 _LAST_STEPS = 8
 _MOST_STAGES, _STAGE_STEPS, _MOST_TUBES = 4, 5, 0.65
-_FITS, _PROGRESS = 2.0, 0.6
+_FITS, _PROGRESS = 1.4, 0.7
 """A reduced χ² that needs no easing, and the share of it that a stage may leave if another is to follow."""
 
 

@@ -17,7 +17,7 @@ from .observations import Fronts, histories_of
 from .selection import select_model
 from .snapshot import FlushSettings, FlushSnapshot
 from .start import SILENT_LENGTH, FirstLook, first_look, waveform_for
-from .steps import after_settling
+from .steps import after_settling, level_of, past_steepest
 
 if TYPE_CHECKING:
     from ..placing.core import Placement
@@ -40,7 +40,8 @@ _SETTLING_ERROR = 0.025
 """Of all flows alike, where the part had not settled before the step."""
 _REGIONS_ERROR = (0.055, 0.015)
 """Of h and of flow, alike in all tubes: regions do not follow a part's tilt, and seldom show its inlet."""
-_SURELY_BLOCKED = 0.5  # transit times
+_SURELY_BLOCKED, _LONG_GONE = 0.5, 1.5  # transit times
+_ON_ITS_WAY = "the step is still on its way along the tubes"
 
 
 @dataclass(frozen=True)
@@ -87,10 +88,12 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
         raise UnusableError(_too_few(profiles.points))
     histories = replace(histories, noise=np.where(enough[:, None], histories.noise, np.inf))
     look = first_look(histories, profiles, bank.heated_length)
+    since = _since_passed(look, float(histories.bins.times_s[-1]))
+    if not profiles.points and since.min() < _LONG_GONE and not _past_the_middle(profiles, snapshot.step_at_s):
+        raise UnusableError(_ON_ITS_WAY)
     spline = waveform_for(histories, look, profiles.points)
     seen = Fronts(histories, spline.courses(histories.bins, histories.basis))
     selection = select_model(bank, profiles, seen, spline, look, options.flow_model)
-    since = _since_passed(look, float(histories.bins.times_s[-1]))
     errors = _model_error(profiles, np.where(look.silent, np.inf, since), bool(settling_s))
     state, known = selection.state, assess(selection, Sensitivity(selection.state), errors, options.tolerances)
     tubes, vague = [], []
@@ -139,6 +142,14 @@ def _upstream(profiles: Profiles) -> Array:
     """The columns of the first few bins that were seen of each tube of the first pass."""
     seen = (profiles.pixels > 0) & (profiles.pass_numbers == 0)[:, None]
     return np.flatnonzero(seen & (np.cumsum(seen, axis=1) <= _UPSTREAM_BINS) if seen.any() else ~seen)
+
+
+def _past_the_middle(profiles: Profiles, onset_s: float) -> bool:
+    """Whether the front has passed the middle of the first pass. Until then it seems far faster than it is."""
+    seen = (profiles.pixels > 0) & (profiles.pass_numbers == 0)[:, None]
+    along = np.cumsum(seen, axis=1) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    middle = np.flatnonzero(seen & (along > 1 / 3) & (along <= 2 / 3))
+    return not middle.size or past_steepest(profiles.bins.times_s, level_of(profiles.bins, middle), onset_s)
 
 
 def _blocked(tube: TubeResult, bank: Bank, bound: float) -> TubeResult:

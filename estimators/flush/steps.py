@@ -12,12 +12,14 @@ from ..inputs import Array
 from ..lockin.series import Bins
 
 LEAST_STEP_K = 0.15
+_SURELY = 3  # standard deviations of the noise
 _NOISES = 12  # the smallest step, in standard deviations of the noise
 _SHARE = 0.25
 """A swing counts as a step from this share of the record's range."""
 _BEGUN, _SETTLED = 0.04, 0.01  # of the swing
 _REACH = 2  # time bins to either side, in a central difference
 _LEAD_IN = 0.3  # time scales
+_BASELINE, _SLOWED = 0.2, 0.9  # of the time since the onset; of the greatest change in such a time
 _PASSED = 0.4
 """A step has passed when the level moves at under this share of its mean slope from the onset to half of the way."""
 
@@ -52,8 +54,7 @@ def find_steps(times_s: Array, level: Array) -> list[Step]:
     """
     if len(level) < 4:
         return []
-    noise = 1.4826 * float(np.median(np.abs(np.diff(level, 2)))) / np.sqrt(6)
-    turns = _turning_points(level, max(LEAST_STEP_K, _NOISES * noise, _SHARE * float(np.ptp(level))))
+    turns = _turning_points(level, max(LEAST_STEP_K, _NOISES * _noise(level), _SHARE * float(np.ptp(level))))
     steps = []
     for first, last in pairwise(turns):
         size = float(level[last] - level[first])
@@ -64,6 +65,11 @@ def find_steps(times_s: Array, level: Array) -> list[Step]:
         lately = 1 - np.interp(times_s[-1] - rise_s / 2, times, done)
         steps.append(Step(float(times[begun]), rise_s, size, last != turns[-1] or lately < _PASSED / 4))
     return steps
+
+
+def _noise(level: Array) -> float:
+    """The standard deviation of a smooth level's noise, from its second differences."""
+    return 1.4826 * float(np.median(np.abs(np.diff(level, 2)))) / np.sqrt(6)
 
 
 def _turning_points(level: Array, least: float) -> list[int]:
@@ -107,6 +113,12 @@ def after_settling(bins: Bins, upstream: Array) -> tuple[Bins, float | None]:
     if np.ptp(level[times <= max(begins_s, times[_REACH])]) < _SETTLED * np.ptp(level):
         return bins, None
     return bins[times >= begins_s], float(np.ptp(level) / _pace(times, level).max())
+
+
+def past_steepest(times_s: Array, level: Array, onset_s: float) -> bool:
+    """Whether a level that began to move at `onset_s` has clearly slowed down by the end of the record."""
+    change = np.abs(level - np.interp(times_s - _BASELINE * (times_s[-1] - onset_s), times_s, level))
+    return bool(change[-1] + _SURELY * _noise(level) < _SLOWED * change[times_s >= onset_s].max(initial=0))
 
 
 def _pace(times: Array, level: Array) -> Array:

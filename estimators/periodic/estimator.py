@@ -26,7 +26,7 @@ _BINS_A_PERIOD = 40
 class PeriodicEstimator:
     """Takes frames and the channel `power_w`, and fits the whole bank to the present window.
 
-    From the switch-on it fits the transient. After one and a half periods it passes over to the steady fit, which
+    From the switch-on it fits the transient. After a few periods it passes over to the steady fit, which
     needs to know nothing of the start.
 
     Each of the result's `tubes` has a `problem`, or the `Value`s `h`, `flow`, `capacity_rate` and `gain`, which are

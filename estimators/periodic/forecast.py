@@ -18,7 +18,7 @@ from .analysis import uncertainty_of, with_uneven_gain
 from .observations import observe
 from .selection import select_model
 from .settings import PeriodicSettings
-from .snapshot import STEADY_PERIODS, TIME_BINS, bins_along
+from .snapshot import TIME_BINS, bins_along, is_steady
 
 _STEADY = np.array([1e-7 + 0j])  # 1/s: slow enough to stand for s = 0, at which the wall's terms are 0/0
 _PLACES = 24
@@ -117,7 +117,7 @@ def _windowed(log: Bins, options: PeriodicSettings) -> tuple[courses.PowerCourse
     """The courses that the estimator would fit with, and the part of the log that its window holds."""
     frequency_hz, last_s = options.frequency_hz, log.times_s[-1]
     onset_s, seen = courses.switch_on(log, frequency_hz)
-    if not frequency_hz or (last_s - onset_s) * frequency_hz < STEADY_PERIODS:
+    if not frequency_hz or not is_steady(last_s - onset_s, frequency_hz, from_rest=seen):
         return courses.transient(log, onset_s, seen, last_s, frequency_hz), log
     first_s = max(onset_s, last_s - options.window_periods / frequency_hz)
     return courses.steady(log, onset_s, first_s, last_s, frequency_hz), log[log.times_s >= first_s]

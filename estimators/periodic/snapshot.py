@@ -15,7 +15,7 @@ from .courses import PowerCourses
 
 TOO_FEW_FRAMES = "too few usable frames have come"
 TIME_BINS = 400
-STEADY_PERIODS = 1.5
+_STEADY_PERIODS, _MOST_QUICK_PERIODS, _QUICK_S = 1.5, 4.0, 15.0
 _BINS, _BOILING_BINS = 30, 60
 _LEAST_FRAMES, _LEAST_HEATED_S, _LEAST_READINGS = 6, 0.4, 4
 _FROZEN_S, _FROZEN_FRAMES = 3.0, 10
@@ -46,6 +46,12 @@ class PeriodicSnapshot:
 def bins_along(bank: Bank) -> int:
     """How many bins a tube gets. A dry-out is placed to a bin, so boiling gets more."""
     return _BOILING_BINS if bank.boiling else _BINS
+
+
+def is_steady(heated_s: float, frequency_hz: float | None, from_rest: bool) -> bool:
+    """Whether the steady fit takes over. Data `from_rest` tell more of a bench's effects, so theirs waits longer."""
+    periods = heated_s * (frequency_hz or 0.0)
+    return periods >= _STEADY_PERIODS and not (from_rest and heated_s < _QUICK_S and periods < _MOST_QUICK_PERIODS)
 
 
 class HeatedWindow:
@@ -83,7 +89,8 @@ class HeatedWindow:
     @property
     def is_steady(self) -> bool:
         """Whether the switch-on is so long ago that the steady fit takes over."""
-        return (self._last_s - self._onset_s) * (self.frequency_hz or 0.0) >= STEADY_PERIODS
+        at_rest = self._seen and self._from_rest.times_s[0] < self._onset_s
+        return is_steady(self._last_s - self._onset_s, self.frequency_hz, from_rest=bool(at_rest))
 
     def transient(self) -> tuple[PowerCourses, Bins]:
         """The power and the frames for a fit from rest."""

@@ -57,3 +57,10 @@ def test_a_flickering_camera_and_a_part_that_is_still_cooling_spoil_no_cold_step
     found = inspect_flush(6.5, tubes=6, fins=FINS, simulator=keys, camera={"flicker_k": 0.015})
     assert found.result.verdict == "pass"
     assert_honest(found, 0.07)
+
+
+@pytest.mark.parametrize("seconds", [0.7, 1.1])
+def test_a_front_that_has_not_passed_the_middle_gives_no_values(seconds):
+    keys = QUICK | {"valve_opens_s": 1.0, "flow_kg_s": 0.008}
+    found = inspect_flush(1.0 + seconds, tubes=4, fins=FINS, simulator=keys, camera={"flicker_k": 0.01})
+    assert set(found.statuses.values()) == {"no_data"} and found.result.verdict == "unknown"
