@@ -84,11 +84,11 @@ class Result(msgspec.Struct, frozen=True):
     final: bool = False
     """Marks a part's one verdict, or a recording's last result."""
     part: int | None = None
-    """Which part it is. A store numbers its parts from 1."""
+    """The part's number in its store, from 1. None in continuous monitoring."""
     serial: str | None = None
-    """Which part it is. A store numbers its parts from 1."""
+    """The part's serial number."""
     recipe: str | None = None
-    """Which part it is. A store numbers its parts from 1."""
+    """The part's recipe. None for the main rig."""
     rig: str = ""
     """The stored version of the rig that produced it."""
     master: Master | None = None
@@ -147,19 +147,19 @@ class Event(msgspec.Struct, frozen=True):
     wall_ns: int
     """The host's Unix time."""
     alarm: str | None = None
-    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
+    """Of the alarm, where the event concerns one."""
     priority: Priority | None = None
-    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
+    """Of the alarm, where the event concerns one."""
     region: str | None = None
-    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
+    """The tube or region concerned, if any."""
     user: str | None = None
-    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
+    """Who acted, if anyone."""
     until_ns: int | None = None
-    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
+    """The end of a shelving, in the host's Unix time."""
     part: int | None = None
-    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
+    """Of the part, where the event concerns one."""
     serial: str | None = None
-    """Set where they apply. A shelving ends at `until_ns`, in the host's time."""
+    """Of the part, where the event concerns one."""
     data: str | None = None
     """JSON, for programs."""
     number: int = 0
