@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 _POINT_REFINEMENT = 3.0
 """Probes lie on long tubes, whose fronts are sharp against their length."""
+_LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
+TOO_FEW_PIXELS = "too few of its pixels are usable: they are dead, saturated or stuck, or its region is too short"
 
 
 class Canvas(Protocol):
@@ -56,6 +58,11 @@ class Profiles:
     def pass_numbers(self) -> Array:
         """Each tube's pass, from 0."""
         return np.zeros(len(self.pixels), int) if self.passes is None else self.passes
+
+    def enough(self, usable: Array, for_flow: bool = True) -> Array:
+        """Which tubes have enough of their bins among `usable[tube, bin]`. A flow needs several places along a tube."""
+        least = 2 if self.points else np.maximum(_LEAST_COVERAGE * self.covered.sum(axis=1), _LEAST_BINS * for_flow)
+        return np.count_nonzero(usable, axis=1) >= np.maximum(least, 1)
 
     def model(self, bank: Bank, drive: BankDrive, nodes: Array) -> BankModel:
         """The model of a bank that is seen like this."""

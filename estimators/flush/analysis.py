@@ -1,5 +1,6 @@
 """The flush method's fit: a pure function from a snapshot to each tube's flow and h."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -7,13 +8,13 @@ import numpy as np
 
 from ..bank.geometry import Bank
 from ..bank.hypotheses import Finding
-from ..bank.profiles import Profiles
+from ..bank.profiles import TOO_FEW_PIXELS, Profiles
 from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
 from ..bank.uncertainty import ModelError, Sensitivity, assess
 from ..inputs import Array, UnusableError
 from ..value import Value
 from .curves import FlushCurves
-from .observations import Fronts, histories_of
+from .observations import Fronts, Histories, histories_of
 from .selection import select_model
 from .snapshot import FlushSettings, FlushSnapshot
 from .start import SILENT_LENGTH, FirstLook, first_look, waveform_for
@@ -29,7 +30,6 @@ _PROBE_ERROR = ModelError(
     own=(0.0, 0.0), common=(0.3, 0.025), laminar=(0.0, 0.01), misfit=(0.5, 0.05), per_misfit=(10.0, 2.0)
 )
 """Probes lag by an unknown time, which looks like a lower h. If they differ in that, it also moves the flow."""
-_LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
 _UPSTREAM_BINS = 4
 _WIDEST_H = 0.6
 _UNDER_WAY_ERROR, _PASSED = 0.15, 0.7
@@ -83,8 +83,7 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
         bins, settling_s = after_settling(profiles.bins, _upstream(profiles))
         profiles = replace(profiles, bins=bins)
     histories = histories_of(profiles, settling_s)
-    needed = 2 if profiles.points else np.maximum(_LEAST_COVERAGE * profiles.covered.sum(axis=1), _LEAST_BINS)
-    if not (enough := histories.usable.sum(axis=1) >= needed).any():
+    if not (enough := profiles.enough(histories.usable)).any():
         raise UnusableError(_too_few(profiles.points))
     histories = replace(histories, noise=np.where(enough[:, None], histories.noise, np.inf))
     look = first_look(histories, profiles, bank.heated_length)
@@ -119,7 +118,7 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
     return FlushResult(
         tuple(tubes),
         step_at_s=snapshot.step_at_s,
-        step_k=look.step_k,
+        step_k=_apparent_step(histories, look),
         noise_k=histories.noise_k,
         warnings=tuple(warnings),
         curves=FlushCurves(state, seen, spline, profiles, np.isfinite(look.arrivals), has_h, snapshot.shape),
@@ -152,6 +151,12 @@ def _past_the_middle(profiles: Profiles, onset_s: float) -> bool:
     return not middle.size or past_steepest(profiles.bins.times_s, level_of(profiles.bins, middle), onset_s)
 
 
+def _apparent_step(histories: Histories, look: FirstLook) -> float:
+    """The range of the places that changed most, with the step's sign. A dull surface shows less than the true one."""
+    ranges = np.ptp(histories.series[:, np.isfinite(look.arrivals)], axis=0)
+    return math.copysign(float(np.quantile(ranges, 0.9, method="higher")), look.step_k)
+
+
 def _blocked(tube: TubeResult, bank: Bank, bound: float) -> TubeResult:
     """A tube that the step never ran along. With a ṁc of `bound` it would have."""
     rate = Value(min(tube.capacity_rate.value, bound / 3) if tube.capacity_rate else 0.0, bound / 3)
@@ -166,6 +171,4 @@ def _since_passed(look: FirstLook, now_s: float) -> Array:
 
 
 def _too_few(points: bool) -> str:
-    if points:
-        return "fewer than two probes give readings that change"
-    return "too few of its pixels are usable: they are dead, saturated or stuck, or its region is too short"
+    return "fewer than two probes give readings that change" if points else TOO_FEW_PIXELS

@@ -11,7 +11,7 @@ from ..bank.fit import FitState
 from ..bank.geometry import Bank, Tolerances
 from ..bank.hypotheses import Finding, ModelChoice
 from ..bank.parameters import Column, Tie
-from ..bank.profiles import Profiles
+from ..bank.profiles import TOO_FEW_PIXELS, Profiles
 from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
 from ..bank.sections import MultiportInTwoDimensions
 from ..bank.uncertainty import ModelError, Sensitivity, Uncertainty, assess
@@ -39,7 +39,6 @@ _FINS_ERROR = (0.01, 0.04)
 _UPSTREAM_ERROR = replace(_MODEL_ERROR, common=(0.024, 0.022))
 """Where clamps or the inlet's temperature are fitted: the model has only a sketch of what lies upstream."""
 _LEAST_SIGNAL = 8.0  # standard deviations
-_LEAST_COVERAGE, _LEAST_BINS = 0.4, 3
 _GAIN_RANGE, _GAIN_WARNING = (0.2, 5.0), 0.1
 _RIPPLE = 0.025
 """The scatter of the gain along a placed tube, as its axis crosses from one line of pixels to the next."""
@@ -180,18 +179,13 @@ class _Fit:
         floor = FINS_FLOOR if profiles.fin_weights is not None else MODEL_FLOOR
         seen = observe(power, profiles.bins, profiles.pixels, offset_s, unsettled, floor)
         seen = with_uneven_gain(seen, self.bank, profiles.whole)
-        usable, components = np.count_nonzero(seen.weights, axis=1), seen.heated
+        components = seen.heated
         pooled = np.sum(seen.values[..., :components] * seen.weights[..., None] ** 2, axis=1)
         variance = np.sum(seen.weights**2, axis=1) * (1 + np.sum(seen.weights**2, axis=1) * seen.flicker**2)
         responds = np.sum(pooled**2, axis=1) > (_LEAST_SIGNAL**2 + components) * variance
-        needed = np.maximum(_LEAST_COVERAGE * profiles.covered.sum(axis=1), 1 if self.bank.boiling else _LEAST_BINS)
-        enough = usable >= needed
+        enough = profiles.enough(seen.weights, for_flow=not self.bank.boiling)
         problems = [
-            "too few of its pixels are usable: they are dead, saturated or stuck, or its region is too short"
-            if not has_pixels
-            else None
-            if has_signal
-            else "it shows no response to the heating"
+            TOO_FEW_PIXELS if not has_pixels else None if has_signal else "it shows no response to the heating"
             for has_pixels, has_signal in zip(enough, responds, strict=True)
         ]
         if not np.any(enough & responds):

@@ -49,11 +49,11 @@ _CORE = """\
 # passes = ?  # Optional. The tubes in each pass, from the first tube on, such as [9, 7].
 """
 _FINS = """\
-# [fins]  # For a core with fins between its tubes, remove the # here and fill in these four lines.
-# height_mm = ?  # Optional. From one tube to the next.
-# thickness_mm = ?  # Optional.
-# pitch_mm = ?  # Optional. Along the tube, from one fin to the next.
-# depth_mm = ?  # Optional. In the direction of the air.
+# [fins]  # For a core with fins between its tubes, remove the # here and fill in these four lines. Without them the flows are wrong.
+# height_mm = ?  # With fins. From one tube to the next.
+# thickness_mm = ?  # With fins.
+# pitch_mm = ?  # With fins. Along the tube, from one fin to the next.
+# depth_mm = ?  # With fins. In the direction of the air.
 """
 _ROUND_TUBE = """\
 [tube]
@@ -160,7 +160,7 @@ def starter_text(starter: Starter) -> str:
 
 def needed_blanks(text: str) -> int:
     """How many lines of a new rig its user must complete."""
-    return len(re.findall(r"^# \w+ = \?(?!  # Optional)", text, re.MULTILINE))
+    return len(re.findall(r"^# \w+ = \?(?!  # (?:Optional|With fins))", text, re.MULTILINE))
 
 
 def _line(key: str, value: object) -> str:

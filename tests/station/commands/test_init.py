@@ -66,7 +66,7 @@ def test_a_new_rig_is_refused_until_its_blanks_are_filled(film, method):
 def test_the_blanks_that_are_counted_are_enough(film, method):
     said = run(film, "--method", method).stdout
     path = Path("rig.toml")
-    needed = r"# (\w+) = \?(?!.*Optional)"
+    needed = r"# (\w+) = \?(?!.*(?:Optional|With fins))"
     filled, count = re.subn(needed, lambda blank: f"{blank[1]} = {ANSWERS[blank[1]]}", path.read_text("utf-8"))
     assert parse_rig(filled, path).method.kind == method
     assert f"({count} needed)" in said
@@ -80,7 +80,7 @@ def test_a_flushed_core_is_found_from_its_inlet_and_its_blanks_are_enough(film, 
     np.save(film, part.frames[:, ::-1, ::-1] if mirrored else part.frames)
     assert "a core of 8 tubes" in run(film, "--method", "flush", "--core").stdout
     answers, path = ANSWERS | {"pitch_mm": "10", "length_mm": "400", "unit": '"K"'}, Path("rig.toml")
-    filled = re.sub(r"# (\w+) = \?(?!.*Optional)", lambda m: f"{m[1]} = {answers[m[1]]}", path.read_text("utf-8"))
+    filled = re.sub(r"# (\w+) = \?(?!.*(?:Optional|With fins))", lambda m: f"{m[1]} = {answers[m[1]]}", path.read_text("utf-8"))
     expected = np.subtract(part.frames.shape[1:], 1) - part.corners if mirrored else part.corners
     np.testing.assert_allclose(parse_rig(filled, path).core.corners_px, expected, atol=1.0)
 
