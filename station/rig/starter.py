@@ -49,7 +49,7 @@ _CORE = """\
 # passes = ?  # Optional. The tubes in each pass, from the first tube on, such as [9, 7].
 """
 _FINS = """\
-# [fins]  # For a core with fins between its tubes, remove the # here and fill in these four lines. Without them the flows are wrong.
+# [fins]  # If the core has fins, remove the # here and fill in these four lines, or the flows will be wrong.
 # height_mm = ?  # With fins. From one tube to the next.
 # thickness_mm = ?  # With fins.
 # pitch_mm = ?  # With fins. Along the tube, from one fin to the next.

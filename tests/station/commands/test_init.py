@@ -80,7 +80,9 @@ def test_a_flushed_core_is_found_from_its_inlet_and_its_blanks_are_enough(film, 
     np.save(film, part.frames[:, ::-1, ::-1] if mirrored else part.frames)
     assert "a core of 8 tubes" in run(film, "--method", "flush", "--core").stdout
     answers, path = ANSWERS | {"pitch_mm": "10", "length_mm": "400", "unit": '"K"'}, Path("rig.toml")
-    filled = re.sub(r"# (\w+) = \?(?!.*(?:Optional|With fins))", lambda m: f"{m[1]} = {answers[m[1]]}", path.read_text("utf-8"))
+    filled = re.sub(
+        r"# (\w+) = \?(?!.*(?:Optional|With fins))", lambda m: f"{m[1]} = {answers[m[1]]}", path.read_text("utf-8")
+    )
     expected = np.subtract(part.frames.shape[1:], 1) - part.corners if mirrored else part.corners
     np.testing.assert_allclose(parse_rig(filled, path).core.corners_px, expected, atol=1.0)
 
