@@ -31,6 +31,11 @@ def kernel(function: Function) -> Function:
     return njit(cache=True, nogil=True, **_LEAN)(function)
 
 
+def fused_kernel(function: Function) -> Function:
+    """The same, free to round a product and a sum only once."""
+    return njit(cache=True, nogil=True, fastmath={"contract"}, **_LEAN)(function)
+
+
 def inner_kernel(function: Function) -> Function:
     """The same for a function that only kernels call. It is cached as part of them."""
     return njit(cache=False, no_cpython_wrapper=True, **_LEAN)(function)

@@ -80,22 +80,27 @@ def _sum_living(values: Array, high: float, bands: Array, boxes: Array, life: Ar
     """Sum the counts of each box's living pixels. False if one of them is unusable."""
     one, worst = np.uint16(1), np.uint16(0)
     for b in range(len(bands)):
-        left, right = bands[b, 2], bands[b, 3]
-        for c in range(right - left):
-            total[c] = 0
-        for row in range(bands[b, 0], bands[b, 1]):
-            now, alive = values[row, left:right], life[row, left:right]
-            for c in range(right - left):
+        top, left, right = bands[b, 0], bands[b, 2], bands[b, 3]
+        columns = total[left:right]
+        for row in range(top, bands[b, 1]):
+            now, alive, kept = values[row, left:right], life[row, left:right], np.uint32(0 if row == top else 2**32 - 1)
+            for c in range(len(now)):
                 mask = np.uint16(0xFFFF) if alive[c] else np.uint16(0)
-                total[c] = np.uint32(total[c] + np.uint16(now[c] & mask))
+                columns[c] = np.uint32((columns[c] & kept) + np.uint16(now[c] & mask))
                 less = np.uint16(np.uint16(now[c] - one) & mask)  # A count of 0 wraps round.
                 worst = less if less > worst else worst
-        for k in range(bands[b, 4], bands[b, 5]):
-            summed = 0.0
-            for c in range(boxes[k, 0] - left, boxes[k, 1] - left):
+        for k in range(np.uint64(bands[b, 4]), np.uint64(bands[b, 5])):  # Unsigned, to spare each index a check.
+            summed = np.uint64(0)
+            for c in range(np.uint64(boxes[k, 0]), np.uint64(boxes[k, 1])):
                 summed += total[c]
-            sums[boxes[k, 2]] = summed
+            sums[np.uint64(boxes[k, 2])] = np.int64(summed)
     return bool(worst + 1 < high)
+
+
+@kernel
+def _from_sums(sums: Array, slopes: Array, intercepts: Array, scale: float, means: Array) -> None:
+    for i in range(len(sums)):
+        means[i] = (sums[i] * slopes[i] + intercepts[i]) * scale
 
 
 class Boxes(NamedTuple):
@@ -119,7 +124,8 @@ class Profiler:
         self._means = np.zeros(self.size)
         self._counts = np.zeros(self.size, np.int64)
         self._sums = np.zeros(self.size)
-        self._surveyed: Array | None = None
+        self._surveyed: tuple[Array, Array] | None = None
+        """Until the next survey, a cell's mean is linear in its sum: the slopes and the intercepts."""
         self._frames = self._surveyed_at = 0
         width = int(self._bands[:, 3].max(initial=0))
         self._lines = np.empty(width, np.float32), np.empty(width, np.int32), np.empty(width, np.int32)
@@ -136,25 +142,23 @@ class Profiler:
         then._counts = self.pixels
         return then
 
-    def reduce(self, frame: Passed, shape: tuple[int, ...]) -> Array:
-        """The cells' means, in the frame's own unit from an arbitrary zero. NaN where nothing is usable."""
+    def reduce(self, frame: Passed, shape: tuple[int, ...], scale: float = 1.0) -> Array:
+        """The cells' means times `scale`, from an arbitrary zero, in float32. NaN where nothing is usable."""
         values = frame.values.reshape(shape)
         if self._state is None:
             if len(shape) != 2 or (self._bands[:, [1, 3]] > shape).any():
                 raise ValueError(f"a region lies outside the picture, whose shape is {shape}")
             self._state = np.full(shape, np.nan, np.float32), np.zeros(shape, values.dtype), np.zeros(shape, np.uint8)
         self._frames += 1
-        since, places, life = self._frames - self._surveyed_at, (self._bands, self._boxes), self._state[2]
-        if (
-            self._surveyed is not None
-            and since < _SURVEY_EVERY
-            and _sum_living(values, frame.high, *places, life, self._sums, self._line)
-        ):
-            change = (self._sums - self._surveyed) / np.maximum(self._counts, 1)
-            return np.where(self._counts > 0, self._means + change, np.nan)
+        since, places = self._frames - self._surveyed_at, (self._bands, self._boxes)
+        summing = (values, frame.high, *places, self._state[2], self._sums, self._line)
+        if self._surveyed and since < _SURVEY_EVERY and _sum_living(*summing):
+            _from_sums(self._sums, *self._surveyed, float(scale), means := np.empty(self.size, np.float32))
+            return means
         _reduce(values, frame.low, frame.high, *places, *self._state, since, self._means, self._counts, *self._lines)
-        self._surveyed_at = self._frames
-        may_skip = values.dtype == np.uint16 and self._frames >= _FIRST_SURVEYS
-        may_skip = may_skip and _sum_living(values, frame.high, *places, life, self._sums, self._line)
-        self._surveyed = self._sums.copy() if may_skip else None
-        return np.where(self._counts > 0, self._means, np.nan)
+        self._surveyed_at, self._surveyed = self._frames, None
+        means = np.where(self._counts > 0, self._means, np.nan)
+        if values.dtype == np.uint16 and self._frames >= _FIRST_SURVEYS and _sum_living(*summing):
+            slopes = 1 / np.maximum(self._counts, 1)
+            self._surveyed = slopes, means - slopes * self._sums
+        return (means * scale).astype(np.float32)

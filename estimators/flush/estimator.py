@@ -19,6 +19,7 @@ from ..inputs import Array, Picture, Region
 from ..lockin import kernels
 from ..lockin.screen import Break, FrameScreen
 from ..lockin.series import BinnedSeries
+from ..lockin.series import warm_up as warm_up_series
 from .analysis import FlushResult, analyse
 from .probes import ProbeLayout
 from .snapshot import FlushSettings, FlushSnapshot
@@ -195,7 +196,7 @@ class _Camera:
         rows = []
         for frame in self._screen.admit(picture):
             self._segment += frame.after is Break.PAUSE
-            row = self._profiler.reduce(frame, picture.values.shape) * picture.kelvin_per_count
+            row = self._profiler.reduce(frame, picture.values.shape, picture.kelvin_per_count)
             rows.append((frame.time_s, row, self._segment))
         return rows
 
@@ -255,4 +256,4 @@ def warm_up() -> None:
         estimator = FlushEstimator(bank, view, FlushSettings(window_s=1000.0))
         for number in range(40):  # Enough for the profiler to begin skipping its surveys.
             estimator.add_frame(Picture(float(number), np.full((2, 2), 100 + number, kind)))
-    BinnedSeries(1, 2, 1.0).add(np.array([0.0, 0.1, 0.2, 1.0]), np.ones((4, 1)))
+    warm_up_series()

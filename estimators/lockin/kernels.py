@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..inputs import Array, Picture
-from ..kernel_cache import njit
+from ..kernel_cache import fused_kernel, kernel
 
 FRAME_TYPES = (np.uint16, np.float32, np.float64)
 _TILE = 4096  # pixels; a tile of all planes fits a core's second cache, and is long enough for prefetching
@@ -39,7 +39,7 @@ def usable_range(values: Array, saturation: float) -> tuple[float, float]:
     return (0.0, min(float(saturation), 65535.0)) if values.dtype.kind == "u" else (-math.inf, float(saturation))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def add_counts(total: Array, values: Array, high: float, first: bool, spoilt: Array) -> tuple[int, int]:
     """Add counts to uint16 sums, which wrap round, or with `first` start them. Unusable pixels are marked `spoilt`.
 
@@ -62,7 +62,7 @@ def add_counts(total: Array, values: Array, high: float, first: bool, spoilt: Ar
     return int(least if least < most else most), int(most)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def add_floats(total: Array, values: Array, high: float, first: bool) -> None:
     """Add values to float64 sums, or with `first` start them. An unusable value turns its sum to NaN."""
     for i in range(values.size):
@@ -70,7 +70,7 @@ def add_floats(total: Array, values: Array, high: float, first: bool) -> None:
         total[i] = (0.0 if first else total[i]) + (value if (value > -np.inf) & (value < high) else np.nan)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def add_terms(row: Array, age: float, phase: float) -> None:
     """Add one frame's regressors to a bin's: 1, age, age², then the cosine and sine of each harmonic."""
     row[0] += 1.0
@@ -95,7 +95,7 @@ def project(
     _project(out, padded, sums, floors.astype(wide), frames.astype(wide), reference, spoilt, add, centred)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@fused_kernel
 def _project(
     out: Array,
     weights: Array,
@@ -125,7 +125,7 @@ def _project(
                     target[i] += w0 * c0[i] + w1 * c1[i] + w2 * c2[i] + w3 * c3[i]
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@fused_kernel
 def combine(out: Array, weights: Array, planes: Array) -> None:
     """Add `weights @ planes` to `out`, passing over the weights that are 0."""
     for start in range(0, out.shape[1], _TILE):
@@ -138,7 +138,7 @@ def combine(out: Array, weights: Array, planes: Array) -> None:
                         target[i] += weight * source[i]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@fused_kernel
 def to_polar(first: Array, second: Array, scale: complex) -> None:
     """Replace two arrays by the size and angle of `scale (first + j second)`.
 
@@ -156,7 +156,7 @@ def to_polar(first: Array, second: Array, scale: complex) -> None:
         first[i], second[i] = math.sqrt(x * x + y * y), math.copysign(right + right - angle if x < zero else angle, y)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def compare(
     values: Array, places: Array, low: float, high: float, last: Array, sample: Array
 ) -> tuple[int, float, float]:
@@ -179,4 +179,4 @@ def compare(
         change += abs(step) if known else 0.0
     if pairs == 0:
         return int(usable), np.nan, 0.0
-    return int(usable), change / pairs, min(rose, fell) / pairs
+    return int(usable), change / pairs, (rose if rose < fell else fell) / pairs

@@ -8,12 +8,11 @@ from functools import cache, partial
 import numpy as np
 
 from ..inputs import Array, Picture
-from . import kernels
+from . import kernels, series
 from .band_noise import WatchedBin
 from .maps import LockInResult, LockInWindow
 from .power import POWER_CHANNEL, PowerLog
 from .screen import Break, FrameScreen, Passed
-from .series import BinnedSeries
 from .sums import RollingSums
 from .watched import Findings, examine
 
@@ -154,4 +153,4 @@ def warm_up() -> None:
         for number in range(12):
             lock_in.add_frame(Picture(number / 12, np.full((2, 2), 100 + number, kind)))
         lock_in.result()
-    BinnedSeries(1, 2, 1.0).add(np.array([0.0, 0.1, 0.2, 1.0]), np.ones((4, 1)))
+    series.warm_up()

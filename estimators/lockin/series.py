@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..inputs import Array
-from ..kernel_cache import njit
+from ..kernel_cache import kernel
 
-_NARROW = 1000  # columns; joining runs of such rows costs less than handling them one by one
+_NARROW = 4096  # columns; joining runs of such rows costs less than handling them one by one
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ class BinnedSeries:
             return
         if math.isnan(self.first_s):
             self.first_s = float(times_s[0])
-        self._fresh.append((times_s - self.first_s, np.ascontiguousarray(values, float), segment))
+        values = np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else float)
+        self._fresh.append((times_s - self.first_s, values, segment))
         self._waiting += len(times_s)
         self.last_s = float(times_s[-1])
         if self._waiting >= self._bins // 2:
@@ -59,7 +60,8 @@ class BinnedSeries:
     def bins(self) -> Bins:
         """The record as it stands."""
         clock, pieces = self._merged()
-        return Bins(clock[:, 0] + self.first_s, np.sqrt(clock[:, 1]), clock[:, 2], clock[:, 3], np.concatenate(pieces))
+        values = np.concatenate(pieces, dtype=float)
+        return Bins(clock[:, 0] + self.first_s, np.sqrt(clock[:, 1]), clock[:, 2], clock[:, 3], values)
 
     def snapshot(self) -> "BinnedSeries":
         """A copy that later readings do not change. It costs next to nothing, unlike `bins`."""
@@ -113,21 +115,31 @@ def _pooled(clock: Array, pieces: list[Array], starts: Array) -> tuple[Array, Ar
     total, runs = np.add.reduceat(counts, starts), np.repeat(np.arange(len(starts)), np.diff(starts, append=len(times)))
     mean = np.add.reduceat(counts * times, starts) / total
     variance = np.add.reduceat(counts * (variances + (times - mean[runs]) ** 2), starts) / total
-    means, weights = np.empty((len(starts), pieces[0].shape[1])), np.empty(pieces[0].shape[1])
+    columns = pieces[0].shape[1]
+    means, sums, weights = np.empty((len(starts), columns), pieces[0].dtype), np.empty(columns), np.empty(columns)
     edges, counts, row = np.diff(runs, prepend=-1, append=len(starts)) > 0, counts.copy(), 0
     for piece in pieces:
-        _average(piece, counts[row:], runs[row:], edges[row:], weights, means)
+        _average(piece, counts[row:], runs[row:], edges[row:], sums, weights, means)
         row += len(piece)
     return np.column_stack([mean, variance, total, segments[starts]]), means
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _average(values: Array, counts: Array, runs: Array, edges: Array, weights: Array, means: Array) -> None:
-    """`edges` mark the rows that begin a run. The `weights` of one that is unfinished carry over to the next call."""
+@kernel
+def _average(
+    values: Array, counts: Array, runs: Array, edges: Array, sums: Array, weights: Array, means: Array
+) -> None:
+    """`edges` mark the rows that begin a run. An unfinished one's `sums` and `weights` carry over to the next call."""
     for row in range(len(values)):
-        source, total, count, begins, ends = values[row], means[runs[row]], counts[row], edges[row], edges[row + 1]
+        source, mean, count, begins = values[row], means[runs[row]], counts[row], edges[row]
         for i in range(len(source)):
             known = abs(source[i]) < np.inf
-            summed = (0.0 if begins else total[i]) + (source[i] * count if known else 0.0)
+            sums[i] = (0.0 if begins else sums[i]) + (source[i] * count if known else 0.0)
             weights[i] = (0.0 if begins else weights[i]) + (count if known else 0.0)
-            total[i] = summed / weights[i] if ends else summed
+        for i in range(len(source) if edges[row + 1] else 0):
+            mean[i] = sums[i] / weights[i]
+
+
+def warm_up() -> None:
+    """Compile or load the kernel."""
+    for kind in (np.float32, np.float64):
+        BinnedSeries(1, 2, 1.0).add(np.array([0.0, 0.1, 0.2, 1.0]), np.ones((4, 1), kind))

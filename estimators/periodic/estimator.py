@@ -88,7 +88,7 @@ class PeriodicEstimator:
         for frame in passed:
             # A jump may be the heating's own edge, so steps with no pause are left for the fit to find.
             self._segment += frame.after is Break.PAUSE
-            profiles = self._profiler.reduce(frame, self._shape) * picture.kelvin_per_count
+            profiles = self._profiler.reduce(frame, self._shape, picture.kelvin_per_count)
             self._series.add(np.array([frame.time_s]), profiles[None], self._segment)
 
     def snapshot(self) -> PeriodicSnapshot | None:
