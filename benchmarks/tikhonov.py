@@ -1,6 +1,7 @@
 """A Tikhonov update of a full frame, beside its two transforms, a dense solve and PyLops."""
 
 import math
+import time
 from functools import partial
 
 import numpy as np
@@ -100,18 +101,14 @@ def _beside_pylops(outer: Array) -> Row:
     ours, basis = solver.solve(outer, POWER_W), solver.basis
     products = [partial(_filtered, gain, basis) for gain in (basis.outer, basis.penalty)]
     response, penalty = (pylops.FunctionOperator(product, product, outer.size) for product in products)
-    found: list[Array] = []
-
-    def iterate() -> None:
-        data = (outer - outer.mean()).ravel()
-        stop = {"iter_lim": ITERATIONS, "atol": 0, "btol": 0}
-        found.append(regularized_inversion(response, data, [penalty], epsRs=[ours.weight], **stop)[0])
-
-    theirs = seconds(iterate, rounds=1)
+    data, stop = (outer - outer.mean()).ravel(), {"iter_lim": ITERATIONS, "atol": 0, "btol": 0}
+    start = time.perf_counter()
+    found = regularized_inversion(response, data, [penalty], epsRs=[ours.weight], **stop)[0]
+    theirs = time.perf_counter() - start
     return Row(
         "Tikhonov update of a full frame, ends insulated",
         f"{seconds(partial(solver.solve, outer, POWER_W), 5) * 1e3:.1f} ms",
-        f"PyLops, {ITERATIONS} steps of LSQR, {theirs * 1e3:.0f} ms; {_difference(found[-1], ours.flux)}",
+        f"PyLops, {ITERATIONS} steps of LSQR, {theirs * 1e3:.0f} ms; {_difference(found, ours.flux)}",
     )
 
 

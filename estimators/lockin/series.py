@@ -28,6 +28,10 @@ class Bins:
     def __getitem__(self, which: Array | slice) -> "Bins":
         return Bins(*(each[which] for each in (self.times_s, self.spread_s, self.counts, self.segments, self.values)))
 
+    def between(self, first_s: float, last_s: float) -> "Bins":
+        """The bins from one time to another, both included. They share this record's memory."""
+        return self[np.searchsorted(self.times_s, first_s) : np.searchsorted(self.times_s, last_s, "right")]
+
 
 class BinnedSeries:
     """Keeps the last `span_s` seconds in at most about `bins` bins, which widen by twos as the record grows."""

@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import importlib
 import sys
 import threading
 from collections.abc import Callable
@@ -56,8 +55,6 @@ def serve_monitor(
         gc.freeze()  # What is loaded by now lives for good, and scanning it would delay alarms.
         progress()
         tell(StatusLine("ready"))
-        if rig.camera.live and rig.parts:  # Placing needs it, and would keep the first part's frames waiting.
-            fits.submit(lambda: importlib.import_module("scipy.signal"))
         monitor.serve(stop.is_set)
 
 
