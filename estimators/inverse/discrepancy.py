@@ -46,14 +46,17 @@ class Discrepancy:
     def __init__(self, basis: Basis) -> None:
         strongest = float(basis.strength.ravel()[1:].max())
         logs = np.log(np.clip(basis.strength.ravel(), strongest * _SPAN, strongest))
-        self._classes = ((logs - logs.min()) / np.ptp(logs) * (_CLASSES - 1)).astype(np.intp)
+        classes = ((logs - logs.min()) / np.ptp(logs) * (_CLASSES - 1)).astype(np.intp)
         self._basis = basis
+        # Along a row, runs of modes share a class, and summing those first is quicker than sorting each mode.
+        self._starts = np.flatnonzero(np.diff(classes.reshape(basis.strength.shape), prepend=-1))
+        self._classes = classes[self._starts]
         copies = np.broadcast_to(basis.copies, basis.strength.shape).flatten()
         copies[0] = 0
-        counts = np.bincount(self._classes, copies, _CLASSES)
+        counts = np.bincount(classes, copies, _CLASSES)
         self._used = counts > 0
         self._counts = counts[self._used]
-        self._strengths = np.exp(np.bincount(self._classes, copies * logs, _CLASSES)[self._used] / self._counts)
+        self._strengths = np.exp(np.bincount(classes, copies * logs, _CLASSES)[self._used] / self._counts)
         self._squares = self._strengths**2
         self._trials = np.linspace(math.log(self._strengths[0] / 1e3), math.log(strongest * 1e3), _TRIALS)
         self._rejected = (1 + self._squares * np.exp(-2 * self._trials)[:, None]) ** -2.0
@@ -65,8 +68,10 @@ class Discrepancy:
         squares[self._basis.copies[first : first + len(spectrum), 0] == 1] /= 2  # All others count twice.
         if first == 0:
             squares[0, 0] = 0
-        classes = self._classes[first * squares.shape[1] :][: squares.size]
-        return Pooled(2 * np.bincount(classes, squares.ravel(), _CLASSES)[self._used], 2 * squares.sum(axis=0))
+        offset = first * squares.shape[1]
+        runs = slice(*np.searchsorted(self._starts, (offset, offset + squares.size)))
+        sums = np.add.reduceat(squares.ravel(), self._starts[runs] - offset)
+        return Pooled(2 * np.bincount(self._classes[runs], sums, _CLASSES)[self._used], 2 * squares.sum(axis=0))
 
     def choose(self, pooled: Pooled, seen: int, noise: float | None, exact: bool) -> Regularisation:
         """λ for a map of which `seen` cells are data and the rest smooth filling.
