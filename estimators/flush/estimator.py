@@ -173,7 +173,7 @@ class _Record:
         if probes:  # Their steps are slow, and a record of several is worth fitting whole.
             first, later = _first_of_run(steps, self._window_s), []
         end_s = min(first.onset_s + self._window_s, *later, _end_of_run(steps if probes else [first]))
-        window = bins.between(first.onset_s - _LEAD_IN * first.rise_s, end_s)
+        window = bins[(bins.times_s >= first.onset_s - _LEAD_IN * first.rise_s) & (bins.times_s <= end_s)]
         return FlushSnapshot(self._layout, window, self._source.pixels, self.shape, first.onset_s)
 
 

@@ -26,11 +26,11 @@ class Bins:
         return len(self.times_s)
 
     def __getitem__(self, which: Array | slice) -> "Bins":
+        """Some of the bins. An unbroken run shares this record's memory, of which a core's has a hundred megabytes."""
+        if isinstance(which, np.ndarray) and which.dtype == bool and len(which) == len(self):
+            chosen = np.flatnonzero(which)
+            which = slice(chosen[0], chosen[-1] + 1) if chosen.size and np.ptp(chosen) < chosen.size else which
         return Bins(*(each[which] for each in (self.times_s, self.spread_s, self.counts, self.segments, self.values)))
-
-    def between(self, first_s: float, last_s: float) -> "Bins":
-        """The bins from one time to another, both included. They share this record's memory."""
-        return self[np.searchsorted(self.times_s, first_s) : np.searchsorted(self.times_s, last_s, "right")]
 
 
 class BinnedSeries:

@@ -26,3 +26,11 @@ def test_a_bin_is_the_mean_of_the_readings_that_it_has():
     series, blank = BinnedSeries(2, 2, span_s=100.0), np.nan
     series.add(np.array([0.0, 0.1, 0.2, 3.0]), np.array([[1, blank], [np.inf, blank], [4, blank], [5, 6]]))
     np.testing.assert_array_equal(series.bins().values, [[2.5, blank], [5, 6]])
+
+
+@pytest.mark.parametrize("chosen", [[], [2], [0, 1, 2, 3], [1, 2], [0, 2], [0, 1, 3]])
+def test_a_mask_picks_its_bins_whether_or_not_they_are_one_run(chosen):
+    series = BinnedSeries(1, 100, span_s=10.0)
+    series.add(np.arange(4.0), np.arange(4.0)[:, None])
+    picked = series.bins()[np.isin(np.arange(4), chosen)]
+    assert picked.times_s.tolist() == picked.values.ravel().tolist() == chosen
