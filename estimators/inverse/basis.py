@@ -31,7 +31,7 @@ def from_modes(spectrum: Array, shape: tuple[int, int]) -> Array:
 def _from_few_harmonics(spectrum: Array, shape: tuple[int, int]) -> Array:
     """The second half of the ring mirrors the first, with the sign of the sines turned."""
     (rows, columns), field = shape, np.empty(shape)
-    parts = np.asarray(fft.idct(np.stack([spectrum.real, spectrum.imag]), n=columns, norm="ortho"))
+    parts = np.asarray(fft.idct(np.array([np.real(spectrum), np.imag(spectrum)]), n=columns, norm="ortho"))
     cosines, sines = _waves(rows)[..., : len(spectrum)]
     even, odd = np.matmul(cosines, parts[0], out=field[: len(cosines)]), sines @ parts[1]
     mirrored = slice(rows - len(even), 0, -1)
