@@ -29,6 +29,7 @@ _BACKTRACK = 0.6
 _THROWN, _RETREAT, _MOST_RETREATS = 2.0, 0.3, 3
 _BLAMED = 0.1
 """A tube is damped if its cost rose by this share of the greatest rise."""
+_CACHE_BYTES = 2**23
 _H_COLUMNS = (Column.RATE, Column.FOULING, Column.MIXING, Column.DROP, Column.PLACE, Column.TILT)
 """What a laminar tube's mean h depends on."""
 
@@ -89,13 +90,10 @@ class FitState:
         """What is reported of each tube, as [tube, 2]: the logarithms of its mean h and of its ṁc."""
         return np.column_stack([np.log(self.problem.model.mean_h(self.x)), self.x[:, Column.RATE]])
 
-    @cached_property
-    def reported_slopes(self) -> Array:
-        """The derivatives of `reported` by the fitted parameters, as [tube, 2, parameter]."""
-        (places, terms), tubes = self._reported_terms, np.arange(len(self.x))
-        slopes = np.zeros((len(tubes), 2, self.problem.size + 1))
-        slopes[tubes[:, None], :, places] = terms.swapaxes(1, 2)
-        return slopes[..., :-1]
+    def reported_by(self, changes: Array) -> Array:
+        """How `reported` moves with small changes of the fitted parameters, from [parameter, any] to [tube, 2, any]."""
+        places, slopes = self._reported_terms
+        return slopes @ changes[places]
 
     @cached_property
     def _reported_terms(self) -> tuple[Array, Array]:
@@ -107,7 +105,7 @@ class FitState:
             if problem.ties[laminar, column].any():
                 slopes[:, 0, number] = self._h_slope(column)
         places = problem.slots.take((Column.H, *_H_COLUMNS), axis=1)
-        return places, slopes * (places < problem.size)[:, None]
+        return np.minimum(places, problem.size - 1), slopes * (places < problem.size)[:, None]
 
     def _h_slope(self, column: Column) -> Array:
         if column not in self._h_slopes:
@@ -120,12 +118,11 @@ class FitState:
         """How `reported` moves with a small step of the parameters, given as [tube, column]."""
         moved = np.zeros(self.problem.size + 1)
         moved[self.problem.slots] = step
-        return self.reported_slopes @ moved[:-1]
+        return self.reported_by(moved[:, None])[..., 0]
 
     def reported_variance(self, covariance: Array) -> Array:
         """The variance of `reported` for this covariance of the fitted parameters."""
-        places = np.minimum(self._reported_terms[0], self.problem.size - 1)
-        slopes = self._reported_terms[1]
+        places, slopes = self._reported_terms
         return np.sum(slopes @ covariance[places[:, :, None], places[:, None]] * slopes, axis=-1)
 
     def own_slopes(self, columns: list[int], far: bool) -> dict[int, Array]:
@@ -136,11 +133,16 @@ class FitState:
         found = {column: self.prediction.slope(column)[:, None] for column in columns if column not in MODEL_COLUMNS}
         if physical := [Column(column) for column in columns if column in MODEL_COLUMNS]:
             slopes = self.problem.model.slopes(self.x, self.field, physical, far, self.problem.shared)
-            together = self.prediction.response(np.concatenate(slopes, axis=1))
-            ends = itertools.accumulate(each.shape[1] for each in slopes)
-            for column, each, end in zip(physical, slopes, ends, strict=True):
-                found[int(column)] = together[:, end - each.shape[1] : end]
+            found |= dict(zip(map(int, physical), self._responses(slopes), strict=True))
         return found
+
+    def _responses(self, slopes: list[Array]) -> list[Array]:
+        """A small bank's columns go through in one call. A large one's would then not stay in the cache."""
+        if sum(each.nbytes for each in slopes) > _CACHE_BYTES:
+            return [self.prediction.response(each) for each in slopes]
+        together = self.prediction.response(np.concatenate(slopes, axis=1))
+        ends = itertools.accumulate(each.shape[1] for each in slopes)
+        return [together[:, end - each.shape[1] : end] for each, end in zip(slopes, ends, strict=True)]
 
     @cached_property
     def _selection(self) -> Selection:
@@ -211,10 +213,12 @@ def minimise(
     near: Field | None = None,
     most: int = _MOST_STEPS,
     enough: float = _ENOUGH,
+    nearby: bool = False,
 ) -> FitState:
     """Descend from `start`. Each tube has its own damping, so that one hard tube does not hold up the rest.
 
-    Raises `LinAlgError` if the system is singular.
+    If the optimum is `nearby`, the derivatives at the start serve throughout (the chord method). Raises `LinAlgError`
+    if the system is singular.
     """
     state = start if isinstance(start, FitState) else FitState(problem, _feasible(problem, start), near)
     damping, overall = np.zeros(len(state.x)), 0.0
@@ -237,6 +241,8 @@ def minimise(
             overall = _DAMPING_UP * overall + _LEAST_DAMPING
         else:
             return state
+        if nearby:
+            trial._jacobian = state._jacobian
         gained, state = state.cost - trial.cost, trial
         damping, overall = damping / _DAMPING_DOWN, overall / _DAMPING_DOWN
         if gained < enough:
@@ -251,12 +257,13 @@ def _stepped(state: FitState, step: Array) -> FitState:
     The robust cost hardly feels one tube, which could else be thrown off for the sake of what the others gain.
     """
     problem, own = state.problem, state.problem.ties == Tie.OWN
-    for _ in range(_MOST_RETREATS):
-        trial = FitState(problem, _feasible(problem, state.x + step), state.field)
+    trial = FitState(problem, _feasible(problem, state.x + step), state.field)
+    for _ in range(_MOST_RETREATS - 1):
         thrown = trial.squares > _THROWN * np.maximum(state.squares, problem.freedom)
         if not 0 < thrown.mean() <= 0.5:
             break
         step = np.where(own & thrown[:, None], _RETREAT * step, step)
+        trial = FitState(problem, _feasible(problem, state.x + step), state.field)
     return trial
 
 

@@ -227,7 +227,7 @@ class _Evidence:
             pull = steps[slots] @ whitening
             self.promised_fall[rows] = pull @ pull
             self.blur[rows] = max(pull @ noise @ pull / (pull @ pull + 1e-300), 1.0)
-            self.variance += np.sum((trial.reported_slopes @ covariance[:, slots] @ whitening) ** 2, axis=-1)
+            self.variance += np.sum((trial.reported_by(covariance[:, slots] @ whitening)) ** 2, axis=-1)
 
     def log_odds(self, fall: Array) -> Array:
         """Each tube's log posterior odds of the proposal, for this fall of the cost."""

@@ -78,7 +78,8 @@ class Sensitivity:
     def to_residual(self, residual: Array) -> Array:
         """The change of the results if the whitened residuals were these."""
         state = self.state
-        return state.reported_slopes @ (self.covariance @ state.gradient(residual - state.residual, self.weights))
+        step = self.covariance @ state.gradient(residual - state.residual, self.weights)
+        return state.reported_by(step[:, None])[..., 0]
 
     def to_model(self, model: BankModel) -> Array:
         """The change of the results under another model."""
@@ -132,7 +133,7 @@ def _through_shared(state: FitState, covariance: Array) -> Array:
     """The variance of the results that comes from the bank's shared parameters."""
     shared = np.unique(state.problem.slots[state.problem.ties == Tie.SHARED])
     scale = np.sqrt(np.diag(covariance)[shared])
-    across = state.reported_slopes @ covariance[:, shared] / scale
+    across = state.reported_by(covariance[:, shared] / scale)
     correlation = covariance[np.ix_(shared, shared)] / np.outer(scale, scale)
     return np.sum(across @ np.linalg.pinv(correlation, 1e-12, hermitian=True) * across, axis=-1)
 

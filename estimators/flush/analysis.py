@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +12,12 @@ from ..bank.hypotheses import Finding
 from ..bank.profiles import TOO_FEW_PIXELS, Profiles
 from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
 from ..bank.uncertainty import ModelError, Sensitivity, assess
+from ..bank.warm_start import WarmStart
 from ..inputs import Array, UnusableError
 from ..value import Value
 from .curves import FlushCurves
 from .observations import Fronts, Histories, histories_of
-from .selection import select_model
+from .selection import carried_on, select_model
 from .snapshot import FlushSettings, FlushSnapshot
 from .start import SILENT_LENGTH, FirstLook, first_look, waveform_for
 from .steps import after_settling, level_of, past_steepest
@@ -63,21 +65,23 @@ class FlushResult:
     placement: "Placement | None" = None
 
 
-def analyse(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushResult:
+def analyse(
+    snapshot: FlushSnapshot, bank: Bank, options: FlushSettings, earlier: WarmStart | None = None
+) -> FlushResult:
     """Fit a snapshot. Data that cannot give a result give every tube the reason."""
     window_s = float(np.ptp(snapshot.bins.times_s)) if len(snapshot.bins) else 0.0
     try:
         if snapshot.problem:
             raise UnusableError(snapshot.problem)
         with solvable():
-            found = _fit(snapshot, bank, options)
+            found = _fit(snapshot, bank, options, earlier or WarmStart())
     except UnusableError as reason:
         tubes = tuple(TubeResult(name, problem=str(reason)) for name in snapshot.layout.names)
         found = FlushResult(tubes, warnings=(str(reason),))
     return replace(found, window_s=window_s, warnings=(*snapshot.warnings, *found.warnings))
 
 
-def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushResult:
+def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings, earlier: WarmStart) -> FlushResult:
     profiles, settling_s = snapshot.layout.profiles(snapshot.bins, snapshot.pixels), None
     if not profiles.points:
         bins, settling_s = after_settling(profiles.bins, _upstream(profiles))
@@ -92,7 +96,8 @@ def _fit(snapshot: FlushSnapshot, bank: Bank, options: FlushSettings) -> FlushRe
         raise UnusableError(_ON_ITS_WAY)
     spline = waveform_for(histories, look, profiles.points)
     seen = Fronts(histories, spline.courses(histories.bins, histories.basis))
-    selection = select_model(bank, profiles, seen, spline, look, options.flow_model)
+    data, span_s = (bank, profiles, seen, spline, look), (histories.bins.times_s[0], histories.bins.times_s[-1])
+    selection = earlier.fitted(span_s, partial(carried_on, *data), partial(select_model, *data, options.flow_model))
     errors = _model_error(profiles, np.where(look.silent, np.inf, since), bool(settling_s))
     state, known = selection.state, assess(selection, Sensitivity(selection.state), errors, options.tolerances)
     tubes, vague = [], []

@@ -15,6 +15,7 @@ from ..bank.model import warm_up as warm_up_model
 from ..bank.profiler import Profiler
 from ..bank.regions import RegionLayout
 from ..bank.result import TubeResult
+from ..bank.warm_start import WarmStart
 from ..inputs import Array, Picture, Region
 from ..lockin import kernels
 from ..lockin.screen import Break, FrameScreen
@@ -106,7 +107,8 @@ class FlushEstimator:
     def _fit(self, record: "_Record", then: "_Record") -> FlushResult:
         fitted, snapshot = record.fitted, then.snapshot()
         if not fitted or not _same_data(snapshot, fitted[0]):
-            record.fitted = fitted = snapshot, analyse(replace(snapshot, warnings=()), self._bank, self._options)
+            found = analyse(replace(snapshot, warnings=()), self._bank, self._options, record.warm_start)
+            record.fitted = fitted = snapshot, found
         found = fitted[1]
         return replace(found, warnings=(*snapshot.warnings, *found.warnings))
 
@@ -126,6 +128,7 @@ class _Record:
         self._held: FlushSnapshot | None = None
         self.fitted: tuple[FlushSnapshot, FlushResult] | None = None
         """The last fit. It is kept here so that one which ends after a reset cannot stand for the new data."""
+        self.warm_start = WarmStart()
         self._look_s = self.last_s = -math.inf
 
     def add(self, picture: Picture) -> None:

@@ -246,7 +246,7 @@ class FlushedWalls:
         self.residual = self._free_of_gain(left)[:, :, 0]
 
     def response(self, outer: Array) -> Array:
-        return self._whitened(np.ascontiguousarray(outer).view(np.float64), self._mixing @ self._whitening)
+        return self._whitened(np.ascontiguousarray(outer).view(np.float64), self._from_field)
 
     def slope(self, column: int) -> Array:
         if column == Column.CURVATURE:
@@ -272,6 +272,10 @@ class FlushedWalls:
     def _whitening(self) -> Array:
         """Each place's matrix from a change of `plain` to that of the whitened fit."""
         return self._by_flicker * self._gains
+
+    @cached_property
+    def _from_field(self) -> Array:
+        return self._mixing @ self._whitening
 
     @staticmethod
     def _whitened(changes: Array, matrices: Array) -> Array:

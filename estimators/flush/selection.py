@@ -11,6 +11,7 @@ from ..bank.geometry import Bank
 from ..bank.hypotheses import Candidate, Hypothesis, ModelChoice, consider, decide
 from ..bank.parameters import Column, Tie
 from ..bank.profiles import Profiles
+from ..bank.warm_start import inherited
 from ..bank.waveform import Waveform
 from .observations import Fronts
 from .start import FirstLook, capacity_rates, first_problem
@@ -43,6 +44,19 @@ def select_model(
         return laminar
     prior = float(np.median(effects.laminar_prior(laminar.state)))
     return decide("laminar_ports", fitted(False), laminar, prior, everywhere(laminar.state))
+
+
+def carried_on(
+    bank: Bank, profiles: Profiles, seen: Fronts, spline: Waveform, look: FirstLook, earlier: FitState
+) -> FitState | None:
+    """An `earlier` fit's state on the present data. None if the step has since reached another tube."""
+    problem, x = first_problem(bank, profiles, seen, spline, look, earlier.x[:, Column.LAMINAR])
+    problem = problem.tied(slice(seen.inlet_columns.stop, None), Tie.SHARED)
+    same = np.array_equal(problem.ties[:, Column.DELAY], earlier.problem.ties[:, Column.DELAY])
+    if not (state := inherited(earlier, problem, x) if same else None):
+        return None
+    curved = seen.curved(seen.predict(state.x, state.field.outer))
+    return FitState(replace(state.problem, seen=curved), state.x, field=state.field)
 
 
 def _finished(rough: FitState, seen: Fronts, profiles: Profiles, ports_open: bool) -> ModelChoice:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,11 +11,13 @@ from ..bank.drives import joule_heating
 from ..bank.fit import FitState
 from ..bank.geometry import Bank, Tolerances
 from ..bank.hypotheses import Finding, ModelChoice
+from ..bank.model import BankModel
 from ..bank.parameters import Column, Tie
 from ..bank.profiles import TOO_FEW_PIXELS, Profiles
 from ..bank.result import TubeResult, misfit_warnings, solvable, tube_result
 from ..bank.sections import MultiportInTwoDimensions
 from ..bank.uncertainty import ModelError, Sensitivity, Uncertainty, assess
+from ..bank.warm_start import WarmStart
 from ..inputs import UnusableError
 from ..lockin.power import varies
 from ..lockin.series import Bins
@@ -22,7 +25,7 @@ from ..value import Value
 from .courses import PowerCourses, Regime
 from .curves import Curves
 from .observations import CHANGED, FINS_FLOOR, MODEL_FLOOR, Projections, bank_mean, observe, rough_offset
-from .selection import select_model
+from .selection import carried_on, select_model
 from .settings import PeriodicSettings
 from .snapshot import HeatedWindow, PeriodicSnapshot
 from .start import LONGEST_LEAD_S
@@ -74,10 +77,13 @@ class BankResult:
     placement: "Placement | None" = None
 
 
-def analyse(snapshot: PeriodicSnapshot, bank: Bank, options: PeriodicSettings) -> BankResult:
+def analyse(
+    snapshot: PeriodicSnapshot, bank: Bank, options: PeriodicSettings, earlier: WarmStart | None = None
+) -> BankResult:
     """Fit a snapshot. Data that cannot give a result give every tube the reason."""
     try:
-        window, fit = HeatedWindow(snapshot, options.clock_offset_s or 0.0), _Fit(snapshot, bank, options)
+        window = HeatedWindow(snapshot, options.clock_offset_s or 0.0)
+        fit = _Fit(snapshot, bank, options, earlier or WarmStart())
         if not window.is_steady:
             try:
                 found = fit.result(*window.transient(), window.notes)
@@ -133,6 +139,7 @@ class _Fit:
     snapshot: PeriodicSnapshot
     bank: Bank
     options: PeriodicSettings
+    earlier: WarmStart
 
     def result(self, power: PowerCourses, bins: Bins, notes: tuple[str, ...], unsettled: bool = False) -> BankResult:
         profiles = self.snapshot.layout.profiles(bins, self.snapshot.pixels)
@@ -142,13 +149,13 @@ class _Fit:
         model = profiles.model(self.bank, joule_heating(profiles.shares), power.nodes)
         with solvable():
             seen, problems = self._observed(power, profiles, offset_s, unsettled)
-            selection = select_model(model, seen, self.options, profiles.adjacent)
+            selection = self._selected(model, seen, profiles.adjacent)
             _check_start(selection, power)
             found_s = float(selection.state.x[0, Column.OFFSET])
             if abs(found_s - offset_s) * np.abs(power.nodes).max() > 1:
                 # The components were chosen for another offset, and would pass some of the signal off as noise.
                 seen, problems = self._observed(power, profiles, found_s, unsettled)
-                selection = select_model(model, seen, self.options, profiles.adjacent)
+                selection = self._selected(model, seen, profiles.adjacent)
             known = uncertainty_of(selection, seen, self.options.tolerances, profiles.placement)
         state, fluid_tolerance = selection.state, self.options.tolerances.fluid_heat_capacity
         tubes = tuple(
@@ -171,6 +178,11 @@ class _Fit:
             findings=selection.findings,
             placement=profiles.placement,
         )
+
+    def _selected(self, model: BankModel, seen: Projections, adjacent: bool) -> ModelChoice:
+        times, data = seen.bins.times_s, (model, seen, self.options)
+        heated_s = max(times[0], seen.power.onset_s - seen.offset_s), times[-1]
+        return self.earlier.fitted(heated_s, partial(carried_on, *data), partial(select_model, *data, adjacent))
 
     def _observed(
         self, power: PowerCourses, profiles: Profiles, offset_s: float, unsettled: bool

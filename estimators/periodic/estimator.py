@@ -9,6 +9,7 @@ from ..bank.geometry import Bank, BankView, CoreView
 from ..bank.layouts import camera_layout
 from ..bank.model import warm_up as warm_up_model
 from ..bank.profiler import Profiler
+from ..bank.warm_start import WarmStart
 from ..inputs import Array, Picture, Region
 from ..lockin import kernels, rolling
 from ..lockin.power import LONGEST_SEARCH_S
@@ -71,7 +72,7 @@ class PeriodicEstimator:
         self._profiler = Profiler(self._layout.boxes())
         time_bins = max(TIME_BINS, round(_BINS_A_PERIOD * self._options.window_periods))
         self._series = BinnedSeries(self._profiler.size, time_bins, LONGEST_SEARCH_S)
-        self._segment = 0
+        self._segment, self._warm_start = 0, WarmStart()
 
     def add_samples(self, channel: str, times_s: Array, values: Array) -> None:
         """Take readings of `power_w`, the whole bank's. Other channels are ignored."""
@@ -125,8 +126,8 @@ class PeriodicEstimator:
     def deferred(self) -> Callable[[], BankResult]:
         """A function that gives the present `result`, in any thread and whatever data come meanwhile."""
         if self._shape:
-            snapshot = self._snapshot_later()
-            return lambda: analyse(snapshot(), self._bank, self._options)
+            snapshot, earlier = self._snapshot_later(), self._warm_start
+            return lambda: analyse(snapshot(), self._bank, self._options, earlier)
         return partial(unmeasured, self._view.names, TOO_FEW_FRAMES)
 
 

@@ -13,6 +13,7 @@ from ..bank.hypotheses import Candidate, Hypothesis, ModelChoice, consider, cons
 from ..bank.model import BankModel
 from ..bank.parameters import Column, Tie
 from ..bank.problem import Problem
+from ..bank.warm_start import inherited
 from ..inputs import Array
 from .observations import Projections
 from .settings import PeriodicSettings
@@ -63,6 +64,21 @@ def select_model(model: BankModel, seen: Projections, options: PeriodicSettings,
         if lumped.cost - resolved.cost < effects.DECISIVE
         else _in_full(seen, options, ModelChoice(lumped))
     )
+
+
+def carried_on(model: BankModel, seen: Projections, options: PeriodicSettings, earlier: FitState) -> FitState | None:
+    """An `earlier` fit's state on the present data. None if those call for another kind of fit."""
+    before = earlier.problem.seen
+    if not isinstance(before, Projections) or _kind(before) != _kind(seen):
+        return None
+    problem, x = first_problem(model, seen, options, earlier.x[:, Column.LAMINAR] > 0)
+    if earlier.problem.ties[0, before.inlet_columns].any() and not problem.ties[0, seen.inlet_columns].any():
+        problem = replace(problem, model=with_inlet(problem.model, seen)).tied(seen.inlet_columns, Tie.SHARED)
+    return inherited(earlier, problem, x)
+
+
+def _kind(seen: Projections) -> tuple[object, ...]:
+    return seen.power.regime, seen.power.began_unseen, bool(seen.power.opening_w), seen.inlet and seen.inlet.unsettled
 
 
 def _ports_open(model: BankModel, options: PeriodicSettings) -> bool:

@@ -18,7 +18,7 @@ from tubewatch.estimators import (
     Slab,
     Wall,
 )
-from tubewatch.estimators.bank import fit
+from tubewatch.estimators.bank import fit, warm_start
 
 SECTION, WALL = Slab(0.016, 0.001, 0.0005), Wall(60.0, 7900, 500)
 BANK = Bank(SECTION, WALL, 2.0, Fluid(998.2, 4184, 0.598, 0.001))
@@ -122,3 +122,17 @@ def test_two_probes_in_any_order_give_the_flow():
     rows = 20 + np.array([9.0, 10.0]) * walls(0.03)[:, [-1, 0]] + np.random.default_rng(0).normal(0, 0.02, (140, 2))
     (found,) = fed(rows[:, None] + 273.15, ProbeView((PLACES[-1], PLACES[0]))).result().tubes
     assert found.flow.value == pytest.approx(0.03, rel=0.02) and found.flow.std > 0.02 * 0.03
+
+
+def test_an_update_from_a_warm_start_agrees_with_a_full_fit_of_the_same_data(monkeypatch):
+    monkeypatch.setattr(warm_start, "FEWEST_TUBES", 3)
+    frames = frames_of()
+    estimator = fed(frames[:84])
+    first = estimator.result()
+    for time_s, frame in zip(TIMES[84:94], frames[84:], strict=False):
+        estimator.add_frame(Picture(time_s, frame))
+    updated, full = estimator.result(), fed(frames[:94]).result()
+    assert updated.findings is first.findings and updated.window_s == full.window_s > first.window_s
+    for tube, expected in zip(updated.tubes, full.tubes, strict=True):
+        assert tube.flow.value == pytest.approx(expected.flow.value, abs=expected.flow.std / 2)
+        assert tube.flow.std == pytest.approx(expected.flow.std, rel=0.1)

@@ -15,6 +15,7 @@ from tubewatch.estimators import (
     Tolerances,
     Wall,
 )
+from tubewatch.estimators.bank import warm_start
 
 HS, FLOWS = np.array([2000.0, 1500.0, 2600.0]), np.array([0.012, 0.008, 0.015])
 BANK = Bank(Slab(0.016, 0.001, 0.0005), Wall(15, 7900, 500), 0.3, Fluid(998.2, 4184, 0.598, 0.001))
@@ -148,3 +149,32 @@ def test_a_view_past_the_heated_length_or_outside_the_picture_is_refused():
         PeriodicEstimator(BANK, BankView(REGIONS, 0.01, 0.06, "bottom"))
     with pytest.raises(ValueError, match="outside the picture"):
         fed(frames_of()[:, :20])
+
+
+def two_results(frames, first):
+    """The results after so many frames, and then after all."""
+    estimator = fed(frames[:first])
+    earlier = estimator.result()
+    for time_s, frame in zip(TIMES[first:], frames[first:], strict=True):
+        estimator.add_frame(Picture(time_s, frame))
+    return earlier, estimator.result()
+
+
+def test_an_update_keeps_the_last_full_fits_findings_and_follows_the_new_data(monkeypatch):
+    monkeypatch.setattr(warm_start, "FEWEST_TUBES", 3)
+    (earlier, updated), full = two_results(frames_of(), 240), fed(frames_of()).result()
+    assert updated.findings is earlier.findings
+    assert np.abs(values(updated) - values(full)).max() < 0.1 * np.abs(values(earlier) - values(full)).max()
+
+
+@pytest.mark.parametrize(
+    ("fewest_tubes", "first", "swing"),
+    [(4, 240, 1.0), (3, 180, 1.0), (3, 240, 1.5)],
+    ids=["a small bank", "much new data", "a tube that no longer fits"],
+)
+def test_a_full_fit_is_made_in_place_of_an_update_for(monkeypatch, fewest_tubes, first, swing):
+    monkeypatch.setattr(warm_start, "FEWEST_TUBES", fewest_tubes)
+    frames = frames_of()
+    frames[first:, 10:20, :3] = 300 + swing * (frames[first:, 10:20, :3] - 300)
+    later, full = two_results(frames, first)[1], fed(frames).result()
+    assert (later.tubes, later.findings) == (full.tubes, full.findings)
