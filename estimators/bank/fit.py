@@ -213,17 +213,18 @@ def minimise(
     near: Field | None = None,
     most: int = _MOST_STEPS,
     enough: float = _ENOUGH,
-    nearby: bool = False,
+    nearby: FitState | None = None,
 ) -> FitState:
     """Descend from `start`. Each tube has its own damping, so that one hard tube does not hold up the rest.
 
-    If the optimum is `nearby`, the derivatives at the start serve throughout (the chord method). Raises `LinAlgError`
-    if the system is singular.
+    The derivatives of a state that is `nearby`, on the same data, serve throughout (the chord method). Raises
+    `LinAlgError` if the system is singular.
     """
     state = start if isinstance(start, FitState) else FitState(problem, _feasible(problem, start), near)
     damping, overall = np.zeros(len(state.x)), 0.0
     own, enough = problem.ties == Tie.OWN, max(enough, problem.enough * len(state.x))
     for _ in range(most):
+        state._jacobian = (nearby or state)._jacobian
         matrix, right = state.normal(state.weights)
         diagonal, matrix, limits = matrix.diagonal(), state.anchored(matrix), _limits(state, problem.stride)
         for attempt in range(_MOST_DAMPINGS):
@@ -241,13 +242,12 @@ def minimise(
             overall = _DAMPING_UP * overall + _LEAST_DAMPING
         else:
             return state
-        if nearby:
-            trial._jacobian = state._jacobian
         gained, state = state.cost - trial.cost, trial
         damping, overall = damping / _DAMPING_DOWN, overall / _DAMPING_DOWN
         if gained < enough:
             state.converged = not attempt
             break
+    state._jacobian = (nearby or state)._jacobian
     return state
 
 

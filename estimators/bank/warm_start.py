@@ -80,19 +80,20 @@ def inherited(earlier: FitState, fresh: Problem, x: Array) -> FitState | None:
 
 
 def _updated(full: ModelChoice, start: Callable[[FitState], FitState | None]) -> ModelChoice | None:
-    if not (state := start(full.state)):
+    if not (first := start(full.state)):
         return None
-    updated = full.moved_to(state := minimise(state.problem, state, most=_MOST_STEPS, nearby=True))
-    if state.problem.model.passes is not None or not np.array_equal(effects.layered(state), state.x):
-        updated = effects.settled(updated)
-    if not _is_alike(full.state, state := updated.state):
+    state = minimise(first.problem, first, most=_MOST_STEPS, nearby=first)
+    x, model = effects.layered(state), state.problem.model.fed(state.x, state.field)
+    if model is not state.problem.model or not np.array_equal(x, state.x):
+        state = minimise(replace(state.problem, model=model), x, state.field, _MOST_STEPS, nearby=first)
+    if not _is_alike(full.state, state):
         return None
     # The descent may stop where it began, so what it leaves of the way to the optimum counts as doubt.
     linear = state.linearised()
     left = state.reported_change(linear.step)
     uneven = left - np.median(left, axis=0)
     if state.converged or np.all(uneven**2 <= _MOST_LEFT**2 * state.reported_variance(linear.covariance)):
-        return replace(updated, doubt=updated.doubt + left**2)
+        return replace(full, state=state, doubt=full.doubt + left**2)
     return None
 
 
