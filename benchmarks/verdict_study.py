@@ -149,7 +149,7 @@ def main(
     layout: Annotated[list[str] | None, typer.Option(help="Only the designs of this layout, such as regions.")] = None,
     designs: Annotated[int, typer.Option(min=1, help="How many designs for each method.")] = 250,
     views: Annotated[int, typer.Option(min=1, max=100, help="Healthy parts a design, and as many faulty.")] = 2,
-    first: Annotated[int, typer.Option(min=0, help="The first design's number. Lower ones served for tuning.")] = 1000,
+    first: Annotated[int, typer.Option(min=0, help="The first design's number. Lower ones served for tuning.")] = 2000,
     update_s: Annotated[float, typer.Option(min=0.1, help="Time between two fits of a part.")] = 1.0,
     first_fit_s: Annotated[float, typer.Option(min=0, help="From the step or switching on to the first fit.")] = 3.0,
     without: Annotated[list[str] | None, typer.Option(metavar="KEY", help="Leave this effect's key out.")] = None,

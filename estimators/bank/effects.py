@@ -72,7 +72,10 @@ def choose_ports(
 
     if abs(lumped.cost - laminar.cost) > _BEYOND_DOUBT:
         rough = decided(ModelChoice(lumped), ModelChoice(laminar))
-        return finish(replace(first := begin(rough.state), findings=rough.findings + first.findings))
+        found = finish(replace(first := begin(rough.state), findings=rough.findings + first.findings))
+        if rough.state is laminar or np.median(found.state.excess) < SUSPECT:
+            return found
+        return decided(replace(found, findings=found.findings[1:]), finish(begin(laminar)))  # It may have begun badly.
     pair = begin(lumped), begin(laminar)
     better, worse = sorted(float(np.median(each.state.squares / each.state.problem.freedom)) for each in pair)
     excess = decided(*pair).state.excess
@@ -91,13 +94,15 @@ def layered(state: FitState) -> Array:
     return x
 
 
-def eased(state: FitState) -> FitState:
+def eased(state: FitState, every_tube: bool = False) -> FitState:
     """A descent from far off, in stages that trust the data only as much as most tubes fit them (graduated
     non-convexity). At full weight the robust cost would be nearly flat, and give tubes up for lost.
+
+    With `every_tube`, the first stage trusts them only as much as the worst tube fits.
     """
     problem, before = state.problem, math.inf
-    for _ in range(_MOST_STAGES):
-        misfit = float(np.quantile((state.squares / problem.freedom)[problem.visible], _MOST_TUBES))
+    for share in [1.0] * every_tube + [_MOST_TUBES] * _MOST_STAGES:
+        misfit = float(np.quantile((state.squares / problem.freedom)[problem.visible], share))
         if not _FITS < misfit < _PROGRESS * before:
             break
         soft = replace(problem, seen=problem.seen.softened(math.sqrt(misfit)))

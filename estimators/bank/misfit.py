@@ -11,6 +11,8 @@ _SMOOTH_ORDERS = 6
 _CHANCE = 3.0
 """Standard deviations of χ² that are put down to chance."""
 _HIDDEN_PARAMETERS = 2
+_SHARPEST_AT = 12
+"""More tubes than this make the test of their sum no sharper, or it would find the model's own small errors."""
 WELL_ABOVE = 2.0
 """The reduced χ², beyond chance, from which the model does not fit."""
 STRUCTURED = 4.0
@@ -50,9 +52,10 @@ def misfit_of(state: FitState) -> Misfit:
     if visible.sum() > 2:
         # A fault of the model that is too faint in one tube still shows in the sum of all.
         sound = visible & ~fails
-        alike = np.sum(np.sum(smooth[sound], axis=0) ** 2) / max(sound.sum(), 1)
+        tubes = max(int(sound.sum()), 1)
+        alike = np.sum(np.sum(smooth[sound], axis=0) ** 2) / tubes
         count = np.median(smooth_count[visible])
-        if _beyond_chance(alike, count) > (STRUCTURED - 1) * count * np.sqrt(max(sound.sum(), 1)):
+        if _beyond_chance(alike, count) > (STRUCTURED - 1) * count * tubes / np.sqrt(min(tubes, _SHARPEST_AT)):
             fails = visible
         if np.mean(fails[visible]) > 0.5:  # Shared parameters pass the misfit on.
             fails = visible

@@ -22,8 +22,8 @@ _WEAKEST_INLET_COMPONENT = 0.01
 _MOST_STEPS = 6
 MODEL_FLOOR, FINS_FLOOR = 3e-4, 1.3e-3
 """The model's own error in one bin, as a fraction of the signal there: of a wall, and of one seen with its fins."""
-_UNSETTLED_FLOOR = 1e-3
-"""Its further error for a part that was not at rest, which is alike in all tubes."""
+_UNSETTLED_FLOOR, _ALIKE = 1e-3, 0.6
+"""Its further error for a part that was not at rest, and the share of that variance which is alike in all tubes."""
 _PERIODS_A_DEGREE, _HIGHEST_DEGREE = 1.5, 8
 _SETTLING_RATES, _SETTLED = np.array([1.0, 2.5, 6.0, 15.0]), 8  # multiples of ω; time constants
 _DRIFTS_AFTER_S = 30
@@ -401,7 +401,8 @@ def observe(
     power_of_signal = np.sum(values**2, axis=-1).ravel()
     variance += floor**2 * power_of_signal + 1e-14
     if inlet and inlet.unsettled:
-        variance, alike = (each + _UNSETTLED_FLOOR**2 * power_of_signal for each in (variance, alike))
+        variance += _UNSETTLED_FLOOR**2 * power_of_signal
+        alike += _ALIKE * _UNSETTLED_FLOOR**2 * power_of_signal
     weights = (usable / np.sqrt(variance)).reshape(pixels.shape)
     expected = 1 / np.sum(weights**2) + stripes**2 / len(weights)
     flicker = shared @ shared / room * persistence(shared, room)

@@ -1,6 +1,6 @@
 """The periodic method's hypotheses, and the order in which they are tried."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -96,11 +96,11 @@ def _blunted(seen: Projections) -> Projections:
 
 
 def _in_full(
-    seen: Projections, options: PeriodicSettings, selection: ModelChoice, bench: Iterable[Hypothesis] = ()
+    seen: Projections, options: PeriodicSettings, selection: ModelChoice, bench: Sequence[Hypothesis] = ()
 ) -> ModelChoice:
     """A rough fit carried on with all the data at their full weight, and with these effects of a `bench`."""
     rough = selection.state
-    problem = _stated(rough, options)
+    problem = _stated(rough, options, bool(seen.inlet and seen.inlet.unsettled))
     problem = replace(problem, seen=seen, anchor=_anchor(rough), ties=problem.ties.copy())
     problem.ties[:, seen.inlet_columns.stop :] = Tie.SHARED
     return selection.moved_to(_with_all(bench, FitState(problem, effects.layered(rough), rough.field)))
@@ -155,24 +155,25 @@ def _on_a_real_bench(selection: ModelChoice, bench: list[Hypothesis], allowance:
     return consider(selection, [effects.FRESH_START, _CLAMP_CONTACT])
 
 
-def _with_all(bench: Iterable[Hypothesis], state: FitState) -> FitState:
+def _with_all(bench: Sequence[Hypothesis], state: FitState) -> FitState:
     """The fit carried on with all of these effects."""
     for effect in bench:
         if offer := effect.propose(state):
             same = offer.problem.model is state.problem.model
             state = state.under(offer.problem) if same else FitState(offer.problem, state.x)
-    return effects.eased(state)
+    return effects.eased(state, every_tube=bool(bench))
 
 
-def _stated(rough: FitState, options: PeriodicSettings) -> Problem:
+def _stated(rough: FitState, options: PeriodicSettings, unsettled: bool) -> Problem:
     """The problem with what the rig states in place of hypotheses, and with what unseen tubes need."""
     problem, rates = rough.problem, np.exp(rough.x[:, Column.RATE])
     model = replace(problem.model, reference_rate=float(np.quantile(rates, _TYPICAL_RATE)))
     problem = replace(problem, model=(options.two_dimensional and model.in_two_dimensions(rough.x)) or model)
     if options.developing and not model.bank.boiling:
         problem = problem.freed(Column.ENTRANCE, ~effects.laminar_tubes(rough))
-    if effects.laminar_tubes(rough).mean() > 0.5 and options.clock_offset_s is None:
-        # A laminar port's h follows from its flow, which tells the bank's gain from the clock offset.
+    if (effects.laminar_tubes(rough).mean() > 0.5 or unsettled) and options.clock_offset_s is None:
+        # A laminar port's h follows from its flow, and a warm part's decay shows h. Either tells the bank's gain from
+        # the clock offset.
         problem = problem.freed(Column.COMMON).with_prior(Column.COMMON, _PAINT_BATCH_SPREAD)
     problem = replace(problem, enough=_ENOUGH) if effects.laminar_tubes(rough).any() else problem
     problem = effects.with_fins_in_view(problem)
