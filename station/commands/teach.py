@@ -67,12 +67,13 @@ def _numbers(option: str, text: str) -> set[int]:
 def _saved(rig: "Rig", folder: Path, request: "TeachIn") -> str:
     """Save here if the station is stopped, and else through its monitor, which is the only writer."""
     from ...stream.queries import EventQuery
-    from ...stream.store_writer import StoreInUseError, StoreWriter
+    from ...stream.store import Store
+    from ...stream.store_writer import StoreInUseError, writer_for_upkeep
     from ..monitor.revisions import Revisions
     from ..rig.catalog import RigCatalog, load_recipes
 
     try:
-        with StoreWriter(folder) as writer:
+        with writer_for_upkeep(Store(folder)) as writer:
             trail, now_ns = writer.store.find_events(EventQuery(("change",))), time.time_ns()
             revisions = Revisions(RigCatalog(writer, rig, load_recipes(rig)), writer.store, trail, time.time_ns)
             for event in revisions.opening(now_ns):

@@ -11,6 +11,7 @@ from support.stores import NORMAL_SHARES, production, stored
 from tubewatch.station.quality import teaching
 from tubewatch.station.rig import load_rig
 from tubewatch.stream.audit import audit_rows
+from tubewatch.stream.backup import back_up
 from tubewatch.stream.errors import InputError
 from tubewatch.stream.requests import StartPart, TeachIn
 from tubewatch.stream.results import Result
@@ -57,6 +58,14 @@ def test_an_outlier_is_named_and_never_widens_a_limit_past_the_recipe_s(store):
 def test_only_enough_good_parts_of_the_recipe_teach(store, more, words):
     with pytest.raises(InputError, match=words):
         teaching.propose(store, bank(), None, [*range(1, 10), *more], 0.05)
+
+
+def test_saving_is_refused_in_a_backup_which_stays_one(store, tmp_path):
+    (tmp_path / "rig.toml").write_text(text := bank_text(parts={"trigger": "request"}))
+    back_up(store, tmp_path / "copy")
+    run = in_process("teach", tmp_path / "rig.toml", tmp_path / "copy", "--parts", "1-30", "--save")
+    assert run.returncode == 2 and "is a backup" in run.stderr
+    assert (tmp_path / "rig.toml").read_text() == text and back_up(store, tmp_path / "copy").files == 0
 
 
 @pytest.mark.slow
