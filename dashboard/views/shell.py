@@ -32,7 +32,7 @@ def _tally(result: Result) -> str:
     if unseen := statuses.count("no_data"):
         return f"{unseen} of {total} not measured"
     if undecided := statuses.count("undecided"):
-        return f"{undecided} of {total} too close to call"
+        return f"{undecided} of {total} undecided"
     if result.verdict is None:
         return "The rig sets no limits"
     return f"{total} within limits" if result.verdict == "pass" else "The data cannot decide"
