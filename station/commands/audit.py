@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from .terminal import printable
+
 
 def audit(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
@@ -23,6 +25,6 @@ def audit(
         typer.echo(f"Wrote {export(map(audit_batch, batches), AUDIT, to)} rows to {to}")
         return
     for event in (event for events in batches for event in events):
-        typer.echo(f"{wording.moment(event.wall_ns)}  {event.user or wording.NOTHING}  {event.text}")
+        typer.echo(printable(f"{wording.moment(event.wall_ns)}  {event.user or wording.NOTHING}  {event.text}"))
         for change in changed_in(event).changes:
-            typer.echo(f"    {change}")
+            typer.echo(f"    {printable(change)}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...stream.errors import InputError
-from .terminal import Set, print_json
+from .terminal import Set, print_json, printable
 
 if TYPE_CHECKING:
     from ..check.findings import SourceFinding
@@ -48,8 +48,7 @@ def check(
         for finding in findings:
             typer.echo(f"\n{finding.name} ({finding.driver})")
             for label, text in _lines(finding, loaded.camera.live):
-                # Devices name themselves, and what they send must not steer the terminal.
-                typer.echo(f"  {label:<13} {''.join(c if c.isprintable() else '?' for c in text)}")
+                typer.echo(f"  {label:<13} {printable(text)}")
         typer.echo(f"\nNOT READY: see {' and '.join(failed)}." if failed else "\nReady.")
     raise typer.Exit(1 if failed else 0)
 

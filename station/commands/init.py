@@ -92,7 +92,18 @@ def init(
     name = recording.resolve().stem if recording else f"{driver} camera"
     log = _relative(electrical, to.parent) if electrical else None
     shape = frames[0].shape[0], frames[0].shape[1]
-    text = starter_text(Starter(name, method, keys | paths, wanted, shape, regions, log, guess))
+    text = starter_text(
+        Starter(
+            name=name,
+            method=method,
+            camera=keys | paths,
+            wanted=wanted,
+            shape=shape,
+            regions=regions,
+            log=log,
+            core=guess,
+        )
+    )
     if prints:
         typer.echo(text.encode(errors="replace"), nl=False)
     else:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...stream.errors import InputError
-from .terminal import print_json
+from .terminal import print_json, printable
 
 if TYPE_CHECKING:
     from ...drivers.files.recording import Options, Recording
@@ -231,5 +231,4 @@ def _print(report: dict[str, Any], pixel: tuple[int, int] | None) -> None:
     width = max(map(len, lines))
     for name, value in lines.items():
         if value:
-            text = "".join(letter if letter.isprintable() else "?" for letter in str(value))
-            typer.echo(f"{name:<{width}}  {text}")
+            typer.echo(f"{name:<{width}}  {printable(value)}")

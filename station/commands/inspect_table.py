@@ -14,6 +14,7 @@ from ...drivers.files.cells import is_number, split_unit
 from ...drivers.files.tables import DataTable, read_table
 from ...drivers.files.timing import TimeColumn, TimeUnit
 from ...stream.errors import InputError
+from .terminal import printable
 
 _SYMBOLS = {"c": "°C", "v": "V", "a": "A", "w": "W", "kg_s": "kg/s", "m3_s": "m³/s", "w_k": "W/K", "pa": "Pa"}
 
@@ -108,16 +109,12 @@ def print_table_report(report: dict[str, Any]) -> None:
             f"{time['duration_s']:g} s from {time['started_at'] or format(time['first_s'], 'g') + ' s'}{step}"
         )
     for name, value in lines.items():
-        console.print(f"{name:<6}  {_printable(value)}", soft_wrap=True)
+        console.print(f"{name:<6}  {printable(value)}", soft_wrap=True)
     table = Table("column", "unit stated in", "first value", "read as", "missing", box=box.SIMPLE_HEAD)
     for column in report["columns"]:
         first = f"({column['holds']})" if column["first"] is None else f"{column['first']:g}"
         read_as = "" if column["read_as"] is None else f"{column['read_as']:g} {column['read_in']}"
         unit = column["unit"] if column["holds"] != "text" else None
         cells = (column["name"], unit and column["unit_from"], first, read_as, column["missing"])
-        table.add_row(*(Text(_printable(cell or "")) for cell in cells))
+        table.add_row(*(Text(printable(cell or "")) for cell in cells))
     console.print(table)
-
-
-def _printable(value: object) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in str(value))

@@ -52,13 +52,13 @@ def run(
     # A live station comes back to the same store, so that its alarms and part numbers carry on.
     folder = store or loaded.store.folder or station.run_folder(loaded.name, dated=not live)
     launch = Launch(
-        str(rig),
-        loaded.text,
-        addresses_for(loaded, whole=not only),
-        str(folder),
-        station.port_of(port, loaded),
-        station.speed_of(speed),
-        record or loaded.store.record,
+        rig_path=str(rig),
+        rig_text=loaded.text,
+        addresses=addresses_for(loaded, whole=not only),
+        store=str(folder),
+        port=station.port_of(port, loaded),
+        speed=station.speed_of(speed),
+        record=record or loaded.store.record,
     )
     total_s = None if live or only else duration_s(loaded)
     station.supervise(launch, loaded, list(dict.fromkeys(only or roles)), exit_at_end, total_s)

@@ -44,6 +44,11 @@ def index_with_progress(store: "Store") -> None:
                     advance(total - sum(map(store.index.backlog, KEPT_TABLES)))
 
 
+def printable(value: object) -> str:
+    """Text from a file, a device or a user, with `?` for each control character, which could steer the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in str(value))
+
+
 def print_json(value: Any) -> None:
     """Print strict JSON in UTF-8, whatever the terminal's code page. NaN becomes null."""
     sys.stdout.flush()
