@@ -127,8 +127,9 @@ def measure(seconds: float = 600) -> list[Row]:
         Path(folder, "rig.toml").write_text(record(Path(camera, "frames")))
         with (
             Station(folder, "run", "rig.toml", "--record", env=looped.install(Path(folder))) as station,
-            contextlib.closing(Viewer(browser, station.url)),
+            contextlib.closing(Viewer(browser, station.url)) as viewer,
         ):
+            viewer(".picture.lit").first.wait_for()
             return rows_of(watch(station, max(1, round(seconds / CYCLE_S))))
 
 
