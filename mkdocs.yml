@@ -16,7 +16,6 @@ theme:
 
 markdown_extensions:
   - toc: { permalink: true }
-  - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight: { noclasses: true }
   - pymdownx.superfences
 

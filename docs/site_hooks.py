@@ -1,10 +1,8 @@
-"""MkDocs hooks: pages from outside docs/, and equations as MathML, which a browser draws without a script."""
+"""MkDocs hooks: the site's pages from outside docs/, and the links to them."""
 
-import html
 import posixpath
 import re
 
-from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
@@ -12,7 +10,6 @@ from mkdocs.structure.pages import Page
 OUTSIDE = {"../CHANGELOG.md": "reference/changelog.md", "../replay_data/README.md": "reference/examples.md"}
 """Each such page's real path from docs/, and its place on the site."""
 _LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
-_EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
@@ -31,10 +28,3 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
         return posixpath.relpath(f"/{OUTSIDE.get(target, target)}", f"/{posixpath.dirname(here)}")
 
     return _LINK.sub(on_site, markdown)
-
-
-def on_page_content(content: str, **_: object) -> str:
-    """Convert the LaTeX that arithmatex has marked."""
-    return _EQUATION.sub(
-        lambda found: convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline"), content
-    )
