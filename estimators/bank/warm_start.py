@@ -1,7 +1,7 @@
 """Warm starts: a large bank's fit is carried on from its last full one, with the hypotheses that were chosen there.
 
 Such an update fits every parameter anew, and keeps the earlier findings and the doubt that they left. It is given up
-for a full fit if much of the window is new, if the data fit worse than they did, or if a tube has changed.
+for a full fit if either end of the window has moved far, if the data fit worse than they did, or if a tube has changed.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from .problem import Problem
 
 FEWEST_TUBES = 24
 """A smaller bank is quick to fit in full, and then its result does not depend on when earlier fits were made."""
-_MOST_NEW = 0.25  # of the window
+_MOST_SHIFT = 0.25  # of the window's length, at either end
 _MOST_WORSE = 1.1  # times the median tube's reduced χ²
 _MOST_MOVED = 0.1  # of a tube's h or flow, or of the median tube's if that is more
 _MOST_LEFT = 2.0  # beyond what all tubes share, in standard deviations of the noise alone
@@ -30,8 +30,8 @@ class WarmStart:
     """The last full fit of one run of data."""
 
     def __init__(self) -> None:
-        self._known: tuple[ModelChoice | None, float] = None, -np.inf
-        """The fit and the time of its last data. They change together, as an abandoned fit may still be running."""
+        self._known: tuple[ModelChoice | None, tuple[float, float]] = None, (-np.inf, -np.inf)
+        """The fit and the span of its data. They change together, as an abandoned fit may still be running."""
 
     def fitted(
         self, span_s: tuple[float, float], start: Callable[[FitState], FitState | None], full: Callable[[], ModelChoice]
@@ -40,14 +40,14 @@ class WarmStart:
 
         `start` gives the earlier fit's state on the present data, or None if those are of another kind.
         """
-        (first_s, last_s), (earlier, then_s) = span_s, self._known
-        if earlier and 0 < last_s - then_s <= _MOST_NEW * (last_s - first_s):
+        earlier, earlier_span_s = self._known
+        if earlier and _continues(earlier_span_s, span_s):
             with suppress(np.linalg.LinAlgError):
                 if updated := _updated(earlier, start):
                     return updated
         state = (selection := full()).state
         sound = len(state.x) >= FEWEST_TUBES and np.median(state.excess) < effects.SUSPECT
-        self._known = selection if sound else None, last_s
+        self._known = selection if sound else None, span_s
         return selection
 
 
@@ -77,6 +77,12 @@ def inherited(earlier: FitState, fresh: Problem, x: Array) -> FitState | None:
         if linear.fall < problem.freedom.sum():
             break
     return FitState(problem, x, field=field)
+
+
+def _continues(before_s: tuple[float, float], now_s: tuple[float, float]) -> bool:
+    """Whether a window holds later data, and is otherwise much the same. That of a new step begins elsewhere."""
+    most_s = _MOST_SHIFT * (now_s[1] - now_s[0])
+    return abs(now_s[0] - before_s[0]) <= most_s and 0 < now_s[1] - before_s[1] <= most_s
 
 
 def _updated(full: ModelChoice, start: Callable[[FitState], FitState | None]) -> ModelChoice | None:
