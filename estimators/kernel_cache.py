@@ -2,7 +2,9 @@
 
 import logging
 import os
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -31,13 +33,28 @@ def kernel(function: Function) -> Function:
     return njit(cache=True, nogil=True, **_LEAN)(function)
 
 
+def kernel_using(source: str) -> Callable[[Function], Function]:
+    """`kernel` for functions into which code from another `source` file is compiled.
+
+    Numba's cache watches only a function's own file. It names its entries after the function, so that name gets the
+    other file's checksum.
+    """
+    checksum = zlib.crc32(Path(source).read_bytes())
+
+    def compiled(function: Function) -> Function:
+        function.__qualname__ += f"_{checksum:08x}"
+        return kernel(function)
+
+    return compiled
+
+
 def fused_kernel(function: Function) -> Function:
-    """The same, free to round a product and a sum only once."""
+    """A `kernel` that is free to round a product and a sum only once."""
     return njit(cache=True, nogil=True, fastmath={"contract"}, **_LEAN)(function)
 
 
 def inner_kernel(function: Function) -> Function:
-    """The same for a function that only kernels call. It is cached as part of them."""
+    """A function that only kernels call. It is cached as part of them."""
     return njit(cache=False, no_cpython_wrapper=True, **_LEAN)(function)
 
 

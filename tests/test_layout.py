@@ -83,7 +83,7 @@ def test_no_modules_import_each_other_in_a_cycle():
 
 
 def test_estimators_touch_no_sockets_files_or_rigs():
-    # kernel_cache.py only asks whether Numba can keep its compiled code.
+    # kernel_cache.py only looks after Numba's cache of compiled code.
     paths = [path for path in (ROOT / "estimators").rglob("*.py") if path.name != "kernel_cache.py"]
     used = {name.split(".")[0] for path in paths for name in imports(path)}
     assert not used & {"zmq", "socket", "pathlib", "pydantic", "tomllib", "pyarrow"}

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inputs import Array
-from ..kernel_cache import inner_kernel, kernel
+from ..kernel_cache import inner_kernel
 from . import lanes
-from .lanes import inverse, read, squared, write, zero
+from .lanes import inverse, kernel, read, squared, write, zero
 
 MEAN, FLUX = range(2)
 _PIVOT, _FROM_FLUID, _TO_FLUID, _FLUX, _FLUX_FLUID, _CARRY, _WEIGHT, _FROM_WALL = range(8)

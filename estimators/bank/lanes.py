@@ -4,7 +4,7 @@ The compiler does not vectorise complex arithmetic over a few nodes by itself. `
 real and the imaginary parts, which it splits into whatever registers the processor has. They add, subtract and
 multiply with each other and with floats. In an array of floats, `Lanes` take a last axis of 2 x `WIDTH`.
 
-Numba's disk cache does not notice a change of this file: touch the kernels' own files too.
+Compile functions that use them with this module's `kernel`, whose disk cache notices a change of this file.
 """
 
 import ctypes
@@ -19,7 +19,9 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from ..inputs import Array
+from ..kernel_cache import kernel_using
 
+kernel = kernel_using(__file__)
 WIDTH = 8
 _CACHE_LINE = 8  # floats
 _INDEX = ir.IntType(32)

@@ -11,8 +11,7 @@ from functools import cache
 import numpy as np
 
 from ..inputs import Array
-from ..kernel_cache import kernel
-from .lanes import WIDTH, inverse, read, write
+from .lanes import WIDTH, inverse, kernel, read, write
 from .parameters import Column
 
 _CROSSTALK = np.array([Column.SPILL, Column.SKEW, Column.TWIST])

@@ -1,3 +1,4 @@
+import importlib
 import os
 import shutil
 import subprocess
@@ -21,6 +22,26 @@ def test_an_install_that_cannot_be_written_starts_uncached_with_one_warning(tmp_
     )
     assert run.returncode == 0, run.stderr
     assert len(run.stderr.splitlines()) == 1 and "NUMBA_CACHE_DIR" in run.stderr
+
+
+def test_a_kernel_stays_cached_until_the_other_file_that_it_uses_changes(tmp_path, monkeypatch):
+    other = tmp_path / "gain.txt"
+    (tmp_path / "gained.py").write_text(
+        "import pathlib\n"
+        "from tubewatch.estimators.kernel_cache import kernel_using\n"
+        f"GAIN = int(pathlib.Path({str(other)!r}).read_text())\n"
+        f"@kernel_using({str(other)!r})\n"
+        "def gain(): return GAIN\n",
+        encoding="utf-8",
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    found = []
+    for text in ("2", "2", "3"):
+        other.write_text(text, encoding="utf-8")
+        gain = importlib.import_module("gained").gain
+        found.append((gain(), bool(gain.stats.cache_hits)))
+        del sys.modules["gained"]
+    assert found == [(2, False), (2, True), (3, False)]
 
 
 def test_no_kernel_insists_on_a_cache():
