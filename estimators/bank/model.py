@@ -158,6 +158,13 @@ class BankModel:
             kelvins[self.passes == number + 1] = np.average(outflows[feeding], axis=0, weights=rates[feeding])
         return replace(self, drive=replace(self.drive, kelvins=kelvins))
 
+    def fed_throughout(self, x: Array) -> "BankModel":
+        """The same model with every later pass supplied, one after the other, for these parameters."""
+        model = self
+        for _ in range(0 if self.passes is None else self.passes.max()):
+            model = model.fed(x, model.solve(x))
+        return model
+
     def flux(self, field: Field) -> Array:
         """The heat flux into the fluid, in W/m², as [tube, bin, node]."""
         parts = np.outer([0, 1 / self.bank.section.wetted_perimeter], np.ones(len(self.nodes), complex))

@@ -29,6 +29,11 @@ def persistence(residuals: Array, freedom: float) -> float:
     return (1 + alike) / (1 - alike)
 
 
+def is_above_chance(found: float, expected: float, freedom: float) -> bool:
+    """Whether a variance that was found with so many degrees of freedom is significantly above the expected one."""
+    return found >= expected * (1.3 + 4 * math.sqrt(2 / freedom))
+
+
 def take_flicker(left: Array, pixels: Array, freedom: int) -> float:
     """The standard deviation that all columns of the residuals `left[time, column]` share, if it is significant.
 
@@ -38,7 +43,7 @@ def take_flicker(left: Array, pixels: Array, freedom: int) -> float:
     shared = left @ shares
     own = left - shared[:, None]
     expected, found = np.sum(own**2, axis=0) @ shares**2 / freedom, shared @ shared / freedom
-    if np.count_nonzero(pixels) < 3 or found < expected * (1.3 + 4 * math.sqrt(2 / freedom)):
+    if np.count_nonzero(pixels) < 3 or not is_above_chance(found, expected, freedom):
         return 0.0
     left[:] = own
     return math.sqrt((found - expected) * persistence(shared, freedom))

@@ -195,7 +195,9 @@ def plain_problem(
     ties, spread = np.zeros(x.shape, int), np.tile(prior, (len(x), 1))
     ties[:, len(Column) :] = [row.scope for row in rows[len(Column) :]]
     spread[np.ix_(~seen.weights.any(axis=1), np.array([Column.H, Column.RATE, Column.FOULING]))] = _UNSEEN_SPREAD
-    problem = Problem(model, seen, ties, x.copy(), spread, np.zeros(len(x)), low, high, stride).with_ports(x)
+    problem = Problem(
+        model, seen, ties, centre=x.copy(), spread=spread, anchor=np.zeros(len(x)), low=low, high=high, stride=stride
+    ).with_ports(x)
     if model.bank.boiling:
         return problem
     return problem.freed(Column.RATE) if model.bank.fluid else problem.freed(Column.RATE).freed(Column.FILL)

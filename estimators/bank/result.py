@@ -15,7 +15,7 @@ from .uncertainty import Uncertainty
 
 FlowModel = Literal["laminar", "developed", "developing"]
 """Resolved laminar ports, or a lump whose h is constant or falls along an entrance."""
-UNSETTLED = "the fit did not converge"
+UNCONVERGED = "the fit did not converge"
 _LEAST_STEP = 0.05  # of log h; a smaller one only mends the model
 _DRY_OUT_RATIO = 0.7
 """A fall of h to less than this share, in a fluid that may boil, is a dry-out."""
@@ -84,8 +84,8 @@ def uniformity(values: Array) -> float:
 
 def tube_result(name: str, tube: int, state: FitState, known: Uncertainty, fluid_tolerance: float) -> TubeResult:
     """One row of a fit, in the units of its result."""
-    if known.unsettled[tube]:
-        return TubeResult(name, problem=UNSETTLED)
+    if known.unconverged[tube]:
+        return TubeResult(name, problem=UNCONVERGED)
     model, x = state.problem.model, state.x[tube]
     bank, ties, stds = model.bank, state.problem.ties[tube], known.parameters[tube]
     h, rate = np.exp(state.reported[tube]).tolist()

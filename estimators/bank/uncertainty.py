@@ -52,7 +52,7 @@ class Uncertainty:
     """`relative` are standard uncertainties, of which `common` is alike in all tubes.
 
     `rate_std` is in W/K, and sound near zero flow too. `parameters` holds every column's standard deviation.
-    `unreliable` are the tubes that misfit, or that fins join to one. `unsettled` are those that the optimiser left
+    `unreliable` are the tubes that misfit, or that fins join to one. `unconverged` are those that the optimiser left
     more than their uncertainty from the optimum.
     """
 
@@ -63,7 +63,7 @@ class Uncertainty:
     parameters: Array
     misfit: Misfit
     unreliable: Array
-    unsettled: Array
+    unconverged: Array
     budget: Mapping[str, Array]
 
 
@@ -121,12 +121,22 @@ def assess(selection: ModelChoice, sensitivity: Sensitivity, errors: ModelError,
     relative = np.sqrt(own + common)
     rate_std, at_rest = rate_uncertainty(state, relative[:, 1], misfit.inflation)
     stds = np.column_stack([relative[:, 0], rate_std / np.exp(state.reported[:, 1])])
-    unsettled = (np.abs(remaining) > stds).any(axis=1) & ~at_rest
+    unconverged = (np.abs(remaining) > stds).any(axis=1) & ~at_rest
     if not np.isfinite(relative[problem.visible]).all():
         raise np.linalg.LinAlgError("the covariance is not positive")
     budget = {name: np.abs(size * sensitivity.to_model(other)) for name, size, other in _variants(model, tolerances)}
     at_rest &= ~unreliable
-    return Uncertainty(relative, np.sqrt(common), rate_std, at_rest, parameters, misfit, unreliable, unsettled, budget)
+    return Uncertainty(
+        relative,
+        common=np.sqrt(common),
+        rate_std=rate_std,
+        at_rest=at_rest,
+        parameters=parameters,
+        misfit=misfit,
+        unreliable=unreliable,
+        unconverged=unconverged,
+        budget=budget,
+    )
 
 
 def _through_shared(state: FitState, covariance: Array) -> Array:

@@ -66,8 +66,7 @@ def inherited(earlier: FitState, fresh: Problem, x: Array) -> FitState | None:
     names, x = ("ties", "centre", "spread", "low", "high", "stride"), merged(effects.layered(earlier), x)
     drive = replace(fresh.model.drive, time_scale_s=before.model.drive.time_scale_s)
     model = replace(fresh.model, bank=before.model.bank, drive=drive, reference_rate=before.model.reference_rate)
-    for _ in range(0 if model.passes is None else model.passes.max()):
-        model = model.fed(x, model.solve(x))
+    model = model.fed_throughout(x)
     tables = {name: merged(getattr(before, name), getattr(fresh, name)) for name in names}
     problem = replace(before, model=model, seen=fresh.seen, **tables)
     field, own = model.solve(x, earlier.field), merged(0 * before.ties, fresh.ties)

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..bank.drives import inlet_temperature
 from ..bank.geometry import Bank
-from ..bank.parameters import WATER_CAPACITY, Column, blank
+from ..bank.parameters import Column, blank
 from ..bank.profiles import Profiles
 from ..bank.waveform import waveform
 from ..inputs import Array
 from ..lockin.series import Bins
 from .analysis import analyse
 from .snapshot import FlushSettings, FlushSnapshot
+from .start import tube_capacity
 
 _LAGS_S = (0.1, 0.2)
 """The time constants of a usual valve and hose."""
@@ -46,10 +47,7 @@ class Flushed:
 
 def time_needed(bank: Bank, tubes: Flushed) -> float:
     """The time from the valve's opening until the front has been through every pass, and is well gone."""
-    capacity = bank.wall_capacity + blank(bank, 1)[0, Column.FILL] * WATER_CAPACITY * bank.section.flow_area
-    if fins := bank.fins:
-        capacity += bank.wall.volumetric_capacity * fins.height * fins.thickness * fins.depth / fins.pitch
-    transits = [capacity * bank.heated_length / tubes.rates[tubes.passes == n].min() for n in np.unique(tubes.passes)]
+    transits = [tube_capacity(bank) / tubes.rates[tubes.passes == n].min() for n in np.unique(tubes.passes)]
     headers_s = len(transits) * (_HEADER_DELAY_S + _HEADER_LAG_S)
     return float(2 * sum(_LAGS_S) + headers_s + sum(transits) + _AFTER * transits[-1])
 
@@ -89,9 +87,7 @@ def _histories(bank: Bank, tubes: Flushed, profiles: Profiles, time_s: float) ->
     x[:, Column.RATE], places = np.log(tubes.rates), np.linspace(0, 1, first.sum())
     x[first, Column.DELAY] = (_HEADER_DELAY_S + _HEADER_LAG_S) * places
     x[first, Column.SMEAR] = (_HEADER_LAG_S * places) ** 2
-    model = profiles.model(bank, inlet_temperature(1.0), spline.nodes)
-    for _ in range(tubes.passes.max()):
-        model = model.fed(x, model.solve(x))
+    model = profiles.model(bank, inlet_temperature(1.0), spline.nodes).fed_throughout(x)
     outer = np.ascontiguousarray(model.solve(x).outer).view(np.float64).reshape(tubes.pixels.size, -1)
     return (outer @ spline.histories(profiles.bins, -np.diff(left))).T
 

@@ -95,7 +95,15 @@ def histories_of(profiles: Profiles, settling_s: float | None) -> Histories:
         decays = _decays(bins.times_s, series, settling_s)
         mixed = np.concatenate([mixed, np.einsum("tpd,tk->pkd", decays, basis * root).reshape(*values.shape, -1)], -1)
     return Histories(
-        bins, series.reshape(-1, *shape), basis * root, values, noise, floor, mixed, float(np.sqrt(pooled)), flicker
+        bins,
+        series=series.reshape(-1, *shape),
+        basis=basis * root,
+        values=values,
+        noise=noise,
+        floor=floor,
+        mixed=mixed,
+        noise_k=float(np.sqrt(pooled)),
+        flicker=flicker,
     )
 
 

@@ -137,12 +137,17 @@ def waveform_for(seen: Histories, look: FirstLook, points: bool) -> Waveform:
     return waveform(knots, float(times[-1]), look.rise_s / 4, latest_s, sharpest)
 
 
-def capacity_rates(bank: Bank, look: FirstLook) -> Array:
-    """Each tube's ṁc from its front, which moves at about ṁc over the heat capacity of a metre."""
+def tube_capacity(bank: Bank) -> float:
+    """The heat capacity of one tube with its fluid and a strip of fins, in J/K."""
     capacity = bank.wall_capacity + blank(bank, 1)[0, Column.FILL] * WATER_CAPACITY * bank.section.flow_area
     if fins := bank.fins:
         capacity += bank.wall.volumetric_capacity * fins.height * fins.thickness * fins.depth / fins.pitch
-    rates = capacity * bank.heated_length / np.where(look.silent, look.transit_s / _RESTING, look.transits)
+    return capacity * bank.heated_length
+
+
+def capacity_rates(bank: Bank, look: FirstLook) -> Array:
+    """Each tube's ṁc from its front, whose transit takes about the tube's heat capacity over ṁc."""
+    rates = tube_capacity(bank) / np.where(look.silent, look.transit_s / _RESTING, look.transits)
     return np.maximum(rates, _RESTING * rate_scale(bank))
 
 
@@ -183,9 +188,7 @@ def first_problem(
     problem = problem.with_prior(Column.FOULING, _LATER_FOULING, passes > 0)
     if not profiles.points:
         problem = problem.freed(Column.CLAMP_MASS).freed(Column.AIR, model.joined & np.ones(len(x), bool))
-    for _ in range(passes.max()):
-        model = model.fed(x, model.solve(x))
-    return replace(problem, model=model, enough=_ENOUGH), x
+    return replace(problem, model=model.fed_throughout(x), enough=_ENOUGH), x
 
 
 def _turbulent_h(bank: Bank, rate: float) -> float:

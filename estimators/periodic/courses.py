@@ -17,6 +17,7 @@ from ..lockin.power import find_frequency, phasors, varies
 from ..lockin.series import Bins
 
 Regime = Literal["transient", "steady"]
+TOO_FEW_READINGS = "the electrical log does not cover the frames: it holds too few readings"
 _LAGS = 36
 _MOST_NOISE = 0.03
 _QUIET = 0.03  # of the peak power
@@ -170,6 +171,7 @@ def _built(
     grid: Array,
     power: Array,
     nodes: Array,
+    *,
     onset_s: float,
     opening_w: float,
     hertz: float | None,
@@ -194,7 +196,18 @@ def _built(
     edge_s = float(np.median(np.diff(log.times_s))) / math.sqrt(12) if sharp else 0.0
     first_s = float(grid[0])
     lags, courses = TimeTable(first_s, step_s, lagged), TimeTable(first_s, step_s, lagged @ weights)
-    return PowerCourses(regime, nodes, rates, lags, weights, courses, onset_s, edge_s, hertz, opening_w)
+    return PowerCourses(
+        regime,
+        nodes,
+        rates,
+        lagged=lags,
+        weights=weights,
+        courses=courses,
+        onset_s=onset_s,
+        edge_s=edge_s,
+        frequency_hz=hertz,
+        opening_w=opening_w,
+    )
 
 
 def _grid(log: Bins, first_s: float, last_s: float) -> Array:
@@ -223,7 +236,9 @@ def transient(log: Bins, onset_s: float, seen: bool, last_s: float, frequency_hz
         1j * _NODE_ANGLE
     )
     power = _resampled(after_opening, grid)
-    built = _built("transient", after_opening, grid, power, nodes, onset_s, opening_w, frequency_hz)
+    built = _built(
+        "transient", after_opening, grid, power, nodes, onset_s=onset_s, opening_w=opening_w, hertz=frequency_hz
+    )
     return replace(built, opening_s=float(opening_s), meter_errors=_meter_errors(built, log[first:]))
 
 
@@ -266,7 +281,7 @@ def steady(log: Bins, onset_s: float, first_s: float, last_s: float, frequency_h
     beyond = strong[-1] * _BEYOND_HARMONICS * np.array([1, 3, 9] if len(strong) > 2 else [1])
     multiples = np.concatenate([[_BELOW_FUNDAMENTAL], 1j * strong, beyond])
     nodes = 2 * np.pi * frequency_hz * multiples
-    built = _built("steady", log, grid, power - power.mean(), nodes, onset_s, 0.0, frequency_hz)
+    built = _built("steady", log, grid, power - power.mean(), nodes, onset_s=onset_s, opening_w=0.0, hertz=frequency_hz)
     noise = min(_scatter(log.values[:, 0], float(power.std())), _MOST_NOISE)
     return replace(built, amplitude_w=float(lines[strong[0] - 1]), noise=noise)
 
@@ -275,7 +290,7 @@ def spectrum(log: Bins, frequency_hz: float) -> tuple[float, Array]:
     """The power's frequency, which must be near the one given, and the amplitudes of its harmonics."""
     times, watts = log.times_s - log.times_s[0], log.values[:, 0]
     if len(times) < 6:
-        raise UnusableError("the electrical log does not cover the frames: it holds too few readings")
+        raise UnusableError(TOO_FEW_READINGS)
     lines, left = phasors(times, watts, frequency_hz, _HARMONICS)
     if left > 0.1 * watts.var() and (found := find_frequency(times, watts)):
         if abs(found / frequency_hz - 1) > _FREQUENCY_TOLERANCE:

@@ -7,12 +7,13 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..bank.noise import coherence, persistence, span, without
+from ..bank.noise import coherence, is_above_chance, persistence, span, without
 from ..bank.parameters import Column
 from ..inputs import Array, UnusableError
 from ..lockin.series import Bins
 from .courses import PowerCourses
 from .inlet import Inlet, inlet_for
+from .snapshot import TOO_FEW_FRAMES
 
 CHANGED = "the temperatures no longer follow the heating as they did: check the pump and the inlet temperature"
 TRANSIENT_TIME_SCALE_S = 8.0
@@ -275,7 +276,7 @@ def _bases(
         nuisance = _nuisance(power, bins, steps, offset_s, bool(inlet and inlet.drifts))
         room = len(bins) - nuisance.shape[1]
         if room < _LEAST_ROOM:
-            raise UnusableError("too few usable frames have come")
+            raise UnusableError(TOO_FEW_FRAMES)
         # The wall does not follow the meter's noise, so components that may be no more than that would bias the fit.
         basis = span(
             without(nuisance, lags), max(_WEAKEST_COMPONENT, 1.5 * power.noise), min(_MOST_COMPONENTS, room // 2)
@@ -349,7 +350,7 @@ def _stripes(left: Array, counts: Array, room: int) -> float:
     rest = left[:, tubes] - means[..., None]
     white = float(np.median(np.einsum("ntb,ntb,tb->t", rest, rest, counts) / (bins - 1) / total)) / room
     shared = float(np.median(np.sum(means**2, axis=0))) / room
-    if shared < white * (1.3 + 4 * math.sqrt(2 / room)):
+    if not is_above_chance(shared, white, room):
         return 0.0
     left[:, tubes] = rest
     return math.sqrt(shared - white)
@@ -406,22 +407,21 @@ def observe(
     weights = (usable / np.sqrt(variance)).reshape(pixels.shape)
     expected = 1 / np.sum(weights**2) + stripes**2 / len(weights)
     flicker = shared @ shared / room * persistence(shared, room)
-    flicker = math.sqrt(flicker - expected) if flicker > expected * (1.3 + 4 * math.sqrt(2 / room)) else 0.0
-    texture = _texture(values, weights)
+    flicker = math.sqrt(flicker - expected) if is_above_chance(flicker, expected, room) else 0.0
     return Projections(
         power,
         bins,
-        nuisance,
-        basis,
-        values,
-        weights,
-        math.sqrt(pooled),
-        flicker,
-        texture,
-        offset_s,
-        steps,
-        heated,
-        inlet,
-        stripes,
-        float(np.median((alike / variance)[usable])),
+        nuisance=nuisance,
+        basis=basis,
+        values=values,
+        weights=weights,
+        noise_k=math.sqrt(pooled),
+        flicker=flicker,
+        texture=_texture(values, weights),
+        offset_s=offset_s,
+        steps=steps,
+        heated=heated,
+        inlet=inlet,
+        stripes=stripes,
+        coherence=float(np.median((alike / variance)[usable])),
     )

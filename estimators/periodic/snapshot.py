@@ -68,7 +68,7 @@ class HeatedWindow:
         log = covering(snapshot.power, self.frequency_hz, float(times[0]), snapshot.last_usable_s + offset_s)
         self._log = log = log[log.times_s <= snapshot.last_usable_s + offset_s + _LOG_AHEAD_S]
         if len(log) < _LEAST_READINGS:
-            raise UnusableError("the electrical log does not cover the frames: it holds too few readings")
+            raise UnusableError(courses.TOO_FEW_READINGS)
         self._onset_s, self._seen = courses.switch_on(log, self.frequency_hz)
         slack_s = _LOG_SLACK * float(np.median(np.diff(log.times_s)))
         covered = (times <= log.times_s[-1] + slack_s) & (self._seen | (times >= log.times_s[0] - slack_s))

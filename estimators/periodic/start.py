@@ -50,8 +50,7 @@ def first_problem(
         later, counts = model.passes > 0, np.bincount(model.passes)
         x[np.ix_(later, _TUBE_COLUMNS)] = np.median(x[np.ix_(~later, _TUBE_COLUMNS)], axis=0)
         x[:, Column.RATE] += np.log(counts[0] / counts[model.passes])
-        for _ in counts[1:]:
-            model = model.fed(x, model.solve(x))
+        model = model.fed_throughout(x)
     problem = plain_problem(model, seen, x, 1.0, _own_rows(seen, options), [*rises, *flicker]).freed(Column.GAIN)
     if model.passes is not None:
         problem = problem.freed(Column.DELAY, model.passes > 0).freed(Column.TAIL, model.passes > 0)

@@ -80,15 +80,15 @@ class Placement:
         variances = np.diag(stretches @ covariance[:PARAMETERS, :PARAMETERS] @ stretches.T)
         return cls(
             projection,
-            tuple((row, column) for row, column in corners.tolist()),
-            (float(shift[0]), float(shift[1])),
-            math.degrees(np.angle(now / before)),
-            projection.distortion,
-            section.blur,
-            section.share,
-            section.contrast,
-            math.sqrt(variances.mean() + _END_EFFECT**2),
-            misfit,
+            corners=tuple((row, column) for row, column in corners.tolist()),
+            shift_px=(float(shift[0]), float(shift[1])),
+            turn_deg=math.degrees(np.angle(now / before)),
+            distortion=projection.distortion,
+            blur=section.blur,
+            tube_share=section.share,
+            nose_contrast=section.contrast,
+            length_std=math.sqrt(variances.mean() + _END_EFFECT**2),
+            misfit=misfit,
         )
 
     def pixels(self, along: Array | float, across: Array | float) -> tuple[Array, Array]:
