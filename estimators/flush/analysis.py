@@ -16,7 +16,8 @@ from ..bank.warm_start import WarmStart
 from ..inputs import Array, UnusableError
 from ..value import Value
 from .curves import FlushCurves
-from .observations import Fronts, Histories, histories_of
+from .histories import Histories, histories_of
+from .observations import Fronts
 from .selection import carried_on, select_model
 from .snapshot import FlushSettings, FlushSnapshot
 from .start import SILENT_LENGTH, FirstLook, first_look, waveform_for

@@ -14,7 +14,8 @@ from ..bank.profiles import Profiles
 from ..bank.sections import hydraulic_diameter
 from ..bank.waveform import Waveform, warped, waveform
 from ..inputs import Array, UnusableError
-from .observations import Fronts, Histories
+from .histories import Histories
+from .observations import Fronts
 
 SILENT_LENGTH = 1 / 3
 """A tube is silent if less than this share of it has been reached."""

@@ -24,7 +24,8 @@ from ..lockin.series import Bins
 from ..value import Value
 from .courses import PowerCourses, Regime
 from .curves import Curves
-from .observations import CHANGED, FINS_FLOOR, MODEL_FLOOR, Projections, bank_mean, observe, rough_offset
+from .observations import Projections
+from .projecting import CHANGED, FINS_FLOOR, MODEL_FLOOR, bank_mean, observe, rough_offset
 from .selection import carried_on, select_model
 from .settings import PeriodicSettings
 from .snapshot import HeatedWindow, PeriodicSnapshot

@@ -15,7 +15,7 @@ from ..inputs import Array, UnusableError
 from ..lockin.series import BinnedSeries, Bins
 from . import courses
 from .analysis import uncertainty_of, with_uneven_gain
-from .observations import observe
+from .projecting import observe
 from .selection import select_model
 from .settings import PeriodicSettings
 from .snapshot import TIME_BINS, bins_along, is_steady

@@ -12,7 +12,8 @@ from ..bank.parameters import PARAMETERS, Column, Parameter, Tie, blank, flicker
 from ..bank.problem import Observations, Problem, plain_problem
 from ..inputs import Array
 from .inlet import Inlet
-from .observations import TRANSIENT_TIME_SCALE_S, Projections
+from .observations import Projections
+from .projecting import TRANSIENT_TIME_SCALE_S
 from .settings import PeriodicSettings
 
 LONGEST_LEAD_S = 1.0
