@@ -25,6 +25,7 @@ _MARGIN_PITCHES, _MARGIN_SHARE = 2.0, 0.06  # the grid's margin is the larger: p
 _END_BLOCKS = 0.75
 """Blocks left out at each end of the tubes, where blur mixes in what lies beyond."""
 _MOST_MISSING = 0.3  # a time bin is dropped if this share of its blocks has no reading
+_LONGEST_BLIND_S = 3.0
 _FIN_STEPS = 12
 _BARE_WIDTH = 0.45  # of the tube's visible width, to either side of its axis
 
@@ -79,6 +80,8 @@ class CoreLayout:
         """
         view, fins = self.view, self._bank.fins
         whole, response = _deviations(bins.values)
+        if (blind_s := bins.times_s[-1] - bins.times_s[whole[-1]]) > _LONGEST_BLIND_S:
+            raise UnusableError(f"much of the picture has been saturated or blank for {blind_s:.1f} s")
         nose = max(1 - fins.height / view.pitch, 0.0) if fins else None
         pattern = CorePattern(view.tubes, view.corners, bool(fins), nose, self._pitch_px, view.most_shift_px)
         block, origin = tuple(self._block.tolist()), tuple(self._origin.tolist())

@@ -29,7 +29,8 @@ class TubeResult:
 
     `h` is the mean over the view, `capacity_rate` is ṁc, and `gain` is against the bank's. `chi_square` is per degree
     of freedom, and `misfit` is what the fit leaves beyond noise, as a fraction of the signal. A tube is `reliable` if
-    the model `fits` it and the tubes that fins join it to. Positions are from the upstream electrode or the inlet.
+    the model `fits` it and the tubes that fins join it to, and it has not `changed` within the window.
+    Positions are from the upstream electrode or the inlet.
     The budgets give the standard uncertainty that each of the rig's tolerances adds.
     """
 
@@ -52,6 +53,7 @@ class TubeResult:
     flow_model: FlowModel | None = None
     reliable: bool = False
     pass_number: int = 0
+    changed: bool = False
 
 
 @contextlib.contextmanager

@@ -163,6 +163,9 @@ class _Fit:
             TubeResult(name, problem=problem) if problem else tube_result(name, tube, state, known, fluid_tolerance)
             for tube, (name, problem) in enumerate(zip(self.snapshot.layout.names, problems, strict=True))
         )
+        tubes = tuple(
+            replace(each, changed=True, reliable=False) if n in seen.changed else each for n, each in enumerate(tubes)
+        )
         common = _common_gain(selection, known)
         return BankResult(
             tubes,
@@ -227,6 +230,8 @@ class _Fit:
         if given and found and found != given:
             warnings.append(f"The power varies at {found:.4g} Hz, which was used in place of {given:.4g} Hz.")
         warnings += misfit_warnings(tubes, "Check the regions, the direction of flow, the fins and the paint.")
+        if changed := ", ".join(tube.name for tube in tubes if tube.changed and not tube.problem):
+            warnings.append(f"{changed} changed within the window. The values are means over it, and lag behind.")
         unbounded = [tube.name for tube in tubes if tube.h and not tube.capacity_rate]
         if unbounded and not self.bank.boiling:
             names = ", ".join(unbounded)

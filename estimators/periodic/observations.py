@@ -40,6 +40,8 @@ class Projections:
     inlet: Inlet | None
     stripes: float = 0.0
     coherence: float = 0.0
+    changed: tuple[int, ...] = ()
+    """The tubes that did not stay the same through a steady window."""
 
     @property
     def inlet_columns(self) -> slice:

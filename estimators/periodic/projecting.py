@@ -30,6 +30,7 @@ _SUDDEN, _STEP_EXPLAINS, _STEP_SIGNIFICANCE, _SMALLEST_STEP = 0.3, 0.25, 40, 0.0
 _LEAST_SEEN = 0.75
 """The share of the times at which a bin must have been seen."""
 _WILD_RATIO, _WILD_SIGNAL, _MOST_WILD = 4, 0.01, 0.15
+_CHANGED_NOISE, _CHANGED_SHARE = 10.0, 0.02  # times the usual variance; of the tube's signal
 _ASTRAY_SIGMAS, _ASTRAY_SHARE = 6, 0.6
 _TEXTURE_SIGNAL, _TEXTURE_BINS = 20, 12
 _NOISY_SIGMAS = 6
@@ -149,6 +150,16 @@ def _all_astray(left: Array) -> bool:
     return bool(np.mean(last > _ASTRAY_SIGMAS * typical[typical > 0]) > _ASTRAY_SHARE)
 
 
+def _changed(left: Array, values: Array, counts: Array) -> tuple[int, ...]:
+    """The tubes that leave their periodic course far more than the others do, as one whose flow has changed does."""
+    seen, shares = counts.any(axis=1), counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    means = np.einsum("ntb,tb->nt", left.reshape(-1, *counts.shape), shares)
+    squares = np.sum((means - np.median(means[:, seen], axis=1, keepdims=True)) ** 2, axis=0)
+    noise = np.maximum(np.sum(np.diff(means, axis=0) ** 2, axis=0) / 2, np.median(squares[seen]))
+    signal = np.sum(np.einsum("tbk,tb->tk", values, shares) ** 2, axis=1)
+    return tuple(np.flatnonzero(seen & (squares > _CHANGED_NOISE * noise + _CHANGED_SHARE**2 * signal)).tolist())
+
+
 def _texture(values: Array, weights: Array) -> float:
     """The relative scatter of the signal's size from bin to bin, beyond its noise."""
     size = np.linalg.norm(values, axis=-1)
@@ -195,16 +206,21 @@ def observe(
         by_time = np.einsum("tc,tc->t", left, left)
         wild = by_time > np.median(by_time) * _WILD_RATIO * (1 + 10 / left.shape[1])
         wild &= by_time > _WILD_SIGNAL**2 * np.sum(terms[nuisance.shape[1] :] ** 2) / len(bins)
-        if power.regime == "steady" and wild[-3:].all() and _all_astray(left):
-            raise UnusableError(CHANGED)
+        if power.regime == "steady" and wild[-3:].all():
+            if _all_astray(left):
+                raise UnusableError(CHANGED)
+            wild &= np.logical_or.accumulate(~wild[::-1])[::-1]  # What lasts to the end is news, and is kept.
         if second_look or not 0 < wild.sum() < _MOST_WILD * len(bins):
             break
         bins = bins[~wild]
     room = len(bins) - both.shape[1]
     count = np.maximum(pixels.ravel(), 1)
     usable = (seen >= 0.6) & (np.fmax.reduce(bins.values, axis=0) > np.fmin.reduce(bins.values, axis=0))
+    usable &= ~np.isnan(bins.values[-2:]).all(axis=0)
     if not usable.any():
         raise UnusableError("no pixel of any region is usable, or none of them changes")
+    values = terms[nuisance.shape[1] :].T.reshape(*pixels.shape, -1)
+    changed = _changed(left, values, (count * usable).reshape(pixels.shape)) if power.regime == "steady" else ()
     shared = left @ (count * usable) / np.sum(count * usable)
     left -= shared[:, None]
     stripes = _stripes(left.reshape(-1, *pixels.shape), (count * usable).reshape(pixels.shape), room)
@@ -220,7 +236,6 @@ def observe(
     pooled = float(own[ordinary].mean())
     stretch = persistence(left[:, np.flatnonzero(ordinary)[:200]], room)
     variance = np.where(ordinary, pooled, own) * stretch / (count * np.maximum(seen, 0.5))
-    values = terms[nuisance.shape[1] :].T.reshape(*pixels.shape, -1)
     alike = coherence(left.reshape(-1, *pixels.shape), usable.reshape(pixels.shape)) * variance
     power_of_signal = np.sum(values**2, axis=-1).ravel()
     variance += floor**2 * power_of_signal + 1e-14
@@ -246,5 +261,6 @@ def observe(
         heated=heated,
         inlet=inlet,
         stripes=stripes,
+        changed=changed,
         coherence=float(np.median((alike / variance)[usable])),
     )

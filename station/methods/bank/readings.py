@@ -121,6 +121,8 @@ def plots_of(bank: Bank, tubes: Sequence[TubeResult], middle: float, pairs: Sequ
 
 
 def _doubt(tube: TubeResult) -> str:
+    if tube.changed:
+        return f"{tube.name} cannot pass, as it changed within the window"
     whom = "its neighbour, to which fins join it" if tube.fits else "it"
     return f"{tube.name} cannot pass, as no model fits {whom}"
 

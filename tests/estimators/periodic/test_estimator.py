@@ -26,15 +26,15 @@ OMEGA = 2 * np.pi * 0.05
 POWER = 90 + 90 * np.cos(OMEGA * TIMES)
 
 
-def frames_of(seed=0):
+def frames_of(seed=0, hs=HS, flows=FLOWS):
     """Leblay's slab with a fluid that warms, under 30 W of amplitude a tube."""
     s, z = 1j * OMEGA, 0.06 + 0.006 * (np.arange(30)[:, None] + 0.5)
     m = np.sqrt(s * 7900 * 500 / 15)
     admittance, uncooled = 15 * m * np.tanh(m * 0.0005), 30 / 0.3 / (s * 7900 * 500 * 16e-6)
-    exchange = 0.032 * HS * admittance / (HS + admittance)
+    exchange = 0.032 * hs * admittance / (hs + admittance)
     total = exchange + s * 998.2 * 4184 * 16e-6
-    fluid = uncooled * exchange / total * (1 - np.exp(-total * z / (FLOWS * 4184)))
-    wall = np.repeat(uncooled + HS / (HS + admittance) / np.cosh(m * 0.0005) * (fluid - uncooled), 3, axis=1)
+    fluid = uncooled * exchange / total * (1 - np.exp(-total * z / (flows * 4184)))
+    wall = np.repeat(uncooled + hs / (hs + admittance) / np.cosh(m * 0.0005) * (fluid - uncooled), 3, axis=1)
     clean = 300 + (wall * np.exp(s * TIMES)[:, None, None]).real
     return clean + np.random.default_rng(seed).normal(0, 0.02, clean.shape)
 
@@ -178,3 +178,17 @@ def test_a_full_fit_is_made_in_place_of_an_update_for(monkeypatch, fewest_tubes,
     frames[first:, 10:20, :3] = 300 + swing * (frames[first:, 10:20, :3] - 300)
     later, full = two_results(frames, first)[1], fed(frames).result()
     assert (later.tubes, later.findings) == (full.tubes, full.findings)
+
+
+@pytest.mark.parametrize("frames_ago", [15, 60])
+def test_a_tube_that_was_starved_within_the_window_is_not_reliable(frames_ago):
+    starved = np.clip((np.arange(len(TIMES)) - len(TIMES) + frames_ago) / 6, 0, 1)[:, None, None]
+    later = frames_of(hs=HS * [0.5, 1, 1], flows=FLOWS * [0.4, 1, 1])
+    found = fed(frames_of() * (1 - starved) + later * starved).result()
+    assert [tube.changed for tube in found.tubes] == [True, False, False] and not found.tubes[0].reliable
+
+
+def test_a_tube_that_is_no_longer_seen_has_no_values():
+    frames = frames_of()
+    frames[-6:, :, :3] = np.nan
+    assert [tube.flow is None for tube in fed(frames).result().tubes] == [True, False, False]
