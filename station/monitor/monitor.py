@@ -88,7 +88,7 @@ class Monitor:
         self._publisher.events(
             self._history.revisions.opening(time_ns) if self._history.indexed and not self._replay else []
         )
-        if owed := interrupted(trail, self._writer.ledger.judged, rig, rig_name):
+        if owed := interrupted(trail, self._writer.ledger.judged, rig, rig_name, self._history.masters):
             self._publisher.result(owed)
             self._history.parts.add(summary_of(owed))
         self._publisher.flush()

@@ -10,6 +10,7 @@ from ...stream.segments import last_rows
 from ...stream.state import PartState, Tally
 from ...stream.store import Store
 from ..inspection.parts import summary_of
+from ..quality.masters import MasterChecks
 from ..rig import Rig
 
 _LISTED = 20
@@ -68,12 +69,13 @@ def restart_trail(store: Store, indexed: bool) -> list[Event]:
     return sorted({*store.standing_events(), *latest}, key=lambda event: event.number)
 
 
-def interrupted(events: Sequence[Event], judged: int, rig: Rig, rig_name: str) -> Result | None:
+def interrupted(events: Sequence[Event], judged: int, rig: Rig, rig_name: str, masters: MasterChecks) -> Result | None:
     """Crash recovery: the `unknown` verdict of a part that was being measured when the last monitor died."""
     start = next((event for event in reversed(events) if event.kind == "part"), None)
     if start is None or (start.part or 0) <= judged:
         return None
     reason = "the monitor stopped while this part was being measured"
+    master, retest_of = masters.role_in_any_recipe(start.serial or "")
     return Result(
         rig.method.kind,
         "unknown",
@@ -85,4 +87,6 @@ def interrupted(events: Sequence[Event], judged: int, rig: Rig, rig_name: str) -
         part=start.part,
         serial=start.serial,
         rig=rig_name,
+        master=master,
+        retest_of=retest_of,
     )

@@ -62,6 +62,11 @@ class MasterChecks:
         master: Master | None = next((kind for kind, own in _serials(rig.masters) if own == serial), None)
         return master, None if master else self._earlier(serial)
 
+    def role_in_any_recipe(self, serial: str) -> tuple[Master | None, int | None]:
+        """The `role` of a part whose recipe is not known."""
+        recipe, serial = self.find(serial) or (None, serial)
+        return self.role(serial, self._rigs[self._rigs.name_of(recipe)])
+
     def review(self, result: Result, rig: Rig) -> Result:
         """A part's verdict as it may stand: no pass for a bad master, nor while a check that blocks does not hold."""
         if result.master and not result.summary.get("aborted"):

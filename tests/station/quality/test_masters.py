@@ -9,6 +9,7 @@ from support.stepping import SteppedStation
 from support.stores import MINUTE_NS, part, stored
 from tubewatch.station.quality.masters import MasterChecks
 from tubewatch.station.rig.catalog import RigCatalog
+from tubewatch.stream.queries import PartQuery
 from tubewatch.stream.requests import Acknowledge, StartPart
 from tubewatch.stream.results import Result
 from tubewatch.stream.state import State, Tally
@@ -67,6 +68,19 @@ def test_a_shift_with_masters_and_retests(tmp_path):
     assert run.returncode == 1 and problems[1] in run.stdout
     assert in_process("audit", station.folder, "--to", tmp_path / "audit.csv").returncode == 0
     assert '"active, unacknowledged","active, acknowledged"' in (tmp_path / "audit.csv").read_text()
+
+
+@pytest.mark.parametrize(("serial", "role"), [("OK-1", ("good", None)), ("A", (None, 1))])
+def test_a_master_or_a_retest_that_a_crash_cuts_short_is_still_one(tmp_path, serial, role):
+    with SteppedStation(tmp_path, bank_text(**LINE, masters=MASTERS)) as station:
+        measure(station, "A")
+        assert station.ask(StartPart(serial)).ok
+        station.run(0.3)
+        station.kill()
+    with SteppedStation(tmp_path, tmp_path / "rig.toml") as station:
+        assert station.wait_for(State).tally.serials == 1
+    (last,) = station.store.find_parts(PartQuery(), 1)
+    assert (last.part, last.verdict, (last.master, last.retest_of)) == (2, "unknown", role)
 
 
 @pytest.mark.parametrize(
