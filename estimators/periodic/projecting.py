@@ -30,7 +30,7 @@ _SUDDEN, _STEP_EXPLAINS, _STEP_SIGNIFICANCE, _SMALLEST_STEP = 0.3, 0.25, 40, 0.0
 _LEAST_SEEN = 0.75
 """The share of the times at which a bin must have been seen."""
 _WILD_RATIO, _WILD_SIGNAL, _MOST_WILD = 4, 0.01, 0.15
-_CHANGED_NOISE, _CHANGED_SHARE = 10.0, 0.02  # times the usual variance; of the tube's signal
+_CHANGED_NOISE, _CHANGED_SHARE = 10.0, 0.01  # times the usual variance; of the tube's signal
 _ASTRAY_SIGMAS, _ASTRAY_SHARE = 6, 0.6
 _TEXTURE_SIGNAL, _TEXTURE_BINS = 20, 12
 _NOISY_SIGMAS = 6
@@ -152,10 +152,11 @@ def _all_astray(left: Array) -> bool:
 
 def _changed(left: Array, values: Array, counts: Array) -> tuple[int, ...]:
     """The tubes that leave their periodic course far more than the others do, as one whose flow has changed does."""
-    seen, shares = counts.any(axis=1), counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    seen, pixels = counts.any(axis=1), np.maximum(counts.sum(axis=1), 1)
+    shares = counts / pixels[:, None]
     means = np.einsum("ntb,tb->nt", left.reshape(-1, *counts.shape), shares)
     squares = np.sum((means - np.median(means[:, seen], axis=1, keepdims=True)) ** 2, axis=0)
-    noise = np.maximum(np.sum(np.diff(means, axis=0) ** 2, axis=0) / 2, np.median(squares[seen]))
+    noise = np.maximum(np.median((squares * pixels)[seen]) / pixels, np.median(squares[seen]))
     signal = np.sum(np.einsum("tbk,tb->tk", values, shares) ** 2, axis=1)
     return tuple(np.flatnonzero(seen & (squares > _CHANGED_NOISE * noise + _CHANGED_SHARE**2 * signal)).tolist())
 

@@ -109,7 +109,10 @@ def _in_full(
 def _begun(seen: Projections, options: PeriodicSettings, adjacent: bool, rough: FitState) -> ModelChoice:
     """A rough fit carried on in full, with the hypotheses on the tubes' own build."""
     selection = consider(ModelChoice(rough), [_DEAD_CONTACT])
-    bench = _bench_effects(seen, options, rough, adjacent) if seen.inlet and seen.inlet.unsettled else []
+    if seen.inlet and seen.inlet.unsettled:
+        bench = _bench_effects(seen, options, rough, adjacent)
+    else:  # Fins carry a tube's heat to its neighbours, so a few per cent of current, taken for paint, skew their flows.
+        bench = [_UNEVEN_CURRENT] * (rough.problem.model.fin_weights is not None and seen.power.regime == "transient")
     selection = _in_full(seen, options, selection, bench)
     shapes = (
         [] if rough.problem.model.bank.boiling else [effects.AT_REST, *[_ENTRANCE] * (options.developing is not False)]

@@ -18,6 +18,8 @@ TIME_BINS = 400
 _STEADY_PERIODS, _MOST_QUICK_PERIODS, _QUICK_S = 1.5, 4.0, 15.0
 _BINS, _BOILING_BINS = 30, 60
 _LEAST_FRAMES, _LEAST_HEATED_S, _LEAST_READINGS = 6, 0.4, 4
+_LEAST_UNSEEN_S = 0.9
+"""Fewer data than this cannot tell a switch-on just before them from heating that has long been on."""
 _FROZEN_S, _FROZEN_FRAMES = 3.0, 10
 _LOG_AHEAD_S, _LOG_LATE_S, _LOG_SLACK = 0.25, 2.0, 1.5
 _LEAST_LEAD_IN_S, _LONGEST_LEAD_IN_S = 1.0, 10.0
@@ -77,7 +79,8 @@ class HeatedWindow:
             self.notes = (f"The electrical log does not cover the first {late_s:.1f} s of frames, which are left out.",)
         self._heated = bins[covered & (times > self._onset_s - (0.0 if self._seen else slack_s))]
         self._from_rest = bins[covered & (times > self._onset_s - _LONGEST_LEAD_IN_S)]
-        if len(self._heated) < _LEAST_FRAMES or np.ptp(self._heated.times_s) < _LEAST_HEATED_S:
+        least_s = _LEAST_HEATED_S if self._seen else _LEAST_UNSEEN_S
+        if len(self._heated) < _LEAST_FRAMES or np.ptp(self._heated.times_s) < least_s:
             raise UnusableError("the heating has only just begun")
         self._first_s, self._last_s = self._heated.times_s[[0, -1]] + offset_s
 

@@ -102,8 +102,8 @@ class _Charts:
             if region.name not in self._tubes:
                 self._tubes[region.name] = DriftChart(self._tuning)
             chart = self._tubes[region.name]
-            # A fault is never a baseline.
-            if region.status in FAILING and not chart.judging:
+            # A fault is never a baseline, nor is the window in which it began.
+            if (region.status in FAILING or region.details.get("changed_in_window")) and not chart.judging:
                 continue
             if change := chart.add(h, std, weight):
                 tubes[region.name] = change

@@ -163,6 +163,8 @@ def _details(bank: Bank, middle: float, tube: TubeResult) -> dict[str, Figure]:
         "gain_std": tube.gain.std if tube.gain else None,
         "h_rig_std_w_m2k": _total(tube.h_budget),
     }
+    if tube.changed:
+        details["changed_in_window"] = True
     if rate := tube.capacity_rate:
         details |= {"capacity_rate_w_k": rate.value, "capacity_rate_std_w_k": rate.std, "flow_model": tube.flow_model}
     if tube.flow and bank.fluid:
