@@ -19,7 +19,7 @@ from .supply import Supply
 OUTPUT_CHECK_S = 1.0
 DECAY_S = 2.0
 """How long after switching off a meter may still show power."""
-SETTLING_S = 0.3
+SETTLING_S, _SETTLING_STEPS = 0.3, 6
 NOT_CONFIRMED = "THE HEATER MAY STILL BE ON: the supply has not confirmed that its output is off"
 
 log = logging.getLogger(__name__)
@@ -79,10 +79,12 @@ class Heater:
     def prove(self, instrument: Instrument) -> Iterator[Message]:
         """For `check`: show without heating that off is off, and that a level of zero gives no power."""
         self._switch_on()
-        precise_time.sleep(SETTLING_S)
-        readings = instrument.read()
+        for _ in range(_SETTLING_STEPS):
+            precise_time.sleep(SETTLING_S / _SETTLING_STEPS)
+            self._dead_man.check_in()
+        readings, was_cut = instrument.read(), self._dead_man.fired
         self._switch_off()
-        self._prove_zero(readings)
+        self._prove_zero({} if was_cut else readings)  # An output that was cut gives no power at any level.
         zero = "and a level of zero gives no power" if self._zero_proved else "but the power at zero could not be read"
         yield self._reporter.notice("info", f"{self._excitation.commands.off} switches the output off, {zero}")
 
@@ -124,6 +126,7 @@ class Heater:
         if not self._off_proved:
             self._supply.prove_off()
             self._off_proved = True
+        self._dead_man.check_in()
         self._on = self._dead_man.armed = True
         self._level, self._off_since_s = 0.0, math.inf
         self._supply.switch_on()

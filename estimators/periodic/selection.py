@@ -111,7 +111,7 @@ def _begun(seen: Projections, options: PeriodicSettings, adjacent: bool, rough: 
     selection = consider(ModelChoice(rough), [_DEAD_CONTACT])
     if seen.inlet and seen.inlet.unsettled:
         bench = _bench_effects(seen, options, rough, adjacent)
-    else:  # Fins carry a tube's heat to its neighbours, so a few per cent of current, taken for paint, skew their flows.
+    else:  # Fins carry a tube's heat to its neighbours, so uneven current, taken for paint, skews their flows.
         bench = [_UNEVEN_CURRENT] * (rough.problem.model.fin_weights is not None and seen.power.regime == "transient")
     selection = _in_full(seen, options, selection, bench)
     shapes = (
