@@ -24,7 +24,6 @@ from tubewatch.dashboard.pictures import Encoder
 from tubewatch.stream.calibration import Linear
 from tubewatch.stream.messages import Frame, Stamp
 
-VIEWERS = 3
 FRAME_RATE_HZ = 50.0
 _LEVEL = 1.1  # memory counts as level if it grows by less than a tenth
 _VIEWS = ("tube", "maps", "alarms", "history", "setup", "health", "line")
@@ -103,7 +102,7 @@ def _watch(browser: Browser, pages: Sequence[Page], station: Station, span_s: fl
     load = (sum(dashboard.cpu_times()[:2]) - cpu_s) / elapsed_s
     kept_up = lost == 0 and taken / elapsed_s > 0.95 * FRAME_RATE_HZ
     return [
-        Row(f"Pictures painted, slowest of {VIEWERS} viewers", f"{rate:.1f} /s", target="10 /s", met=rate >= 10),
+        Row(f"Pictures painted, slowest of {len(pages)} viewers", f"{rate:.1f} /s", target="10 /s", met=rate >= 10),
         Row(
             "A picture's age on the page, 95th percentile, worst viewer",
             f"{age:.0f} ms",
@@ -141,13 +140,13 @@ def _encoding() -> Row:
     return Row("One picture, encoded", ours, f"{heatmap} (Plotly heatmap)")
 
 
-def measure(span_s: float = 600.0) -> list[Row]:
+def measure(span_s: float = 600.0, viewers: int = 3) -> list[Row]:
     """Watch the Line view for `span_s`, then go round all views."""
     rows = [_encoding()]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "rig.toml").write_text(_rig(), encoding="utf-8")
         with Station(folder, "run", "rig.toml") as station, chromium() as browser:
-            pages = [_viewer(browser, station.url) for _ in range(VIEWERS)]
+            pages = [_viewer(browser, station.url) for _ in range(viewers)]
             rows += _watch(browser, pages, station, span_s)
             for page in pages[1:]:
                 page.close()
@@ -158,4 +157,6 @@ def measure(span_s: float = 600.0) -> list[Row]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600.0, help="how long to watch; changes of view add a fifth")
-    show(measure(parser.parse_args().seconds))
+    parser.add_argument("--viewers", type=int, default=3, help="how many windows watch")
+    options = parser.parse_args()
+    show(measure(options.seconds, options.viewers))

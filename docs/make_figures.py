@@ -19,18 +19,6 @@ from tubewatch.station import measure
 IMAGES = ROOT / "docs" / "images"
 TUBES = {"T02": "T02, healthy", "T03": "T03, starved", "T06": "T06, fouled"}
 
-# The simulator takes a part away as soon as it is judged, so the page is held as it stands at that moment.
-HOLD_AT_A_FAIL = """
-window.WebSocket = class extends WebSocket {
-  constructor(...given) {
-    super(...given);
-    this.addEventListener("message", (event) => {
-      if (document.querySelector("#verdict .verdict.fail")) event.stopImmediatePropagation();
-    });
-  }
-};
-"""
-
 
 def fit() -> None:
     """Measured against fitted curves of the flush example's healthy, starved and fouled tubes."""
@@ -70,8 +58,6 @@ def screenshots() -> None:
     """The Line view at the demo's first failed part, and a warm core in the Set-up view."""
     with tempfile.TemporaryDirectory() as folder, chromium() as browser, Station(folder, "demo") as station:
         viewer = Viewer(browser, station.url)
-        viewer.page.add_init_script(HOLD_AT_A_FAIL)
-        viewer.page.reload()
         expect(viewer("#verdict .verdict.fail")).to_be_visible()
         _shoot(viewer, "line.png")
         viewer.close()
