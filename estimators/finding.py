@@ -25,15 +25,16 @@ _MIN_LENGTH_PX = 4
 _THICKEST_FIN_PX = 3
 
 
-def find_tubes(frames: Array) -> tuple[Region, ...]:
+def find_tubes(frames: Array, bare: bool = False) -> tuple[Region, ...]:
     """The tubes in one picture or a stack of them, named T01, T02... from the left or the top. There may be none.
 
     Values may be in any unit. Frames from across a period of heating tell tubes from gaps most surely.
     A tube that cannot be seen is included if its place in an evenly spaced bank is empty.
     In a finned or turned core, each box lies on its tube at the middle of the length.
+    Wide tubes with narrow gaps look like the fins of a core with one tube more, unless they are known to be `bare`.
     """
-    straight = _straight_tubes(_as_stack(frames))
-    return max(straight, _core_tubes(np.asarray(frames)), key=len)
+    straight, core = _straight_tubes(_as_stack(frames)), _core_tubes(np.asarray(frames))
+    return straight if bare and straight and len(core) == len(straight) + 1 else max(straight, core, key=len)
 
 
 def _core_tubes(frames: Array) -> tuple[Region, ...]:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ...stream.requests import Reply, Request, Revise
@@ -47,7 +48,7 @@ def serve_dashboard(
     certificate = Certificate(table.certificate, table.private_key) if table.certificate else None
     services = Services(
         ask=ask,
-        find_tubes=own.find_tubes,
+        find_tubes=partial(own.find_tubes, rig),
         report_html=own.report_html,
         result_json=result_json,
         find_core=own.find_core,

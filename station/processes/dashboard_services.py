@@ -48,11 +48,12 @@ class Thermometer:
         return Frame(frame.stamp, values, Linear(picture.kelvin_per_count, picture.offset_k, picture.saturation))
 
 
-def find_tubes(frames: Array) -> list[Box]:
-    """Regions for the tubes in a stack of frames."""
+def find_tubes(rig: Rig, frames: Array) -> list[Box]:
+    """Regions for the tubes in a stack of frames. A rig that describes its tubes says whether they have fins."""
     from ...estimators.finding import find_tubes
 
-    return [Box(region.name, region.rows, region.columns) for region in find_tubes(frames)]
+    bare = bool(rig.tube and not rig.fins and not rig.recipes)
+    return [Box(region.name, region.rows, region.columns) for region in find_tubes(frames, bare)]
 
 
 def find_core(frames: Array, core: Core) -> Core:

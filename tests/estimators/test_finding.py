@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
+from support.banks import bank_text
 from support.shared import reference
+from support.simulated import simulate_part
 from tubewatch.estimators.finding import find_tubes, has_contrast, locate
 from tubewatch.estimators.inputs import Region
 
@@ -132,3 +134,12 @@ def test_a_part_of_another_pitch_or_direction_cannot_be_placed():
     _, regions = bank([1.0] * 8)
     assert locate(bank([1.0] * 7, gap=4)[0], regions, 5) is None
     assert locate(bank([1.0] * 8, height=70, rows=(0, 70))[0].T, regions, 5) is None
+
+
+@pytest.mark.slow
+def test_the_gaps_between_bare_tubes_are_never_taken_for_the_tubes_of_a_core():
+    frames = simulate_part(bank_text(simulator={"margin_px": 2, "heating_starts_s": 1.0}), 3.0).frames
+    random = np.random.default_rng(0)
+    for _ in range(12):
+        stills = frames[[*random.choice(25, 6, replace=False), *random.integers(40, 75, 2)]]
+        assert [region.columns for region in find_tubes(stills, bare=True)] == [(2, 7), (9, 14), (16, 21), (23, 28)]
